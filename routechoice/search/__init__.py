@@ -1,0 +1,1 @@
+"""Compiled kernels over plain arrays. Nothing here knows ids or pandas."""

@@ -1,0 +1,271 @@
+"""Builds a contraction hierarchy in rounds.
+
+Each round removes nodes of which no two are neighbours. A shortcut is left out only where a
+strictly lighter path exists, so the nodes of a round do not depend on each other and threads can
+share them. Dead ends and chains go first, with no ranking, because removing them adds no arcs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import F64, HEAVIEST, I32, I64, NONE, Flags
+from .dijkstra import Search, make_search, settle, start
+from .graph import Adjacency, Graph, make_adjacency
+from .jit import inlined, kernel
+from .workers import PerThread, Workers
+
+# How far a search for a lighter path goes. Giving up early costs a spare shortcut, never a result.
+_SETTLED_TO_RANK = 12
+_SETTLED_TO_CONTRACT = 200
+_SHARE_PER_ROUND = 0.25
+
+
+class Arcs(NamedTuple):
+    """The graph's arcs, then shortcuts. A shortcut comes after the two halves that it joins."""
+
+    tail: I32
+    head: I32
+    weight: I64
+    first_half: I32
+    second_half: I32
+
+
+class Hierarchy(NamedTuple):
+    arcs: Arcs
+    kept: I32
+    """The arcs that no parallel shortcut has replaced."""
+    rounds: list[I32]
+    """The nodes that each round removed, least important first."""
+    chain_rounds: int
+    """How many of the first rounds removed only dead ends and chains."""
+
+
+class _Remainder(NamedTuple):
+    """The graph that is left, with its nodes numbered afresh."""
+
+    tail: I32
+    head: I32
+    weight: I64
+    arc: I32
+    hops: I32
+
+
+@inlined
+def _search_round(search: Search, out: Adjacency, into: Adjacency, slot: int, node: int, effort: int) -> None:
+    """Look for paths that beat those which enter ``node`` by the arc in ``slot``."""
+    source, entered = into.neighbour[slot], into.weight[slot]
+    start(search, source)
+    for _ in range(effort):
+        limit = NONE
+        for leaving in range(out.first[node], out.first[node + 1]):
+            through = entered + out.weight[leaving]
+            if search.distance[out.neighbour[leaving]] >= through:
+                limit = max(limit, through)
+        if settle(search, out, limit) == NONE:
+            break
+
+
+@kernel
+def _find_shortcuts(
+    search: Search, out: Adjacency, into: Adjacency, nodes: I32, effort: int, halves: I32, ends: I32
+) -> None:
+    """List the pairs of arcs to be joined if each node went; those of ``nodes[i]`` stop at ``ends[i]``."""
+    count = 0
+    for index, node in enumerate(nodes):
+        for slot in range(into.first[node], into.first[node + 1]):
+            _search_round(search, out, into, slot, node, effort)
+            for leaving in range(out.first[node], out.first[node + 1]):
+                through = into.weight[slot] + out.weight[leaving]
+                if through <= min(search.distance[out.neighbour[leaving]], HEAVIEST):
+                    halves[count, 0], halves[count, 1] = into.arc[slot], out.arc[leaving]
+                    count += 1
+        ends[index] = count
+
+
+@kernel
+def _rank(
+    out: Adjacency, into: Adjacency, hops: I32, nodes: I32, halves: I32, ends: I32, growth: F64
+) -> None:
+    """Rate each node by the arcs, and the original arcs in them, that its removal adds and takes."""
+    begin = 0
+    for index, node in enumerate(nodes):
+        arcs_taken, hops_taken, hops_added = 1, 1, 0
+        for side in (out, into):
+            for slot in range(side.first[node], side.first[node + 1]):
+                arcs_taken += 1
+                hops_taken += hops[side.arc[slot]]
+        for shortcut in range(begin, ends[index]):
+            hops_added += hops[halves[shortcut, 0]] + hops[halves[shortcut, 1]]
+        growth[node] = 2 * (ends[index] - begin) / arcs_taken + hops_added / hops_taken
+        begin = ends[index]
+
+
+@kernel
+def _mark_chains(out: Adjacency, into: Adjacency, is_chain: Flags) -> None:
+    """Mark the nodes that have at most two neighbours, or that no path can pass."""
+    for node in range(len(is_chain)):
+        one = other = NONE
+        is_chain[node] = True
+        if out.first[node] == out.first[node + 1] or into.first[node] == into.first[node + 1]:
+            continue
+        for side in (out, into):
+            for slot in range(side.first[node], side.first[node + 1]):
+                neighbour = side.neighbour[slot]
+                if one == NONE or one == neighbour:
+                    one = neighbour
+                elif other == NONE or other == neighbour:
+                    other = neighbour
+                else:
+                    is_chain[node] = False
+
+
+@kernel
+def _choose_apart(
+    out: Adjacency, into: Adjacency, wanted: I32, chosen: Flags, beside: Flags, level: I32
+) -> None:
+    """Choose each wanted node in turn unless it lies beside one already chosen."""
+    for node in wanted:
+        if beside[node]:
+            continue
+        chosen[node] = True
+        for side in (out, into):
+            for slot in range(side.first[node], side.first[node + 1]):
+                neighbour = side.neighbour[slot]
+                beside[neighbour] = True
+                level[neighbour] = max(level[neighbour], level[node] + 1)
+
+
+@kernel
+def _keep_lightest(out: Adjacency, number: I32, left: _Remainder, kept: _Remainder, seen: I32) -> int:
+    """Copy the arcs under their ends' new numbers, one of each parallel bunch, and count them."""
+    count = 0
+    for tail in range(len(out.first) - 1):
+        begin = count
+        for slot in range(out.first[tail], out.first[tail + 1]):
+            head, arc = out.neighbour[slot], out.arc[slot]
+            if seen[head] < begin:
+                seen[head] = count
+                count += 1
+            elif kept.weight[seen[head]] <= out.weight[slot]:
+                continue
+            place = seen[head]
+            kept.tail[place], kept.head[place] = number[tail], number[head]
+            kept.weight[place] = out.weight[slot]
+            kept.arc[place], kept.hops[place] = left.arc[arc], left.hops[arc]
+    return count
+
+
+def _renumbered(left: _Remainder, stays: Flags) -> _Remainder:
+    out = make_adjacency(len(stays), left.tail, left.head, left.weight)
+    kept = _Remainder(*(np.empty_like(column) for column in left))  # type: ignore[arg-type]
+    number = np.cumsum(stays, dtype=np.int32) - 1
+    count = _keep_lightest(out, number, left, kept, np.full(len(stays), NONE, np.int32))
+    return _Remainder(*(column[:count] for column in kept))  # type: ignore[arg-type]
+
+
+class _Round:
+    """One round's view of the graph that is left."""
+
+    def __init__(
+        self, left: _Remainder, node_count: int, searches: PerThread[Search], workers: Workers
+    ) -> None:
+        self.left, self.searches, self.workers = left, searches, workers
+        self.out, self.into = workers.map(
+            lambda ends: make_adjacency(node_count, ends[0], ends[1], left.weight),
+            [(left.tail, left.head), (left.head, left.tail)],
+        )
+        self.turns = np.diff(self.out.first).astype(np.int64) * np.diff(self.into.first)
+
+    def _shortcuts(self, nodes: I32, effort: int) -> tuple[I32, I32]:
+        halves = np.empty((self.turns[nodes].sum(), 2), np.int32)
+        ends = np.empty_like(nodes)
+        search = self.searches.get()
+        if len(search.heap.key) <= len(self.left.arc):
+            search = search._replace(heap=make_search(0, len(self.left.arc)).heap)
+        _find_shortcuts(search, self.out, self.into, nodes, effort, halves, ends)
+        return halves[: ends[-1]], ends
+
+    def _batches(self, nodes: I32) -> list[I32]:
+        mean_turns = 1 + int(self.turns.mean())
+        cuts = self.workers.batches(len(nodes), 1 + 1000 // mean_turns, 1 + 200_000 // mean_turns)
+        return [nodes[cut] for cut in cuts]
+
+    def chains(self) -> I32:
+        is_chain = np.empty(len(self.turns), np.bool_)
+        _mark_chains(self.out, self.into, is_chain)
+        return np.flatnonzero(is_chain).astype(np.int32)
+
+    def rank(self, nodes: I32, growth: F64) -> None:
+        def rank_batch(batch: I32) -> None:
+            shortcuts = self._shortcuts(batch, _SETTLED_TO_RANK)
+            _rank(self.out, self.into, self.left.hops, batch, *shortcuts, growth)
+
+        self.workers.map(rank_batch, self._batches(nodes))
+
+    def shortcuts(self, nodes: I32, effort: int) -> I32:
+        return np.concatenate(
+            self.workers.map(lambda batch: self._shortcuts(batch, effort)[0], self._batches(nodes))
+        )
+
+
+def _least_important(priority: F64) -> I32:
+    count = max(1, int(_SHARE_PER_ROUND * len(priority)))
+    wanted = np.argpartition(priority, count - 1)[:count]
+    return wanted[np.argsort(priority[wanted])].astype(np.int32)
+
+
+def contract(graph: Graph, workers: Workers) -> Hierarchy:
+    """Remove every node in turn, adding the shortcuts that keep all distances."""
+    node_count, arc_count = graph.node_count, len(graph.tail)
+    no_half = np.full(arc_count, NONE, np.int32)
+    parts = [Arcs(graph.tail, graph.head, graph.weight, no_half, no_half)]
+    arcs, hops = np.arange(arc_count, dtype=np.int32), np.ones(arc_count, np.int32)
+    stale = np.ones(node_count, np.bool_)
+    left = _renumbered(_Remainder(graph.tail, graph.head, graph.weight, arcs, hops), stale)
+    nodes = np.arange(node_count, dtype=np.int32)
+    level, growth = np.zeros(node_count, np.int32), np.zeros(node_count)
+    searches = PerThread(lambda: make_search(node_count, len(graph.tail)))
+    rounds: list[I32] = []
+    kept: list[I32] = []
+    chain_rounds = 0
+
+    while len(nodes):
+        workers.report("Preparing the network", node_count - len(nodes), node_count)
+        now = _Round(left, len(nodes), searches, workers)
+        only_chains = chain_rounds == len(rounds) and len(wanted := now.chains()) > len(nodes) / 20
+        if only_chains:
+            chain_rounds += 1
+        else:
+            now.rank(np.flatnonzero(stale).astype(np.int32), growth)
+            stale[:] = False
+            wanted = _least_important(growth + 0.25 * level)
+        chosen = np.zeros(len(nodes), np.bool_)
+        beside = np.zeros_like(chosen)
+        _choose_apart(now.out, now.into, wanted, chosen, beside, level)
+        if only_chains:
+            level[:] = 0
+        removed = np.flatnonzero(chosen).astype(np.int32)
+        first, second = now.shortcuts(removed, 1 if only_chains else _SETTLED_TO_CONTRACT).T
+
+        added = _Remainder(
+            left.tail[first],
+            left.head[second],
+            left.weight[first] + left.weight[second],
+            np.arange(arc_count, arc_count + len(first), dtype=np.int32),
+            left.hops[first] + left.hops[second],
+        )
+        arc_count += len(first)
+        parts.append(
+            Arcs(nodes[added.tail], nodes[added.head], added.weight, left.arc[first], left.arc[second])
+        )
+        goes = chosen[left.tail] | chosen[left.head]
+        kept.append(left.arc[goes])
+        rounds.append(nodes[removed])
+        lasting, stays = np.flatnonzero(~goes), ~chosen
+        joined = (np.concatenate([old[lasting], new]) for old, new in zip(left, added, strict=True))
+        left = _renumbered(_Remainder(*joined), stays)
+        nodes, level, growth, stale = nodes[stays], level[stays], growth[stays], (stale | beside)[stays]
+
+    every_arc = Arcs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return Hierarchy(every_arc, np.concatenate(kept), rounds, chain_rounds)

@@ -1,0 +1,157 @@
+"""Many origins to many destinations: each origin meets the trees of a block of destinations."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from .arrays import F64, I32, I64, NONE, groups, offsets
+from .forest import Branches, Forest, make_forest, select, tree_branches
+from .jit import inlined
+from .trees import BYTES_PER_STEP, Tree
+from .workers import Workers
+
+# An origin's tree is grown once a block, so blocks are large; but a block's trees are all in
+# memory together, and a sparse list of pairs pays a little for each destination in the block.
+_BLOCK_DESTINATIONS = 256
+_BLOCK_BYTES = 2**30
+STAGE = "Searching for routes"
+
+Block = TypeVar("Block")
+
+
+class Pairs(NamedTuple):
+    source: I32
+    target: I32
+
+
+class Routes(NamedTuple):
+    """What a search found, in no particular order."""
+
+    pair: I64
+    cost: I64
+    weight: I64
+    scores: F64
+    """A row per route; the columns are the search's own."""
+    forest: Forest
+
+
+class Found(NamedTuple):
+    """One origin's routes, as steps in its own tree and in those of the destinations."""
+
+    slot: I32
+    """The destination's place in its block."""
+    outbound: I32
+    inbound: I32
+    cost: I64
+    weight: I64
+    scores: F64
+
+
+def make_found(capacity: int) -> Found:
+    slot, outbound, inbound = np.empty((3, capacity), np.int32)
+    cost, weight = np.empty((2, capacity), np.int64)
+    return Found(slot, outbound, inbound, cost, weight, np.empty((capacity, 2)))
+
+
+@inlined
+def record(
+    found: Found, count: int, slot: int, steps: tuple[int, int], cost: int, weight: int,
+    scores: tuple[float, float],
+) -> int:
+    """Note a route if there is room, and count it either way."""
+    if count < len(found.slot):
+        found.slot[count], found.cost[count], found.weight[count] = slot, cost, weight
+        found.outbound[count], found.inbound[count] = steps
+        found.scores[count, 0], found.scores[count, 1] = scores
+    return count + 1
+
+
+def collect(fill: Callable[[Found], int], capacity: int) -> Found:
+    """Run a kernel that records routes, and run it again if they did not all fit."""
+    while (count := fill(found := make_found(capacity))) > capacity:
+        capacity = count
+    return Found._make(column[:count].copy() for column in found)
+
+
+class Method(Protocol[Block]):
+    """The three steps of a via-path search. ``pairs`` are positions in its list of pairs."""
+
+    def tree_into(self, pairs: I64) -> Tree:
+        """Grow the tree of these pairs' common destination."""
+
+    def index(self, trees: list[Tree]) -> Block:
+        """Make a block's trees ready to be met."""
+
+    def meet(self, block: Block, pairs: I64, slots: I32) -> tuple[Found, Branches]:
+        """Find the routes of these pairs, which have one origin."""
+
+
+def _blocks(
+    method: Method[Block], by_target: list[I64], node_count: int, workers: Workers
+) -> Iterator[tuple[list[I64], list[Tree]]]:
+    begin = 0
+    while begin < len(by_target):
+        most = by_target[begin : begin + _BLOCK_DESTINATIONS]
+        trees: list[Tree] = []
+        room = _BLOCK_BYTES // BYTES_PER_STEP
+        while len(trees) < len(most) and (not trees or room >= node_count):
+            wave = most[len(trees) :][: max(room // node_count, workers.threads)]
+            grown = workers.map(method.tree_into, wave)
+            room -= sum(len(tree.node) for tree in grown)
+            trees += grown
+        yield most[: len(trees)], trees
+        begin += len(trees)
+
+
+def _gather(met: list[tuple[I64, Found, Branches]], trees: list[Tree], workers: Workers) -> Routes:
+    found = Found._make(map(np.concatenate, zip(*(part for _, part, _ in met), strict=True)))
+    by_slot = np.argsort(found.slot.astype(np.int16), kind="stable")
+    first = offsets(np.bincount(found.slot, minlength=len(trees)))
+    ends = [found.inbound[by_slot[low:high]] for low, high in pairwise(first)]
+    inbound = workers.map(
+        lambda slot: tree_branches(trees[slot], len(trees[slot].node), ends[slot]), range(len(trees))
+    )
+    forest = make_forest([outbound for *_, outbound in met], inbound)
+    forest.inbound[by_slot] = forest.inbound.copy()
+    pair = np.concatenate([pair for pair, *_ in met])
+    return Routes(pair, found.cost, found.weight, found.scores, forest)
+
+
+def search_pairs(
+    method: Method[Block],
+    pairs: Pairs,
+    wanted: I64,
+    node_count: int,
+    workers: Workers,
+    watch: Callable[[I64], None],
+) -> Iterator[Routes]:
+    """Yield the wanted pairs' routes, a block at a time. ``watch`` sees each route's pair early."""
+
+    def meet(block: Block, members: I64, slots: I32, rows: I64) -> tuple[I64, Found, Branches]:
+        found, outbound = method.meet(block, members[rows], slots[rows])
+        pair_in = np.full(_BLOCK_DESTINATIONS, NONE)
+        pair_in[slots[rows]] = members[rows]
+        return pair_in[found.slot], found, outbound
+
+    by_target, done = [wanted[rows] for rows in groups(pairs.target[wanted])], 0
+    workers.report(STAGE, done, len(wanted))
+    for targets, trees in _blocks(method, by_target, node_count, workers):
+        members = np.concatenate(targets)
+        slots = np.repeat(np.arange(len(targets), dtype=np.int32), list(map(len, targets)))
+        by_source, met = groups(pairs.source[members]), []
+        results = workers.stream(partial(meet, method.index(trees), members, slots), by_source)
+        for rows, result in zip(by_source, results, strict=True):
+            watch(result[0])
+            met.append(result)
+            done += len(rows)
+            workers.report(STAGE, done, len(wanted))
+        yield _gather(met, trees, workers)
+        trees.clear()
+
+
+def take(routes: Routes, rows: I64) -> Routes:
+    pair, cost, weight, scores, forest = routes
+    return Routes(pair[rows], cost[rows], weight[rows], scores[rows], select(forest, rows))

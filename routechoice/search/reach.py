@@ -1,0 +1,58 @@
+"""Upper bounds on the reach of arcs, read from hub labels.
+
+An arc's reach is the greatest, over the shortest paths that use it, of the lesser of the weight
+up to its head and the weight from its tail on. Every shortest path climbs the hierarchy and then
+descends, so the longest climb to an arc or the longest descent from it is a bound.
+"""
+
+import numpy as np
+
+from .arrays import HEAVIEST, I32, I64
+from .contraction import Hierarchy
+from .jit import kernel
+from .labels import Labelling, Side
+from .workers import Workers
+
+
+@kernel
+def _find_longest_climbs(side: Side, last_arc: I32, upward: I32, below: I64, longest: I64) -> None:
+    """For each arc, bound the weight of the shortest paths that climb to its far end along it."""
+    for node in upward:
+        # An unlabelled node hands its climbs on, as if each of them were a shortest path.
+        if side.span[node, 1] == 0:
+            for slot in range(side.up.first[node], side.up.first[node + 1]):
+                above, climb = side.up.neighbour[slot], below[node] + side.up.weight[slot]
+                longest[side.up.arc[slot]] = min(climb, HEAVIEST)
+                below[above] = max(below[above], min(climb, HEAVIEST))
+        for entry in range(side.span[node, 0], side.span[node, 1]):
+            if side.hub[entry] != node:
+                arc = last_arc[entry]
+                longest[arc] = max(longest[arc], below[node] + side.distance[entry])
+
+
+@kernel
+def _pass_to_halves(near_half: I32, far_half: I32, weight: I64, originals: int, longest: I64) -> None:
+    for shortcut in range(len(weight) - 1, originals - 1, -1):
+        near, far = near_half[shortcut], far_half[shortcut]
+        longest[far] = max(longest[far], longest[shortcut])
+        longest[near] = max(longest[near], longest[shortcut] - weight[far])
+
+
+def bound_reach(
+    hierarchy: Hierarchy, forward: Labelling, backward: Labelling, arc_count: int, workers: Workers
+) -> I64:
+    """Return a bound for each of the graph's own arcs. An arc on no shortest path may get 0."""
+    arcs, upward = hierarchy.arcs, np.concatenate(hierarchy.rounds)
+
+    def longest_paths(job: tuple[Labelling, I32, I32]) -> I64:
+        labels, near_half, far_half = job
+        longest, below = np.zeros_like(arcs.weight), np.zeros(len(upward), np.int64)
+        _find_longest_climbs(labels.side, labels.last_arc, upward, below, longest)
+        _pass_to_halves(near_half, far_half, arcs.weight, arc_count, longest)
+        return longest[:arc_count]
+
+    climbs, descents = workers.map(
+        longest_paths,
+        [(forward, arcs.first_half, arcs.second_half), (backward, arcs.second_half, arcs.first_half)],
+    )
+    return np.maximum(climbs, descents)
