@@ -52,7 +52,9 @@ class _Remainder(NamedTuple):
 
 
 @inlined
-def _search_round(search: Search, out: Adjacency, into: Adjacency, slot: int, node: int, effort: int) -> None:
+def _search_round(
+    search: Search, out: Adjacency, into: Adjacency, slot: int, node: int, effort: int
+) -> None:
     """Look for paths that beat those which enter ``node`` by the arc in ``slot``."""
     source, entered = into.neighbour[slot], into.weight[slot]
     start(search, source)
@@ -137,7 +139,9 @@ def _choose_apart(
 
 
 @kernel
-def _keep_lightest(out: Adjacency, number: I32, left: _Remainder, kept: _Remainder, seen: I32) -> int:
+def _keep_lightest(
+    out: Adjacency, number: I32, left: _Remainder, kept: _Remainder, seen: I32
+) -> int:
     """Copy the arcs under their ends' new numbers, one of each parallel bunch, and count them."""
     count = 0
     for tail in range(len(out.first) - 1):
@@ -257,7 +261,13 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
         )
         arc_count += len(first)
         parts.append(
-            Arcs(nodes[added.tail], nodes[added.head], added.weight, left.arc[first], left.arc[second])
+            Arcs(
+                nodes[added.tail],
+                nodes[added.head],
+                added.weight,
+                left.arc[first],
+                left.arc[second],
+            )
         )
         goes = chosen[left.tail] | chosen[left.head]
         kept.append(left.arc[goes])
@@ -265,7 +275,12 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
         lasting, stays = np.flatnonzero(~goes), ~chosen
         joined = (np.concatenate([old[lasting], new]) for old, new in zip(left, added, strict=True))
         left = _renumbered(_Remainder(*joined), stays)
-        nodes, level, growth, stale = nodes[stays], level[stays], growth[stays], (stale | beside)[stays]
+        nodes, level, growth, stale = (
+            nodes[stays],
+            level[stays],
+            growth[stays],
+            (stale | beside)[stays],
+        )
 
     every_arc = Arcs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     return Hierarchy(every_arc, np.concatenate(kept), rounds, chain_rounds)

@@ -43,6 +43,13 @@ def start(search: Search, source: int) -> None:
 
 
 @inlined
+def reached_count(search: Search) -> int:
+    """Return how many entries of ``search.reached`` belong to the current search."""
+    count: int = search.counts[_REACHED]
+    return count
+
+
+@inlined
 def settle(search: Search, adjacency: Adjacency, limit: int) -> int:
     """Settle and return the nearest open node, or ``NONE`` if none lies within ``limit``."""
     queued, settled = search.counts[_QUEUED], NONE

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import HEAVIEST, I32, I64, LENIENCE, Flags, owned
+from .arrays import F64, HEAVIEST, I32, I64, LENIENCE, Flags, owned
 from .jit import kernel
 
 
@@ -21,8 +21,17 @@ class Adjacency(NamedTuple):
     arc: I32
 
 
+class Units(NamedTuple):
+    """An arc's weight is its cost times ``scale``, plus a tie-breaker from 1 to ``noise``."""
+
+    scale: int
+    noise: int
+    least_costs: F64
+    """Entry ``i`` is the least that ``i + 1`` different arcs cost together."""
+
+
 class Graph(NamedTuple):
-    """Arcs with an exact ``cost``, and a ``weight`` that is ``cost * scale`` plus a tie-breaker."""
+    """Arcs with an exact ``cost`` to report, and a ``weight`` to search by."""
 
     tail: I32
     head: I32
@@ -32,9 +41,7 @@ class Graph(NamedTuple):
     """The nodes that a via-node share counts."""
     out: Adjacency
     into: Adjacency
-    scale: int
-    slack: int
-    """The most that tie-breakers can add to two loopless paths together."""
+    units: Units
 
     @property
     def node_count(self) -> int:
@@ -68,14 +75,12 @@ def make_adjacency(node_count: int, near: I32, far: I32, weight: I64) -> Adjacen
     return adjacency
 
 
-def make_graph(
-    tail: I32, head: I32, weight: I64, cost: I64, is_via: Flags, scale: int, slack: int
-) -> Graph:
+def make_graph(tail: I32, head: I32, weight: I64, cost: I64, is_via: Flags, units: Units) -> Graph:
     """Bundle arcs with their adjacency on both sides."""
     tail, head, weight = owned(tail, np.int32), owned(head, np.int32), owned(weight, np.int64)
     out = make_adjacency(len(is_via), tail, head, weight)
     into = make_adjacency(len(is_via), head, tail, weight)
-    return Graph(tail, head, weight, owned(cost, np.int64), is_via, out, into, scale, slack)
+    return Graph(tail, head, weight, owned(cost, np.int64), is_via, out, into, units)
 
 
 def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, I32, I32]:
@@ -83,13 +88,17 @@ def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, I32, I32]:
     number = (np.cumsum(kept) - 1).astype(np.int32)
     arcs = np.flatnonzero(kept[graph.tail] & kept[graph.head]).astype(np.int32)
     ends = number[graph.tail[arcs]], number[graph.head[arcs]]
-    part = make_graph(
-        *ends, graph.weight[arcs], graph.cost[arcs], graph.is_via[kept], graph.scale, graph.slack
-    )
+    part = make_graph(*ends, graph.weight[arcs], graph.cost[arcs], graph.is_via[kept], graph.units)
     return part, number, arcs
 
 
+def slack(graph: Graph, weight: F64 | I64) -> F64:
+    """Return the most that tie-breakers add to two loopless paths, neither heavier than given."""
+    scale, noise, least_costs = graph.units
+    return 2.0 * noise * (np.searchsorted(least_costs, weight / scale, side="right") + 1)
+
+
 def heaviest_within(graph: Graph, lightest: I64, beta: float) -> I64:
-    """Return weights that no route exceeds if it costs at most ``beta`` times the lightest."""
-    bound = lightest * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE)) + graph.slack
-    return np.minimum(bound, 2.0 * HEAVIEST).astype(np.int64)
+    """Return weights that no via-path exceeds if it costs at most ``beta`` times the lightest."""
+    bound = lightest * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE))
+    return np.minimum(bound + slack(graph, bound), 2.0 * HEAVIEST).astype(np.int64)

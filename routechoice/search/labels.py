@@ -103,10 +103,14 @@ def _make_entries(capacity: int) -> _Entries:
 class Labelling:
     """The labels of one direction while they are made, with the last arc on the way to each hub."""
 
-    def __init__(self, hierarchy: Hierarchy, height: I32, near: I32, far: I32, capacity: int) -> None:
+    def __init__(
+        self, hierarchy: Hierarchy, height: I32, near: I32, far: I32, capacity: int
+    ) -> None:
         kept = hierarchy.kept
         climbing = kept[height[near[kept]] < height[far[kept]]]
-        up = make_adjacency(len(height), near[climbing], far[climbing], hierarchy.arcs.weight[climbing])
+        up = make_adjacency(
+            len(height), near[climbing], far[climbing], hierarchy.arcs.weight[climbing]
+        )
         self._entries, self._used = _make_entries(capacity), 0
         span = np.zeros((len(height), 2), np.int32)
         self.side = Side(up._replace(arc=climbing[up.arc]), span, *self._entries[:2])
@@ -148,7 +152,9 @@ def label(hierarchy: Hierarchy, workers: Workers, most_entries: int) -> tuple[La
 
     def draw_up(nodes: I32) -> tuple[tuple[I32, _Entries], tuple[I32, _Entries]]:
         draft = drafts.get()
-        return forward.draw_up(nodes, backward.side, draft), backward.draw_up(nodes, forward.side, draft)
+        return forward.draw_up(nodes, backward.side, draft), backward.draw_up(
+            nodes, forward.side, draft
+        )
 
     for nodes in reversed(rounds):
         batches = [nodes[cut] for cut in workers.batches(len(nodes), 100, 2000)]

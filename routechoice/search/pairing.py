@@ -58,7 +58,12 @@ def make_found(capacity: int) -> Found:
 
 @inlined
 def record(
-    found: Found, count: int, slot: int, steps: tuple[int, int], cost: int, weight: int,
+    found: Found,
+    count: int,
+    slot: int,
+    steps: tuple[int, int],
+    cost: int,
+    weight: int,
     scores: tuple[float, float],
 ) -> int:
     """Note a route if there is room, and count it either way."""
@@ -112,7 +117,8 @@ def _gather(met: list[tuple[I64, Found, Branches]], trees: list[Tree], workers: 
     first = offsets(np.bincount(found.slot, minlength=len(trees)))
     ends = [found.inbound[by_slot[low:high]] for low, high in pairwise(first)]
     inbound = workers.map(
-        lambda slot: tree_branches(trees[slot], len(trees[slot].node), ends[slot]), range(len(trees))
+        lambda slot: tree_branches(trees[slot], len(trees[slot].node), ends[slot]),
+        range(len(trees)),
     )
     forest = make_forest([outbound for *_, outbound in met], inbound)
     forest.inbound[by_slot] = forest.inbound.copy()

@@ -40,4 +40,6 @@ def prepare(graph: Graph, workers: Workers, most_entries: int = MOST_ENTRIES) ->
     def roads(side: Adjacency) -> Roads:
         return Roads(*side, graph.cost[side.arc], np.take(reach, side.arc))
 
-    return Prepared(graph, forward.side, backward.side, *workers.map(roads, [graph.out, graph.into]))
+    return Prepared(
+        graph, forward.side, backward.side, *workers.map(roads, [graph.out, graph.into])
+    )

@@ -31,7 +31,9 @@ def _find_longest_climbs(side: Side, last_arc: I32, upward: I32, below: I64, lon
 
 
 @kernel
-def _pass_to_halves(near_half: I32, far_half: I32, weight: I64, originals: int, longest: I64) -> None:
+def _pass_to_halves(
+    near_half: I32, far_half: I32, weight: I64, originals: int, longest: I64
+) -> None:
     for shortcut in range(len(weight) - 1, originals - 1, -1):
         near, far = near_half[shortcut], far_half[shortcut]
         longest[far] = max(longest[far], longest[shortcut])
@@ -53,6 +55,9 @@ def bound_reach(
 
     climbs, descents = workers.map(
         longest_paths,
-        [(forward, arcs.first_half, arcs.second_half), (backward, arcs.second_half, arcs.first_half)],
+        [
+            (forward, arcs.first_half, arcs.second_half),
+            (backward, arcs.second_half, arcs.first_half),
+        ],
     )
     return np.maximum(climbs, descents)

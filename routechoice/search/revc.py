@@ -14,7 +14,7 @@ import numpy as np
 
 from .arrays import HEAVIEST, I32, I64, INFINITE, LENIENCE, NONE, offsets
 from .forest import Branches, tree_branches
-from .graph import heaviest_within
+from .graph import heaviest_within, slack
 from .jit import inlined, kernel
 from .optimality import Leg, Path, first_corner, least_inner_cost, make_leg, write_second_leg
 from .pairing import Found, Pairs, Routes, collect, record, search_pairs
@@ -38,7 +38,7 @@ class _Block(NamedTuple):
     trees: Tree
     """All the trees, one after another."""
     root: I64
-    index: _Index  # type: ignore[assignment]
+    by_arc: _Index
 
 
 class _Request(NamedTuple):
@@ -69,7 +69,7 @@ def _measure_pairs(probe: Probe, source: I32, target: I32, weight: I64) -> None:
 
 @kernel
 def _fill_index(block: _Block) -> None:
-    trees, index = block.trees, block.index
+    trees, index = block.trees, block.by_arc
     for arc in trees.arc:
         if arc != NONE:
             index.first[arc] += 1
@@ -80,7 +80,11 @@ def _fill_index(block: _Block) -> None:
             trees.parent[step] += block.root[slot]
             index.first[trees.arc[step]] -= 1
             entry = index.first[trees.arc[step]]
-            index.slot[entry], index.step[entry], index.weight[entry] = slot, step, trees.weight[step]
+            index.slot[entry], index.step[entry], index.weight[entry] = (
+                slot,
+                step,
+                trees.weight[step],
+            )
 
 
 @inlined
@@ -99,11 +103,19 @@ def _has_loop(path: Path, place_of: I32, joint: int, excess: int) -> bool:
 
 @inlined
 def _try_exit(
-    path: Path, place_of: I32, block: _Block, request: _Request, joint: int, arc: int, reach: int,
-    arc_weight: int, found: Found, count: int,
+    path: Path,
+    place_of: I32,
+    block: _Block,
+    request: _Request,
+    joint: int,
+    arc: int,
+    reach: int,
+    arc_weight: int,
+    found: Found,
+    count: int,
 ) -> int:
     """Test the routes that leave the origin's tree by one arc."""
-    index, step, corner = block.index, path.first.step[joint], NONE
+    index, step, corner = block.by_arc, path.first.step[joint], NONE
     so_far = path.outbound.weight[step]
     for entry in range(index.first[arc], index.first[arc + 1]):
         slot, weight = index.slot[entry], so_far + index.weight[entry]
@@ -129,7 +141,9 @@ def _try_exit(
             inner = least_inner_cost(path, joint, min(corner, cost), needed)
             if inner < needed:
                 continue
-            if not request.loops and _has_loop(path, place_of, joint, weight - request.lightest[slot]):
+            if not request.loops and _has_loop(
+                path, place_of, joint, weight - request.lightest[slot]
+            ):
                 continue
             optimality = inner / cost
         steps = np.int64(step), onward - block.root[slot]
@@ -156,24 +170,38 @@ def _meet(
         came_from = tree.node[max(tree.parent[step], 0)]
         for slot in range(out.first[node], out.first[node + 1]):
             arc, neighbour = out.arc[slot], out.neighbour[slot]
-            if neighbour == came_from or block.index.first[arc] == block.index.first[arc + 1]:
+            if neighbour == came_from or block.by_arc.first[arc] == block.by_arc.first[arc + 1]:
                 continue
             child = find_step(scratch.growth, size, neighbour)
             if child == NONE or tree.arc[child] != arc:
                 count = _try_exit(
-                    path, scratch.place_of, block, request, joint, arc, out.reach[slot],
-                    out.weight[slot], found, count,
+                    path,
+                    scratch.place_of,
+                    block,
+                    request,
+                    joint,
+                    arc,
+                    out.reach[slot],
+                    out.weight[slot],
+                    found,
+                    count,
                 )
     return count
 
 
 class _Revc:
     def __init__(
-        self, prepared: Prepared, pairs: Pairs, alpha: float, beta: float, loops: bool, workers: Workers
+        self,
+        prepared: Prepared,
+        pairs: Pairs,
+        alpha: float,
+        beta: float,
+        loops: bool,
+        workers: Workers,
     ) -> None:
         self.prepared, self.graph, self.pairs, self.loops = prepared, prepared.graph, pairs, loops
         self.alpha = alpha * (1 - 2 * LENIENCE)
-        self.reach_per_cost = self.alpha / 2 * self.graph.scale
+        self.reach_per_cost = self.alpha / 2 * self.graph.units.scale
         self.scratch = PerThread(self._make_scratch)
         self.lightest = np.empty(len(pairs.source), np.int64)
         workers.map(self._measure, workers.batches(len(self.lightest), 16))
@@ -197,13 +225,16 @@ class _Revc:
         _measure_pairs(self.scratch.get().ahead, source, target, self.lightest[batch])
 
     def _pruning(self, pairs: I64) -> Pruning:
-        least_cost = (int(self.lightest[pairs].min()) - self.graph.slack) / self.graph.scale
-        radius = max(1 - self.alpha, 0.5 + LENIENCE) * self.heaviest[pairs].max() + self.graph.slack
-        return Pruning(self.reach_per_cost, least_cost, min(int(radius), HEAVIEST))
+        lightest, heaviest = self.lightest[pairs].min(), self.heaviest[pairs].max()
+        least_cost = (lightest - slack(self.graph, lightest)) / self.graph.units.scale
+        radius = max(1 - self.alpha, 0.5 + LENIENCE) * heaviest + slack(self.graph, heaviest)
+        return Pruning(self.reach_per_cost, float(least_cost), min(int(radius), HEAVIEST))
 
     def tree_into(self, pairs: I64) -> Tree:
         scratch, root = self.scratch.get(), int(self.pairs.target[pairs[0]])
-        size = grow_pruned(self.prepared.into, scratch.behind, root, self._pruning(pairs), scratch.growth)
+        size = grow_pruned(
+            self.prepared.into, scratch.behind, root, self._pruning(pairs), scratch.growth
+        )
         return copy_tree(scratch.growth.tree, size)
 
     def index(self, trees: list[Tree]) -> _Block:

@@ -1,0 +1,14 @@
+from .choicesets.choiceset import ChoiceSet as ChoiceSet
+from .choicesets.cvp import CVP as CVP
+from .choicesets.generation import generate as generate
+from .choicesets.revc import REVC as REVC
+from .choicesets.storage import load_routes as load_routes
+from .errors import EstimationError as EstimationError
+from .errors import InputError as InputError
+from .errors import RouteChoiceError as RouteChoiceError
+from .errors import RouteChoiceWarning as RouteChoiceWarning
+from .io.network import read_network as read_network
+from .io.survey import Survey as Survey
+from .io.survey import read_survey as read_survey
+from .network.network import Network as Network
+from .scenario import Scenario as Scenario

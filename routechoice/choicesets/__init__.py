@@ -1,0 +1,1 @@
+"""Choice sets, and the generators that make them."""

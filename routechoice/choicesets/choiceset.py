@@ -1,0 +1,207 @@
+"""The ``ChoiceSet``: the routes of every pair."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, counted
+from ..network.directions import Directions
+from ..network.network import Network
+from ..search.arrays import I64, LENIENCE, NONE, Flags, offsets
+from ..search.forest import Forest, relabel, select
+from ..settings import number, whole_number
+from .listing import link_lists, node_lists, route_lines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Settings = dict[str, Any]
+
+
+def within(values: pd.Series, *, least: float = 0.0, most: float = np.inf) -> Flags:
+    """Apply inclusive bounds, in such a way that rounding cannot push a value off its bound."""
+    return values.between(least * (1 - LENIENCE), most * (1 + LENIENCE)).to_numpy()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChoiceSet:
+    """The routes of every pair, as ``generate`` and ``load_routes`` return them.
+
+    ``len`` counts the routes. Its public attributes are ``pairs`` and ``unrouted``.
+    """
+
+    directions: Directions
+    keys: I64
+    """The rising keys of the pairs that have routes."""
+    first: I64
+    """Pair ``i`` has the routes from ``first[i]`` to ``first[i + 1]``."""
+    columns: pd.DataFrame
+    """A row per route: its cost, its stretch, and its generator's scores."""
+    forest: Forest
+    """The routes, labelled by direction."""
+    unrouted_keys: I64
+    generators: tuple[Settings, ...]
+    """The name and settings of each generator, tightened by any filters since."""
+    network: Network | None
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __repr__(self) -> str:
+        sizes = f"{counted(len(self), 'route')} for {counted(len(self.keys), 'pair')}"
+        return f"<ChoiceSet: {sizes}; {len(self.unrouted_keys):,} unrouted>"
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """The pairs that have routes: ``origin``, ``destination`` and the number of ``routes``."""
+        return self.directions.pair_frame(self.keys).assign(routes=np.diff(self.first))
+
+    @property
+    def unrouted(self) -> pd.DataFrame:
+        """The pairs with no route: ``origin``, ``destination`` and ``reason``."""
+        frame = self.directions.pair_frame(self.unrouted_keys)
+        is_intrazonal = frame["origin"] == frame["destination"]
+        return frame.assign(reason=np.where(is_intrazonal, "intrazonal", "unreachable"))
+
+    @property
+    def pair_of_route(self) -> I64:
+        return np.repeat(np.arange(len(self.keys)), np.diff(self.first))
+
+    @property
+    def route_ids(self) -> I64:
+        return np.arange(len(self)) - self.first[self.pair_of_route]
+
+    def to_frame(self, nodes: bool = False, *, links: bool = True) -> pd.DataFrame:
+        """Return a row per route, cheapest first within each pair.
+
+        The columns are ``origin``, ``destination``, ``route_id``, ``cost``, ``stretch``, the
+        generator's scores, and lists of ``links`` and ``nodes`` in the order of travel.
+        """
+        frame = self.directions.pair_frame(self.keys[self.pair_of_route])
+        frame = pd.concat([frame.assign(route_id=self.route_ids), self.columns], axis=1)
+        if links:
+            frame["links"] = link_lists(self.forest, self.directions)
+        if nodes:
+            frame["nodes"] = node_lists(self.forest, self.directions)
+        return frame
+
+    def to_geodataframe(self, nodes: bool = False, *, links: bool = True) -> gpd.GeoDataFrame:
+        """Return ``to_frame`` with each route's line."""
+        network = self.drawable_network()
+        lines = route_lines(self.forest, network.lines())
+        return gpd.GeoDataFrame(self.to_frame(nodes, links=links), geometry=lines, crs=network.crs)
+
+    def plot(
+        self, origin: object = None, destination: object = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw one pair's routes on the network: by default, the pair that has the most."""
+        from .picture import draw_pair, find_pair
+
+        return draw_pair(self, find_pair(self, origin, destination), ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a Parquet file that ``load_routes`` reads back, and pandas reads as a table."""
+        from .storage import save_routes
+
+        save_routes(self, path)
+
+    def filter(
+        self,
+        *,
+        alpha: float | None = None,
+        beta: float | None = None,
+        min_plateau_share: float | None = None,
+        k: int | None = None,
+    ) -> "ChoiceSet":
+        """Return the routes that meet stricter settings, without a new search.
+
+        ``k`` keeps the cheapest of what is left in each pair, so ``k=1`` gives the shortest route.
+        """
+        kept, generators = np.ones(len(self), np.bool_), [dict(each) for each in self.generators]
+        if beta is not None:
+            kept &= within(self.columns["stretch"], most=number("beta", beta, least=1))
+            _tighten(generators, "beta", float(beta))
+        if alpha is not None:
+            _tighten(generators, "alpha", number("alpha", alpha, above=0, most=1))
+            kept &= within(self.columns["local_optimality"], least=alpha)
+        if min_plateau_share is not None:
+            share = number("min_plateau_share", min_plateau_share, least=0, most=1)
+            _tighten(generators, "min_plateau_share", share)
+            kept &= within(self.columns["plateau_share"], least=share)
+        # A generator that ranks by something other than cost may have only long routes for a pair.
+        kept[self.first[:-1]] |= ~np.logical_or.reduceat(kept, self.first[:-1])
+        if k is not None:
+            before = offsets(kept)
+            kept &= before[:-1] - before[self.first[self.pair_of_route]] < whole_number("k", k)
+        return replace(self.take(np.flatnonzero(kept)), generators=tuple(generators))
+
+    def take(self, routes: I64) -> "ChoiceSet":
+        """Return the routes at some rising positions. Pairs left with none are not listed."""
+        sizes = np.bincount(self.pair_of_route[routes], minlength=len(self.keys))
+        return replace(
+            self,
+            keys=self.keys[sizes > 0],
+            first=offsets(sizes[sizes > 0]),
+            columns=self.columns.iloc[routes].reset_index(drop=True),
+            forest=select(self.forest, routes),
+        )
+
+    def of_pairs(self, keys: I64) -> "ChoiceSet":
+        """Return what the set holds of some pairs."""
+        part = self.take(np.flatnonzero(np.isin(self.keys, keys)[self.pair_of_route]))
+        return replace(part, unrouted_keys=np.intersect1d(self.unrouted_keys, keys))
+
+    def on(self, network: Network) -> "ChoiceSet":
+        """Return the same routes in the terms of a network that has all their links."""
+        if network.directions is self.directions:
+            return replace(self, network=network)
+        number = self.directions.among(network.directions)
+        used = relabel(self.forest, np.arange(len(number), dtype=np.int32)).label
+        if (number[used] == NONE).any():
+            link, start, end = self.directions.to_frame().iloc[used[number[used] == NONE][0]]
+            raise InputError(
+                f"The routes use link {link} from node {start} to {end}, which is not in "
+                f"{network.table.name}. Generate them again on this network."
+            )
+        keys = self.directions.keys_among(self.keys, network.directions)
+        unrouted = self.directions.keys_among(self.unrouted_keys, network.directions)
+        # Ids sort differently as text and as integers.
+        order = np.argsort(keys[self.pair_of_route], kind="stable")
+        return ChoiceSet(
+            directions=network.directions,
+            keys=np.sort(keys),
+            first=offsets(np.diff(self.first)[np.argsort(keys)]),
+            columns=self.columns.iloc[order].reset_index(drop=True),
+            forest=relabel(select(self.forest, order), number),
+            unrouted_keys=np.sort(unrouted[unrouted != NONE]),
+            generators=self.generators,
+            network=network,
+        )
+
+    def drawable_network(self) -> Network:
+        if self.network is None:
+            raise InputError(
+                "These routes have no geometry. Load them with load_routes(path, network)."
+            )
+        return self.network
+
+
+def _tighten(generators: list[Settings], name: str, bound: float) -> None:
+    """Note a stricter setting, and refuse one that the search did not cover."""
+    is_ceiling = name == "beta"
+    stricter, looser = (min, max) if is_ceiling else (max, min)
+    if not is_ceiling and not all(name in settings for settings in generators):
+        maker = "REVC" if name == "alpha" else "CVP"
+        raise InputError(f"Only routes that {maker} alone has made can be filtered by {name}.")
+    searched = looser(settings.get(name, np.inf) for settings in generators)
+    if stricter(searched, bound) != bound:
+        raise InputError(
+            f"{name} is {bound:g}, but these routes were searched or filtered with {name} = "
+            f"{searched:g}, so some would be missing. Generate them again with {name} = {bound:g}."
+        )
+    for settings in generators:
+        settings[name] = stricter(settings.get(name, bound), bound)

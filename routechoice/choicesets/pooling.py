@@ -1,0 +1,65 @@
+"""Pools the choice sets of several generators."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..network.weights import mix
+from ..search.arrays import F64, I32, offsets
+from ..search.forest import Forest, join_forests, select, sum_steps, sum_turns
+from .choiceset import ChoiceSet, Settings
+
+
+def generator_names(generators: Sequence[Settings]) -> list[str]:
+    """Name each generator, and number those of a kind that occurs twice."""
+    names, seen = [settings["name"] for settings in generators], Counter[str]()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(f"{name} {seen[name]}" if names.count(name) > 1 else name)
+    return numbered
+
+
+def fingerprints(forest: Forest) -> list[F64]:
+    """Return two numbers for each route, which all but surely no other route has both of."""
+
+    def hashed(before: I32, after: I32) -> F64:
+        # 36 bits, so that the sum along any route is exact.
+        return (mix(before.astype(np.uint64), after.astype(np.uint64)) >> np.uint64(28)).astype(
+            float
+        )
+
+    return [sum_steps(forest, hashed(forest.label, forest.label)), sum_turns(forest, hashed)]
+
+
+def pool(sets: Sequence[ChoiceSet]) -> ChoiceSet:
+    """Return each route of sets for one scenario once, with ``found_by`` naming its generators."""
+    generators = tuple(settings for each in sets for settings in each.generators)
+    forest = join_forests([each.forest for each in sets])
+    key = np.concatenate([each.keys[each.pair_of_route] for each in sets])
+    columns = pd.concat([each.columns for each in sets], ignore_index=True)
+    route = columns.groupby([key, *fingerprints(forest)], sort=False).ngroup().to_numpy()
+    merged, example = columns.groupby(route).first(), np.unique(route, return_index=True)[1]
+
+    finders = np.zeros((len(merged), len(sets)), np.bool_)
+    finders[route, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
+    teams, team = np.unique(finders, axis=0, return_inverse=True)
+    names = np.array(generator_names(generators))
+    merged["found_by"] = pd.Index(["+".join(names[members]) for members in teams], dtype="str")[
+        team
+    ]
+
+    order = np.lexsort((merged["cost"].to_numpy(), key[example]))
+    keys, sizes = np.unique(key[example], return_counts=True)
+    return replace(
+        sets[0],
+        keys=keys,
+        first=offsets(sizes),
+        columns=merged.iloc[order].reset_index(drop=True),
+        forest=select(forest, example[order]),
+        unrouted_keys=np.setdiff1d(sets[0].unrouted_keys, keys),
+        generators=generators,
+    )

@@ -1,0 +1,49 @@
+"""The errors and warnings that routechoice raises, and the wording that they share."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+
+
+class RouteChoiceError(Exception):
+    """Something that routechoice cannot do. The message says why, and what to change."""
+
+
+class InputError(RouteChoiceError, ValueError):
+    """A file, table or setting is wrong."""
+
+
+class EstimationError(RouteChoiceError):
+    """The observations do not determine the model's coefficients."""
+
+
+class RouteChoiceWarning(UserWarning):
+    """The result stands, but something was left out, merged or assumed on the way."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the caller's script rather than at this package."""
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RouteChoiceWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items with commas."""
+    shown = [str(item) for item in islice(items, most + 1)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """Return " Did you mean ...?" if one of the choices is close to the word."""
+    close = difflib.get_close_matches(str(word), [str(choice) for choice in choices], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def counted(count: float, noun: str) -> str:
+    """Return "1 pair" or "1,200 pairs"."""
+    return f"{count:,.0f} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,76 @@
+"""Users' ids. A column of plain integers is int64; any other column of ids is text."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from .search.arrays import I64
+
+_PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
+_WITH_POINT_ZERO = r"^(0|-?[1-9][0-9]*)[.,]0+$"
+
+
+def _spelled(value: object) -> str | None:
+    if isinstance(value, float | np.floating):
+        return None if np.isnan(value) else str(int(value)) if value % 1 == 0 else str(value)
+    return None if value is None or value is pd.NA else str(value)
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Return each value as trimmed text. Blanks are missing, and whole floats lose their point."""
+    if pd.api.types.is_integer_dtype(values) or isinstance(values.dtype, pd.StringDtype):
+        text = values.astype("str")
+    else:
+        text = pd.Series([_spelled(value) for value in values], values.index, dtype="str")
+    text = (
+        text.str.strip().str.normalize("NFC") if not text.str.isascii().all() else text.str.strip()
+    )
+    return text.mask(text == "")
+
+
+def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
+    """Return ids as int64 or as text. Where any is missing, they are text."""
+    series = values if isinstance(values, pd.Series) else pd.Series(list(values), dtype=object)
+    is_numeric = series.dtype.kind in "iuf" and bool(series.notna().all())
+    if is_numeric and (series.abs() < 10**18).all() and (series % 1 == 0).all():
+        return series.astype(np.int64)
+    text = as_text(series)
+    # A spreadsheet turns 12 into 12.0, but among ids like 12.1 the point is meant.
+    stripped = text.str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
+    if not stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any():
+        text = stripped
+    is_integer = text.str.fullmatch(_PLAIN_INTEGER).all() and text.notna().all()
+    return text.astype(np.int64) if is_integer else text
+
+
+def joined(*columns: pd.Series) -> pd.Series:
+    """Put columns of ids one after another, as text if any of them is."""
+    if any(column.dtype != np.int64 for column in columns):
+        columns = tuple(column.astype("str") for column in columns)
+    return pd.concat(columns, ignore_index=True)
+
+
+def positions(known: pd.Index, ids: pd.Series) -> I64:
+    """Return the place of each id among the known ones, or -1."""
+    if (known.dtype == np.int64) != (ids.dtype == np.int64):
+        known, ids = known.astype("str"), ids.astype("str")
+    found = known.get_indexer(pd.Index(ids)).astype(np.int64)
+    if known.dtype != np.int64 and (found < 0).any():
+        other = ids[found < 0].str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
+        plain, pointed = (known.get_indexer(pd.Index(form)) for form in (other, other + ".0"))
+        found[found < 0] = np.where(plain < 0, pointed, plain)
+    return found
+
+
+def spreadsheet_hint(unknown: object, known: pd.Index) -> str:
+    """Explain an unknown id that a spreadsheet seems to have rewritten, or return ""."""
+    text = str(unknown)
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]+", text):
+        return " A spreadsheet seems to have rounded it: format the column as text and save again."
+    names = known.astype("str")
+    alike = names[names.str.lstrip("0").str.casefold() == text.lstrip("0").casefold()]
+    if len(alike):
+        return f" There is a {alike[0]!r}, but leading zeros and capitals are part of an id."
+    return ""

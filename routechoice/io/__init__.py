@@ -1,0 +1,1 @@
+"""Reads users' files: one table reader, then one module per kind of input."""

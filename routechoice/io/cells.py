@@ -1,0 +1,59 @@
+"""Finds the table in a grid of cells, below any title rows and among any blank ones."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..errors import InputError
+from .table import Table, header_key
+
+HEADER_SEARCH_ROWS = 50
+
+
+def _filled(row: Sequence[object]) -> int:
+    return sum(cell is not None and str(cell).strip() != "" for cell in row)
+
+
+def header_score(row: Sequence[object], expected: Sequence[str]) -> int:
+    """Count the expected columns that a row names."""
+    return len({header_key(cell) for cell in row} & set(map(header_key, expected)))
+
+
+def _header_position(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> int:
+    scores = [header_score(row, expected) for row in rows]
+    if max(scores) > 0:
+        return scores.index(max(scores))
+    # A title fills one cell, and a matrix's corner may be blank.
+    widths = [_filled(row) for row in rows]
+    wide_enough = max(max(widths) - 1, min(max(widths), 2))
+    return next(place for place, width in enumerate(widths) if width >= wide_enough)
+
+
+def table_of_cells(
+    rows: list[Sequence[object]],
+    numbers: list[int],
+    name: str,
+    expected: Sequence[str],
+    separator: str = "",
+) -> Table:
+    """Return the table in ``rows``, none of which is blank. ``numbers`` are their row numbers."""
+    if not rows:
+        raise InputError(f"{name} is empty. Give it a row of column names and the rows below it.")
+    top = _header_position(rows[:HEADER_SEARCH_ROWS], expected)
+    header = ["" if cell is None else str(cell).strip() for cell in rows[top]]
+    body, numbers = rows[top + 1 :], numbers[top + 1 :]
+    for number, row in zip(numbers, body, strict=True):
+        if separator and len(row) > len(header) and _filled(row[len(header) :]):
+            raise InputError(
+                f"{name}, row {number}: it has {len(row)} cells, but there are {len(header)} "
+                f"column names. Put quotes round any cell that holds a {separator!r}."
+            )
+    width = max([len(header), *map(len, body)])
+    frame = pd.DataFrame(body, index=numbers, dtype="str" if separator else object)
+    frame = frame.reindex(columns=range(width))
+    header += [""] * (width - len(header))
+    kept = [
+        place for place in range(width) if header[place] or _filled(frame[place].dropna().tolist())
+    ]
+    frame = frame[kept].set_axis([header[place] or f"column {place + 1}" for place in kept], axis=1)
+    return Table(frame, name, separator)

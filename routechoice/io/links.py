@@ -1,0 +1,155 @@
+"""Checks a table of links and makes a ``Network`` of it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..ids import joined
+from ..network.directions import Directions
+from ..network.network import ENDS, Network
+from ..network.weights import Hashes, hash_ids, mix
+from ..search.arrays import F64, I32, Flags
+from ..settings import flag, number
+from .places import Places, read_places
+from .sources import Source
+from .table import Table
+from .turns import read_turns
+
+Cost = str | Mapping[str, float]
+
+
+def cost_terms(cost: Cost) -> dict[str, float]:
+    """Return the weight of each column in the cost."""
+    if isinstance(cost, str):
+        return {cost: 1.0}
+    if not isinstance(cost, Mapping) or not cost:
+        raise InputError(f"cost is {cost!r}. Name a column, or map columns to their weights.")
+    return {str(name): number(f"The weight of {name!r} in cost", cost[name]) for name in cost}
+
+
+def link_costs(table: Table, terms: Mapping[str, float]) -> F64:
+    """Return each row's cost."""
+    least = 0 if len(terms) == 1 else None
+    with np.errstate(over="ignore", invalid="ignore"):
+        cost: F64 = np.sum([w * table.numbers(name, least=least) for name, w in terms.items()], 0)
+    table.refuse(
+        ~(cost >= 0) | (cost > 1e100),
+        lambda row: (
+            f"the cost comes to {cost[row]:g}, which is negative or beyond all use. "
+            "Correct the row or the weights."
+        ),
+    )
+    return cost
+
+
+def _has_partner(table: Table, link: I32, tail: I32, head: I32) -> Flags:
+    """Mark the rows that share a link id, each being one direction of a two-way road."""
+    rows_of_link = np.bincount(link)
+    shared = np.flatnonzero(rows_of_link[link] > 1)
+    shared = shared[np.argsort(link[shared], kind="stable")]
+    is_repeat = np.diff(link[shared], prepend=-1) == 0
+    second, first = shared[is_repeat], shared[np.flatnonzero(is_repeat) - 1]
+    is_swap = (tail[first] == head[second]) & (head[first] == tail[second])
+    is_swap &= (tail[first] != head[first]) & (rows_of_link[link[second]] == 2)
+    earlier = np.full(len(link), -1)
+    earlier[second[~is_swap]] = first[~is_swap]
+    table.refuse(
+        earlier >= 0,
+        lambda row: (
+            f"row {table.frame.index[earlier[row]]} has the same link_id. Two rows may "
+            "share one only as the two directions of a road, with swapped ends. Give it its own id."
+        ),
+    )
+    return rows_of_link[link] > 1
+
+
+def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I32) -> Hashes:
+    """Tell links apart by their ends and, where they run side by side, by their attributes."""
+    identity = mix(nodes[np.minimum(tail, head)], nodes[np.maximum(tail, head)])
+    beside = np.flatnonzero(pd.Index(identity).duplicated(keep=False))
+    rows, told = frame.iloc[beside], identity[beside]
+    for name in sorted(set(frame.columns) - set(ENDS), key=str.casefold):
+        values = (
+            rows[name].astype(float) if rows[name].dtype.kind in "biuf" else rows[name].map(str)
+        )
+        told = mix(told, hash_ids(values))
+    copy = pd.Series(told).groupby([told, tail[beside]]).cumcount()
+    identity[beside] = mix(told, copy.to_numpy(np.uint64))
+    return identity
+
+
+def _typed_frame(table: Table, ends: dict[str, pd.Index]) -> pd.DataFrame:
+    standard = {table.find(name) for name in ENDS}
+    others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
+    frame = pd.DataFrame({**ends, **others}).set_axis(table.frame.index)
+    given = table.frame
+    if not isinstance(given, gpd.GeoDataFrame) or given.active_geometry_name not in frame:
+        return frame
+    is_drawn = ~(given.geometry.isna() | given.geometry.is_empty).to_numpy()
+    if not is_drawn.any():
+        return frame.drop(columns=given.active_geometry_name)
+    table.refuse(
+        is_drawn & ~given.geom_type.isin(["LineString", "MultiLineString"]).to_numpy(),
+        "its geometry is not a line. Use the layer that holds the links.",
+    )
+    drawn: pd.DataFrame = gpd.GeoDataFrame(
+        frame, geometry=given.active_geometry_name, crs=given.crs
+    )
+    return drawn
+
+
+def build_network(
+    table: Table,
+    *,
+    cost: Cost,
+    two_way: bool | str,
+    zones: Places | None,
+    turns: Source | Table | None,
+    max_nodes: int,
+) -> Network:
+    """Make a network of a table that has ``from_node``, ``to_node`` and the cost's columns."""
+    table, count, terms = table.about("link_id"), len(table), cost_terms(cost)
+    if count == 0:
+        raise InputError(f"{table.name} has no links. Add rows below its column names.")
+    ends, node_ids = pd.factorize(joined(table.ids("from_node"), table.ids("to_node")), sort=True)
+    if len(node_ids) > max_nodes:
+        raise InputError(
+            f"{table.name} has {len(node_ids):,} nodes, more than max_nodes = {max_nodes:,}. "
+            "Cut the network to the study area, or raise max_nodes."
+        )
+    tail, head = ends.astype(np.int32).reshape(2, count)
+    ids = table.ids("link_id") if table.has("link_id") else pd.Series(np.arange(1, count + 1))
+    codes, link_ids = pd.factorize(ids, sort=True)
+    link, row_cost = codes.astype(np.int32), link_costs(table, terms)
+    is_two_way = table.flags(two_way) if isinstance(two_way, str) else flag("two_way", two_way)
+    back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
+    row = np.concatenate([np.arange(count), back]).astype(np.int32)
+    directions = Directions(
+        link_ids, node_ids, link[row], np.append(tail, head[back]), np.append(head, tail[back])
+    )
+
+    frame = _typed_frame(
+        table, dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
+    )
+    if table.has("link_id"):
+        identity = hash_ids(link_ids)[link]
+    else:
+        identity = _identity_without_ids(frame, hash_ids(node_ids), tail, head)
+    is_zone = np.zeros(len(node_ids), np.bool_)
+    if zones is not None:
+        is_zone[read_places(zones, "zone", node_ids, table.name)] = True
+    return Network(
+        table=replace(table, frame=frame, subject="link_id"),
+        cost_terms=terms,
+        directions=directions,
+        row=row,
+        is_reversed=np.arange(len(row)) >= count,
+        cost=row_cost[row],
+        identity=identity[row],
+        is_zone=is_zone,
+        turns=None if turns is None else read_turns(turns, directions, table.name),
+    )

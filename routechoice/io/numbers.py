@@ -1,0 +1,50 @@
+"""Numbers as people write them, with a decimal point or a decimal comma."""
+
+import numpy as np
+import pandas as pd
+
+from ..search.arrays import F64, Flags
+
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_SPACES = "[ '\u00a0\u202f\u2019]"
+_MISSING = ["na", "n/a", "#n/a", "nan", "null"]
+# 1,234 and 1.234 are numbers under either convention, and differ a thousandfold.
+_EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+
+
+def _pattern(mark: str) -> str:
+    other = r"\." if mark == "," else ","
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{other}|{_SPACES})[0-9]{{3}})+"
+    return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
+
+
+def decimal_mark(text: pd.Series) -> str | None:
+    """Return the mark that most of the telling cells use, if the column is one of numbers."""
+    point, comma = (text.str.fullmatch(_pattern(mark)) for mark in ".,")
+    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+    if points == commas or (point | comma).sum() < text.count() / 2:
+        return None
+    return "." if points > commas else ","
+
+
+def parse_numbers(
+    text: pd.Series, table_mark: str | None, separator: str
+) -> tuple[F64, Flags, Flags]:
+    """Return the numbers, which cells are not numbers, and which are ambiguous.
+
+    The decimal mark is the one that the column shows, or else the one that the rest of the table
+    shows. Failing both, it is a comma only in a file with semicolons and no points.
+    """
+    text = text.str.replace("\u2212", "-").mask(text.str.lower().isin(_MISSING))
+    is_either = text.str.fullmatch(_EITHER).to_numpy()
+    has_comma = text.str.contains(",", regex=False).to_numpy()
+    mark, is_ambiguous = decimal_mark(text), np.zeros(len(text), np.bool_)
+    if mark is None:
+        commas_only = has_comma.any() and has_comma[is_either].all()
+        mark = table_mark or ("," if separator == ";" and commas_only else ".")
+        is_ambiguous = is_either & (has_comma != (mark == ","))
+    is_number = text.str.fullmatch(_pattern(mark))
+    plain = text.where(is_number).str.replace("." if mark == "," else ",", "", regex=False)
+    plain = plain.str.replace(_SPACES, "", regex=True).str.replace(",", ".", regex=False)
+    numbers = plain.astype(np.float64).to_numpy()
+    return numbers, (text.notna() & ~is_number).to_numpy(), is_ambiguous

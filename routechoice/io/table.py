@@ -1,0 +1,201 @@
+"""A user's table, which knows where each row came from and so can say what is wrong with it."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, counted, listing, suggestion
+from ..ids import as_ids, as_text, positions, spreadsheet_hint
+from ..search.arrays import F64, I64, Flags
+from .numbers import decimal_mark, parse_numbers
+
+_TRUE = {"1", "1.0", "true", "t", "yes", "y"}
+_FALSE = {"0", "0.0", "false", "f", "no", "n"}
+
+
+def header_key(name: object) -> str:
+    """Return what is left of a header without its case and spacing."""
+    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+
+
+def find_column(columns: Sequence[str], name: str, source: str) -> str | None:
+    """Return the column of this name, or else the only one that differs by case or spacing."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if header_key(column) == header_key(name)]
+    if len(alike) > 1:
+        raise InputError(
+            f"{source}: the columns {listing(map(repr, alike))} could each be {name!r}. "
+            "Rename all but one."
+        )
+    return alike[0] if alike else None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells as they were stored. The frame's index holds the row numbers that messages give."""
+
+    frame: pd.DataFrame
+    name: str
+    separator: str = ""
+    """What stood between the cells, if they came from a text file."""
+    subject: str | None = None
+    """The column whose id names a row in messages."""
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def find(self, column: str) -> str | None:
+        """Return the table's own spelling of a column, if it has it."""
+        return find_column(list(self.frame.columns), column, self.name)
+
+    def has(self, column: str) -> bool:
+        return self.find(column) is not None
+
+    def column(self, column: str) -> pd.Series:
+        found = self.find(column)
+        if found is None:
+            present = list(self.frame.columns)
+            raise InputError(
+                f"{self.name}: there is no column {column!r}. Its columns are "
+                f"{listing(map(repr, present), 20)}.{suggestion(column, present)} "
+                "Add the column, or rename the one that holds it."
+            )
+        return self.frame[found]
+
+    def renamed(self, columns: Mapping[str, str]) -> "Table":
+        """Give columns their standard names. ``columns`` maps each standard name to the user's."""
+        renames = {str(self.column(theirs).name): ours for ours, theirs in columns.items()}
+        in_the_way = {self.find(ours) for ours in columns} - set(renames) - {None}
+        renames |= {str(column): f"{column}_original" for column in in_the_way}
+        return replace(self, frame=self.frame.rename(columns=renames))
+
+    def about(self, column: str) -> "Table":
+        """Return the table with messages that name each row by this column too, if it has it."""
+        return replace(self, subject=self.find(column))
+
+    def place(self, row: int) -> str:
+        """Return "file, row 7" for a row's position."""
+        place = f"{self.name}, row {self.frame.index[row]}"
+        if self.subject is None:
+            return place
+        name = as_text(self.frame[self.subject].iloc[[row]]).iloc[0]
+        return place if pd.isna(name) else f"{place} ({header_key(self.subject)} {name})"
+
+    def refuse(self, is_bad: Flags | pd.Series, problem: str | Callable[[int], str]) -> None:
+        """Raise an error about the first bad row, if there is one."""
+        rows = np.flatnonzero(is_bad)
+        if len(rows):
+            text = problem if isinstance(problem, str) else problem(int(rows[0]))
+            if len(rows) > 1:
+                others = listing(self.frame.index[rows[1:]])
+                text += f" The same goes for {counted(len(rows) - 1, 'more row')}: {others}."
+            raise InputError(f"{self.place(int(rows[0]))}: {text}")
+
+    def is_blank(self, column: str) -> Flags:
+        values = self.column(column)
+        return (values if values.dtype.kind in "biuf" else as_text(values)).isna().to_numpy()
+
+    def ids(self, column: str, *, optional: bool = False) -> pd.Series:
+        """Return a column of ids. Only an optional one may have blanks."""
+        values = self.column(column)
+        if values.dtype.kind == "f":
+            self.refuse(
+                values.abs().fillna(0)
+                >= 2 ** (np.finfo(values.to_numpy(na_value=0).dtype).nmant + 1),
+                f"{column} is too long to be stored as a decimal number, and has lost digits. "
+                "Store the column as text or as whole numbers.",
+            )
+        ids = as_ids(values)
+        if not optional:
+            self.refuse(ids.isna(), f"{column} is empty. Fill it in, or remove the row.")
+        return ids.reset_index(drop=True)
+
+    def lookup(self, column: str, known: pd.Index, where: str, *, optional: bool = False) -> I64:
+        """Return the place of each id among the known ones, and -1 for an optional blank."""
+        ids = self.ids(column, optional=optional)
+        found = positions(known, ids)
+        self.refuse(
+            (found < 0) & ids.notna().to_numpy(),
+            lambda row: (
+                f"{column} {ids[row]} is not {where}.{spreadsheet_hint(ids[row], known)} "
+                "Correct the id, or remove the row."
+            ),
+        )
+        return found
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        columns = [self.frame[name] for name in self.frame if self.frame[name].dtype == "str"]
+        marks = {decimal_mark(column.head(1000).str.strip()) for column in columns} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+    def parsed(self, column: str) -> tuple[F64, Flags, Flags]:
+        """Return a column's numbers, which cells are not numbers, and which are ambiguous."""
+        values = self.column(column)
+        if values.dtype.kind in "biuf":
+            numbers, none = values.to_numpy(np.float64, na_value=np.nan), np.zeros(len(self), bool)
+            return numbers, none, none
+        return parse_numbers(as_text(values), self._decimal_mark, self.separator)
+
+    def numbers(
+        self, column: str, *, default: float | None = None, least: float | None = None
+    ) -> F64:
+        """Return finite numbers. With a default, the column or any of its cells may be missing."""
+        if default is not None and not self.has(column):
+            return np.full(len(self), default)
+        numbers, is_text, is_ambiguous = self.parsed(column)
+
+        def cell(row: int) -> str:
+            return f"{column} is {str(self.column(column).iloc[row]).strip()!r}"
+
+        self.refuse(is_text | np.isinf(numbers), lambda row: f"{cell(row)}. Write a finite number.")
+        self.refuse(
+            is_ambiguous,
+            lambda row: (
+                f"{cell(row)}, whose mark could part either decimals or thousands. "
+                "Save the file with one decimal mark and no thousands separators."
+            ),
+        )
+        if least is not None:
+            problem = "is negative" if least == 0 else f"is below {least:g}"
+            self.refuse(numbers < least, lambda row: f"{cell(row)}, which {problem}. Correct it.")
+        if default is None:
+            self.refuse(np.isnan(numbers), f"{column} is empty. Fill it in, or remove the row.")
+            return numbers
+        return np.where(np.isnan(numbers), default, numbers)
+
+    def flags(self, column: str, *, default: bool | None = None) -> Flags:
+        """Return true or false. With a default, the column or any of its cells may be missing."""
+        if default is not None and not self.has(column):
+            return np.full(len(self), default)
+        text = as_text(self.column(column)).str.casefold()
+        is_true, is_blank = text.isin(_TRUE).to_numpy(), text.isna().to_numpy()
+        self.refuse(
+            ~(is_true | text.isin(_FALSE).to_numpy() | (is_blank & (default is not None))),
+            lambda row: (
+                f"{column} is {'empty' if is_blank[row] else repr(text.iloc[row])}. "
+                "Write true or false, yes or no, or 1 or 0."
+            ),
+        )
+        return np.where(is_blank, bool(default), is_true)
+
+    def typed(self, column: str) -> pd.Series:
+        """Return a column as numbers if it is text that spells only numbers, and else as it is."""
+        values = self.column(column).reset_index(drop=True)
+        if values.dtype == "str" or values.dtype == object:
+            head = replace(self, frame=self.frame[[values.name]].head(100))
+            if head.parsed(column)[1].any():
+                return values.str.strip() if values.dtype == "str" else values
+            numbers, is_text, is_ambiguous = self.parsed(column)
+            is_code = as_text(values).str.match(r"0[0-9]|[0-9]{16}").any()
+            if not (is_text.any() or is_ambiguous.any() or is_code):
+                is_whole = bool(((np.abs(numbers) < 2**53) & (np.rint(numbers) == numbers)).all())
+                return pd.Series(
+                    numbers.astype(np.int64) if is_whole else numbers, name=values.name
+                )
+        return values
