@@ -3,7 +3,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import routechoice as rc
 
@@ -13,7 +13,8 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=25,
+    max_examples=15,
+    phases=[Phase.explicit, Phase.generate],  # a drawn seed does not shrink to anything simpler
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

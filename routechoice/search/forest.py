@@ -91,9 +91,8 @@ def make_forest(outbound: Sequence[Branches], inbound: Sequence[Branches]) -> Fo
 
 def join_forests(forests: Sequence[Forest]) -> Forest:
     whole = join_branches([Branches(*part[:2], np.concatenate(part[2:])) for part in forests])
-    is_inbound = np.repeat(
-        np.tile([False, True], len(forests)), np.repeat([len(f.inbound) for f in forests], 2)
-    )
+    sizes = np.array([len(part.inbound) for part in forests], np.int64)
+    is_inbound = np.tile([False, True], len(forests)).repeat(sizes.repeat(2))
     return Forest(whole.label, whole.parent, whole.ends[~is_inbound], whole.ends[is_inbound])
 
 

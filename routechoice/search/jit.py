@@ -1,8 +1,10 @@
 """The one way in which kernels are compiled."""
 
 import contextlib
+import functools
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,19 +14,18 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _sources_digest() -> str:
-    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-_DIGEST = _sources_digest()
+@functools.cache
+def _digest(module: str) -> str:
+    """Hash a module of this folder, and all the others here that it imports."""
+    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
+    imported = "".join(map(_digest, re.findall(r"^from \.(\w+) import", source, re.MULTILINE)))
+    checked = os.environ.get("NUMBA_BOUNDSCHECK", "")
+    return hashlib.sha256((source + imported + checked).encode()).hexdigest()[:12]
 
 
 def _compile(function: Function, **options: bool) -> Any:
     # Numba names its cache files after the function, and misses edits to callees in other files.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += "_" + _digest(function.__module__.rpartition(".")[2])
     # Without the runtime, threads do not fight over the reference counts of shared arrays.
     # The price is that a kernel cannot allocate: its caller hands it every buffer.
     return numba.njit(

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from .arrays import F64, I32, I64, NONE, groups, offsets
-from .forest import Branches, Forest, make_forest, select, tree_branches
+from .forest import Branches, Forest, make_forest, tree_branches
 from .jit import inlined
 from .trees import BYTES_PER_STEP, Tree
 from .workers import Workers
@@ -107,8 +107,8 @@ def _blocks(
             grown = workers.map(method.tree_into, wave)
             room -= sum(len(tree.node) for tree in grown)
             trees += grown
-        yield most[: len(trees)], trees
         begin += len(trees)
+        yield most[: len(trees)], trees
 
 
 def _gather(met: list[tuple[I64, Found, Branches]], trees: list[Tree], workers: Workers) -> Routes:
@@ -155,9 +155,4 @@ def search_pairs(
             done += len(rows)
             workers.report(STAGE, done, len(wanted))
         yield _gather(met, trees, workers)
-        trees.clear()
-
-
-def take(routes: Routes, rows: I64) -> Routes:
-    pair, cost, weight, scores, forest = routes
-    return Routes(pair[rows], cost[rows], weight[rows], scores[rows], select(forest, rows))
+        trees.clear()  # before the next block's are grown

@@ -16,7 +16,7 @@ from .arrays import HEAVIEST, I32, I64, INFINITE, LENIENCE, NONE, offsets
 from .forest import Branches, tree_branches
 from .graph import heaviest_within, slack
 from .jit import inlined, kernel
-from .optimality import Leg, Path, first_corner, least_inner_cost, make_leg, write_second_leg
+from .optimality import Leg, Path, first_corner, least_inner_cost, make_leg
 from .pairing import Found, Pairs, Routes, collect, record, search_pairs
 from .prepared import Prepared, Roads
 from .probe import Probe, aim, make_probe, measure
