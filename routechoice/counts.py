@@ -1,4 +1,4 @@
-"""A survey laid on a network: which directions each station watches, and who was seen there."""
+"""A survey and a demand laid on a network: who was seen where, and who travels."""
 
 from dataclasses import dataclass, replace
 
@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from .errors import listing, warn
+from .io.demand import Demand
 from .io.survey import Survey
 from .io.table import Table
+from .network.directions import Directions
 from .network.network import Network
 from .search.arrays import F64, I64, NONE, Flags
 
@@ -40,6 +43,38 @@ class Counts:
         return Counts(
             self.pairs, self.stations[at], self.shifts[at], self.seen[:, at], self.watched[:, at]
         )
+
+    def moved(self, old: Directions, new: Directions) -> "Counts":
+        """Return the counts on another network, which has all their origins and destinations."""
+        pairs, now, cells = old.keys_among(self.pairs, new), old.among(new), self.watched.tocoo()
+        kept, order = now[cells.row] != NONE, np.argsort(pairs)
+        at = now[cells.row[kept]], cells.col[kept]
+        watched = csr_array((cells.data[kept], at), (len(new), len(self.stations)))
+        is_idle = watched.sum(axis=0) == 0
+        if is_idle.any():
+            warn(
+                f"No link of the edited network passes stations {listing(self.stations[is_idle])}."
+            )
+        return replace(self, pairs=pairs[order], seen=self.seen[order], watched=watched)
+
+
+@dataclass(frozen=True, eq=False)
+class Demanded:
+    pairs: I64
+    """The keys of the pairs that have any trips, in rising order."""
+    trips: F64
+
+    def moved(self, old: Directions, new: Directions) -> "Demanded":
+        """Return the demand on another network, which has all its origins and destinations."""
+        pairs = old.keys_among(self.pairs, new)
+        order = np.argsort(pairs)
+        return Demanded(pairs[order], self.trips[order])
+
+
+def lay_demand(demand: Demand, network: Network) -> Demanded:
+    """Check a demand's ids against the network, and add up its rows."""
+    pairs, pair = np.unique(pair_keys(demand.table, network), return_inverse=True)
+    return Demanded(pairs, np.bincount(pair, demand.table.frame["trips"]).astype(np.float64))
 
 
 def _watched(table: Table, station: I64, network: Network) -> "csr_array[np.float64]":

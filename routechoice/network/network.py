@@ -1,6 +1,6 @@
 """The ``Network``: links, zones, turns and a cost."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ..errors import InputError, counted
-from ..ids import as_ids, positions, spreadsheet_hint
+from ..ids import as_ids, joined, positions, spreadsheet_hint
 from ..io.table import Table
 from ..search.arrays import F64, I32, Flags
 from .directions import Directions
@@ -104,6 +104,17 @@ class Network:
                 f"The {role} {node} is not a node of {self.table.name}.{hint} Correct the id."
             )
         return found
+
+    def with_nodes(self, ids: pd.Index) -> "Network":
+        """Return the network with these nodes too. Those that it lacks have no links."""
+        if (positions(self.nodes, ids.to_series()) >= 0).all():
+            return self
+        place, nodes = pd.factorize(joined(self.nodes.to_series(), ids.to_series()), sort=True)
+        old, place = self.directions, place[: len(self.nodes)].astype(np.int32)
+        is_zone = np.zeros(len(nodes), np.bool_)
+        is_zone[place] = self.is_zone
+        directions = replace(old, node_ids=nodes, tail=place[old.tail], head=place[old.head])
+        return replace(self, directions=directions, is_zone=is_zone)
 
     def lines(self) -> NDArray[np.object_]:
         """Return each direction's line, drawn in the direction of travel."""

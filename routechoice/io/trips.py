@@ -1,0 +1,63 @@
+"""``read_trips``: whole routes that travellers were seen to drive."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, counted
+from .sources import Source, read_table
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trips:
+    """Observed trips, as ``read_trips`` returns them."""
+
+    table: Table
+    """A row per step, sorted by trip and then in the order driven."""
+
+    def __len__(self) -> int:
+        return self.table.frame["trip_id"].nunique()
+
+    def __repr__(self) -> str:
+        return f"<Trips: {counted(len(self), 'trip')}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per step: ``trip_id``, ``seq``, ``link_id`` and any ``from_node``."""
+        return self.table.frame.reset_index(drop=True)
+
+
+def read_trips(source: Source, *, columns: Mapping[str, str] | None = None) -> Trips:
+    """Read observed trips, such as GPS tracks that were matched to the network.
+
+    Parameters
+    ----------
+    source
+        A path or frame with a row per link driven: ``trip_id``, ``seq``, ``link_id`` and,
+        optionally, ``from_node``: the end at which the link was entered. It is needed only where
+        the next link does not show the direction, as on a trip of one two-way link.
+    columns
+        The source's own names for standard columns, such as ``{"trip_id": "track"}``.
+    """
+    required = ["trip_id", "seq", "link_id"]
+    table = read_table(source, "trips", required, ["from_node"], columns=columns).about("trip_id")
+    if len(table) == 0:
+        raise InputError(f"{table.name} has no trips. Add rows below its column names.")
+    seq = table.numbers("seq")
+    frame = pd.DataFrame(
+        {
+            "trip_id": table.ids("trip_id"),
+            "seq": seq.astype(np.int64) if (seq % 1 == 0).all() and seq.max() < 2**53 else seq,
+            "link_id": table.ids("link_id"),
+        }
+    )
+    if table.has("from_node"):
+        frame["from_node"] = table.ids("from_node", optional=True)
+    table.refuse(
+        frame.duplicated(["trip_id", "seq"]),
+        "an earlier row of this trip has the same seq. Number its links in the order driven.",
+    )
+    frame = frame.set_axis(table.frame.index).sort_values(["trip_id", "seq"])
+    return Trips(Table(frame, table.name, subject="trip_id"))
