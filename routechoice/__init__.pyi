@@ -28,3 +28,11 @@ from .paths.reach import node_reach as node_reach
 from .paths.reach import reach as reach
 from .paths.replacement import replacement_paths as replacement_paths
 from .scenario import Scenario as Scenario
+from .evaluation.curve import ROC as ROC
+from .evaluation.held_out import held_out_roc as held_out_roc
+from .evaluation.scoring import roc as roc
+from .evaluation.scoring import roc_table as roc_table
+from .models.fitting import fit as fit
+from .models.logit import Logit as Logit
+from .models.result import Fit as Fit
+from .study import run as run

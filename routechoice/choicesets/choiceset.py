@@ -91,7 +91,7 @@ class ChoiceSet:
 
     def to_geodataframe(self, nodes: bool = False, *, links: bool = True) -> gpd.GeoDataFrame:
         """Return ``to_frame`` with each route's line."""
-        network = self.drawable_network()
+        network = self.known_network()
         lines = route_lines(self.forest, network.lines())
         return gpd.GeoDataFrame(self.to_frame(nodes, links=links), geometry=lines, crs=network.crs)
 
@@ -182,10 +182,10 @@ class ChoiceSet:
             network=network,
         )
 
-    def drawable_network(self) -> Network:
+    def known_network(self) -> Network:
         if self.network is None:
             raise InputError(
-                "These routes have no geometry. Load them with load_routes(path, network)."
+                "These routes have no network. Load them with load_routes(path, network)."
             )
         return self.network
 

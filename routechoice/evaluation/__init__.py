@@ -1,0 +1,1 @@
+"""The evidence that choice sets and models predict."""

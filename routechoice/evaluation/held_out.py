@@ -1,0 +1,68 @@
+"""Predictions for pairs that the model was not fitted to."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.model_selection import KFold
+
+from ..choicesets.choiceset import ChoiceSet
+from ..errors import EstimationError, RouteChoiceWarning
+from ..models.fitting import fit_survey, usable_pairs
+from ..models.logit import STRAY, Logit, shares
+from ..models.result import coefficients
+from ..models.surveyed import Surveyed, surveyed
+from ..models.terms import term_matrix
+from ..scenario import Scenario, require
+from ..search.arrays import F64
+from ..settings import whole_number
+from .curve import ROC, positive_cases
+
+
+class Predictions(NamedTuple):
+    """Both are by pair and station."""
+
+    passing: F64
+    travellers: F64
+
+
+def predict_held_out(survey: Surveyed, model: Logit, folds: int) -> Predictions:
+    """Split the pairs into folds, and predict each fold from a fit to the others."""
+    routes, pairs = survey.routes, survey.counts.pairs
+    if len(pairs) < whole_number("folds", folds, least=2):
+        raise EstimationError(f"{len(pairs)} surveyed pairs are too few for {folds} folds. Lower folds.")
+    terms = term_matrix(routes, model.terms)
+    utility, stray = np.empty(len(routes)), np.empty((len(pairs), 1))
+    for fold, (_, held) in enumerate(KFold(folds, shuffle=True, random_state=0).split(pairs), 1):
+        is_held = np.isin(np.arange(len(pairs)), held)
+        rest = usable_pairs(survey.of_pairs(~is_held))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RouteChoiceWarning)  # they are about its errors
+                fit = fit_survey(rest, model, terms[np.isin(pairs, rest.counts.pairs)[survey.pair_of_route]])
+        except EstimationError as error:
+            raise EstimationError(f"With part {fold} of {folds} of the pairs held out: {error}") from None
+        rows = is_held[survey.pair_of_route]
+        utility[rows], stray[held] = terms[rows] @ coefficients(fit).to_numpy(), fit.params[STRAY]
+    passing = survey.by_case(np.add, shares(utility, routes.first))
+    return Predictions(passing, survey.expected(passing + stray))
+
+
+def held_out_roc(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    model: Logit,
+    *,
+    folds: int = 5,
+    per_100_shifts: float = 0,
+    min_shifts: float = 0,
+    min_travellers: float = 0,
+) -> ROC:
+    """Return a model's ROC, in which each pair is scored by a fit to the other folds' pairs.
+
+    The other arguments are those of ``roc``.
+    """
+    require("model", model, Logit, "Logit([...])")
+    survey = surveyed(scenario, routes, min_shifts, min_travellers)
+    passing = predict_held_out(survey, model, folds).passing
+    return ROC(survey, passing, positive_cases(survey, per_100_shifts))

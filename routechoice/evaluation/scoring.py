@@ -1,0 +1,110 @@
+"""``roc`` and ``roc_table``: scoring a choice set or a model against a survey."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..choicesets.choiceset import ChoiceSet, within
+from ..models.logit import Logit
+from ..models.result import Fit, probabilities
+from ..models.surveyed import Surveyed, surveyed
+from ..scenario import Scenario
+from ..search.arrays import F64
+from .curve import ROC, has_both_kinds, positive_cases
+
+
+def route_scores(routes: ChoiceSet) -> F64:
+    """Return each route's local optimality, or else its plateau share, or else 1 / stretch."""
+    known = routes.columns.reindex(columns=["local_optimality", "plateau_share"])
+    score = known["local_optimality"].fillna(known["plateau_share"])
+    return score.fillna(1 / routes.columns["stretch"]).to_numpy(np.float64)
+
+
+def set_scores(survey: Surveyed, beta: float | None = None) -> F64:
+    """Return, by pair and station, the best score among the routes within ``beta`` that pass."""
+    is_short = within(survey.routes.columns["stretch"], most=beta or np.inf)
+    return survey.by_case(np.maximum, route_scores(survey.routes) * is_short)
+
+
+def shortest_scores(survey: Surveyed) -> F64:
+    """Return 1, by pair and station, where the pair's shortest route passes."""
+    return survey.by_case(np.maximum, (survey.routes.route_ids == 0).astype(np.float64))
+
+
+def roc(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    model: Fit | Logit | None = None,
+    *,
+    beta: float | None = None,
+    per_100_shifts: float = 0,
+    min_shifts: float = 0,
+    min_travellers: float = 0,
+) -> ROC:
+    """Score a choice set, or a model on it, against the scenario's survey.
+
+    Without a model, a pair's score at a station is the greatest ``local_optimality`` (for CVP,
+    ``plateau_share``) among its routes that pass there. With one, it is the chance of passing.
+
+    Parameters
+    ----------
+    beta
+        Use only the routes of at most this stretch.
+    per_100_shifts
+        A case is positive if more travellers than this were seen per 100 shifts.
+    min_shifts, min_travellers
+        Use only the stations with at least so many shifts, and the pairs seen so often at them.
+    """
+    survey = surveyed(scenario, routes, min_shifts, min_travellers)
+    if beta is not None:
+        survey = Surveyed(survey.counts, survey.routes.filter(beta=beta))
+    if model is None:
+        score = set_scores(survey)
+    else:
+        score = survey.by_case(np.add, probabilities(survey.routes, model))
+    return ROC(survey, score, positive_cases(survey, per_100_shifts))
+
+
+def _covering(scores: F64, percent: int) -> float:
+    """Return the greatest score that this share of the scores reach, if it is above zero."""
+    needed = -(-len(scores) * percent // 100)
+    return (float(np.sort(scores)[-needed]) or np.nan) if needed else np.nan
+
+
+def tabulate(survey: Surveyed, betas: Iterable[float] | None, thresholds: Iterable[float]) -> pd.DataFrame:
+    searched = max(settings.get("beta", np.inf) for settings in survey.routes.generators)
+    betas = [beta for beta in (1.5, searched) if beta <= searched] if betas is None else list(betas)
+    for beta in filter(np.isfinite, betas):
+        survey.routes.filter(beta=beta)  # refuses one that the search did not cover
+    scores = {beta: set_scores(survey, beta) for beta in sorted(betas or [searched])}
+    widest, on_shortest, rows = scores[max(scores)], shortest_scores(survey), {}
+    for threshold in thresholds:
+        is_positive = positive_cases(survey, threshold)
+        row: dict[str, float] = {"positives": int(is_positive.sum())}
+        for beta, score in scores.items():
+            is_defined = has_both_kinds(is_positive)
+            row[f"auc_beta_{beta:g}"] = ROC(survey, score, is_positive).auc if is_defined else np.nan
+        row |= {f"alpha_{percent}": _covering(widest[is_positive], percent) for percent in (95, 100)}
+        row["on_shortest"] = on_shortest[is_positive].mean() if is_positive.any() else np.nan
+        rows[threshold] = row
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("per_100_shifts")
+
+
+def roc_table(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    *,
+    betas: Iterable[float] | None = None,
+    per_100_shifts: Iterable[float] = (0, 1, 2, 3),
+    min_shifts: float = 0,
+    min_travellers: float = 0,
+) -> pd.DataFrame:
+    """Return Table 2 of Fischer (2020), with a row for each threshold of ``per_100_shifts``.
+
+    The columns are the number of ``positives``; the AUC for each of ``betas`` (by default 1.5 and
+    the β searched); ``alpha_95`` and ``alpha_100``, the greatest α at which the routes within the
+    largest β pass that percentage of the positives, or NaN if none does; and ``on_shortest``, the
+    share of the positives that lie on the shortest route.
+    """
+    return tabulate(surveyed(scenario, routes, min_shifts, min_travellers), betas, per_100_shifts)

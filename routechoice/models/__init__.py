@@ -1,0 +1,1 @@
+"""Choice models: their terms, their likelihoods, and fitting them."""

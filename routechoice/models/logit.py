@@ -1,0 +1,69 @@
+"""The ``Logit``: which terms make a route attractive."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..search.arrays import F64, I64
+from ..settings import number
+
+STRAY = "stray"
+
+
+@dataclass(frozen=True, init=False)
+class Logit:
+    """A logit model, in which a route's utility is a weighted sum of terms.
+
+    Parameters
+    ----------
+    terms
+        Numeric link columns, each summed along the route, or route attributes such as
+        ``log_cost`` and ``log_path_size``.
+    fixed
+        Coefficients that are given rather than estimated, by term. ``"stray"`` fixes the chance
+        that a survey station sees a traveller who is on none of the routes.
+    """
+
+    terms: tuple[str, ...]
+    _fixed: tuple[tuple[str, float], ...]
+
+    def __init__(self, terms: Iterable[str], *, fixed: Mapping[str, float] | None = None) -> None:
+        names = None if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
+        if names is None or not all(isinstance(name, str) for name in names):
+            raise InputError(f"terms is {terms!r}. Give a list of names, such as ['time'].")
+        if len(set(names)) < len(names) or STRAY in names:
+            raise InputError(f"terms is {names!r}. Name each term once, and leave out {STRAY!r}.")
+        if fixed is not None and not isinstance(fixed, Mapping):
+            raise InputError(f"fixed is {fixed!r}. Map terms to their coefficients.")
+        values = {name: number(f"The fixed {name}", value) for name, value in (fixed or {}).items()}
+        number(f"The fixed {STRAY}", values.get(STRAY, 0), least=0, most=1)
+        names += [name for name in values if name not in (*names, STRAY)]
+        if not names:
+            raise InputError("terms is empty. Name at least one, such as 'log_cost'.")
+        self.__dict__.update(terms=tuple(names), _fixed=tuple(sorted(values.items())))
+
+    def __repr__(self) -> str:
+        return f"Logit({list(self.terms)}" + (f", fixed={self.fixed})" if self._fixed else ")")
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return dict(self._fixed)
+
+    @property
+    def free(self) -> list[str]:
+        """The terms whose coefficients are to be estimated."""
+        return [term for term in self.terms if term not in self.fixed]
+
+
+def per_pair(reduce: np.ufunc, values: F64, first: I64) -> F64:
+    """Reduce the rows of each pair, and give every row its pair's result."""
+    reduced: F64 = reduce.reduceat(values, first[:-1], axis=0)
+    return np.repeat(reduced, np.diff(first), axis=0)
+
+
+def shares(utility: F64, first: I64) -> F64:
+    """Return each route's probability. Pair ``i`` has the routes ``first[i]:first[i + 1]``."""
+    odds = np.exp(utility - per_pair(np.maximum, utility, first))
+    return odds / per_pair(np.add, odds, first)
