@@ -1,0 +1,156 @@
+"""What if this road closes? The best way round each link or node of a shortest path."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..network.network import Network
+from ..search.arrays import F64, I32, I64, INFINITE, NONE
+from ..search.detours import Path, detour_costs, detour_forest, exact_detours, path_from
+from ..search.forest import Forest, as_lists, join_forests, select
+from ..search.progressive import progressive_detours
+from ..search.single import guided, lightest_path, searcher, tree_into
+from ..search.trees import Tree
+from ..settings import number
+from .pair import forest_of, graph_ends, spelled
+
+
+class Replacements(NamedTuple):
+    """An entry for each closure, in the order of travel. Costs are in the user's units."""
+
+    closed: I32
+    """The link's place in ``directions.link_ids``, or the node's in ``nodes``."""
+    cost: F64
+    """Infinite where no way is left."""
+    least: float
+    """The cost with nothing closed, which is infinite if the pair has no route."""
+    arcs: I32
+    """The shortest path."""
+    routes: Callable[[], Forest]
+    """Builds the detours, as arcs."""
+
+
+def _closure_of(network: Network, avoid: str, arcs: I32 | slice) -> I32:
+    """Return the link that each arc drives along, or the node that it drives to, or ``NONE``."""
+    direction = network.mapped.direction[arcs]
+    places = network.directions.link if avoid == "link" else network.directions.head
+    return np.where(direction == NONE, direction, places[direction])
+
+
+def _parts(network: Network, avoid: str, arcs: I32) -> tuple[I64, I32]:
+    """Return where the path first meets each thing that can be closed, and that thing."""
+    closure = _closure_of(network, avoid, arcs)
+    spared = [NONE]
+    if avoid == "node":
+        ways = network.mapped.direction[arcs][closure != NONE]
+        spared += [network.directions.tail[ways[0]], network.directions.head[ways[-1]]]
+    first = np.sort(np.unique(closure, return_index=True)[1])
+    first = first[(closure[first, None] != spared).all(axis=1)]
+    return first, closure[first]
+
+
+def _close_in_full(network: Network, avoid: str, path: Path, found: Replacements) -> Replacements:
+    """Search again where a detour meets its link or node by another way, as turns can make it."""
+    mapped, routes = network.mapped, found.routes()
+    first, arcs = as_lists(routes)
+    owner = np.repeat(np.arange(len(found.closed)), np.diff(first))
+    faulty = np.unique(owner[_closure_of(network, avoid, arcs) == found.closed[owner]])
+    if len(faulty) == 0:
+        return found
+    graph, search = guided(mapped.graph, path.tree), searcher(mapped.graph)
+    closure, cost, mended = _closure_of(network, avoid, slice(None)), found.cost.copy(), []
+    for index in faulty:
+        closed = graph.head[closure == found.closed[index]]
+        way = lightest_path(graph, search, path.nodes[0], path.nodes[-1], closed)
+        cost[index] = np.inf if way is None else mapped.in_user_units(graph.cost[way].sum())
+        mended.append(arcs[:0] if way is None else way)
+    order = np.arange(len(cost))
+    order[faulty] = len(cost) + np.arange(len(faulty))
+    return found._replace(
+        cost=cost, routes=lambda: select(join_forests([routes, forest_of(mended)]), order)
+    )
+
+
+def find_replacements(
+    network: Network,
+    source: int,
+    target: int,
+    tree: Tree | None = None,
+    *,
+    avoid: str = "link",
+    epsilon: float = 0.0,
+) -> Replacements:
+    """Price each closure between two nodes of the search graph.
+
+    Most of the work is ``tree_into(graph, target)``, so pairs with one target should share that
+    ``tree``. Threads may share it too.
+    """
+    mapped, graph = network.mapped, network.mapped.graph
+    tree = tree or tree_into(graph, target)
+    if source == target or tree.weight[source] == INFINITE:
+        least, nothing = 0.0 if source == target else np.inf, np.empty(0, np.int32)
+        return Replacements(nothing, np.empty(0), least, nothing, lambda: forest_of([]))
+    path, gap = path_from(graph, tree, source), int(avoid == "node")
+    parts, closed = _parts(network, avoid, path.arcs)
+    count = len(path.arcs) - gap
+    if epsilon > 0 and count > 0:
+        detours = progressive_detours(graph, path, count, gap, epsilon)
+    else:
+        detours = exact_detours(graph, path, count, gap)
+    detours = detours._replace(weight=detours.weight[parts], last=detours.last[parts])
+    found = Replacements(
+        closed,
+        detour_costs(graph, path, detours) / 10.0**mapped.decimals,
+        float(mapped.in_user_units(tree.cost[source])),
+        path.arcs,
+        lambda: detour_forest(graph, path, detours),
+    )
+    return found if network.turns is None else _close_in_full(network, avoid, path, found)
+
+
+def replacement_paths(
+    network: Network,
+    origin: object,
+    destination: object,
+    *,
+    avoid: str = "link",
+    epsilon: float = 0.0,
+) -> pd.DataFrame:
+    """Find the best way round each link, or each inner node, of the shortest path.
+
+    Parameters
+    ----------
+    network
+        From ``read_network``.
+    origin, destination
+        Node ids.
+    avoid
+        ``"link"`` closes one link at a time, in both directions. ``"node"`` closes a junction.
+    epsilon
+        From 0 to 1. Above 0, Progressive Dijkstra finds detours that cost at most ``1 + epsilon``
+        times the best. On roads the exact search is the faster.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per closure, in the order of travel, and none if the pair has no route: ``avoided``,
+        the detour's ``cost`` (infinite where no way is left), its ``extra_cost`` and its ``links``
+        from origin to destination. A link's ``vickrey_price`` is its own cost plus the extra cost.
+    """
+    source, target = graph_ends(network, origin, destination)
+    if not isinstance(avoid, str) or avoid not in ("link", "node"):
+        raise InputError(f"avoid is {avoid!r}. Set it to 'link' or 'node'.")
+    epsilon = number("epsilon", epsilon, least=0, most=1)
+    found = find_replacements(network, source, target, avoid=avoid, epsilon=epsilon)
+    ids = network.directions.link_ids if avoid == "link" else network.nodes
+    extra = np.maximum(found.cost - found.least, 0)
+    frame = pd.DataFrame({"avoided": ids[found.closed], "cost": found.cost, "extra_cost": extra})
+    if avoid == "link":
+        ways = network.mapped.direction[found.arcs]
+        ways = ways[ways != NONE]
+        own = np.bincount(network.directions.link[ways], network.cost[ways])
+        frame["vickrey_price"] = extra + own[found.closed]
+    return frame.assign(links=spelled(network, found.routes()))
