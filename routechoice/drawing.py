@@ -47,15 +47,30 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
     for point, label in zip(points, map(str, labels), strict=True):
         text = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
         note = ax.annotate(
-            text, tuple(point), (0, 0), textcoords="offset points", fontsize=7, parse_math=False,
-            bbox={"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.75, "linewidth": 0},
-            zorder=9, in_layout=False,
+            text,
+            tuple(point),
+            (0, 0),
+            textcoords="offset points",
+            fontsize=7,
+            parse_math=False,
+            bbox={
+                "boxstyle": "square,pad=0.05",
+                "facecolor": "white",
+                "alpha": 0.75,
+                "linewidth": 0,
+            },
+            zorder=9,
+            in_layout=False,
         )
         for right, up in [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]:
             note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
             note.set_position((4.5 * right, 4.5 * up))
             box = note.get_window_extent()
-            if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
+            if (
+                frame.contains(*box.min)
+                and frame.contains(*box.max)
+                and not box.count_overlaps(taken)
+            ):
                 taken.append(box)
                 break
         else:
@@ -128,7 +143,13 @@ def _add_scale_bar(ax: Axes, span: float) -> None:
     metres = power * max(step for step in (1, 2, 5) if step * power <= span / 5)
     label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
     bar = AnchoredSizeBar(
-        ax.transData, metres, label, "lower right", pad=0.4, sep=3, size_vertical=span / 300,
+        ax.transData,
+        metres,
+        label,
+        "lower right",
+        pad=0.4,
+        sep=3,
+        size_vertical=span / 300,
         fontproperties=FontProperties(size=8),
     )
     bar.patch.set(linewidth=0, alpha=0.8)

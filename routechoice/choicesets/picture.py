@@ -20,10 +20,15 @@ def find_pair(routes: ChoiceSet, origin: object, destination: object) -> int:
         return int(np.diff(routes.first).argmax())
     if origin is None or destination is None:
         raise InputError("Name both the origin and the destination of a pair that has routes.")
-    start, end = network.node_position(origin, "origin"), network.node_position(destination, "destination")
+    start, end = (
+        network.node_position(origin, "origin"),
+        network.node_position(destination, "destination"),
+    )
     found = np.flatnonzero(routes.keys == start * len(network.nodes) + end)
     if len(found) == 0:
-        raise InputError(f"There are no routes from {origin} to {destination}. Name a pair that has some.")
+        raise InputError(
+            f"There are no routes from {origin} to {destination}. Name a pair that has some."
+        )
     return int(found[0])
 
 
@@ -37,18 +42,35 @@ def draw_pair(routes: ChoiceSet, pair: int, ax: Axes | None, base: BaseMap | Non
     for route, (cost, stretch) in enumerate(zip(named["cost"], named["stretch"], strict=True)):
         note = f"+{stretch - 1:.1%}" if route else "least"
         add_lines(
-            ax, lines[[route]], colors=COLOURS[route], linestyles=[DASHES[route]],
-            linewidths=1.6 if route else 4, zorder=3 if route else 2,
+            ax,
+            lines[[route]],
+            colors=COLOURS[route],
+            linestyles=[DASHES[route]],
+            linewidths=1.6 if route else 4,
+            zorder=3 if route else 2,
             label=f"Route {route}: {cost:,.5g} ({note})",
         ).set_capstyle("butt")
     if len(rows) > _NAMED_ROUTES:
         label = f"{len(rows) - _NAMED_ROUTES:,} more"
         add_lines(ax, lines[_NAMED_ROUTES:], colors=GREY, linewidths=0.9, zorder=1, label=label)
     ends = np.array(divmod(routes.keys[pair], len(base.network.nodes)))
-    for node, point, role, marker in zip(ends, base.node_points(ends), ("From", "To"), "os", strict=True):
+    for node, point, role, marker in zip(
+        ends, base.node_points(ends), ("From", "To"), "os", strict=True
+    ):
         label = f"{role} {base.network.nodes[node]}"
-        ax.scatter(*point, s=60, c="white", marker=marker, edgecolors=INK, linewidths=1.8, zorder=5, label=label)
-    legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize=8)
+        ax.scatter(
+            *point,
+            s=60,
+            c="white",
+            marker=marker,
+            edgecolors=INK,
+            linewidths=1.8,
+            zorder=5,
+            label=label,
+        )
+    legend = ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize=8
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
     return ax

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 def positive_cases(survey: Surveyed, per_100_shifts: float) -> Flags:
     """Mark, by pair and station, where more travellers were seen than the threshold."""
     threshold = number("per_100_shifts", per_100_shifts, least=0)
-    return np.asarray(100 * survey.counts.seen.toarray() > threshold * survey.counts.shifts * (1 + 1e-12))
+    return np.asarray(
+        100 * survey.counts.seen.toarray() > threshold * survey.counts.shifts * (1 + 1e-12)
+    )
 
 
 def has_both_kinds(is_positive: Flags) -> bool:
@@ -77,7 +79,9 @@ class ROC:
             score=self.score.ravel(),
         )
 
-    def interval(self, level: float = 0.95, *, resamples: int = 1000, seed: int = 0) -> tuple[float, float]:
+    def interval(
+        self, level: float = 0.95, *, resamples: int = 1000, seed: int = 0
+    ) -> tuple[float, float]:
         """Return a percentile interval for the AUC, from a bootstrap of whole pairs."""
         tail = (1 - number("level", level, above=0, most=1)) / 2
         random, pairs = np.random.default_rng(seed), len(self.score)
@@ -93,7 +97,9 @@ class ROC:
             copies = np.bincount(random.integers(pairs, size=pairs), minlength=pairs).astype(float)
             hits, misses = positives @ copies, negatives @ copies
             if hits.any() and misses.any():
-                areas.append((hits * (np.cumsum(misses) - misses / 2)).sum() / (hits.sum() * misses.sum()))
+                areas.append(
+                    (hits * (np.cumsum(misses) - misses / 2)).sum() / (hits.sum() * misses.sum())
+                )
         low, high = np.quantile(areas if pairs > 1 and areas else [np.nan], [tail, 1 - tail])
         return float(low), float(high)
 
@@ -104,6 +110,11 @@ class ROC:
         ax, curve = axes_or_new(ax, (5, 5)), self.curve
         ax.plot([0, 1], [0, 1], color=ROAD, linewidth=0.8, zorder=0)
         ax.plot(curve["fpr"], curve["tpr"], label=f"{label} (AUC {self.auc:.3f})", **style)
-        ax.set(xlabel="False positive rate", ylabel="True positive rate", xlim=(-0.01, 1), ylim=(0, 1.01))
+        ax.set(
+            xlabel="False positive rate",
+            ylabel="True positive rate",
+            xlim=(-0.01, 1),
+            ylim=(0, 1.01),
+        )
         ax.legend(loc="lower right", frameon=False)
         return ax

@@ -30,7 +30,9 @@ def predict_held_out(survey: Surveyed, model: Logit, folds: int) -> Predictions:
     """Split the pairs into folds, and predict each fold from a fit to the others."""
     routes, pairs = survey.routes, survey.counts.pairs
     if len(pairs) < whole_number("folds", folds, least=2):
-        raise EstimationError(f"{len(pairs)} surveyed pairs are too few for {folds} folds. Lower folds.")
+        raise EstimationError(
+            f"{len(pairs)} surveyed pairs are too few for {folds} folds. Lower folds."
+        )
     terms = term_matrix(routes, model.terms)
     utility, stray = np.empty(len(routes)), np.empty((len(pairs), 1))
     for fold, (_, held) in enumerate(KFold(folds, shuffle=True, random_state=0).split(pairs), 1):
@@ -39,9 +41,13 @@ def predict_held_out(survey: Surveyed, model: Logit, folds: int) -> Predictions:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RouteChoiceWarning)  # they are about its errors
-                fit = fit_survey(rest, model, terms[np.isin(pairs, rest.counts.pairs)[survey.pair_of_route]])
+                fit = fit_survey(
+                    rest, model, terms[np.isin(pairs, rest.counts.pairs)[survey.pair_of_route]]
+                )
         except EstimationError as error:
-            raise EstimationError(f"With part {fold} of {folds} of the pairs held out: {error}") from None
+            raise EstimationError(
+                f"With part {fold} of {folds} of the pairs held out: {error}"
+            ) from None
         rows = is_held[survey.pair_of_route]
         utility[rows], stray[held] = terms[rows] @ coefficients(fit).to_numpy(), fit.params[STRAY]
     passing = survey.by_case(np.add, shares(utility, routes.first))

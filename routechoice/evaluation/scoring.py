@@ -72,7 +72,9 @@ def _covering(scores: F64, percent: int) -> float:
     return (float(np.sort(scores)[-needed]) or np.nan) if needed else np.nan
 
 
-def tabulate(survey: Surveyed, betas: Iterable[float] | None, thresholds: Iterable[float]) -> pd.DataFrame:
+def tabulate(
+    survey: Surveyed, betas: Iterable[float] | None, thresholds: Iterable[float]
+) -> pd.DataFrame:
     searched = max(settings.get("beta", np.inf) for settings in survey.routes.generators)
     betas = [beta for beta in (1.5, searched) if beta <= searched] if betas is None else list(betas)
     for beta in filter(np.isfinite, betas):
@@ -84,8 +86,12 @@ def tabulate(survey: Surveyed, betas: Iterable[float] | None, thresholds: Iterab
         row: dict[str, float] = {"positives": int(is_positive.sum())}
         for beta, score in scores.items():
             is_defined = has_both_kinds(is_positive)
-            row[f"auc_beta_{beta:g}"] = ROC(survey, score, is_positive).auc if is_defined else np.nan
-        row |= {f"alpha_{percent}": _covering(widest[is_positive], percent) for percent in (95, 100)}
+            row[f"auc_beta_{beta:g}"] = (
+                ROC(survey, score, is_positive).auc if is_defined else np.nan
+            )
+        row |= {
+            f"alpha_{percent}": _covering(widest[is_positive], percent) for percent in (95, 100)
+        }
         row["on_shortest"] = on_shortest[is_positive].mean() if is_positive.any() else np.nan
         rows[threshold] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("per_100_shifts")

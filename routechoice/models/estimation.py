@@ -28,12 +28,16 @@ class Estimates(NamedTuple):
 
 
 def _involved(names: Sequence[str], direction: F64) -> str:
-    return listing(repr(name) for name, part in zip(names, direction, strict=True) if abs(part) > 0.05)
+    return listing(
+        repr(name) for name, part in zip(names, direction, strict=True) if abs(part) > 0.05
+    )
 
 
 def standardise(terms: F64, first: I64, names: Sequence[str]) -> tuple[F64, F64]:
     """Return the terms centred within pairs and scaled, and their scales. Refuse redundant ones."""
-    centred = terms - per_pair(np.add, terms, first) / np.repeat(np.diff(first), np.diff(first))[:, None]
+    centred = (
+        terms - per_pair(np.add, terms, first) / np.repeat(np.diff(first), np.diff(first))[:, None]
+    )
     scale = np.sqrt((centred**2).mean(axis=0))
     for name, spread, size in zip(names, scale, np.abs(terms).max(axis=0), strict=True):
         if spread <= 1e-10 * size:
@@ -55,13 +59,20 @@ def _climb(likelihood: CellLikelihood, start: F64, travellers: float) -> F64:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the checks below say more, and in plain words
         result = likelihood.fit(
-            start, method="minimize", min_method="trust-exact", maxiter=MOST_ITERATIONS, disp=False,
-            gtol=1e-10 * travellers / len(likelihood.endog), skip_hessian=True,
+            start,
+            method="minimize",
+            min_method="trust-exact",
+            maxiter=MOST_ITERATIONS,
+            disp=False,
+            gtol=1e-10 * travellers / len(likelihood.endog),
+            skip_hessian=True,
         )
     return np.asarray(result.params)
 
 
-def _check_peak(likelihood: CellLikelihood, params: F64, names: Sequence[str], travellers: float) -> None:
+def _check_peak(
+    likelihood: CellLikelihood, params: F64, names: Sequence[str], travellers: float
+) -> None:
     if likelihood.stray is None and params[-1] ** 2 > 1:
         raise EstimationError(
             "The routes do not explain the survey: travellers are seen off them about as often as on "

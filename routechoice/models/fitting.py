@@ -39,11 +39,16 @@ def warn_of_unrouted(survey: Surveyed) -> None:
 def _telling_pairs(survey: Surveyed) -> int:
     """Count the pairs whose routes do not all pass the same stations."""
     passing = survey.by_case(np.add, np.ones(len(survey.routes)))
-    return int(((passing > 0) & (passing < np.diff(survey.routes.first)[:, None])).any(axis=1).sum())
+    return int(
+        ((passing > 0) & (passing < np.diff(survey.routes.first)[:, None])).any(axis=1).sum()
+    )
 
 
 def _estimate(routes: ChoiceSet, terms: F64, offset: F64, cells: Cells, model: Logit) -> Estimates:
-    stray, strays = model.fixed.get(STRAY), cells.weight[(cells.members.sum(axis=1) == 0) & (cells.weight > 0)]
+    stray, strays = (
+        model.fixed.get(STRAY),
+        cells.weight[(cells.members.sum(axis=1) == 0) & (cells.weight > 0)],
+    )
     if stray == 0 and len(strays):
         raise EstimationError(
             f"The stray share is fixed at 0, but {counted(strays.sum(), 'traveller')} passed a "
@@ -65,11 +70,15 @@ def _estimate(routes: ChoiceSet, terms: F64, offset: F64, cells: Cells, model: L
         if stray is not None or len(strays) or not model.free:
             raise
         estimates = attempt(0.0)
-        warn("The survey cannot tell strays from choice, and saw nobody off the routes, so the stray share is set to 0.")
+        warn(
+            "The survey cannot tell strays from choice, and saw nobody off the routes, so the stray share is set to 0."
+        )
         return estimates
 
 
-def _in_user_terms(estimates: Estimates, scale: F64, model: Logit) -> tuple[pd.Series, pd.DataFrame]:
+def _in_user_terms(
+    estimates: Estimates, scale: F64, model: Logit
+) -> tuple[pd.Series, pd.DataFrame]:
     names, free, values = [*model.terms, STRAY], model.free, estimates.values[: len(scale)] / scale
     slope = 1 / scale
     if len(estimates.values) > len(scale) and (root := estimates.values[-1]) ** 2 > _NO_STRAY:
@@ -96,10 +105,14 @@ def fit_survey(survey: Surveyed, model: Logit, terms: F64 | None = None) -> Fit:
     params, covariance = _in_user_terms(estimates, scale, model)
     clusters = telling if model.free else len(routes.keys)
     if clusters <= len(estimates.values):
-        warn(f"Only {counted(clusters, 'pair')} can tell routes apart: too few for standard errors.")
+        warn(
+            f"Only {counted(clusters, 'pair')} can tell routes apart: too few for standard errors."
+        )
         covariance *= np.nan
     travellers = float(survey.counts.seen.sum())
-    return Fit(model, params, covariance, estimates.llf, travellers, len(routes.keys), max(clusters - 1, 1))
+    return Fit(
+        model, params, covariance, estimates.llf, travellers, len(routes.keys), max(clusters - 1, 1)
+    )
 
 
 def fit(scenario: Scenario, routes: ChoiceSet, model: Logit, *, on: str | None = None) -> Fit:

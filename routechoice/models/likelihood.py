@@ -35,8 +35,12 @@ def survey_cells(survey: Surveyed) -> Cells:
     observed, passed = pair * stations + at, pair_of_route[route] * stations + station
     cell = np.minimum(np.searchsorted(observed, passed), len(observed) - 1)
     hit = observed[cell] == passed
-    sightings = csr_array((counts.shifts[station[hit]], (cell[hit], route[hit])), (len(observed), routes))
-    totals = csr_array((survey.passes @ counts.shifts, np.arange(routes), survey.routes.first), (pairs, routes))
+    sightings = csr_array(
+        (counts.shifts[station[hit]], (cell[hit], route[hit])), (len(observed), routes)
+    )
+    totals = csr_array(
+        (survey.passes @ counts.shifts, np.arange(routes), survey.routes.first), (pairs, routes)
+    )
     return Cells(
         members=csr_array(vstack([sightings, totals])),
         exposure=np.append(counts.shifts[at], np.full(pairs, counts.shifts.sum())),
@@ -57,10 +61,20 @@ class _State(NamedTuple):
 class CellLikelihood(GenericLikelihoodModel):  # type: ignore[misc]
     """An observation is a pair. Unless ``stray`` is given, the last parameter is its square root."""
 
-    def __init__(self, terms: F64, offset: F64, first: I64, cells: Cells, stray: float | None) -> None:
-        self.terms, self.offset, self.first, self.cells, self.stray = terms, offset, first, cells, stray
+    def __init__(
+        self, terms: F64, offset: F64, first: I64, cells: Cells, stray: float | None
+    ) -> None:
+        self.terms, self.offset, self.first, self.cells, self.stray = (
+            terms,
+            offset,
+            first,
+            cells,
+            stray,
+        )
         pairs, size = len(first) - 1, terms.shape[1] + (stray is None)
-        self._by_pair = csr_array((cells.weight, (cells.pair, np.arange(len(cells.pair)))), (pairs, len(cells.pair)))
+        self._by_pair = csr_array(
+            (cells.weight, (cells.pair, np.arange(len(cells.pair)))), (pairs, len(cells.pair))
+        )
         self._last: tuple[bytes, _State] | None = None
         super().__init__(np.zeros(pairs), np.zeros((pairs, size)), hasconst=False)
 

@@ -60,7 +60,12 @@ class Fit:
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per coefficient, with its error, its test and its 95% interval."""
-        columns = {"estimate": self.params, "std_error": self.bse, "t": self.tvalues, "p": self.pvalues}
+        columns = {
+            "estimate": self.params,
+            "std_error": self.bse,
+            "t": self.tvalues,
+            "p": self.pvalues,
+        }
         ends = self.conf_int().set_axis(["lower", "upper"], axis=1)
         return pd.concat([pd.DataFrame(columns), ends], axis=1).rename_axis("term")
 
@@ -71,7 +76,9 @@ class Fit:
         summary = Summary()
         summary.add_title("Route choice logit")
         facts = {"Travellers:": f"{self.nobs:,.0f}", "Pairs:": f"{self.pair_count:,}"}
-        summary.add_dict(facts | {"Log-likelihood:": f"{self.llf:,.2f}", "Errors:": "clustered by pair"})
+        summary.add_dict(
+            facts | {"Log-likelihood:": f"{self.llf:,.2f}", "Errors:": "clustered by pair"}
+        )
         summary.add_df(self.to_frame().rename_axis(None), float_format="%.4g")
         if self.bse.isna().any():
             missing = listing(self.params.index[self.bse.isna()])
@@ -88,9 +95,13 @@ def coefficients(model: Fit | Logit) -> pd.Series:
     if isinstance(model, Fit):
         return model.params[list(model.model.terms)]
     if not isinstance(model, Logit):
-        raise InputError(f"model is a {type(model).__name__}. Pass a Fit, or a Logit with every term fixed.")
+        raise InputError(
+            f"model is a {type(model).__name__}. Pass a Fit, or a Logit with every term fixed."
+        )
     if model.free:
-        raise InputError(f"The model has no coefficient for {listing(model.free)}. Fit it first, or fix every term.")
+        raise InputError(
+            f"The model has no coefficient for {listing(model.free)}. Fit it first, or fix every term."
+        )
     return pd.Series(model.fixed)[list(model.terms)]
 
 

@@ -74,7 +74,9 @@ def surveyed(
     searched = np.intersect1d(np.append(routes.keys, routes.unrouted_keys), scenario.keys)
     is_searched = np.isin(counts.pairs, searched)
     if not is_searched.any():
-        raise InputError("The routes are for none of the surveyed pairs. Generate them for those pairs.")
+        raise InputError(
+            "The routes are for none of the surveyed pairs. Generate them for those pairs."
+        )
     if not is_searched.all():
         origin, destination = routes.directions.pair_frame(counts.pairs[~is_searched]).iloc[0]
         warn(

@@ -1,0 +1,5 @@
+"""``python -m routechoice``."""
+
+from .cli import app
+
+app(prog_name="routechoice")

@@ -1,0 +1,172 @@
+"""The chapter on the choice sets."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..choicesets.choiceset import ChoiceSet, Settings
+from ..choicesets.picture import draw_pair, find_pair
+from ..choicesets.pooling import generator_names
+from ..drawing import BaseMap
+from ..errors import InputError, counted, warn
+from ..scenario import Scenario
+from ..search.arrays import I64
+from ..search.forest import lengths, sum_steps
+from .document import Chapter, Grid, Picture
+
+# About 35 MB of GeoPackage.
+_MOST_POINTS = 2_000_000
+_METHODS = {
+    "REVC": (
+        "REVC finds every route that runs by shortest paths through one intermediate place, costs at "
+        "most beta times the least (its stretch), and has no needless detour: each part of it whose "
+        "inner links cost less than the share alpha of the whole is itself a shortest path. The "
+        "largest such share is the route's local optimality."
+    ),
+    "CVP": (
+        "CVP ranks the routes that run by shortest paths through one intermediate place, and keeps "
+        "the k best. A route's plateau is the part that lies on the shortest paths both from the "
+        "origin and to the destination; a long plateau marks a natural alternative."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """The ``[report]`` section: the pair whose routes are shown, if not one chosen from the data."""
+
+    origin: int | str | None = None
+    destination: int | str | None = None
+
+    def check(self, scenario: Scenario) -> None:
+        if self.origin is None and self.destination is None:
+            return
+        if self.origin is None or self.destination is None:
+            raise InputError("name both origin and destination, or neither.")
+        network = scenario.network
+        key = network.node_position(self.origin, "origin") * len(network.nodes)
+        if key + network.node_position(self.destination, "destination") not in scenario.keys:
+            raise InputError(
+                f"{self.origin} to {self.destination} is not a pair of the scenario. Name one that is."
+            )
+
+
+def describe(settings: Settings) -> str:
+    return ", ".join(
+        f"{key} = {value}"
+        for key, value in settings.items()
+        if key != "name" and value is not False
+    )
+
+
+def _by_interest(scenario: Scenario, routes: ChoiceSet, presentation: Presentation) -> I64:
+    """Order the pairs: the one asked for, then those with a choice, by travellers seen and by size."""
+    sizes, seen = np.diff(routes.first), np.zeros(len(routes.keys))
+    if scenario.counts is not None:
+        travellers = pd.Series(scenario.counts.seen.sum(axis=1), scenario.counts.pairs)
+        seen = travellers.reindex(routes.keys, fill_value=0).to_numpy()
+    is_asked = np.zeros(len(sizes), np.bool_)
+    if presentation.origin is not None:
+        is_asked[find_pair(routes, presentation.origin, presentation.destination)] = True
+    return np.lexsort((-sizes, -seen, -np.minimum(sizes, 5), ~is_asked))
+
+
+def _layer(routes: ChoiceSet, pairs: I64, base: BaseMap) -> gpd.GeoDataFrame:
+    points = sum_steps(
+        routes.forest, shapely.get_num_coordinates(base.lines)[routes.forest.label].astype(float)
+    )
+    total = np.cumsum(np.add.reduceat(points, routes.first[:-1])[pairs])
+    kept = pairs[: max(1, int(np.searchsorted(total, _MOST_POINTS)))]
+    return routes.of_pairs(routes.keys[kept]).to_geodataframe(links=False)
+
+
+def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
+    names, settings = generator_names(routes.generators), list(map(describe, routes.generators))
+    rows = list(zip(names, settings, sets, strict=True))
+    rows += [("Pooled", "each route once", routes)] if len(sets) > 1 else []
+    return pd.DataFrame(
+        {
+            "generator": name,
+            "settings": text,
+            "routes": len(each),
+            "mean_per_pair": each.pairs["routes"].mean(),
+            "most_per_pair": each.pairs["routes"].max(),
+        }
+        for name, text, each in rows
+    )
+
+
+def _show_pair(made: Chapter, routes: ChoiceSet, pair: int, base: BaseMap | None) -> None:
+    one = routes.of_pairs(routes.keys[[pair]])
+    frame = one.to_frame(links=False).assign(link_count=lengths(one.forest))
+    made.keep("shown_pair", frame)
+    name = f"from {frame['origin'][0]} to {frame['destination'][0]}"
+    if base is not None:
+        caption = f"The {counted(len(one), 'route')} {name}, with the costs of the cheapest."
+        made.blocks.append(Picture(lambda ax: draw_pair(one, 0, ax, base), caption, (6.5, 5.4)))
+    shown = frame.drop(columns=["origin", "destination", "via_node_share"], errors="ignore")
+    shown = shown.rename(columns=lambda column: column.replace("_", " ").capitalize())
+    formats = dict.fromkeys(shown.select_dtypes("float").columns, ",.3f") | {
+        "Route id": "d",
+        "Link count": ",d",
+    }
+    made.blocks.append(Grid(shown, f"The routes {name}.", formats, 10))
+
+
+def _list_unrouted(made: Chapter, routes: ChoiceSet) -> None:
+    unrouted = made.sheets["unrouted"] = routes.unrouted
+    reasons = unrouted["reason"].value_counts().to_dict()
+    made.summary["unrouted"] = {
+        "pairs": len(unrouted),
+        "reasons": reasons,
+        "first": unrouted.head(1000),
+    }
+    if len(unrouted):
+        why = " and ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+        made.findings.append(f"No route was found for {counted(len(unrouted), 'pair')}: {why}.")
+        caption = "Pairs with no route. An intrazonal pair ends where it starts."
+        made.blocks.append(Grid(unrouted.rename(columns=str.capitalize), caption, most_rows=10))
+    if "unreachable" in reasons:
+        warn(
+            f"No way leads from the origin to the destination of {counted(reasons['unreachable'], 'pair')}."
+        )
+
+
+def chapter(
+    scenario: Scenario,
+    sets: list[ChoiceSet],
+    routes: ChoiceSet,
+    presentation: Presentation,
+    base: BaseMap | None,
+) -> Chapter:
+    made, sizes = Chapter("The routes"), _sizes(sets, routes)
+    mean = f", or {len(routes) / len(routes.keys):.1f} a pair" if len(routes) else ""
+    made.findings.append(
+        f"{' and '.join(generator_names(routes.generators))} found {counted(len(routes), 'plausible route')} "
+        f"for {counted(len(routes.keys), 'pair')} of origin and destination{mean}."
+    )
+    made.summary["routes"] = {"routes": len(routes), "pairs": len(routes.keys)}
+    made.keep("generators", sizes)
+    made.blocks += [text for name, text in _METHODS.items() if name in set(sizes["generator"])]
+    header = ["Generator", "Settings", "Routes", "Mean a pair", "Most a pair"]
+    formats = dict(zip(header[2:], (",d", ".1f", "count"), strict=True))
+    made.blocks.append(Grid(sizes.set_axis(header, axis=1), "The choice sets.", formats))
+    made.sheets["pairs"] = routes.pairs.assign(
+        least_cost=routes.columns["cost"].to_numpy()[routes.first[:-1]]
+    )
+    if len(routes):
+        pairs = _by_interest(scenario, routes, presentation)
+        _show_pair(made, routes, int(pairs[0]), base)
+        if base is not None:
+            layer = made.layers["routes"] = _layer(routes, pairs, base)
+            made.summary["routes"]["in_layer"] = len(layer)
+            if len(layer) < len(routes):
+                made.blocks.append(
+                    f"The file routes.parquet holds all the routes. To stay small, layers.gpkg holds "
+                    f"{len(layer):,} of them: those of the best observed pairs."
+                )
+    _list_unrouted(made, routes)
+    return made

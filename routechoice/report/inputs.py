@@ -1,0 +1,126 @@
+"""The chapter on the network and the stations."""
+
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+
+from ..counts import Counts
+from ..drawing import BLUE, RED, BaseMap, label_points
+from ..errors import counted
+from ..network.network import Network
+from ..scenario import Scenario
+from ..search.arrays import I64
+from .document import Chapter, Grid, Picture
+
+
+def base_map(network: Network) -> BaseMap | None:
+    return BaseMap(network) if network.has_geometry else None
+
+
+def station_directions(counts: Counts) -> I64:
+    """Return, for each station, the first of the directions that it watches."""
+    by_station = counts.watched.tocsc()
+    return np.minimum.reduceat(by_station.indices, by_station.indptr[:-1]).astype(np.int64)
+
+
+def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
+    base.draw(ax)
+    ends = base.node_points(np.unique(np.divmod(scenario.keys, len(scenario.network.nodes))))
+    ax.scatter(ends[:, 0], ends[:, 1], s=7, c=BLUE, linewidths=0, label="Origin or destination")
+    if scenario.counts is None:
+        ax.legend(loc="upper left")
+        return None
+    points = base.midpoints(station_directions(scenario.counts))
+    ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=34,
+        c=RED,
+        marker="^",
+        edgecolors="white",
+        linewidths=0.5,
+        label="Survey station",
+    )
+    ax.legend(loc="upper left")
+    unlabelled = label_points(ax, points, scenario.counts.stations)
+    return (
+        f"There is no room for the names of {counted(unlabelled, 'station')}."
+        if unlabelled
+        else None
+    )
+
+
+def _layers(scenario: Scenario, stations: pd.DataFrame | None) -> dict[str, gpd.GeoDataFrame]:
+    network = scenario.network
+    layers = {"links": network.links}
+    if stations is not None and scenario.counts is not None:
+        lines = network.lines()[station_directions(scenario.counts)]
+        points = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+        layers["stations"] = gpd.GeoDataFrame(stations, geometry=points, crs=network.crs)
+    return layers
+
+
+def chapter(scenario: Scenario, base: BaseMap | None) -> Chapter:
+    network, counts, stations = scenario.network, scenario.counts, None
+    sizes = {
+        "links": len(network.directions.link_ids),
+        "nodes": len(network.nodes),
+        "zones": len(network.zones),
+    }
+    made = Chapter("The network" if counts is None else "The network and the survey")
+    made.summary["network"] = {
+        **sizes,
+        "cost": network.cost_name,
+        "has_turns": network.turns is not None,
+    }
+    zones = (
+        f" Routes never pass through any of its {counted(sizes['zones'], 'zone')}."
+        if sizes["zones"]
+        else ""
+    )
+    text = (
+        f"The network has {counted(sizes['links'], 'link')} and {counted(sizes['nodes'], 'node')}."
+        f"{zones} A route's cost is the sum of {network.cost_name} over its links"
+        + (", plus any turn penalties." if network.turns is not None else ".")
+    )
+    if counts is not None:
+        travellers = counts.seen.sum(axis=0)
+        stations = pd.DataFrame(
+            {"station_id": counts.stations, "shifts": counts.shifts, "travellers": travellers}
+        )
+        made.sheets["stations"] = stations
+        made.summary["survey"] = {
+            "stations": len(stations),
+            "pairs": len(counts.pairs),
+            "travellers": travellers.sum(),
+        }
+        text += (
+            f" The survey counted {counted(travellers.sum(), 'traveller')} at "
+            f"{counted(len(stations), 'station')}, and names {counted(len(counts.pairs), 'pair')} "
+            "of origin and destination."
+        )
+    made.blocks.append(text)
+    if base is not None:
+        caption = "The network, with its origins and destinations" + (
+            "." if counts is None else " and the survey stations."
+        )
+        made.blocks.append(Picture(partial(_draw, scenario, base), caption, (6.5, 7.8)))
+        made.layers = _layers(scenario, stations)
+    snaps = getattr(scenario, "snaps", pd.DataFrame())
+    if len(snaps):
+        made.keep("snaps", snaps)
+        formats = dict.fromkeys(snaps.select_dtypes("float").columns, ",.1f")
+        farthest = snaps.sort_values("distance", ascending=False)
+        made.blocks.append(
+            Grid(
+                farthest,
+                "Places given by coordinates, and how far each was moved, farthest first.",
+                formats,
+                15,
+            )
+        )
+    return made

@@ -1,0 +1,185 @@
+"""The chapter on the choice model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..choicesets.choiceset import ChoiceSet
+from ..drawing import BLUE, GREY, label_points
+from ..errors import EstimationError, counted, warn
+from ..evaluation.held_out import Predictions, predict_held_out
+from ..models.logit import STRAY, Logit
+from ..models.result import Fit, probabilities
+from ..models.surveyed import Surveyed
+from ..scenario import Scenario
+from ..search.arrays import F64
+from .document import Chapter, Grid, Heading, Picture, spell
+from .evidence import Evaluation
+
+_METHOD = (
+    "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
+    "utility is the sum of each term times its coefficient. The stray share is the chance of being "
+    "seen at a station regardless of these routes."
+)
+
+
+@dataclass
+class Outcome:
+    """What came of a model. Where it could not be fitted or scored, ``failure`` says why."""
+
+    model: Logit
+    fit: Fit | None = None
+    failure: str | None = None
+    survey: Surveyed | None = None
+    predictions: Predictions | None = None
+    folds: int = 0
+    scored: dict[str, F64] = field(default_factory=dict)
+    """The scores of the cases, under the model's name."""
+
+    @property
+    def applicable(self) -> Fit | Logit | None:
+        """The model with all its coefficients, if it has them."""
+        return self.fit or (None if self.model.free else self.model)
+
+
+def estimate(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    model: Logit,
+    evaluation: Evaluation,
+    fit: Callable[[], Fit],
+) -> Outcome:
+    """Fit a model that has free terms, and predict each surveyed pair without having seen it."""
+    made = Outcome(model, survey=scenario.survey and evaluation.cases(scenario, routes))
+    try:
+        if model.free:
+            made.fit = fit()
+        if made.survey is not None and model.free:
+            made.predictions, made.folds = (
+                predict_held_out(made.survey, model, evaluation.folds),
+                evaluation.folds,
+            )
+            made.scored = {"The fitted model (held-out pairs)": made.predictions.passing}
+        elif made.survey is not None:
+            passing = made.survey.by_case(np.add, probabilities(made.survey.routes, model))
+            made.predictions = Predictions(
+                passing, made.survey.expected(passing + model.fixed.get(STRAY, 0))
+            )
+            made.scored = {"The given model": passing}
+    except EstimationError as error:
+        stage = "fitted" if made.fit is None else "scored on held-out pairs"
+        made.failure = f"The model could not be {stage}. {error}"
+        warn(made.failure)
+    return made
+
+
+def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
+    figures = (
+        f"{spell(estimate, '.3g')}, 95% interval {spell(lower, '.3g')} to {spell(upper, '.3g')}"
+    )
+    if lower <= 0 <= upper:
+        return f"The survey shows no clear effect of {term} on the choice of route (coefficient {figures})."
+    if term == "log_path_size":
+        verb = "less" if estimate > 0 else "more"
+        return f"A route that overlaps others is taken {verb} often than a separate one (log_path_size: {figures})."
+    step, name = (
+        (np.log(1.1), "A cost 10% higher")
+        if term == "log_cost"
+        else (1, f"One more unit of {term}")
+    )
+    if not 0.02 < abs(estimate * step) < 4:
+        step = 10.0 ** np.floor(-np.log10(abs(estimate)))
+        name = f"A rise of {step:g} in {term}"
+    return f"{name} multiplies a route's odds of being taken by {np.exp(estimate * step):.2f} (coefficient {figures})."
+
+
+def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
+    table = fit.to_frame()
+    made.summary["model"] |= {"llf": fit.llf, "travellers": fit.nobs, "pairs": fit.pair_count}
+    made.keep("coefficients", table.reset_index())
+    for term, row in table.loc[fit.model.free].iterrows():
+        if np.isnan(row["lower"]):
+            made.findings.append(
+                f"The coefficient of {term} is {spell(row['estimate'], '.3g')}, from too few pairs to say how precise that is."
+            )
+        else:
+            made.findings.append(_effect(str(term), row["estimate"], row["lower"], row["upper"]))
+    header = ["Term", "Estimate", "Standard error", "t", "95% from", "to"]
+    shown = table.drop(columns="p").reset_index().set_axis(header, axis=1)
+    made.blocks += [
+        f"It was fitted on {'the pooled routes' if is_pooled else 'these routes'} to {counted(fit.nobs, 'traveller')} of "
+        f"{counted(fit.pair_count, 'pair')}, with the demand taken as unknown. The log-likelihood is {spell(fit.llf, ',.1f')}.",
+        Grid(
+            shown,
+            "The coefficients. Errors are clustered by pair, as one traveller can be counted at several "
+            "stations. A dash marks a value that was fixed or lies at zero.",
+            dict.fromkeys(header[1:], "#.4g") | {"t": ".1f"},
+        ),
+    ]
+
+
+def _draw(stations: pd.DataFrame, ax: Axes) -> None:
+    points = stations[["predicted", "observed"]].to_numpy(float)
+    top = 1.08 * (points.max() or 1)
+    ax.plot([0, top], [0, top], color=GREY, linewidth=0.8, label="Observed equals predicted")
+    ax.scatter(points[:, 0], points[:, 1], s=20, c=BLUE, zorder=3, label="Station", clip_on=False)
+    ax.set(
+        xlabel="Predicted travellers", ylabel="Observed travellers", xlim=(0, top), ylim=(0, top)
+    )
+    ax.legend(loc="upper left", frameon=False)
+    worst = np.argsort(-np.abs(points[:, 0] - points[:, 1]))[:5]
+    label_points(ax, points[worst], stations["station_id"].iloc[worst])
+
+
+def _show_counts(made: Chapter, survey: Surveyed, predictions: Predictions, folds: int) -> None:
+    counts = survey.counts
+    observed, predicted = counts.seen.sum(axis=0), predictions.travellers.sum(axis=0)
+    stations = pd.DataFrame(
+        {
+            "station_id": counts.stations,
+            "shifts": counts.shifts,
+            "observed": observed,
+            "predicted": predicted,
+        }
+    )
+    made.keep("station_counts", stations)
+    held_out = (
+        f" The pairs were split into {folds} parts, and each was predicted by a fit to the others."
+        if folds
+        else ""
+    )
+    formats = {"Shifts": "count", "Observed": "count", "Predicted": ",.1f"}
+    made.blocks += [
+        Heading("Observed and predicted counts"),
+        f"The model spreads each pair's observed travellers over the stations.{held_out}",
+        Picture(
+            partial(_draw, stations),
+            "Travellers at each station. Those farthest from the line are named.",
+            (5.2, 4.2),
+        ),
+        Grid(
+            stations.set_axis(["Station", *formats], axis=1), "Travellers at each station.", formats
+        ),
+    ]
+
+
+def chapter(outcome: Outcome, is_pooled: bool) -> Chapter:
+    made, model = Chapter("The choice model", blocks=[_METHOD]), outcome.model
+    made.summary["model"] = {"terms": model.terms, "fixed": model.fixed, "failure": outcome.failure}
+    if outcome.fit is not None:
+        _show_fit(made, outcome.fit, is_pooled)
+    elif not model.free:
+        given = pd.DataFrame(model.fixed.items(), columns=["Term", "Coefficient"])
+        made.blocks.append(
+            Grid(given, "The coefficients, which were given and not fitted.", {"Coefficient": "g"})
+        )
+    if outcome.failure is not None:
+        made.findings.append(outcome.failure)
+        made.blocks.append(outcome.failure)
+    if outcome.survey is not None and outcome.predictions is not None:
+        _show_counts(made, outcome.survey, outcome.predictions, outcome.folds)
+    return made

@@ -1,0 +1,90 @@
+"""Typesets a report. The template gets its content as JSON, so no text is ever read as markup."""
+
+import json
+import re
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+import typst
+from matplotlib.figure import Figure
+
+from .document import Block, Bullets, Grid, Heading, Picture, Report, spell
+
+_STYLE = {
+    "font.size": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.fonttype": "none",  # text stays text, and Typst finds a font for any script
+    "svg.hashsalt": "routechoice",
+    "text.parse_math": False,
+}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def _draw(picture: Picture, path: Path) -> str:
+    """Write a picture, and return its caption."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(picture.size, layout="constrained")
+        remark = picture.draw(figure.add_subplot())
+        figure.savefig(path, dpi=220, metadata={"Date": None})
+    path.write_text(_NOT_IN_XML.sub(" ", path.read_text("utf-8")), "utf-8")
+    return f"{picture.caption} {remark}" if isinstance(remark, str) else picture.caption
+
+
+def _grid(grid: Grid) -> dict[str, Any]:
+    shown, caption = grid.frame.head(grid.most_rows), grid.caption
+    if len(shown) < len(grid.frame):
+        caption += f" These are the first {len(shown):,} of {len(grid.frame):,} rows; the workbook has all."
+    specs = [grid.formats.get(name, "") for name in shown.columns]
+    return {
+        "kind": "table",
+        "caption": caption,
+        "header": list(map(str, shown.columns)),
+        "figures": list(map(bool, specs)),
+        "rows": [list(map(spell, row, specs)) for row in shown.itertuples(index=False)],
+    }
+
+
+def _block(block: Block, picture_path: Path) -> dict[str, Any]:
+    if isinstance(block, Picture):
+        caption = _draw(block, picture_path)
+        return {
+            "kind": "picture",
+            "caption": caption,
+            "file": picture_path.name,
+            "width": block.size[0],
+        }
+    if isinstance(block, Grid):
+        return _grid(block)
+    if isinstance(block, Bullets):
+        return {"kind": "list", "items": list(block.items)}
+    if isinstance(block, Heading):
+        return {"kind": "heading", "text": block.text}
+    return {"kind": "paragraph", "text": block}
+
+
+def write_pdf(report: Report, path: Path) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        chapters = [
+            {
+                "title": chapter.title,
+                "blocks": [
+                    _block(block, folder / f"{number}-{place}.svg")
+                    for place, block in enumerate(chapter.blocks)
+                ],
+            }
+            for number, chapter in enumerate(report.chapters)
+        ]
+        content = {"title": report.title, "note": report.note, "credit": report.credit}
+        whole = {**content, "findings": report.findings, "chapters": chapters}
+        (folder / "report.json").write_text(json.dumps(whole), "utf-8")
+        template = shutil.copy(Path(__file__).with_name("report.typ"), folder)
+        fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
+        path.write_bytes(typst.compile(str(template), root=name, font_paths=fonts))
