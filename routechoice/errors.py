@@ -3,9 +3,11 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 
 class RouteChoiceError(Exception):
@@ -30,6 +32,25 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RouteChoiceWarning, stacklevel=level)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collect this package's warnings for a report, and pass each on once."""
+    notes: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def note(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+            if not issubclass(category, RouteChoiceWarning):
+                show(message, category, *rest)
+            elif str(message) not in notes:
+                notes.append(str(message))
+                show(message, category, *rest)
+
+        warnings.simplefilter("always", RouteChoiceWarning)
+        warnings.showwarning = note  # type: ignore[assignment]
+        yield notes
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -32,10 +32,18 @@ _SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "generate": ("routechoice:generate", ("scenario", "generator", "out", "client")),
     "model": ("routechoice:Logit", ()),
     "fit": ("routechoice:fit", ("scenario", "routes", "model")),
+    "calibrate": ("routechoice:calibrate", ("scenario",)),
     "evaluation": ("routechoice.report.evidence:Evaluation", ()),
     "report": ("routechoice.report.choice_sets:Presentation", ()),
 }
-_GENERATORS = {"revc": "REVC", "cvp": "CVP"}
+_GENERATORS = {
+    "revc": "REVC",
+    "cvp": "CVP",
+    "bfsle": "BFSLE",
+    "link_penalty": "LinkPenalty",
+    "k_shortest": "KShortest",
+    "parametric": "Parametric",
+}
 
 
 def _function(section: str) -> tuple[Callable[..., Any], tuple[str, ...]]:

@@ -1,10 +1,8 @@
 """``run``: every stage of a scenario file, through to the results folder."""
 
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +10,9 @@ from typing import Any
 from .choicesets.choiceset import ChoiceSet
 from .choicesets.generator import Generator
 from .choicesets.pooling import pool
-from .errors import InputError, RouteChoiceWarning
+from .errors import InputError, noting_warnings
 from .models.logit import Logit
+from .models.result import Fit
 from .models.terms import check_terms
 from .progress import log
 from .report import choice_sets, evidence, inputs, modelling, provenance
@@ -30,39 +29,32 @@ class Study:
     file: ScenarioFile
     scenario: Scenario
     generators: list[Generator]
-    model: Logit | None
+    model: Logit | Fit | None
     evaluation: evidence.Evaluation
     presentation: choice_sets.Presentation
+    chapters: list[Chapter] = field(default_factory=list)
+    """Those that tell how the generators and the model were chosen."""
 
 
 def check_study(file: ScenarioFile, scenario: Scenario) -> Study:
     """Check the settings against each other and against the data."""
-    study = Study(
-        file,
-        scenario,
-        file.generators(),
-        file.model(),
-        file.call("evaluation"),
-        file.call("report"),
-    )
-    if not study.generators:
-        raise InputError(
-            f"{file.path} names no generator. Add [generators.revc], with alpha and beta."
-        )
+    generators, model = file.generators(), file.model()
+    study = Study(file, scenario, generators, model, file.call("evaluation"), file.call("report"))
     if len(scenario.keys) == 0:
         raise InputError(
-            f"{file.path} has no pairs. Add a [survey], or origins and destinations under [scenario]."
+            f"{file.path} has no pairs. Add a [survey], or origins and destinations under "
+            "[scenario]."
         )
-    if study.model is not None:
+    if model is not None and generators:
         with file.blaming("model"):
-            scores = set.intersection(*(set(each.scores) for each in study.generators))
-            check_terms(study.model.terms, scenario.network, sorted(scores))
-            if study.model.free and scenario.survey is None:
+            scores = set.intersection(*(set(each.scores) for each in generators))
+            check_terms(model.terms, scenario.network, sorted(scores))
+            if model.free and scenario.survey is None and scenario.trips is None:
                 raise InputError(
                     "there is nothing to fit it to. Add a [survey], or fix every term."
                 )
     with file.blaming("evaluation"):
-        study.evaluation.check(study.generators)
+        study.evaluation.check(generators)
     with file.blaming("report"):
         study.presentation.check(scenario)
     return study
@@ -75,45 +67,69 @@ def open_study(source: str | os.PathLike[str]) -> Study:
     return check_study(file, file.scenario())
 
 
-@contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Collect this package's warnings for the report, and pass each on as usual."""
-    notes: list[str] = []
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def note(message: Warning | str, category: type[Warning], *rest: Any) -> None:
-            if not issubclass(category, RouteChoiceWarning):
-                show(message, category, *rest)
-            elif str(message) not in notes:
-                notes.append(str(message))
-                show(message, category, *rest)
-
-        warnings.simplefilter("always", RouteChoiceWarning)
-        warnings.showwarning = note  # type: ignore[assignment]
-        yield notes
+def _generate(study: Study, threads: int | None) -> list[ChoiceSet]:
+    if not study.generators:
+        raise InputError(
+            f"{study.file.path} names no generator. Add [generators.revc], with alpha and beta."
+        )
+    options, sets = {} if threads is None else {"threads": threads}, []
+    for generator in study.generators:
+        log.info("Generating routes with %s", generator)
+        sets.append(
+            study.file.call("generate", scenario=study.scenario, generator=generator, **options)
+        )
+    return sets
 
 
-def _chapters(study: Study, sets: list[ChoiceSet], routes: ChoiceSet) -> list[Chapter]:
-    file, scenario = study.file, study.scenario
-    base = inputs.base_map(scenario.network)
-    chapters = [
-        inputs.chapter(scenario, base),
-        choice_sets.chapter(scenario, sets, routes, study.presentation, base),
-    ]
-    outcome = None
-    if study.model is not None:
-        log.info("Fitting the model")
-        fit = partial(file.call, "fit", scenario=scenario, routes=routes, model=study.model)
-        outcome = modelling.estimate(scenario, routes, study.model, study.evaluation, fit)
-    if scenario.survey is not None:
-        log.info("Scoring against the survey")
-        with file.blaming("evaluation"):
-            scores = outcome.scored if outcome else {}
-            chapters.append(evidence.chapter(scenario, sets, study.evaluation, scores))
+def _apply_model(study: Study, routes: ChoiceSet) -> modelling.Outcome | None:
+    if study.model is None:
+        return None
+    log.info("Fitting the model")
+    scenario, model = study.scenario, study.model
+    if isinstance(model, Fit):
+        return modelling.Outcome(model.model, model)
+    fit = partial(study.file.call, "fit", scenario=scenario, routes=routes, model=model)
+    return modelling.estimate(scenario, routes, model, study.evaluation, fit)
+
+
+def _chapters(
+    study: Study, sets: list[ChoiceSet], routes: ChoiceSet, outcome: modelling.Outcome | None
+) -> list[Chapter]:
+    scenario, base = study.scenario, inputs.base_map(study.scenario.network)
+    chapters = [inputs.chapter(scenario, base), *study.chapters]
+    chapters.append(choice_sets.chapter(scenario, sets, routes, study.presentation, base))
+    with study.file.blaming("evaluation"):
+        chapters += evidence.chapters(
+            scenario, sets, study.evaluation, outcome.scored if outcome else {}
+        )
     if outcome is not None:
         chapters.append(modelling.chapter(outcome, is_pooled=len(sets) > 1))
     return chapters
+
+
+def carry_out(
+    source: str | os.PathLike[str],
+    folder: Path,
+    threads: int | None,
+    choose: Callable[[Study], Study],
+) -> dict[str, Any]:
+    """Run a scenario file. ``choose`` may change the study's generators and model first."""
+    with noting_warnings() as notes:
+        log.info("Reading %s", source)
+        study = open_study(source)
+        file = study.file
+        hashes = provenance.hash_inputs(file.inputs(), file.path.parent)
+        check_folder(folder, file.inputs())
+        study = choose(study)
+        sets = _generate(study, threads)
+        routes = pool(sets) if len(sets) > 1 else sets[0]
+        outcome = _apply_model(study, routes)
+        chapters = _chapters(study, sets, routes, outcome)
+    chapters.append(provenance.chapter(file.sections, hashes, notes))
+    log.info("Writing %s", folder)
+    report = Report(file.title, file.note, file.credit, chapters)
+    write_results(folder, report, {"routes.parquet": routes.save})
+    return report.summary()
 
 
 def run(
@@ -122,28 +138,9 @@ def run(
     *,
     threads: int | None = None,
 ) -> dict[str, Any]:
-    """Run every stage of a scenario file, write the results, and return what ``summary.json`` holds.
+    """Run a scenario file, write the results, and return what ``summary.json`` holds.
 
-    The folder ``out`` gets ``report.pdf``, ``summary.json``, ``routes.parquet``, ``tables.xlsx`` and,
-    where there is geometry, ``layers.gpkg``. If the run fails, earlier results stay as they were.
+    The folder ``out`` gets ``report.pdf``, ``summary.json``, ``routes.parquet``, ``tables.xlsx``
+    and, given geometry, ``layers.gpkg``. If the run fails, earlier results stay as they were.
     """
-    with noting_warnings() as notes:
-        log.info("Reading %s", source)
-        study = open_study(source)
-        file, folder = study.file, Path(out)
-        hashes = provenance.hash_inputs(file.inputs(), file.path.parent)
-        check_folder(folder, file.inputs())
-        sets = []
-        for generator in study.generators:
-            log.info("Generating routes with %s", generator)
-            options = {} if threads is None else {"threads": threads}
-            sets.append(
-                file.call("generate", scenario=study.scenario, generator=generator, **options)
-            )
-        routes = pool(sets) if len(sets) > 1 else sets[0]
-        chapters = _chapters(study, sets, routes)
-    chapters.append(provenance.chapter(file.sections, hashes, notes))
-    log.info("Writing %s", folder)
-    report = Report(file.title, file.note, file.credit, chapters)
-    write_results(folder, report, {"routes.parquet": routes.save})
-    return report.summary()
+    return carry_out(source, Path(out), threads, lambda study: study)

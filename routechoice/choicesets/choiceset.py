@@ -1,6 +1,7 @@
 """The ``ChoiceSet``: the routes of every pair."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -154,6 +155,10 @@ class ChoiceSet:
         """Return what the set holds of some pairs."""
         part = self.take(np.flatnonzero(np.isin(self.keys, keys)[self.pair_of_route]))
         return replace(part, unrouted_keys=np.intersect1d(self.unrouted_keys, keys))
+
+    def blocks(self) -> Iterator["ChoiceSet"]:
+        """Give the set in parts that fit in memory, each with all the routes of its pairs."""
+        yield self
 
     def on(self, network: Network) -> "ChoiceSet":
         """Return the same routes in the terms of a network that has all their links."""

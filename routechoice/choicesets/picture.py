@@ -59,7 +59,8 @@ def draw_pair(routes: ChoiceSet, pair: int, ax: Axes | None, base: BaseMap | Non
     ):
         label = f"{role} {base.network.nodes[node]}"
         ax.scatter(
-            *point,
+            point[0],
+            point[1],
             s=60,
             c="white",
             marker=marker,

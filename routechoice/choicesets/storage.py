@@ -79,7 +79,9 @@ def _read(path: Path) -> ChoiceSet:
     first = offsets(pc.list_value_length(table["links"]).to_numpy())
     links, nodes = (pc.list_flatten(table[name]).to_pandas() for name in ("links", "nodes"))
     unrouted = pd.DataFrame(about["unrouted"], dtype=nodes.dtype)
-    node_ids = pd.Index(nodes.unique()).union(pd.Index(unrouted.stack().unique())).sort_values()
+    node_ids = (
+        pd.Index(nodes.unique()).union(pd.Index(unrouted.melt()["value"].unique())).sort_values()
+    )
     link, link_ids = pd.factorize(links, sort=True)
 
     node, node_first = node_ids.get_indexer(nodes), first + np.arange(len(first))
@@ -95,7 +97,7 @@ def _read(path: Path) -> ChoiceSet:
         origin, destination = (
             node_ids.get_indexer(pd.Index(pairs[end])) for end in ("origin", "destination")
         )
-        return origin * len(node_ids) + destination
+        return np.asarray(origin * len(node_ids) + destination)
 
     keys, sizes = np.unique(keys_of(frame), return_counts=True)
     return ChoiceSet(

@@ -54,7 +54,10 @@ class ROC:
         object.__setattr__(self, "score", np.ldexp(np.rint(mantissa * 2.0**40), exponent - 40))
 
     def __repr__(self) -> str:
-        return f"<ROC: AUC {self.auc:.3f}; {self.is_positive.sum():,} of {self.score.size:,} cases positive>"
+        return (
+            f"<ROC: AUC {self.auc:.3f}; {self.is_positive.sum():,} of {self.score.size:,} cases "
+            "positive>"
+        )
 
     @cached_property
     def auc(self) -> float:
@@ -69,7 +72,7 @@ class ROC:
 
     @property
     def cases(self) -> pd.DataFrame:
-        """A row per pair and station, with its ``count``, its ``score``, and if it is ``positive``."""
+        """A row per pair and station, with ``count``, ``positive`` and ``score``."""
         counts = self.survey.counts
         pairs = self.survey.routes.directions.pair_frame(counts.pairs.repeat(len(counts.stations)))
         return pairs.assign(

@@ -17,7 +17,7 @@ MOST_ITERATIONS = 100
 _FLAT = 1e-8
 
 
-class Undetermined(EstimationError):
+class UndeterminedError(EstimationError):
     """Many sets of coefficients fit equally well."""
 
 
@@ -75,8 +75,8 @@ def _check_peak(
 ) -> None:
     if likelihood.stray is None and params[-1] ** 2 > 1:
         raise EstimationError(
-            "The routes do not explain the survey: travellers are seen off them about as often as on "
-            "them. Check the stations' links and directions, or generate more routes."
+            "The routes do not explain the survey: travellers are seen off them about as often "
+            "as on them. Check the stations' links and directions, or generate more routes."
         )
     curvatures, directions = np.linalg.eigh(-likelihood.hessian(params) / travellers)
     weakest, peak = directions[:, 0], likelihood.loglike(params)
@@ -90,9 +90,10 @@ def _check_peak(
             "a coefficient, or add observations."
         )
     if abs(curvatures[0]) < _FLAT:
-        raise Undetermined(
-            f"The observations cannot identify {_involved(names, weakest)}: many values fit equally "
-            "well. Remove or fix a term, or add stations on roads that only some routes use."
+        raise UndeterminedError(
+            f"The observations cannot identify {_involved(names, weakest)}: many values fit "
+            "equally well. Remove or fix a term, or add stations on roads that only some routes "
+            "use."
         )
     gradient = directions.T @ likelihood.score(params) / travellers
     if curvatures[0] < 0 or np.abs(gradient / curvatures).max() > 1e-3:

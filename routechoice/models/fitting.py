@@ -7,7 +7,7 @@ from ..choicesets.choiceset import ChoiceSet
 from ..errors import EstimationError, InputError, counted, warn
 from ..scenario import Scenario, require
 from ..search.arrays import F64
-from .estimation import Estimates, Undetermined, maximise, standardise
+from .estimation import Estimates, UndeterminedError, maximise, standardise
 from .likelihood import CellLikelihood, Cells, survey_cells
 from .logit import STRAY, Logit
 from .result import Fit
@@ -21,18 +21,18 @@ _UTILITY_PER_STRETCH = -7.0
 
 def usable_pairs(survey: Surveyed) -> Surveyed:
     """Keep the pairs that have both routes and travellers."""
-    travellers = survey.counts.seen.sum(axis=1)
+    travellers: F64 = survey.counts.seen.sum(axis=1)
     is_routed = np.isin(survey.counts.pairs, survey.routes.keys)
     return survey.of_pairs(is_routed & (travellers > 0))
 
 
 def warn_of_unrouted(survey: Surveyed) -> None:
-    travellers = survey.counts.seen.sum(axis=1)
+    travellers: F64 = survey.counts.seen.sum(axis=1)
     lost = travellers[~np.isin(survey.counts.pairs, survey.routes.keys) & (travellers > 0)]
     if len(lost):
         warn(
-            f"The fit leaves out {counted(lost.sum(), 'traveller')} of {counted(len(lost), 'pair')} "
-            "with no route. The list of unrouted pairs says why."
+            f"The fit leaves out {counted(lost.sum(), 'traveller')} of "
+            f"{counted(len(lost), 'pair')} with no route. The list of unrouted pairs says why."
         )
 
 
@@ -66,12 +66,13 @@ def _estimate(routes: ChoiceSet, terms: F64, offset: F64, cells: Cells, model: L
 
     try:
         return attempt(stray)
-    except Undetermined:
+    except UndeterminedError:
         if stray is not None or len(strays) or not model.free:
             raise
         estimates = attempt(0.0)
         warn(
-            "The survey cannot tell strays from choice, and saw nobody off the routes, so the stray share is set to 0."
+            "The survey cannot tell strays from choice, and saw nobody off the routes, so the "
+            "stray share is set to 0."
         )
         return estimates
 
@@ -94,9 +95,9 @@ def fit_survey(survey: Surveyed, model: Logit, terms: F64 | None = None) -> Fit:
     terms = term_matrix(routes, model.terms) if terms is None else terms
     if len(routes) == 0 or (model.free and (telling == 0 or len(survey.counts.stations) < 2)):
         raise EstimationError(
-            "The stations tell no routes apart, so the survey cannot identify the model. That takes "
-            "two or more stations, and pairs of which some routes pass a station and others do not. "
-            "Add stations, or generate more routes."
+            "The stations tell no routes apart, so the survey cannot identify the model. That "
+            "takes two or more stations, and pairs of which some routes pass a station and "
+            "others do not. Add stations, or generate more routes."
         )
     is_free = np.isin(model.terms, model.free)
     offset = terms @ np.array([model.fixed.get(term, 0.0) for term in model.terms])

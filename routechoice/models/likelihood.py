@@ -38,9 +38,8 @@ def survey_cells(survey: Surveyed) -> Cells:
     sightings = csr_array(
         (counts.shifts[station[hit]], (cell[hit], route[hit])), (len(observed), routes)
     )
-    totals = csr_array(
-        (survey.passes @ counts.shifts, np.arange(routes), survey.routes.first), (pairs, routes)
-    )
+    exposure = np.asarray(survey.passes @ counts.shifts, np.float64)
+    totals = csr_array((exposure, np.arange(routes), survey.routes.first), (pairs, routes))
     return Cells(
         members=csr_array(vstack([sightings, totals])),
         exposure=np.append(counts.shifts[at], np.full(pairs, counts.shifts.sum())),
@@ -59,7 +58,7 @@ class _State(NamedTuple):
 
 
 class CellLikelihood(GenericLikelihoodModel):  # type: ignore[misc]
-    """An observation is a pair. Unless ``stray`` is given, the last parameter is its square root."""
+    """An observation is a pair. Unless ``stray`` is given, the last parameter is its root."""
 
     def __init__(
         self, terms: F64, offset: F64, first: I64, cells: Cells, stray: float | None
@@ -85,7 +84,7 @@ class CellLikelihood(GenericLikelihoodModel):  # type: ignore[misc]
             centred = terms - per_pair(np.add, probability[:, None] * terms, self.first)
             stray = params[-1] ** 2 if self.stray is None else self.stray
             mass = np.maximum(cells.members @ probability + cells.exposure * stray, 1e-150)
-            slope = cells.members @ (probability[:, None] * centred)
+            slope = np.asarray(cells.members @ (probability[:, None] * centred))
             if self.stray is None:
                 slope = np.column_stack([slope, 2 * params[-1] * cells.exposure])
             self._last = params.tobytes(), _State(probability, centred, mass, slope / mass[:, None])
@@ -103,7 +102,7 @@ class CellLikelihood(GenericLikelihoodModel):  # type: ignore[misc]
     def hessian(self, params: F64) -> F64:
         probability, centred, mass, slope = self._state(params)
         weight, count = self.cells.weight, centred.shape[1]
-        pull = probability * (self.cells.members.T @ (weight / mass))
+        pull = probability * np.asarray(self.cells.members.T @ (weight / mass))
         pull -= probability * per_pair(np.add, pull, self.first)
         hessian: F64 = -(slope.T * weight) @ slope
         hessian[:count, :count] += (centred.T * pull) @ centred

@@ -86,7 +86,7 @@ class Fit:
         return summary
 
     def predict(self, routes: ChoiceSet) -> pd.Series:
-        """Return each route's probability within its pair, in the order of ``routes.to_frame()``."""
+        """Return each route's probability within its pair, in the order of ``to_frame``."""
         return pd.Series(probabilities(routes, self), name="probability")
 
 
@@ -100,7 +100,8 @@ def coefficients(model: Fit | Logit) -> pd.Series:
         )
     if model.free:
         raise InputError(
-            f"The model has no coefficient for {listing(model.free)}. Fit it first, or fix every term."
+            f"The model has no coefficient for {listing(model.free)}. Fit it first, or fix every "
+            "term."
         )
     return pd.Series(model.fixed)[list(model.terms)]
 

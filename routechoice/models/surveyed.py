@@ -48,7 +48,7 @@ class Surveyed:
         return Surveyed(counts, self.routes.of_pairs(counts.pairs))
 
     def by_case(self, reduce: np.ufunc, values: F64) -> F64:
-        """Reduce, for each pair and station, the values of the routes that pass. No route gives 0."""
+        """Reduce, by pair and station, the values of the routes that pass. No route gives 0."""
         route, station = self.passes.nonzero()
         table = np.zeros(self.counts.seen.shape)
         reduce.at(table, (self.pair_of_route[route], station), values[route])

@@ -21,10 +21,10 @@ from .document import Chapter, Grid, Picture
 _MOST_POINTS = 2_000_000
 _METHODS = {
     "REVC": (
-        "REVC finds every route that runs by shortest paths through one intermediate place, costs at "
-        "most beta times the least (its stretch), and has no needless detour: each part of it whose "
-        "inner links cost less than the share alpha of the whole is itself a shortest path. The "
-        "largest such share is the route's local optimality."
+        "REVC finds every route that runs by shortest paths through one intermediate place, "
+        "costs at most beta times the least (its stretch), and has no needless detour: each part "
+        "of it whose inner links cost less than the share alpha of the whole is itself a "
+        "shortest path. The largest such share is the route's local optimality."
     ),
     "CVP": (
         "CVP ranks the routes that run by shortest paths through one intermediate place, and keeps "
@@ -36,7 +36,7 @@ _METHODS = {
 
 @dataclass(frozen=True)
 class Presentation:
-    """The ``[report]`` section: the pair whose routes are shown, if not one chosen from the data."""
+    """The ``[report]`` section: the pair whose routes are shown."""
 
     origin: int | str | None = None
     destination: int | str | None = None
@@ -50,7 +50,8 @@ class Presentation:
         key = network.node_position(self.origin, "origin") * len(network.nodes)
         if key + network.node_position(self.destination, "destination") not in scenario.keys:
             raise InputError(
-                f"{self.origin} to {self.destination} is not a pair of the scenario. Name one that is."
+                f"{self.origin} to {self.destination} is not a pair of the scenario. Name one "
+                "that is."
             )
 
 
@@ -63,11 +64,11 @@ def describe(settings: Settings) -> str:
 
 
 def _by_interest(scenario: Scenario, routes: ChoiceSet, presentation: Presentation) -> I64:
-    """Order the pairs: the one asked for, then those with a choice, by travellers seen and by size."""
+    """Order the pairs: the one asked for, then those with a choice, the most often seen first."""
     sizes, seen = np.diff(routes.first), np.zeros(len(routes.keys))
     if scenario.counts is not None:
         travellers = pd.Series(scenario.counts.seen.sum(axis=1), scenario.counts.pairs)
-        seen = travellers.reindex(routes.keys, fill_value=0).to_numpy()
+        seen = travellers.reindex(routes.keys, fill_value=0).to_numpy(np.float64)
     is_asked = np.zeros(len(sizes), np.bool_)
     if presentation.origin is not None:
         is_asked[find_pair(routes, presentation.origin, presentation.destination)] = True
@@ -131,7 +132,8 @@ def _list_unrouted(made: Chapter, routes: ChoiceSet) -> None:
         made.blocks.append(Grid(unrouted.rename(columns=str.capitalize), caption, most_rows=10))
     if "unreachable" in reasons:
         warn(
-            f"No way leads from the origin to the destination of {counted(reasons['unreachable'], 'pair')}."
+            "No way leads from the origin to the destination of "
+            f"{counted(reasons['unreachable'], 'pair')}."
         )
 
 
@@ -145,8 +147,9 @@ def chapter(
     made, sizes = Chapter("The routes"), _sizes(sets, routes)
     mean = f", or {len(routes) / len(routes.keys):.1f} a pair" if len(routes) else ""
     made.findings.append(
-        f"{' and '.join(generator_names(routes.generators))} found {counted(len(routes), 'plausible route')} "
-        f"for {counted(len(routes.keys), 'pair')} of origin and destination{mean}."
+        f"{' and '.join(generator_names(routes.generators))} found "
+        f"{counted(len(routes), 'plausible route')} for {counted(len(routes.keys), 'pair')} of "
+        f"origin and destination{mean}."
     )
     made.summary["routes"] = {"routes": len(routes), "pairs": len(routes.keys)}
     made.keep("generators", sizes)
@@ -165,8 +168,8 @@ def chapter(
             made.summary["routes"]["in_layer"] = len(layer)
             if len(layer) < len(routes):
                 made.blocks.append(
-                    f"The file routes.parquet holds all the routes. To stay small, layers.gpkg holds "
-                    f"{len(layer):,} of them: those of the best observed pairs."
+                    "The file routes.parquet holds all the routes. To stay small, layers.gpkg "
+                    f"holds {len(layer):,} of them: those of the best observed pairs."
                 )
     _list_unrouted(made, routes)
     return made

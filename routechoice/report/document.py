@@ -1,4 +1,4 @@
-"""What a report is made of. One ``Chapter`` feeds the PDF, the summary, the workbook and the layers."""
+"""What a report is made of. A ``Chapter`` feeds the PDF, summary, workbook and layers."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

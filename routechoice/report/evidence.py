@@ -24,11 +24,12 @@ from .document import Chapter, Grid, Picture, spell
 
 _SHORTEST = "Shortest route alone"
 _METHOD = (
-    "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen there. "
-    "A choice set scores a case by the best of the pair's routes that pass the station (by local "
-    "optimality for REVC, by plateau share for CVP, and else by least stretch), and a model by the "
-    "chance of passing. The AUC is the chance that a positive case outscores a negative one: 0.5 is "
-    "a coin toss and 1 is perfect. Of the {cases:,} cases, {positives:,} are positive."
+    "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
+    "there. A choice set scores a case by the best of the pair's routes that pass the station "
+    "(by local optimality for REVC, by plateau share for CVP, and else by least stretch), and a "
+    "model by the chance of passing. The AUC is the chance that a positive case outscores a "
+    "negative one: 0.5 is a coin toss and 1 is perfect. Of the {cases:,} cases, {positives:,} "
+    "are positive."
 )
 
 
@@ -44,7 +45,7 @@ class Evaluation:
     folds: int = 5
 
     def check(self, generators: list[Generator]) -> None:
-        widest = max(each.settings().get("beta", np.inf) for each in generators)
+        widest = max((each.settings().get("beta", np.inf) for each in generators), default=np.inf)
         for beta in self.betas or ():
             number("One of betas", beta, least=1, most=widest)
         for threshold in self.per_100_shifts:
@@ -78,8 +79,9 @@ def _compare(made: Chapter, curves: dict[str, ROC]) -> None:
     interval = f" (95% interval {lower:.3f} to {upper:.3f})" if np.isfinite(lower) else ""
     rest = "".join(f" {row.predictor} reaches {row.auc:.3f}." for row in others[1:].itertuples())
     made.findings.append(
-        f"{name} tells at which stations a pair's travellers are seen with an AUC of {auc:.3f}{interval}, "
-        f"where 0.5 is chance and 1 is perfect.{rest} The shortest route alone gives {curves[_SHORTEST].auc:.3f}."
+        f"{name} tells at which stations a pair's travellers are seen with an AUC of "
+        f"{auc:.3f}{interval}, where 0.5 is chance and 1 is perfect.{rest} The shortest route "
+        f"alone gives {curves[_SHORTEST].auc:.3f}."
     )
     header = ["Predictor", "AUC", "95% from", "to"]
     made.blocks += [
@@ -133,12 +135,13 @@ def _reach(made: Chapter, surveys: list[Surveyed]) -> None:
         }
         made.summary["travellers"] = {"counted": seen.sum(), **shares}
         made.findings.append(
-            f"Of the {counted(seen.sum(), 'traveller')} counted, {shares['on_a_route']:.1%} were at a station "
-            f"that one of their pair's routes passes, and {shares['on_shortest']:.1%} at one on its shortest route."
+            f"Of the {counted(seen.sum(), 'traveller')} counted, {shares['on_a_route']:.1%} were "
+            "at a station that one of their pair's routes passes, and "
+            f"{shares['on_shortest']:.1%} at one on its shortest route."
         )
 
 
-def chapter(
+def _survey_chapter(
     scenario: Scenario, sets: list[ChoiceSet], evaluation: Evaluation, model_scores: dict[str, F64]
 ) -> Chapter:
     """Compare the generators, the shortest route, and any models by their scores for each case."""
@@ -159,8 +162,9 @@ def chapter(
     made.blocks.append(_METHOD.format(seen=seen, **sizes))
     if evaluation.min_shifts or evaluation.min_travellers:
         made.blocks.append(
-            f"This uses the {counted(is_positive.shape[1], 'station')} with at least {evaluation.min_shifts:g} shifts, "
-            f"and the {counted(len(is_positive), 'pair')} with at least {evaluation.min_travellers:g} travellers at them."
+            f"This uses the {counted(is_positive.shape[1], 'station')} with at least "
+            f"{evaluation.min_shifts:g} shifts, and the {counted(len(is_positive), 'pair')} with "
+            f"at least {evaluation.min_travellers:g} travellers at them."
         )
     _reach(made, list(surveys.values()))
     if has_both_kinds(is_positive):
@@ -169,8 +173,18 @@ def chapter(
         _compare(made, {name: ROC(first, score, is_positive) for name, score in scores.items()})
     else:
         warn(
-            "There are no ROC curves, as the cases are all positive or all negative. Change per_100_shifts, or add stations."
+            "There are no ROC curves, as the cases are all positive or all negative. Change "
+            "per_100_shifts, or add stations."
         )
     for name, survey in surveys.items():
         _tabulate(made, name, survey, evaluation)
     return made
+
+
+def chapters(
+    scenario: Scenario, sets: list[ChoiceSet], evaluation: Evaluation, model_scores: dict[str, F64]
+) -> list[Chapter]:
+    """Return a chapter for each kind of observation that the scenario has."""
+    if scenario.survey is None:
+        return []
+    return [_survey_chapter(scenario, sets, evaluation, model_scores)]

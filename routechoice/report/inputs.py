@@ -13,7 +13,7 @@ from ..drawing import BLUE, RED, BaseMap, label_points
 from ..errors import counted
 from ..network.network import Network
 from ..scenario import Scenario
-from ..search.arrays import I64
+from ..search.arrays import F64, I64
 from .document import Chapter, Grid, Picture
 
 
@@ -88,7 +88,7 @@ def chapter(scenario: Scenario, base: BaseMap | None) -> Chapter:
         + (", plus any turn penalties." if network.turns is not None else ".")
     )
     if counts is not None:
-        travellers = counts.seen.sum(axis=0)
+        travellers: F64 = counts.seen.sum(axis=0)
         stations = pd.DataFrame(
             {"station_id": counts.stations, "shifts": counts.shifts, "travellers": travellers}
         )

@@ -54,7 +54,7 @@ def estimate(
     fit: Callable[[], Fit],
 ) -> Outcome:
     """Fit a model that has free terms, and predict each surveyed pair without having seen it."""
-    made = Outcome(model, survey=scenario.survey and evaluation.cases(scenario, routes))
+    made = Outcome(model, survey=evaluation.cases(scenario, routes) if scenario.survey else None)
     try:
         if model.free:
             made.fit = fit()
@@ -82,10 +82,16 @@ def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
         f"{spell(estimate, '.3g')}, 95% interval {spell(lower, '.3g')} to {spell(upper, '.3g')}"
     )
     if lower <= 0 <= upper:
-        return f"The survey shows no clear effect of {term} on the choice of route (coefficient {figures})."
+        return (
+            f"The survey shows no clear effect of {term} on the choice of route (coefficient "
+            f"{figures})."
+        )
     if term == "log_path_size":
         verb = "less" if estimate > 0 else "more"
-        return f"A route that overlaps others is taken {verb} often than a separate one (log_path_size: {figures})."
+        return (
+            f"A route that overlaps others is taken {verb} often than a separate one "
+            f"(log_path_size: {figures})."
+        )
     step, name = (
         (np.log(1.1), "A cost 10% higher")
         if term == "log_cost"
@@ -94,7 +100,10 @@ def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
     if not 0.02 < abs(estimate * step) < 4:
         step = 10.0 ** np.floor(-np.log10(abs(estimate)))
         name = f"A rise of {step:g} in {term}"
-    return f"{name} multiplies a route's odds of being taken by {np.exp(estimate * step):.2f} (coefficient {figures})."
+    return (
+        f"{name} multiplies a route's odds of being taken by {np.exp(estimate * step):.2f} "
+        f"(coefficient {figures})."
+    )
 
 
 def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
@@ -104,19 +113,21 @@ def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
     for term, row in table.loc[fit.model.free].iterrows():
         if np.isnan(row["lower"]):
             made.findings.append(
-                f"The coefficient of {term} is {spell(row['estimate'], '.3g')}, from too few pairs to say how precise that is."
+                f"The coefficient of {term} is {spell(row['estimate'], '.3g')}, from too few "
+                "pairs to say how precise that is."
             )
         else:
             made.findings.append(_effect(str(term), row["estimate"], row["lower"], row["upper"]))
     header = ["Term", "Estimate", "Standard error", "t", "95% from", "to"]
     shown = table.drop(columns="p").reset_index().set_axis(header, axis=1)
     made.blocks += [
-        f"It was fitted on {'the pooled routes' if is_pooled else 'these routes'} to {counted(fit.nobs, 'traveller')} of "
-        f"{counted(fit.pair_count, 'pair')}, with the demand taken as unknown. The log-likelihood is {spell(fit.llf, ',.1f')}.",
+        f"It was fitted on {'the pooled routes' if is_pooled else 'these routes'} to "
+        f"{counted(fit.nobs, 'traveller')} of {counted(fit.pair_count, 'pair')}, with the demand "
+        f"taken as unknown. The log-likelihood is {spell(fit.llf, ',.1f')}.",
         Grid(
             shown,
-            "The coefficients. Errors are clustered by pair, as one traveller can be counted at several "
-            "stations. A dash marks a value that was fixed or lies at zero.",
+            "The coefficients. Errors are clustered by pair, as one traveller can be counted at "
+            "several stations. A dash marks a value that was fixed or lies at zero.",
             dict.fromkeys(header[1:], "#.4g") | {"t": ".1f"},
         ),
     ]
@@ -137,7 +148,7 @@ def _draw(stations: pd.DataFrame, ax: Axes) -> None:
 
 def _show_counts(made: Chapter, survey: Surveyed, predictions: Predictions, folds: int) -> None:
     counts = survey.counts
-    observed, predicted = counts.seen.sum(axis=0), predictions.travellers.sum(axis=0)
+    observed, predicted = counts.seen.toarray().sum(axis=0), predictions.travellers.sum(axis=0)
     stations = pd.DataFrame(
         {
             "station_id": counts.stations,

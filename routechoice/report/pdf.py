@@ -40,7 +40,10 @@ def _draw(picture: Picture, path: Path) -> str:
 def _grid(grid: Grid) -> dict[str, Any]:
     shown, caption = grid.frame.head(grid.most_rows), grid.caption
     if len(shown) < len(grid.frame):
-        caption += f" These are the first {len(shown):,} of {len(grid.frame):,} rows; the workbook has all."
+        caption += (
+            f" These are the first {len(shown):,} of {len(grid.frame):,} rows; the workbook has "
+            "all."
+        )
     specs = [grid.formats.get(name, "") for name in shown.columns]
     return {
         "kind": "table",

@@ -37,7 +37,7 @@ def check_folder(folder: Path, inputs: list[Path]) -> None:
 
 
 def _swap_in(draft: Path, folder: Path, old: Path) -> None:
-    """Replace earlier results, and put them back if that fails midway. Other files are left alone."""
+    """Replace earlier results, and put them back if that fails. Other files are left alone."""
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         draft.rename(folder)

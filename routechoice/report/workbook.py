@@ -1,4 +1,4 @@
-"""Writes ``tables.xlsx``. Each cell is written by its type, so that text never becomes a formula."""
+"""Writes ``tables.xlsx``. Each cell is written by its type, so text never becomes a formula."""
 
 from pathlib import Path
 from typing import Any

@@ -72,7 +72,7 @@ def _search_round(
 def _find_shortcuts(
     search: Search, out: Adjacency, into: Adjacency, nodes: I32, effort: int, halves: I32, ends: I32
 ) -> None:
-    """List the pairs of arcs to be joined if each node went; those of ``nodes[i]`` stop at ``ends[i]``."""
+    """List the arcs to be joined if each node went; those of ``nodes[i]`` stop at ``ends[i]``."""
     count = 0
     for index, node in enumerate(nodes):
         for slot in range(into.first[node], into.first[node + 1]):
@@ -89,7 +89,7 @@ def _find_shortcuts(
 def _rank(
     out: Adjacency, into: Adjacency, hops: I32, nodes: I32, halves: I32, ends: I32, growth: F64
 ) -> None:
-    """Rate each node by the arcs, and the original arcs in them, that its removal adds and takes."""
+    """Rate each node by the arcs, and the hops in them, that its removal adds and takes."""
     begin = 0
     for index, node in enumerate(nodes):
         arcs_taken, hops_taken, hops_added = 1, 1, 0
@@ -107,16 +107,16 @@ def _rank(
 def _mark_chains(out: Adjacency, into: Adjacency, is_chain: Flags) -> None:
     """Mark the nodes that have at most two neighbours, or that no path can pass."""
     for node in range(len(is_chain)):
-        one = other = NONE
+        one = other = np.int64(NONE)
         is_chain[node] = True
         if out.first[node] == out.first[node + 1] or into.first[node] == into.first[node + 1]:
             continue
         for side in (out, into):
             for slot in range(side.first[node], side.first[node + 1]):
-                neighbour = side.neighbour[slot]
-                if one == NONE or one == neighbour:
+                neighbour = np.int64(side.neighbour[slot])
+                if one in (NONE, neighbour):
                     one = neighbour
-                elif other == NONE or other == neighbour:
+                elif other in (NONE, neighbour):
                     other = neighbour
                 else:
                     is_chain[node] = False
@@ -273,7 +273,7 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
         kept.append(left.arc[goes])
         rounds.append(nodes[removed])
         lasting, stays = np.flatnonzero(~goes), ~chosen
-        joined = (np.concatenate([old[lasting], new]) for old, new in zip(left, added, strict=True))
+        joined = (np.concatenate([left[i][lasting], added[i]]) for i in range(len(left)))
         left = _renumbered(_Remainder(*joined), stays)
         nodes, level, growth, stale = (
             nodes[stays],

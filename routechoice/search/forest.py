@@ -127,7 +127,7 @@ def sum_steps(forest: Forest, per_step: F64) -> F64:
     """Return each route's sum of a value that every step has."""
     total = np.append(per_step, 0.0)  # NONE picks this last entry
     _accumulate(forest.parent, total)
-    return total[forest.outbound] + total[forest.inbound]
+    return np.asarray(total[forest.outbound] + total[forest.inbound])
 
 
 def sum_turns(forest: Forest, value: Callable[[I32, I32], F64]) -> F64:

@@ -13,7 +13,7 @@ from .jit import kernel
 
 
 class Adjacency(NamedTuple):
-    """The arcs at each node, on one side: those of ``node`` fill ``first[node]:first[node + 1]``."""
+    """The arcs on one side of each node: those of ``node`` fill ``first[node]:first[node + 1]``."""
 
     first: I32
     neighbour: I32
@@ -84,7 +84,7 @@ def make_graph(tail: I32, head: I32, weight: I64, cost: I64, is_via: Flags, unit
 
 
 def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, I32, I32]:
-    """Return the graph on the kept nodes, each old node's new number, and each new arc's old one."""
+    """Return the graph on the kept nodes, the nodes' new numbers, and the arcs' old ones."""
     number = (np.cumsum(kept) - 1).astype(np.int32)
     arcs = np.flatnonzero(kept[graph.tail] & kept[graph.head]).astype(np.int32)
     ends = number[graph.tail[arcs]], number[graph.head[arcs]]
@@ -95,10 +95,11 @@ def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, I32, I32]:
 def slack(graph: Graph, weight: F64 | I64) -> F64:
     """Return the most that tie-breakers add to two loopless paths, neither heavier than given."""
     scale, noise, least_costs = graph.units
-    return 2.0 * noise * (np.searchsorted(least_costs, weight / scale, side="right") + 1)
+    arcs = np.searchsorted(least_costs, weight / scale, side="right") + 1
+    return np.asarray(2.0 * noise * arcs, np.float64)
 
 
 def heaviest_within(graph: Graph, lightest: I64, beta: float) -> I64:
     """Return weights that no via-path exceeds if it costs at most ``beta`` times the lightest."""
-    bound = lightest * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE))
+    bound = np.asarray(lightest * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE)), np.float64)
     return np.minimum(bound + slack(graph, bound), 2.0 * HEAVIEST).astype(np.int64)

@@ -42,5 +42,5 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a step that only kernels call. It is merged into them, as bundles are dear to pass."""
+    """Compile a step that only kernels call. It is merged in, as bundles are dear to pass."""
     return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))

@@ -126,8 +126,8 @@ class Labelling:
 
     def store(self, nodes: I32, sizes: I32, made: _Entries) -> None:
         ends = self._used + np.cumsum(sizes)
-        for column, values in zip(self._entries, made, strict=True):
-            column[self._used : ends[-1]] = values
+        room, (hub, distance, last_arc) = slice(self._used, ends[-1]), self._entries
+        hub[room], distance[room], last_arc[room] = made
         self.side.span[nodes] = np.column_stack([ends - sizes, ends])
         self._used = int(ends[-1])
 
