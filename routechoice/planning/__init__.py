@@ -1,0 +1,1 @@
+"""Answers for planners: flows, closures, and where to survey next."""

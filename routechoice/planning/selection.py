@@ -1,0 +1,99 @@
+"""Select link: who uses a link, and where else they drive."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, counted
+from ..models.surveyed import crossings
+from ..search.arrays import F64, I64, Flags
+from ..search.loading import load
+from .choices import Choices
+from .links import Links, Named, name_links
+
+if TYPE_CHECKING:
+    from .assignment import Assignment
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """Those who use some links: their ``trips``, ``pairs``, ``routes`` and ``links``."""
+
+    assignment: "Assignment"
+    named: Named
+    needed: int
+    """How many of the links a route must use."""
+
+    def __repr__(self) -> str:
+        trips = f"{self.trips:,.6g} {self.assignment.unit}"
+        return f"<Selection: {trips} of {counted(len(self.pairs), 'pair')}>"
+
+    def _selected(self) -> Iterator[tuple[Choices, F64, Flags]]:
+        for part, trips in self.assignment.loaded():
+            used = np.diff(crossings(part.routes.forest, self.named.directions).indptr)
+            yield part, trips, (used >= self.needed) & (trips > 0)
+
+    @cached_property
+    def _totals(self) -> tuple[F64, I64, F64]:
+        """The flow of each direction, and the pairs' keys and trips."""
+        flow = np.zeros(len(self.assignment.flow))
+        keys, through = [np.empty(0, np.int64)], [np.empty(0)]
+        for part, trips, is_selected in self._selected():
+            flow += load(part.routes.forest, trips * is_selected, len(flow))
+            by_pair = np.add.reduceat(trips * is_selected, part.routes.first[:-1])
+            keys.append(part.routes.keys[by_pair > 0])
+            through.append(by_pair[by_pair > 0])
+        return flow, np.concatenate(keys), np.concatenate(through)
+
+    @property
+    def flow(self) -> F64:
+        return self._totals[0]
+
+    @property
+    def trips(self) -> float:
+        """Their number, each counted once."""
+        return float(self._totals[2].sum())
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """``origin``, ``destination``, ``trips``, and their ``share`` of the pair's: most first."""
+        _, keys, trips = self._totals
+        frame = self.assignment.scenario.network.directions.pair_frame(keys)
+        frame = frame.assign(trips=trips, share=trips / self.assignment.travel.of(keys))
+        return frame.iloc[np.lexsort((keys, -trips))].reset_index(drop=True)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """Their ``flow`` on every direction of the network."""
+        return self.assignment.links.assign(flow=self.flow)
+
+    @property
+    def routes(self) -> pd.DataFrame:
+        """Their rows of the table of routes, with ``probability`` and ``trips``."""
+        return self.route_flows()
+
+    def route_flows(self, *, links: bool = True) -> pd.DataFrame:
+        frames = [
+            part.routes.take(np.flatnonzero(kept))
+            .to_frame(links=links)
+            .assign(
+                route_id=part.routes.route_ids[kept],
+                probability=part.probability[kept],
+                trips=trips[kept],
+            )
+            for part, trips, kept in self._selected()
+        ]
+        return pd.concat(frames or [self.assignment.route_flows(links=links)], ignore_index=True)
+
+
+def select_link(assignment: "Assignment", links: Links, match: str) -> Selection:
+    if not isinstance(match, str) or match not in ("any", "all"):
+        raise InputError(f"match is {match!r}. Set it to 'any' or 'all'.")
+    named = name_links(links, assignment.scenario.network, "selected links")
+    if len(named.table) == 0:
+        raise InputError("No link is selected. Name at least one.")
+    return Selection(assignment, named, 1 if match == "any" else len(named.table))
