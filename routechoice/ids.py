@@ -10,12 +10,13 @@ from .search.arrays import I64
 
 _PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
 _WITH_POINT_ZERO = r"^(0|-?[1-9][0-9]*)[.,]0+$"
+_THOUSANDS = r"[1-9][0-9]{0,2}([.,][0-9]{3})+"
 
 
 def _spelled(value: object) -> str | None:
     if isinstance(value, float | np.floating):
         return None if np.isnan(value) else str(int(value)) if value % 1 == 0 else str(value)
-    return None if value is None or value is pd.NA else str(value)
+    return None if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
 def as_text(values: pd.Series) -> pd.Series:
@@ -37,9 +38,10 @@ def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
     if is_numeric and (series.abs() < 10**18).all() and (series % 1 == 0).all():
         return series.astype(np.int64)
     text = as_text(series)
-    # A spreadsheet turns 12 into 12.0, but among ids like 12.1 the point is meant.
+    # A spreadsheet turns 12 into 12.0, but beside 12.1 the point is meant, and 1,000 is not 1.
     stripped = text.str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
-    if not stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any():
+    is_grouped = text.str.fullmatch(_THOUSANDS).any() and (stripped == text).any()
+    if not (is_grouped or stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any()):
         text = stripped
     is_integer = text.str.fullmatch(_PLAIN_INTEGER).all() and text.notna().all()
     return text.astype(np.int64) if is_integer else text
@@ -58,7 +60,9 @@ def positions(known: pd.Index, ids: pd.Series) -> I64:
         known, ids = known.astype("str"), ids.astype("str")
     found = known.get_indexer(pd.Index(ids)).astype(np.int64)
     if known.dtype != np.int64 and (found < 0).any():
-        other = ids[found < 0].str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
+        other = ids[found < 0].astype("str")
+        is_grouped = other.str.fullmatch(_THOUSANDS)
+        other = other.where(is_grouped, other.str.replace(_WITH_POINT_ZERO, r"\1", regex=True))
         plain, pointed = (known.get_indexer(pd.Index(form)) for form in (other, other + ".0"))
         found[found < 0] = np.where(plain < 0, pointed, plain)
     return found
@@ -69,6 +73,8 @@ def spreadsheet_hint(unknown: object, known: pd.Index) -> str:
     text = str(unknown)
     if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]+", text):
         return " A spreadsheet seems to have rounded it: format the column as text and save again."
+    if re.fullmatch(_THOUSANDS, text):
+        return " It seems to have a thousands separator: save the ids without one."
     names = known.astype("str")
     alike = names[names.str.lstrip("0").str.casefold() == text.lstrip("0").casefold()]
     if len(alike):

@@ -6,8 +6,18 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import InputError, counted
+from .archives import MAX_UNPACKED_MB, File, located, unpacked
+from .matrices import is_matrix, read_omx, rows_of_matrix, with_index_as_labels
 from .sources import Source, read_table
 from .table import Table
+from .tntp import read_tntp_trips
+
+# Ours, and the two that come with GMNS networks.
+_SPELLINGS = [
+    ("origin", "destination", "trips"),
+    ("o_zone_id", "d_zone_id", "volume"),
+    ("orig_taz", "dest_taz", "total"),
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,18 +34,47 @@ class Demand:
         return self.table.frame.reset_index(drop=True)
 
 
-def read_demand(source: Source, *, columns: Mapping[str, str] | None = None) -> Demand:
+def _rows(source: Source | File, columns: Mapping[str, str] | None, lookup: str | None) -> Table:
+    if isinstance(source, File):
+        with unpacked(source) as file:
+            if file.suffix == ".omx":
+                return read_omx(file, lookup)
+            if file.suffix == ".tntp" or file.path.name.lower().endswith("_trips.txt"):
+                return read_tntp_trips(file)
+            expected = [name for names in _SPELLINGS for name in names]
+            table = read_table(file, "demand", (), expected, columns=columns)
+    else:
+        frame = with_index_as_labels(source) if isinstance(source, pd.DataFrame) else source
+        table = read_table(frame, "demand", columns=columns)
+    for names in _SPELLINGS:
+        if all(map(table.has, names)):
+            return table.renamed(dict(zip(_SPELLINGS[0], names, strict=True)))
+    return rows_of_matrix(table) if is_matrix(table) else table
+
+
+def read_demand(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    lookup: str | None = None,
+    max_unpacked_mb: float = MAX_UNPACKED_MB,
+) -> Demand:
     """Read the demand.
 
     Parameters
     ----------
     source
-        A path or frame with ``origin``, ``destination`` and ``trips``. Rows for the same pair are
-        added up.
+        A path or frame with ``origin``, ``destination`` and ``trips``, whose rows for the same
+        pair are added up. It may also be a matrix with origins down the side and destinations
+        along the top, a TNTP file, or an OMX file. ``"demand.omx#car"`` names one of its matrices.
     columns
         The source's own names for standard columns, such as ``{"trips": "volume"}``.
+    lookup
+        The lookup that holds the zones' ids, in an OMX file that has several.
+    max_unpacked_mb
+        A compressed file that holds more is refused.
     """
-    table = read_table(source, "demand", ["origin", "destination", "trips"], columns=columns)
+    table = _rows(located(source, max_unpacked_mb), columns, lookup)
     frame = pd.DataFrame(
         {
             "origin": table.ids("origin"),

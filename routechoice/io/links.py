@@ -6,6 +6,7 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..errors import InputError
 from ..ids import joined
@@ -14,7 +15,11 @@ from ..network.network import ENDS, Network
 from ..network.weights import Hashes, hash_ids, mix
 from ..search.arrays import F64, I32, Flags
 from ..settings import flag, number
+from .archives import File
+from .geometry import is_drawn
+from .lines import oriented, single_lines
 from .places import Places, read_places
+from .roads import TurnMaker, check_node_count
 from .sources import Source
 from .table import Table
 from .turns import read_turns
@@ -82,23 +87,17 @@ def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I
     return identity
 
 
-def _typed_frame(table: Table, ends: dict[str, pd.Index]) -> pd.DataFrame:
+def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) -> pd.DataFrame:
     standard = {table.find(name) for name in ENDS}
     others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
     frame = pd.DataFrame({**ends, **others}).set_axis(table.frame.index)
-    given = table.frame
-    if not isinstance(given, gpd.GeoDataFrame) or given.active_geometry_name not in frame:
+    if not is_drawn(table):
         return frame
-    is_drawn = ~(given.geometry.isna() | given.geometry.is_empty).to_numpy()
-    if not is_drawn.any():
-        return frame.drop(columns=given.active_geometry_name)
-    table.refuse(
-        is_drawn & ~given.geom_type.isin(["LineString", "MultiLineString"]).to_numpy(),
-        "its geometry is not a line. Use the layer that holds the links.",
-    )
-    drawn: pd.DataFrame = gpd.GeoDataFrame(
-        frame, geometry=given.active_geometry_name, crs=given.crs
-    )
+    lines, column = single_lines(table), table.frame.active_geometry_name
+    if shapely.is_missing(lines).all():
+        return frame.drop(columns=column)
+    frame[column] = gpd.array.from_shapely(oriented(lines, tail, head), table.frame.crs)
+    drawn: pd.DataFrame = gpd.GeoDataFrame(frame, geometry=column)
     return drawn
 
 
@@ -107,24 +106,27 @@ def build_network(
     *,
     cost: Cost,
     two_way: bool | str,
-    zones: Places | None,
-    turns: Source | Table | None,
+    zones: Places | File | None,
+    turns: Source | Table | TurnMaker | None,
     max_nodes: int,
+    nodes: pd.Series | None = None,
 ) -> Network:
-    """Make a network of a table that has ``from_node``, ``to_node`` and the cost's columns."""
+    """Make a network of a table that has ``from_node``, ``to_node`` and the cost's columns.
+
+    ``nodes`` belong to it even if no link touches them.
+    """
     table, count, terms = table.about("link_id"), len(table), cost_terms(cost)
     if count == 0:
         raise InputError(f"{table.name} has no links. Add rows below its column names.")
-    ends, node_ids = pd.factorize(joined(table.ids("from_node"), table.ids("to_node")), sort=True)
-    if len(node_ids) > max_nodes:
-        raise InputError(
-            f"{table.name} has {len(node_ids):,} nodes, more than max_nodes = {max_nodes:,}. "
-            "Cut the network to the study area, or raise max_nodes."
-        )
-    tail, head = ends.astype(np.int32).reshape(2, count)
+    named = [table.ids("from_node"), table.ids("to_node")]
+    named += [] if nodes is None or nodes.empty else [nodes]
+    ends, node_ids = pd.factorize(joined(*named), sort=True)
+    check_node_count(len(node_ids), max_nodes, table.name)
+    tail, head = ends[: 2 * count].astype(np.int32).reshape(2, count)
     ids = table.ids("link_id") if table.has("link_id") else pd.Series(np.arange(1, count + 1))
     codes, link_ids = pd.factorize(ids, sort=True)
-    link, row_cost = codes.astype(np.int32), link_costs(table, terms)
+    numbered = table.with_columns(link_id=ids).about("link_id")
+    link, row_cost = codes.astype(np.int32), link_costs(numbered, terms)
     is_two_way = table.flags(two_way) if isinstance(two_way, str) else flag("two_way", two_way)
     back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
     row = np.concatenate([np.arange(count), back]).astype(np.int32)
@@ -132,9 +134,8 @@ def build_network(
         link_ids, node_ids, link[row], np.append(tail, head[back]), np.append(head, tail[back])
     )
 
-    frame = _typed_frame(
-        table, dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
-    )
+    keys = dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
+    frame = _typed_frame(table, keys, tail, head)
     if table.has("link_id"):
         identity = hash_ids(link_ids)[link]
     else:
@@ -142,6 +143,10 @@ def build_network(
     is_zone = np.zeros(len(node_ids), np.bool_)
     if zones is not None:
         is_zone[read_places(zones, "zone", node_ids, table.name)] = True
+    if callable(turns):
+        listed = turns(directions)
+    else:
+        listed = None if turns is None else read_turns(turns, directions, table.name)
     return Network(
         table=replace(table, frame=frame, subject="link_id"),
         cost_terms=terms,
@@ -151,5 +156,5 @@ def build_network(
         cost=row_cost[row],
         identity=identity[row],
         is_zone=is_zone,
-        turns=None if turns is None else read_turns(turns, directions, table.name),
+        turns=listed,
     )

@@ -2,46 +2,113 @@
 
 from collections.abc import Mapping
 
+from ..errors import InputError
+from ..network.directions import Directions
 from ..network.network import Network
-from ..settings import whole_number
+from ..network.turns import Turns, u_turn_bans
+from ..settings import flag, number, whole_number
+from .archives import MAX_UNPACKED_MB, File, located
+from .formats import read_roads, with_length
+from .geometry import Crs, coordinate_system
+from .graphs import Graph
+from .lines import with_straight_lines
 from .links import Cost, build_network, cost_terms
 from .places import Places
+from .roads import Roads, TurnMaker, Wanted
 from .sources import Source, read_table
+from .turns import read_turns
+
+
+def _all_turns(roads: Roads, given: Source | File | None, u_turns: bool | None) -> TurnMaker:
+    """The user's table goes before the format's own turns, and both before a ban on U-turns."""
+
+    def make(directions: Directions) -> Turns | None:
+        turns = roads.turns(directions) if roads.turns else None
+        if given is not None:
+            listed = read_turns(given, directions, roads.table.name)
+            turns = listed if turns is None else listed.over(turns)
+        if turns is not None and u_turns is False:
+            return u_turn_bans(directions).over(turns)
+        return turns
+
+    return make
 
 
 def read_network(
-    source: Source,
+    source: Source | Graph,
     *,
     cost: Cost,
     two_way: bool | str = False,
     zones: Places | None = None,
     turns: Source | None = None,
+    u_turns: bool | None = None,
+    nodes: Source | None = None,
     columns: Mapping[str, str] | None = None,
+    crs: Crs | None = None,
+    mode: str | None = None,
+    join_within: float = 0.0,
     max_nodes: int = 30_000_000,
+    max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> Network:
     """Read a road network.
 
     Parameters
     ----------
     source
-        A path, a DataFrame or a GeoDataFrame with a row per link: ``from_node``, ``to_node``, any
-        attributes and, optionally, ``link_id``. Without it, links are numbered by row from 1.
+        A path or frame with a row per link: ``from_node``, ``to_node``, any attributes and,
+        optionally, ``link_id`` and geometry. Without ``link_id``, links are numbered by row from 1.
+        Lines with no node columns get their nodes from their ends. It may also be a GMNS folder,
+        an AequilibraE project, a TNTP, DIMACS or OpenStreetMap file, or a networkx graph.
     cost
         The column that routes keep low, or a mapping of columns to weights.
     two_way
-        Whether links can also be driven from ``to_node`` to ``from_node``, or a column that says so.
+        Whether links can also be driven from ``to_node`` to ``from_node``, or a column that says
+        so. A format that states its directions needs neither.
     zones
         The nodes at which routes may start and end but which they never pass: ids, or a table.
+        They take the place of a format's own zones.
     turns
         A table of ``from_link``, ``to_link`` and any of ``banned``, ``penalty`` and ``angle``.
+        It is laid over a format's own turns.
+    u_turns
+        In a network with turns, ``False`` bans every turn straight back to the last node, and
+        ``True`` allows those that OpenStreetMap does not ban.
+    nodes
+        A table of ``node_id`` and coordinates, between which links with no line are drawn.
     columns
         The source's own names for standard columns, such as ``{"from_node": "A", "to_node": "B"}``.
-    max_nodes
-        A larger network is refused.
+    crs
+        The coordinate system, such as ``"EPSG:4326"``, of a source that does not state it.
+    mode
+        Whose links to keep: a use in GMNS, or a mode's letter in AequilibraE. By default, cars.
+    join_within
+        Where nodes come from the ends of lines, ends within this many metres become one node.
+    max_nodes, max_unpacked_mb
+        A larger network, or a compressed file that holds more, is refused.
     """
-    optional = ["link_id", *cost_terms(cost)]
-    table = read_table(source, "links", ["from_node", "to_node"], optional, columns=columns)
-    limit = whole_number("max_nodes", max_nodes)
+    if not isinstance(mode, str | None):
+        raise InputError(f"mode is {mode!r}. Set it to a name such as 'truck', or leave it out.")
+    wanted = Wanted(
+        cost_terms(cost),
+        coordinate_system(crs),
+        mode,
+        whole_number("max_nodes", max_nodes),
+        None if u_turns is None else flag("u_turns", u_turns),
+    )
+    reach = number("join_within", join_within, least=0)
+    roads = read_roads(located(source, max_unpacked_mb), wanted, columns, reach)
+    if mode is not None and not roads.has_modes:
+        raise InputError(f"mode is {mode!r}, but {roads.table.name} has no modes. Leave it out.")
+    table = roads.table
+    if nodes is not None:
+        points = read_table(located(nodes, max_unpacked_mb), "nodes", (), ["node_id", "x", "y"])
+        table = with_straight_lines(table, points, wanted.crs)
     return build_network(
-        table, cost=cost, two_way=two_way, zones=zones, turns=turns, max_nodes=limit
+        with_length(table) if "length" in wanted.cost else table,
+        cost=cost,
+        two_way=roads.two_way if two_way is False else two_way,
+        zones=roads.zones if zones is None else located(zones, max_unpacked_mb),
+        turns=_all_turns(roads, located(turns, max_unpacked_mb), wanted.u_turns),
+        max_nodes=wanted.max_nodes,
+        nodes=roads.nodes,
     )

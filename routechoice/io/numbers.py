@@ -1,7 +1,10 @@
 """Numbers as people write them, with a decimal point or a decimal comma."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..search.arrays import F64, Flags
 
@@ -27,24 +30,29 @@ def decimal_mark(text: pd.Series) -> str | None:
     return "." if points > commas else ","
 
 
+def _as_floats(text: pd.Series) -> F64:
+    return np.array(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
 def parse_numbers(
-    text: pd.Series, table_mark: str | None, separator: str
+    text: pd.Series, table_mark: Callable[[], str | None], separator: str
 ) -> tuple[F64, Flags, Flags]:
     """Return the numbers, which cells are not numbers, and which are ambiguous.
 
     The decimal mark is the one that the column shows, or else the one that the rest of the table
-    shows. Failing both, it is a comma only in a file with semicolons and no points.
+    shows. Failing both, it is a comma only in a file with semicolons.
     """
+    if text.dropna().str.fullmatch(r"-?[0-9]+(\.([0-9]{0,2}|[0-9]{4,}))?").all():
+        none = np.zeros(len(text), np.bool_)
+        return _as_floats(text), none, none
     text = text.str.replace("\u2212", "-").mask(text.str.lower().isin(_MISSING))
     is_either = text.str.fullmatch(_EITHER).to_numpy()
     has_comma = text.str.contains(",", regex=False).to_numpy()
     mark, is_ambiguous = decimal_mark(text), np.zeros(len(text), np.bool_)
     if mark is None:
-        commas_only = has_comma.any() and has_comma[is_either].all()
-        mark = table_mark or ("," if separator == ";" and commas_only else ".")
+        mark = table_mark() or ("," if separator == ";" else ".")
         is_ambiguous = is_either & (has_comma != (mark == ","))
     is_number = text.str.fullmatch(_pattern(mark))
     plain = text.where(is_number).str.replace("." if mark == "," else ",", "", regex=False)
     plain = plain.str.replace(_SPACES, "", regex=True).str.replace(",", ".", regex=False)
-    numbers = plain.astype(np.float64).to_numpy()
-    return numbers, (text.notna() & ~is_number).to_numpy(), is_ambiguous
+    return _as_floats(plain), (text.notna() & ~is_number).to_numpy(), is_ambiguous

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import InputError, listing
 from ..search.arrays import I64
+from .archives import File
 from .sources import Source, read_table
 from .table import Table
 
@@ -15,7 +16,7 @@ Places = Source | Iterable[object]
 _ID_COLUMNS = ("node_id", "node", "zone_id", "zone", "id")
 
 
-def _id_column(table: Table, names: Sequence[str]) -> str:
+def id_column(table: Table, names: Sequence[str]) -> str:
     for name in names:
         if table.has(name):
             return name
@@ -25,14 +26,14 @@ def _id_column(table: Table, names: Sequence[str]) -> str:
     )
 
 
-def read_places(source: Places, role: str, nodes: pd.Index, network_name: str) -> I64:
+def read_places(source: Places | File, role: str, nodes: pd.Index, network_name: str) -> I64:
     """Return the distinct nodes that a list or table names. ``role`` is "zone", "origin", ..."""
     names = ("node_id", role, *_ID_COLUMNS) if role == "zone" else (role, *_ID_COLUMNS)
-    if isinstance(source, str | os.PathLike | pd.DataFrame):
+    if isinstance(source, str | os.PathLike | File | pd.DataFrame):
         table = read_table(source, f"{role}s", optional=names)
         if isinstance(source, pd.DataFrame) and len(table.frame.columns) == 1:
             names = (str(table.frame.columns[0]),)
-        column = _id_column(table, list(dict.fromkeys(names)))
+        column = id_column(table, list(dict.fromkeys(names)))
     elif isinstance(source, Iterable):
         column = role
         table = Table(pd.DataFrame({role: pd.Series(list(source), dtype=object)}), f"the {role}s")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,10 +70,21 @@ class Table:
 
     def renamed(self, columns: Mapping[str, str]) -> "Table":
         """Give columns their standard names. ``columns`` maps each standard name to the user's."""
+        if len({self.column(theirs).name for theirs in columns.values()}) < len(columns):
+            raise InputError(f"columns names one column of {self.name} twice. Name each once.")
         renames = {str(self.column(theirs).name): ours for ours, theirs in columns.items()}
         in_the_way = {self.find(ours) for ours in columns} - set(renames) - {None}
         renames |= {str(column): f"{column}_original" for column in in_the_way}
-        return replace(self, frame=self.frame.rename(columns=renames))
+        subject = None if self.subject is None else renames.get(self.subject, self.subject)
+        return replace(self, frame=self.frame.rename(columns=renames), subject=subject)
+
+    def with_columns(self, **columns: Any) -> "Table":
+        """Add or replace columns, whose values are in the order of the rows."""
+        values = {self.find(name) or name: getattr(v, "array", v) for name, v in columns.items()}
+        return replace(self, frame=self.frame.assign(**values))
+
+    def rows(self, kept: Flags) -> "Table":
+        return replace(self, frame=self.frame[kept])
 
     def about(self, column: str) -> "Table":
         """Return the table with messages that name each row by this column too, if it has it."""
@@ -91,9 +103,8 @@ class Table:
         rows = np.flatnonzero(is_bad)
         if len(rows):
             text = problem if isinstance(problem, str) else problem(int(rows[0]))
-            if len(rows) > 1:
-                others = listing(self.frame.index[rows[1:]])
-                text += f" The same goes for {counted(len(rows) - 1, 'more row')}: {others}."
+            if len(others := self.frame.index[rows].unique()[1:]):
+                text += f" The same goes for {counted(len(others), 'more row')}: {listing(others)}."
             raise InputError(f"{self.place(int(rows[0]))}: {text}")
 
     def is_blank(self, column: str) -> Flags:
@@ -140,7 +151,7 @@ class Table:
         if values.dtype.kind in "biuf":
             numbers, none = values.to_numpy(np.float64, na_value=np.nan), np.zeros(len(self), bool)
             return numbers, none, none
-        return parse_numbers(as_text(values), self._decimal_mark, self.separator)
+        return parse_numbers(as_text(values), lambda: self._decimal_mark, self.separator)
 
     def numbers(
         self, column: str, *, default: float | None = None, least: float | None = None
@@ -188,9 +199,10 @@ class Table:
         """Return a column as numbers if it is text that spells only numbers, and else as it is."""
         values = self.column(column).reset_index(drop=True)
         if values.dtype == "str" or values.dtype == object:
+            values = values.str.strip() if values.dtype == "str" else values
             head = replace(self, frame=self.frame[[values.name]].head(100))
-            if head.parsed(column)[1].any():
-                return values.str.strip() if values.dtype == "str" else values
+            if head.parsed(column)[1].sum() > 50:
+                return values
             numbers, is_text, is_ambiguous = self.parsed(column)
             is_code = as_text(values).str.match(r"0[0-9]|[0-9]{16}").any()
             if not (is_text.any() or is_ambiguous.any() or is_code):

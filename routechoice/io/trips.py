@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted
+from .archives import MAX_UNPACKED_MB, located
 from .sources import Source, read_table
 from .table import Table
 
@@ -29,7 +30,12 @@ class Trips:
         return self.table.frame.reset_index(drop=True)
 
 
-def read_trips(source: Source, *, columns: Mapping[str, str] | None = None) -> Trips:
+def read_trips(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    max_unpacked_mb: float = MAX_UNPACKED_MB,
+) -> Trips:
     """Read observed trips, such as GPS tracks that were matched to the network.
 
     Parameters
@@ -40,9 +46,11 @@ def read_trips(source: Source, *, columns: Mapping[str, str] | None = None) -> T
         the next link does not show the direction, as on a trip of one two-way link.
     columns
         The source's own names for standard columns, such as ``{"trip_id": "track"}``.
+    max_unpacked_mb
+        A compressed file that holds more is refused.
     """
-    required = ["trip_id", "seq", "link_id"]
-    table = read_table(source, "trips", required, ["from_node"], columns=columns).about("trip_id")
+    file, required = located(source, max_unpacked_mb), ["trip_id", "seq", "link_id"]
+    table = read_table(file, "trips", required, ["from_node"], columns=columns).about("trip_id")
     if len(table) == 0:
         raise InputError(f"{table.name} has no trips. Add rows below its column names.")
     seq = table.numbers("seq")

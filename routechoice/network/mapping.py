@@ -2,7 +2,8 @@
 
 Without turns, a node is a node and a direction is an arc; a zone is split in two, so that no path
 passes through it. With turns, a direction is an arc between two nodes of its own, a turn is an arc
-too, and each junction gets a node to start from and a node to end at.
+too, and each junction gets a node to start from and a node to end at. A direction in the middle of
+a banned path has several arcs.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from ..search.corridor import Preparer
 from ..search.graph import Graph, make_graph
 from ..search.pairing import Pairs
 from .directions import Directions
-from .turns import Turns, possible_turns
+from .turns import Turns, possible_turns, unfold_paths
 from .weights import Hashes, mix, weigh
 
 
@@ -64,21 +65,23 @@ def _by_nodes(directions: Directions, cost: F64, identity: Hashes, is_zone: Flag
 def _by_links(
     directions: Directions, cost: F64, identity: Hashes, is_zone: Flags, turns: Turns
 ) -> _Layout:
-    count, nodes = len(directions), len(is_zone)
+    before, after = possible_turns(directions)
+    is_legal = ~np.append(turns.banned, False)[turns.find(before, after)]
+    is_legal &= ~is_zone[directions.head[before]]
+    driven, before, after = unfold_paths(turns, len(directions), before[is_legal], after[is_legal])
+    penalty = np.append(turns.penalty, 0.0)[turns.find(driven[before], driven[after])]
+    count, nodes, identity = len(driven), len(is_zone), identity[driven]
     entry = 2 * np.arange(count)
     source = 2 * count + np.arange(nodes)
     target = source + nodes
-    before, after = possible_turns(directions)
-    listed = turns.find(before, after)
-    is_legal = ~np.append(turns.banned, False)[listed] & ~is_zone[directions.head[before]]
-    before, after, listed = before[is_legal], after[is_legal], listed[is_legal]
     tail = [entry, entry[before] + 1, source[directions.tail], entry + 1]
-    head = [entry + 1, entry[after], entry, target[directions.head]]
-    costs = [cost, np.append(turns.penalty, 0.0)[listed], np.zeros(2 * count)]
+    head = [entry + 1, entry[after], entry[: len(directions)], target[directions.head[driven]]]
+    ends = len(directions) + count
+    costs = [cost[driven], penalty, np.zeros(ends)]
     # A turn has a tie-breaker of its own, or a loop driven either way round would tie for good.
-    identities = [identity, mix(identity[before], identity[after]), np.zeros(2 * count, np.uint64)]
+    identities = [identity, mix(identity[before], identity[after]), np.zeros(ends, np.uint64)]
     direction = np.full(sum(map(len, tail)), NONE)
-    direction[:count] = np.arange(count)
+    direction[:count] = driven
     is_via = np.zeros(2 * (count + nodes), np.bool_)
     is_via[entry] = True
     return _Layout(

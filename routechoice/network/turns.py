@@ -17,6 +17,23 @@ class Turns(NamedTuple):
     penalty: F64
     angle: F64
     """Degrees, negative to the left, or NaN."""
+    banned_paths: tuple[tuple[int, ...], ...] = ()
+    """Runs of three or more directions that may not be driven one after another."""
+
+    @classmethod
+    def bans(cls, before: I32, after: I32) -> "Turns":
+        count = len(before)
+        return cls(before, after, np.ones(count, np.bool_), np.zeros(count), np.full(count, np.nan))
+
+    def take(self, at: I64) -> "Turns":
+        facts = self.banned[at], self.penalty[at], self.angle[at]
+        return Turns(self.before[at], self.after[at], *facts, self.banned_paths)
+
+    def over(self, others: "Turns") -> "Turns":
+        """Add other turns. Where a turn is listed more than once, its first listing holds."""
+        before, after, banned, penalty, angle = map(np.append, self[:5], others[:5])
+        both = Turns(before, after, banned, penalty, angle, self.banned_paths + others.banned_paths)
+        return both.take(np.unique((before.astype(np.int64) << 32) | after, return_index=True)[1])
 
     def find(self, before: I32 | I64, after: I32 | I64) -> I64:
         """Return the place of each turn among the listed ones, or ``NONE``."""
@@ -34,3 +51,34 @@ def possible_turns(directions: Directions) -> tuple[I32, I32]:
     choices = np.diff(first)[directions.head]
     before = np.repeat(np.arange(len(directions), dtype=np.int32), choices)
     return before, leaving[ranges(first[directions.head], choices)]
+
+
+def u_turn_bans(directions: Directions) -> Turns:
+    """Ban every turn that leads straight back to the last node."""
+    before, after = possible_turns(directions)
+    is_back = (directions.tail[before] == directions.head[after]) & (before != after)
+    return Turns.bans(before[is_back], after[is_back])
+
+
+def unfold_paths(turns: Turns, count: int, before: I32, after: I32) -> tuple[I32, I32, I32]:
+    """Turn banned paths into missing turns, by copying the directions in their middle.
+
+    A copy stands for a direction together with the part of a banned path that led to it, so each
+    legal route is driven in exactly one way. ``before`` and ``after`` are the legal turns, sorted
+    by ``before``. Return the direction of each original and copy, and the turns between them.
+    """
+    banned = set(turns.banned_paths)
+    begun = sorted({path[:size] for path in banned for size in range(2, len(path))})
+    copy = {path: count + place for place, path in enumerate(begun)}
+    first, onto, added = np.searchsorted(before, np.arange(count + 1)), after.copy(), []
+    for path in [*{path[:1] for path in begun}, *begun]:
+        for turn in range(first[path[-1]], first[path[-1] + 1]):
+            endings = [(*path[start:], int(after[turn])) for start in range(len(path))]
+            reached = next((copy[ending] for ending in endings if ending in copy), after[turn])
+            if len(path) == 1:
+                onto[turn] = reached
+            elif banned.isdisjoint(endings):
+                added.append((copy[path], reached))
+    more_before, more_after = np.array(added, np.int32).reshape(-1, 2).T
+    driven = np.append(np.arange(count), [path[-1] for path in begun]).astype(np.int32)
+    return driven, np.append(before, more_before), np.append(onto, more_after)

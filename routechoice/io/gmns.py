@@ -1,0 +1,173 @@
+"""GMNS, the General Modeling Network Specification: a folder of CSV files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError, counted, warn
+from ..ids import as_text, positions
+from ..network.directions import Directions
+from ..network.measures import Shapes, is_on_earth, metres_along
+from ..network.turns import Turns, possible_turns
+from ..search.arrays import F64, Flags
+from .archives import File
+from .geometry import coordinate_system, drawn, is_drawn, parse_wkt, shapes_of
+from .lines import with_straight_lines
+from .roads import Roads, Wanted, centroids_as_zones
+from .sources import read_table
+from .table import Table
+from .turns import turns_of_rows
+from .units import METRES, length_unit, speed_in_metres_per_hour, unit_that_fits
+
+_CAR_USES = ("auto", "car", "sov")
+_ANGLES = {"left": -90.0, "right": 90.0, "thru": 0.0, "uturn": 180.0}
+
+
+def _part(home: File, name: str, required: Sequence[str] = (), *more: str) -> Table | None:
+    file = home.beside(f"{name}.csv")
+    table = None if file is None else read_table(file, name, (), [*required, *more])
+    return read_table(table, name, required) if table else None
+
+
+def _text(table: Table, column: str) -> pd.Series:
+    if not table.has(column):
+        return pd.Series(np.nan, table.frame.index, dtype="str")
+    return as_text(table.column(column))
+
+
+def _is_allowed(table: Table, mode: str | None, groups: Table | None) -> Flags:
+    """Mark the rows whose ``allowed_uses`` are blank or take in the mode, by default cars."""
+    uses = {*(_CAR_USES if mode is None else [mode.lower()]), "all"}
+
+    def take_in(lists: pd.Series) -> Flags:
+        listed = lists.fillna("all").str.lower().str.split(r"\s*[,;]\s*", regex=True)
+        return np.array([not uses.isdisjoint(each) for each in listed], np.bool_)
+
+    known = 0
+    while groups is not None and known < (known := len(uses)):  # groups may hold groups
+        uses |= set(_text(groups, "use_group").str.lower()[take_in(_text(groups, "uses"))])
+    return take_in(_text(table, "allowed_uses"))
+
+
+def _lines(links: Table, home: File) -> Shapes:
+    lines = parse_wkt(links, "geometry") if links.has("geometry") else np.full(len(links), None)
+    shapes = _part(home, "geometry", ["geometry_id", "geometry"])
+    if shapes and links.has("geometry_id"):
+        ids = shapes.ids("geometry_id")
+        shapes.refuse(ids.duplicated(), "an earlier row has the same geometry_id. Remove one.")
+        row = links.lookup("geometry_id", pd.Index(ids), f"in {shapes.name}", optional=True)
+        listed = np.append(parse_wkt(shapes, "geometry"), np.array(None))[row]
+        lines = np.where(shapely.is_missing(lines), listed, lines)
+    return np.where(links.numbers("dir_flag", default=0) == -1, shapely.reverse(lines), lines)
+
+
+def _with_time(links: Table, config: dict[str, str], wanted: Wanted) -> Table:
+    """Add ``time`` in minutes, and ``length`` if it is missing. The lines test the stated unit."""
+    stated = unit = length_unit(config.get("long_length"))
+    length, needs_time = links.numbers("length", default=np.nan), "time" in wanted.cost
+    if is_drawn(links) and is_on_earth(links.frame.crs):
+        metres = metres_along(shapes_of(links), links.frame.crs)
+        if np.isnan(length).all():
+            unit = unit or "km"
+            length = metres / METRES[unit]
+            links = links.with_columns(length=length)
+        unit = unit_that_fits(length, metres, unit)
+        if stated and unit != stated:
+            warn(
+                f"{links.name}: config.csv gives lengths in {stated}, but the geometry shows that "
+                f"they are in {unit}. They were read as {unit}."
+            )
+    if links.has("time") or not links.has("free_speed"):
+        return links
+    per_hour = speed_in_metres_per_hour(config.get("speed"))
+    if unit is None and per_hour is None:
+        unit, per_hour = "km", METRES["km"]
+        assumed = "free_speed was taken to be in lengths per hour"
+    elif unit is None or per_hour is None:
+        is_imperial = (stated or unit) in ("miles", "feet") or per_hour == METRES["miles"]
+        long = "miles" if is_imperial else "km"
+        unit, per_hour = unit or long, per_hour or METRES[long]
+        assumed = f"lengths were taken to be in {unit} and speeds in {long} per hour"
+    else:
+        needs_time, assumed = False, ""
+    if needs_time:
+        warn(f"{links.name}: {assumed}. State long_length and speed in config.csv.")
+    speed = links.numbers("free_speed", default=np.nan) * per_hour
+    with np.errstate(over="ignore", invalid="ignore"):
+        time = 60 * length * METRES[unit] / np.where(speed > 0, speed, np.nan)
+    if "time" in wanted.cost:
+        links.refuse(np.isnan(time), "time needs a length and a free_speed above 0. Fill them in.")
+    return links.with_columns(time=time)
+
+
+def _penalties(movements: Table, wanted: Wanted) -> F64:
+    seconds = movements.numbers("penalty", default=0.0, least=0)
+    if seconds.any() and "time" not in wanted.cost:
+        warn(f"{movements.name}: its penalties are seconds, and only count in a cost with 'time'.")
+    return seconds / 60 * max(wanted.cost.get("time", 0.0), 0.0)
+
+
+def _turns(movements: Table, wanted: Wanted, network: str, directions: Directions) -> Turns:
+    """Allow the listed movements. At a node that has none, allow all but turning back."""
+    columns = ("ib_link_id", "ob_link_id", "node_id")
+    row, before, after = turns_of_rows(movements, columns, directions, network)
+    penalty = _penalties(movements, wanted)[row]
+    angle = _text(movements, "type").str.lower().map(_ANGLES).to_numpy(float)[row]
+    # A turn has a row for each of its lanes, and the quickest one counts.
+    order = np.argsort(penalty, kind="stable")
+    listed = Turns(before, after, np.zeros(len(row), np.bool_), penalty, angle).take(order)
+    is_described = np.isin(np.arange(len(directions.node_ids)), directions.head[before])
+    before, after = possible_turns(directions)
+    is_shut = is_described[directions.head[before]]
+    is_shut |= directions.tail[before] == directions.head[after]
+    return listed.over(Turns.bans(before[is_shut], after[is_shut]))
+
+
+def _config(home: File, crs: Any) -> tuple[dict[str, str], Any]:
+    keys = ["long_length", "speed", "crs"]
+    table = _part(home, "config", (), *keys)
+    if table is None:
+        return {}, crs
+    config = {key: text.iloc[0] for key in keys if (text := _text(table, key)).notna().iloc[0]}
+    return config, crs or coordinate_system(config.get("crs"), f"{table.name}: crs")
+
+
+def read_gmns(home: File, wanted: Wanted) -> Roads:
+    """Read the folder, which ``home`` is or lies in."""
+    ends = {"from_node": "from_node_id", "to_node": "to_node_id"}
+    every = _part(home, "link", ["link_id", *ends.values()])
+    if every is None:
+        raise InputError(f"{home.name} has no links. Add rows to link.csv.")
+    groups = _part(home, "use_group", ["use_group", "uses"])
+    is_open = _is_allowed(every, wanted.mode, groups)
+    links = every.renamed(ends).about("link_id").rows(is_open)
+    if not is_open.all():
+        warn(
+            f"{every.name}: left out {counted((~is_open).sum(), 'link')} whose allowed_uses do "
+            f"not take in {wanted.mode or 'cars'}. Set mode to route another use."
+        )
+    if (unsaid := _text(links, "directed").isna().sum()) and links.has("directed"):
+        warn(f"{links.name}: directed is empty on {counted(unsaid, 'link')}, read as one-way.")
+    config, crs = _config(home, wanted.crs)
+    lines, nodes = _lines(links, home), _part(home, "node", ["node_id"], "x_coord", "y_coord")
+    links = replace(links, frame=links.frame.drop(columns=links.find("geometry") or []))
+    links = drawn(links, lines, crs).with_columns(two_way=~links.flags("directed", default=True))
+    zones = None
+    if nodes:
+        if nodes.has("x_coord") and shapely.is_missing(lines).any():
+            links = with_straight_lines(links, nodes, crs)
+        is_centroid = (_text(nodes, "node_type").str.lower() == "centroid").to_numpy()
+        zones = centroids_as_zones(nodes.ids("node_id")[is_centroid], links)
+    movements, turns = _part(home, "movement", ["node_id", "ib_link_id", "ob_link_id"]), None
+    if movements:
+        closed = pd.Index(every.ids("link_id")[~is_open].unique())
+        is_used = _is_allowed(movements, wanted.mode, groups)
+        for end in ("ib_link_id", "ob_link_id"):
+            is_used &= positions(closed, movements.ids(end)) < 0
+        turns = partial(_turns, movements.about("mvmt_id").rows(is_used), wanted, links.name)
+    return Roads(_with_time(links, config, wanted), "two_way", zones, zones, turns, has_modes=True)

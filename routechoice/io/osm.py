@@ -1,0 +1,144 @@
+"""OpenStreetMap extracts, as the roads that a car may drive."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError, RouteChoiceError, counted, listing, warn
+from ..network.measures import metres_along
+from .archives import File
+from .geometry import coordinate_system, drawn
+from .osm_restrictions import Relation, restricted_turns
+from .osm_tags import Tags, blocks_cars, car_directions, has_unclear_direction, maxspeed, oneway_tag
+from .roads import Roads, Wanted, check_node_count
+from .speeds import road_speeds
+from .table import Table
+
+
+class _Way(NamedTuple):
+    tags: Tags
+    nodes: list[int]
+
+
+@dataclass
+class _Extract:
+    ways: dict[int, _Way] = field(default_factory=dict)
+    points: dict[int, tuple[float, float]] = field(default_factory=dict)
+    barriers: set[int] = field(default_factory=set)
+    relations: list[Relation] = field(default_factory=list)
+    unclear: list[str] = field(default_factory=list)
+    timed: list[int] = field(default_factory=list)
+
+    def add(self, item: Any) -> None:
+        if item.deleted:
+            return
+        if item.is_node() and "barrier" in item.tags and blocks_cars(dict(item.tags)):
+            self.barriers.add(item.id)
+        elif item.is_way() and "highway" in item.tags:
+            self._add_way(item, dict(item.tags))
+        elif item.is_relation() and item.tags.get("type", "").startswith("restriction"):
+            members = [(member.role, member.type, member.ref) for member in item.members]
+            self.relations.append(Relation(item.id, dict(item.tags), members))
+
+    def _add_way(self, way: Any, tags: Tags) -> None:
+        if has_unclear_direction(tags):
+            self.unclear.append(f"{way.id} ({oneway_tag(tags)})")
+        if any(car_directions(tags)):
+            self.ways[way.id] = _Way(tags, [ref for ref, _ in groupby(n.ref for n in way.nodes)])
+            self.points.update((n.ref, (n.lon, n.lat)) for n in way.nodes if n.location.valid())
+            if any(f"{key}:conditional" in tags for key in _TIMED):
+                self.timed.append(way.id)
+
+    def unplaced(self) -> set[int]:
+        return {node for way in self.ways.values() for node in way.nodes} - self.points.keys()
+
+
+_TIMED = ("access", "vehicle", "motor_vehicle", "motorcar", "oneway")
+
+
+def _read_extract(file: File) -> _Extract:
+    try:
+        import osmium
+    except ImportError:
+        raise RouteChoiceError(
+            f"{file.name} needs the osmium package. Install routechoice with its extra 'osm'."
+        ) from None
+    extract, kind = _Extract(), "pbf" if file.suffix == ".pbf" else "osm"
+    with file.reading():
+        source = osmium.io.File(str(file.path.absolute()), kind)
+        tagged = osmium.filter.KeyFilter("highway", "barrier", "type")
+        for item in osmium.FileProcessor(source).with_locations().with_filter(tagged):
+            extract.add(item)
+        # osmium places neither nodes that come after their ways nor an editor's negative ids.
+        if unplaced := extract.unplaced():
+            nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
+            for node in nodes:
+                if node.id in unplaced and node.location.valid():
+                    extract.points[node.id] = node.lon, node.lat
+    return extract
+
+
+def _stretches(extract: _Extract) -> Iterator[tuple[int, list[int]]]:
+    """Yield the runs of each way that no barrier and no edge of the extract interrupts."""
+    for way, (_, nodes) in sorted(extract.ways.items()):
+        runs = groupby(nodes, lambda node: node in extract.points and node not in extract.barriers)
+        for is_open, run in runs:
+            if is_open and len(stretch := list(run)) > 1:
+                yield way, stretch
+
+
+def _links(extract: _Extract, file: File, most_nodes: int) -> Iterator[tuple[object, ...]]:
+    """Cut the ways at their junctions, and yield each direction of each piece."""
+    stretches, pieces = list(_stretches(extract)), Counter[int]()
+    uses = Counter(node for _, nodes in stretches for node in (nodes[0], *nodes, nodes[-1]))
+    check_node_count(sum(count > 1 for count in uses.values()), most_nodes, file.name)
+    for way, nodes in stretches:
+        tags = extract.ways[way].tags
+        forward, backward = car_directions(tags)
+        about = way, tags.get("name"), tags["highway"]
+        for start, end in pairwise(at for at, node in enumerate(nodes) if uses[node] > 1):
+            pieces[way] += 1
+            link, piece = f"{way}_{pieces[way]}", nodes[start : end + 1]
+            if forward:
+                yield link, piece[0], piece[-1], *about, maxspeed(tags, "forward"), piece
+            if backward and not (forward and piece[0] == piece[-1]):
+                yield link, piece[-1], piece[0], *about, maxspeed(tags, "backward"), piece[::-1]
+
+
+def _report(extract: _Extract, name: str) -> None:
+    unplaced = extract.unplaced()
+    cut = [way for way, (_, nodes) in extract.ways.items() if not unplaced.isdisjoint(nodes)]
+    for ways, what in [
+        (cut, "cut short, for nodes that the file lacks"),
+        (extract.unclear, "with a oneway that is reversible (left out) or unknown (ignored)"),
+        (extract.timed, "with conditional access or direction, which was not applied"),
+    ]:
+        if ways:
+            warn(f"{name} has {counted(len(ways), 'way')} {what}: {listing(ways)}.")
+
+
+def read_osm(file: File, wanted: Wanted) -> Roads:
+    extract = _read_extract(file)
+    columns = ["link_id", "from_node", "to_node", "osm_id", "name", "road_class", "maxspeed"]
+    frame = pd.DataFrame(_links(extract, file, wanted.max_nodes), columns=[*columns, "nodes"])
+    if len(frame) == 0:
+        raise InputError(f"{file.name} has no roads for cars. Use an extract with ways and nodes.")
+    _report(extract, file.name)
+    pieces, crs = frame.pop("nodes"), coordinate_system(4326)
+    points = [extract.points[node] for piece in pieces for node in piece]
+    lines = shapely.linestrings(points, indices=np.repeat(frame.index, pieces.map(len)))
+    length = metres_along(lines, crs) / 1000
+    speed, is_default = road_speeds(frame["maxspeed"], frame["road_class"], file.name)
+    frame = frame.assign(
+        speed=speed, speed_is_default=is_default, length=length, time=60 * length / speed
+    )
+    table = drawn(Table(frame.set_axis(frame.index + 1), file.name), lines, crs)
+    turns = partial(restricted_turns, extract.relations, wanted.u_turns or False, file.name)
+    return Roads(table, turns=turns)

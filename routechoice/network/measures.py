@@ -1,0 +1,59 @@
+"""Lengths and distances on the ground, in any coordinate system."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+
+from ..search.arrays import F64
+
+Shapes = NDArray[np.object_]
+
+
+def is_on_earth(crs: Any) -> bool:
+    return crs is not None and crs.geodetic_crs is not None
+
+
+def line_ends(lines: Shapes) -> tuple[F64, F64]:
+    """Return the first and the last point of each line, or NaN where it is not drawn."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    first, last = np.full((2, len(lines), 2), np.nan)
+    is_first, is_last = np.diff(line, prepend=-1) > 0, np.diff(line, append=len(lines)) > 0
+    first[line[is_first]], last[line[is_last]] = points[is_first], points[is_last]
+    return first, last
+
+
+def _transformer(source: Any, target: Any) -> Callable[[F64], F64]:
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return lambda points: np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+
+
+def metres_along(lines: Shapes, crs: Any) -> F64:
+    """Return each line's length, or NaN. With no coordinate system it is in the lines' own unit."""
+    is_drawn = shapely.get_num_coordinates(lines) > 0
+    if not is_on_earth(crs):
+        return np.where(is_drawn, shapely.length(lines), np.nan)
+    parts, owner = shapely.get_parts(lines, return_index=True)
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    lon, lat = _transformer(crs, crs.geodetic_crs)(points).T
+    steps = np.zeros(len(points))
+    if len(points) > 1:
+        steps[1:] = np.where(np.diff(part) == 0, crs.get_geod().line_lengths(lon, lat), 0)
+    return np.where(is_drawn, np.bincount(owner[part], steps, len(lines)), np.nan)
+
+
+def local_plane(shapes: Shapes, crs: Any) -> Any:
+    """Return a coordinate system in true metres round the shapes, with north at the top."""
+    if not is_on_earth(crs):
+        return None
+    middle = np.median(shapely.get_coordinates(shapes), axis=0, keepdims=True)
+    lon, lat = _transformer(crs, 4326)(middle)[0]
+    return pyproj.CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84")
+
+
+def projected(shapes: Shapes, crs: Any, plane: Any) -> Shapes:
+    moved: Shapes = shapes if plane is None else shapely.transform(shapes, _transformer(crs, plane))
+    return moved
