@@ -10,14 +10,17 @@ import pandas as pd
 from .counts import Counts, Demanded, lay_demand, lay_survey, pair_keys
 from .driven import Driven, lay_trips
 from .errors import InputError, counted
+from .io.archives import MAX_UNPACKED_MB, located
 from .io.demand import Demand
-from .io.places import Places, read_places
+from .io.geometry import Crs, coordinate_system
+from .io.places import Places
 from .io.sources import Source, read_table
 from .io.survey import Survey
 from .io.trips import Trips
 from .network.network import Network
+from .placing import ROLES, Placer
 from .search.arrays import I64
-from .settings import whole_number
+from .settings import number, whole_number
 
 PairList = Source | Iterable[tuple[object, object]]
 
@@ -36,29 +39,35 @@ def _check_size(count: int, most: int) -> None:
         )
 
 
-def _listed_pairs(pairs: PairList, network: Network) -> I64:
+def _listed_pairs(pairs: PairList, placer: Placer) -> I64:
     if isinstance(pairs, Iterable) and not isinstance(pairs, str | pd.DataFrame):
         try:
             rows = [(origin, destination) for origin, destination in pairs]
         except (TypeError, ValueError):
             raise InputError("pairs must hold an origin and a destination for each pair.") from None
-        pairs = pd.DataFrame(rows, columns=["origin", "destination"], dtype=object)
-    return np.unique(pair_keys(read_table(pairs, "pairs", ["origin", "destination"]), network))
+        pairs = pd.DataFrame(rows, columns=ROLES, dtype=object)
+    table = read_table(located(pairs, placer.most_mb), "pairs", ROLES)
+    return np.unique(pair_keys(placer.in_nodes(table), placer.network))
 
 
-def _every_pair(
-    origins: Places | None, destinations: Places | None, network: Network, most: int
-) -> I64:
-    ends = []
-    for role, places in (("origin", origins), ("destination", destinations)):
+def _ends(given: list[Places | None], places: Places | None, placer: Placer) -> list[I64 | None]:
+    """Return the origins' and the destinations' nodes: those given, or the places, or the zones."""
+    zones, ends = np.flatnonzero(placer.network.is_zone), list[I64 | None]()
+    for role, own in zip(ROLES, given, strict=True):
+        nodes = zones if len(zones) else None
         if places is not None:
-            ends.append(read_places(places, role, network.nodes, network.table.name))
-        elif network.is_zone.any():
-            ends.append(np.flatnonzero(network.is_zone))
-        else:
-            raise InputError(f"The scenario has no {role}s. Name them, or give the network zones.")
-    _check_size(len(ends[0]) * len(ends[1]), most)
-    return np.add.outer(ends[0] * len(network.nodes), ends[1]).ravel()
+            nodes = placer.nodes(places, role, by_name=True)
+        ends.append(nodes if own is None else placer.nodes(own, role))
+    return ends
+
+
+def _every_pair(ends: list[I64 | None], network: Network, most: int) -> I64:
+    origins, destinations = ends
+    if origins is None or destinations is None:
+        role = "origins" if origins is None else "destinations"
+        raise InputError(f"The scenario has no {role}. Name them, or give the network zones.")
+    _check_size(len(origins) * len(destinations), most)
+    return np.add.outer(origins * len(network.nodes), destinations).ravel()
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -66,21 +75,29 @@ class Scenario:
     """A network, the pairs of interest, and what was observed.
 
     The pairs are ``origins`` × ``destinations``, or ``pairs``, or else those that the survey, the
-    trips and the demand name, or else all pairs of zones. Its public attributes are ``network``,
-    ``pairs``, ``survey``, ``trips``, ``demand`` and ``snaps``.
+    trips and the demand name, or else all pairs of ``places`` or of zones. Its public attributes
+    are ``network``, ``pairs``, ``survey``, ``trips``, ``demand`` and ``snaps``.
 
     Parameters
     ----------
     network
         From ``read_network``.
     origins, destinations
-        Node ids, or a table of them. If only one is given, the other is the network's zones.
+        Node ids, or a table of ids, points or polygons. If only one is given, the other is the
+        ``places``, or else the network's zones.
     pairs
         A table with ``origin`` and ``destination``, or a list of such pairs.
     survey, trips, demand
         From ``read_survey``, ``read_trips`` and ``read_demand``.
-    max_pairs
-        A scenario with more pairs is refused.
+    places
+        The places that the survey, the demand and ``pairs`` name, if these are not nodes: a table
+        of ids, each with a point, a polygon or a ``node_id``. Results name them by their nodes.
+    crs
+        The coordinate system of places and stations that state none. By default, the network's.
+    max_snap_distance
+        A place or station that lies more metres from the network is refused.
+    max_pairs, max_unpacked_mb
+        A scenario with more pairs, or a compressed file that holds more, is refused.
     """
 
     network: Network
@@ -88,7 +105,7 @@ class Scenario:
     trips: Trips | None
     demand: Demand | None
     snaps: pd.DataFrame
-    """A row for each place that was given by coordinates, with its ``distance`` in metres."""
+    """What was given by coordinates: ``role``, ``id``, ``node_id`` or ``link_id``, ``distance``."""
     counts: Counts | None
     driven: Driven | None
     demanded: Demanded | None
@@ -105,7 +122,11 @@ class Scenario:
         survey: Survey | None = None,
         trips: Trips | None = None,
         demand: Demand | None = None,
+        places: Places | None = None,
+        crs: Crs | None = None,
+        max_snap_distance: float = 500.0,
         max_pairs: int = 50_000_000,
+        max_unpacked_mb: float = MAX_UNPACKED_MB,
     ) -> None:
         require("network", network, Network, "read_network")
         for name, given, kind in [
@@ -116,12 +137,17 @@ class Scenario:
             if given is not None:
                 require(name, given, kind, f"read_{name}")
         most = whole_number("max_pairs", max_pairs)
+        reach = number("max_snap_distance", max_snap_distance, above=0)
+        placer = Placer(network, coordinate_system(crs), reach, max_unpacked_mb)
+        ends = _ends([origins, destinations], places, placer)
+        survey = None if survey is None else placer.survey(survey)
+        demand = Demand(placer.in_nodes(demand.table)) if demand and placer.named else demand
         self.__dict__.update(
             network=network,
             survey=survey,
             trips=trips,
             demand=demand,
-            snaps=pd.DataFrame(columns=["role", "id", "node_id", "link_id", "distance"]),
+            snaps=placer.snaps(),
             counts=None if survey is None else lay_survey(survey, network),
             driven=None if trips is None else lay_trips(trips, network),
             demanded=None if demand is None else lay_demand(demand, network),
@@ -130,9 +156,9 @@ class Scenario:
         if pairs is not None and has_ends:
             raise InputError("Give the scenario either pairs, or origins and destinations.")
         if pairs is not None:
-            keys = _listed_pairs(pairs, network)
-        elif has_ends or (len(keys) == 0 and network.is_zone.any()):
-            keys = _every_pair(origins, destinations, network, most)
+            keys = _listed_pairs(pairs, placer)
+        elif has_ends or (len(keys) == 0 and ends[0] is not None):
+            keys = _every_pair(ends, network, most)
         _check_size(len(keys), most)
         self.__dict__.update(keys=keys)
 

@@ -49,8 +49,8 @@ def table_of_cells(
                 f"column names. Put quotes round any cell that holds a {separator!r}."
             )
     width = max([len(header), *map(len, body)])
-    frame = pd.DataFrame(body, index=numbers, dtype="str" if separator else object)
-    frame = frame.reindex(columns=range(width))
+    body = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in body]
+    frame = pd.DataFrame(body, numbers, range(width), dtype="str" if separator else object)
     header += [""] * (width - len(header))
     kept = [
         place for place in range(width) if header[place] or _filled(frame[place].dropna().tolist())

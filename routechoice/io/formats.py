@@ -55,8 +55,8 @@ def _with_ends(table: Table, join_within: float) -> Table:
     for start, end in _LIKELY_ENDS:
         if table.has(start) and table.has(end):
             warn(
-                f"{table.name}: nodes were made from the ends of its lines. If {table.find(start)!r}"
-                f" and {table.find(end)!r} hold their ids, name them in columns."
+                f"{table.name}: nodes were made from the ends of its lines. If "
+                f"{table.find(start)!r} and {table.find(end)!r} hold ids, name them in columns."
             )
     return with_nodes_from_ends(table, join_within)
 

@@ -1,4 +1,4 @@
-"""Links' lines: drawing them from nodes, finding nodes from them, and turning them the right way."""
+"""Links' lines: drawn from nodes, giving nodes, and turned the right way round."""
 
 from typing import Any
 

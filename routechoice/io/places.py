@@ -3,40 +3,65 @@
 import os
 from collections.abc import Iterable, Sequence
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..errors import InputError, listing
 from ..search.arrays import I64
 from .archives import File
+from .geometry import COORDINATE_COLUMNS
 from .sources import Source, read_table
 from .table import Table
 
 Places = Source | Iterable[object]
-_ID_COLUMNS = ("node_id", "node", "zone_id", "zone", "id")
+
+
+def id_columns(role: str) -> list[str]:
+    """Return the headers that may stand above the ids, the likeliest first."""
+    names = ["node_id", "node", "zone_id", "zone", "taz", "place_id", "id"]
+    return names if role == "zone" else [role, f"{role}_id", *names]
+
+
+def find_id_column(table: Table, names: Sequence[str]) -> str | None:
+    return next(filter(table.has, names), None)
 
 
 def id_column(table: Table, names: Sequence[str]) -> str:
-    for name in names:
-        if table.has(name):
-            return name
-    raise InputError(
-        f"{table.name}: none of its columns ({listing(map(repr, table.frame.columns))}) names "
-        f"nodes. Put a header above the ids: one of {listing(names)}."
+    found = find_id_column(table, names)
+    if found is None:
+        raise InputError(
+            f"{table.name}: none of its columns ({listing(map(repr, table.frame.columns))}) names "
+            f"nodes. Put a header above the ids: one of {listing(names)}."
+        )
+    return found
+
+
+def place_table(source: Places | File | Table, role: str) -> Table:
+    """Take a table, or a list of ids or of shapes. ``role`` is "zone", "origin", ..."""
+    what = f"{role}s"
+    if isinstance(source, gpd.GeoSeries):
+        source = source.to_frame("geometry")
+    if (
+        type(source) is pd.DataFrame
+        and list(source.columns) != ["geometry"]
+        and source.shape[1] == 1
+    ):
+        source = source.set_axis([role], axis=1)
+    if isinstance(source, str | os.PathLike | File | Table | pd.DataFrame):
+        return read_table(source, what, optional=[*id_columns(role), *COORDINATE_COLUMNS])
+    if not isinstance(source, Iterable):
+        raise InputError(f"{what} is {source!r}. Give a list of node ids, a path or a DataFrame.")
+    items = list(source)
+    if items and all(isinstance(item, shapely.Geometry) for item in items):
+        return Table(gpd.GeoDataFrame(geometry=items), f"the {what}")
+    return Table(pd.DataFrame({role: pd.Series(items, dtype=object)}), f"the {what}")
+
+
+def read_places(source: Places | File | Table, role: str, nodes: pd.Index, network: str) -> I64:
+    """Return the distinct nodes that a list or table names."""
+    table = place_table(source, role)
+    return np.unique(
+        table.lookup(id_column(table, id_columns(role)), nodes, f"a node of {network}")
     )
-
-
-def read_places(source: Places | File, role: str, nodes: pd.Index, network_name: str) -> I64:
-    """Return the distinct nodes that a list or table names. ``role`` is "zone", "origin", ..."""
-    names = ("node_id", role, *_ID_COLUMNS) if role == "zone" else (role, *_ID_COLUMNS)
-    if isinstance(source, str | os.PathLike | File | pd.DataFrame):
-        table = read_table(source, f"{role}s", optional=names)
-        if isinstance(source, pd.DataFrame) and len(table.frame.columns) == 1:
-            names = (str(table.frame.columns[0]),)
-        column = id_column(table, list(dict.fromkeys(names)))
-    elif isinstance(source, Iterable):
-        column = role
-        table = Table(pd.DataFrame({role: pd.Series(list(source), dtype=object)}), f"the {role}s")
-    else:
-        raise InputError(f"{role}s is {source!r}. Give a list of node ids, a path or a DataFrame.")
-    return np.unique(table.lookup(column, nodes, f"a node of {network_name}"))

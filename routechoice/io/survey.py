@@ -3,14 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted
+from .archives import MAX_UNPACKED_MB, located
 from .sources import Source, read_table
+from .stations import STATION_COLUMNS, checked_stations
 from .table import Table
 
-_STATION_COLUMNS = ("station_id", "link_id", "from_node", "shifts")
+_LIKE_COUNT = (
+    "counts",
+    "n",
+    "number",
+    "total",
+    "travellers",
+    "travelers",
+    "trips",
+    "vehicles",
+    "volume",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,33 +49,13 @@ class Survey:
         return self.station_table.frame.reset_index(drop=True)
 
 
-def _read_stations(source: Source) -> Table:
-    table = read_table(source, "stations", _STATION_COLUMNS[:2], _STATION_COLUMNS[2:])
-    table = table.about("station_id")
-    if len(table) == 0:
-        raise InputError(f"{table.name} has no stations. Add rows below its column names.")
-    columns = {name: table.ids(name) for name in ("station_id", "link_id")}
-    if table.has("from_node"):
-        columns["from_node"] = table.ids("from_node", optional=True)
-    given = pd.Series(table.numbers("shifts", default=np.nan))
-    table.refuse(given <= 0, "shifts must be above 0. Correct it, or remove the station.")
-    shifts = given.groupby(columns["station_id"]).transform("first")
-    table.refuse(
-        given.notna() & (given != shifts),
-        "an earlier row gives this station other shifts. Give all its rows the same number.",
-    )
-    table.refuse(
-        shifts.isna() & given.notna().any(),
-        "shifts is empty, though other stations have it. Fill it in.",
-    )
-    standard = set(map(table.find, _STATION_COLUMNS))
-    others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
-    frame = pd.DataFrame({**columns, "shifts": shifts.fillna(1.0), **others})
-    return Table(frame.set_axis(table.frame.index), table.name, subject="station_id")
-
-
 def read_survey(
-    source: Source, *, stations: Source, columns: Mapping[str, str] | None = None
+    source: Source,
+    *,
+    stations: Source,
+    columns: Mapping[str, str] | None = None,
+    station_columns: Mapping[str, str] | None = None,
+    max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> Survey:
     """Read a roadside survey.
 
@@ -75,15 +66,24 @@ def read_survey(
         ``count``, a row is one interview. Rows for the same pair and station are added up.
     stations
         A path or frame with ``station_id``, ``link_id`` and, optionally, ``shifts`` and
-        ``from_node``: the end at which the counted traffic enters the link.
-    columns
-        The source's own names for standard columns, such as ``{"count": "vehicles"}``.
+        ``from_node``: the end at which the counted traffic enters the link. Coordinates may take
+        the place of ``link_id``, and a compass ``bearing`` that of ``from_node``.
+    columns, station_columns
+        Each table's own names for standard columns, such as ``{"count": "vehicles"}``.
+    max_unpacked_mb
+        A compressed file that holds more is refused.
     """
-    station_table = _read_stations(stations)
+    file, station_file = located(source, max_unpacked_mb), located(stations, max_unpacked_mb)
+    station_table = checked_stations(
+        read_table(
+            station_file, "stations", ["station_id"], STATION_COLUMNS, columns=station_columns
+        )
+    )
     required = ["origin", "destination", "station_id"]
-    table = read_table(source, "survey", required, ["count"], columns=columns)
+    table = read_table(file, "survey", required, ["count"], columns=columns)
     if len(table) == 0:
         raise InputError(f"{table.name} has no observations. Add rows below its column names.")
+    table.warn_if_misnamed("count", _LIKE_COUNT, "each row is one interview")
     known = pd.Index(station_table.frame["station_id"].unique())
     frame = pd.DataFrame(
         {

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted, listing, suggestion
+from ..errors import InputError, counted, listing, suggestion, warn
 from ..ids import as_ids, as_text, positions, spreadsheet_hint
 from ..search.arrays import F64, I64, Flags
 from .numbers import decimal_mark, parse_numbers
@@ -67,6 +67,15 @@ class Table:
                 "Add the column, or rename the one that holds it."
             )
         return self.frame[found]
+
+    def warn_if_misnamed(self, column: str, alike: Sequence[str], otherwise: str) -> None:
+        """Warn if an optional column is missing while another seems to be meant as it."""
+        found = next(filter(None, map(self.find, alike)), None)
+        if found is not None and not self.has(column):
+            warn(
+                f"{self.name} has no column {column!r}, so {otherwise}. If {found!r} is meant as "
+                "that column, rename it."
+            )
 
     def renamed(self, columns: Mapping[str, str]) -> "Table":
         """Give columns their standard names. ``columns`` maps each standard name to the user's."""

@@ -12,7 +12,7 @@ from ..search.arrays import I32, I64, NONE
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    """Directions in the user's ids. ``link``, ``tail`` and ``head`` are places in the two indexes."""
+    """Directions in the user's ids. ``link``, ``tail`` and ``head`` are places among them."""
 
     link_ids: pd.Index
     node_ids: pd.Index

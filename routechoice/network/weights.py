@@ -50,8 +50,8 @@ def weigh(tail: I32, cost: F64, identity: Hashes, node_count: int) -> tuple[I64,
     typical = (float(np.median(positive)) if len(positive) else 1.0) * 10.0**decimals * scale
     if typical < 1000 * _LEAST_NOISE:
         raise InputError(
-            f"The costs run up to {cost.max():g} beside a typical {np.median(positive):g}, too wide "
-            "a range to compare exactly. Remove closed links instead of giving them a huge cost."
+            f"The costs run up to {cost.max():g} beside a typical {np.median(positive):g}, too "
+            "wide a range to compare exactly. Remove closed links, and give none a huge cost."
         )
     # Where there is room, no sum of tie-breakers outweighs the least difference in cost.
     noise = max(scale // (2 * node_count), min(2**24, int(1e-7 * typical)), _LEAST_NOISE)

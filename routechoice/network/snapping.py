@@ -1,0 +1,169 @@
+"""Finds the nodes and links that lie nearest to places given by coordinates."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError, counted, listing, warn
+from ..io.geometry import shapes_of
+from ..io.table import Table
+from ..search.arrays import F64, I64, NONE, Flags
+from .angles import signed
+from .measures import Shapes, is_on_earth, line_ends, local_plane, projected
+from .network import Network
+from .pieces import MainPiece, main_piece
+
+_WIDEST_ANGLE = 60.0  # between a station's bearing and its link, in degrees
+_SAME_DISTANCE = 1e-3
+
+
+class Snapped(NamedTuple):
+    row: I64
+    found: I64
+    """A node or a direction."""
+    distance: F64
+
+
+def _headings(lines: Shapes, points: Shapes) -> F64:
+    """Return the compass bearing of each line where it passes its point."""
+    along, step = shapely.line_locate_point(lines, points), shapely.length(lines) * 1e-6
+    behind, ahead = (
+        line_ends(shapely.line_interpolate_point(lines, at))[0]
+        for at in (np.maximum(along - step, 0), along + step)
+    )
+    east, north = (ahead - behind).T
+    return np.where((east != 0) | (north != 0), np.degrees(np.arctan2(east, north)), np.nan)
+
+
+class Snapper:
+    """Measures in metres or, on a network with no coordinate system, in its own unit."""
+
+    def __init__(self, network: Network, reach: float) -> None:
+        self.network, self.reach = network, reach
+        self.unit = " m" if is_on_earth(network.crs) else ""
+
+    @cached_property
+    def _plane(self) -> object:
+        return local_plane(shapes_of(self.network.table), self.network.crs)
+
+    @cached_property
+    def _lines(self) -> Shapes:
+        return projected(self.network.lines(), self.network.crs, self._plane)
+
+    @cached_property
+    def _nodes(self) -> Shapes:
+        directions, points = self.network.directions, np.full(len(self.network.nodes), None, object)
+        for node, end in zip(
+            (directions.tail, directions.head), line_ends(self._lines), strict=True
+        ):
+            is_drawn = ~np.isnan(end[:, 0])
+            points[node[is_drawn]] = shapely.points(end[is_drawn])
+        return points
+
+    @cached_property
+    def _main_piece(self) -> MainPiece:
+        return main_piece(self.network)
+
+    def _shapes(self, table: Table) -> Shapes:
+        """Return a table's shapes in the plane. With no coordinate system, it has the network's."""
+        network, shapes, crs = self.network, shapes_of(table), table.frame.crs
+        if not network.has_geometry:
+            raise InputError(
+                f"{table.name} gives coordinates, but {network.table.name} has none. Give the "
+                "network geometry or a table of nodes, or name the places by their ids."
+            )
+        if is_on_earth(crs) and not self.unit:
+            raise InputError(
+                f"{table.name} has a coordinate system, but {network.table.name} states none. "
+                "Give the network its crs."
+            )
+        table.refuse(shapely.get_num_coordinates(shapes) == 0, "it has no coordinates. Add them.")
+        shapes = projected(shapes, crs if is_on_earth(crs) else network.crs, self._plane)
+        table.refuse(
+            ~np.isfinite(shapely.bounds(shapes)).all(axis=1),
+            "its coordinates do not fit their coordinate system. Check their order, and the crs.",
+        )
+        return shapes
+
+    def _refuse_far(self, table: Table, distance: F64, what: str) -> None:
+        table.refuse(
+            distance > self.reach,
+            lambda row: (
+                f"it lies {distance[row]:,.0f}{self.unit} from the nearest {what}, more than "
+                f"max_snap_distance = {self.reach:g}. Check its coordinates and their crs, or "
+                "raise max_snap_distance."
+            ),
+        )
+
+    def _nearest_nodes(self, shapes: Shapes, is_allowed: Flags) -> tuple[I64, F64]:
+        """For a polygon that holds nodes, take the one nearest to its middle."""
+        tree = shapely.STRtree(np.where(is_allowed, self._nodes, np.array(None)))
+        (row, node), apart = tree.query_nearest(shapes, return_distance=True, all_matches=True)
+        central = shapely.distance(shapely.centroid(shapes)[row], self._nodes[node])
+        order = np.lexsort((node, central, row))
+        best = order[np.diff(row[order], prepend=NONE) > 0]
+        found, distance = np.full(len(shapes), NONE), np.full(len(shapes), np.inf)
+        found[row[best]], distance[row[best]] = node[best], apart[best]
+        return found, distance
+
+    def nodes(self, table: Table, role: str) -> Snapped:
+        """Snap origins or destinations, to a node that is not cut off if one is within reach."""
+        shapes, piece = self._shapes(table), self._main_piece
+        node, distance = self._nearest_nodes(shapes, np.ones_like(piece.holds))
+        self._refuse_far(table, distance, "node")
+        is_joined = piece.leads_in if role == "origin" else piece.is_reached
+        if piece.is_most and not is_joined[node].all():
+            other, further = self._nearest_nodes(shapes, is_joined)
+            is_near = further <= self.reach
+            node, distance = np.where(is_near, other, node), np.where(is_near, further, distance)
+        return Snapped(np.arange(len(table)), node, distance)
+
+    def directions(self, table: Table, link: I64, bearing: F64) -> Snapped:
+        """Snap stations to the directions that they count. A link or bearing may be blank."""
+        points = self._shapes(table)
+        table.refuse(shapely.get_dimensions(points) > 0, "it is not a point. Mark it by one.")
+        points, tree, directions = (
+            shapely.centroid(points),
+            shapely.STRtree(self._lines),
+            self.network.directions,
+        )
+        nearest = tree.query_nearest(points, return_distance=True, all_matches=False)[1]
+        self._refuse_far(table, nearest, "link")
+        row, found = tree.query(points, "dwithin", self.reach)
+        off = np.abs(signed(_headings(self._lines[found], points[row]) - bearing[row]))
+        fits = np.isnan(bearing[row]) | (off <= _WIDEST_ANGLE)
+        fits &= (link[row] == NONE) | (link[row] == directions.link[found])
+        table.refuse(
+            np.bincount(row[fits], minlength=len(table)) == 0,
+            f"within max_snap_distance = {self.reach:g}, no traffic runs within "
+            f"{_WIDEST_ANGLE:g} degrees of its bearing. Correct the bearing or the place.",
+        )
+        row, found = row[fits], found[fits]
+        near = Snapped(row, found, shapely.distance(points[row], self._lines[found]))
+        return self._nearest_roads(table, near)
+
+    def _nearest_roads(self, table: Table, near: Snapped) -> Snapped:
+        """Keep each station's nearest direction, and any that runs back along the same line."""
+        directions = self.network.directions
+        order = np.lexsort((directions.link[near.found], near.distance, near.row))
+        row, found, distance = (column[order] for column in near)
+        best = np.searchsorted(row, row)
+        is_tied = distance <= distance[best] + _SAME_DISTANCE
+        ends = np.sort([directions.tail[found], directions.head[found]], axis=0)
+        is_same_road = (ends == ends[:, best]).all(axis=0)
+        if len(torn := pd.unique(row[is_tied & ~is_same_road])):
+            warn(
+                f"{counted(len(torn), 'station')} lay as near to one link as to another, so check "
+                f"which was taken, or give a link_id: {listing(map(table.place, torn), 4)}."
+            )
+        kept = is_tied & is_same_road
+        return Snapped(row[kept], found[kept], distance[kept])
+
+    def middles(self, link: I64) -> Shapes:
+        """Return a point halfway along each link, in the network's coordinates."""
+        lines = self.network.lines()[self.network.directions.of_link[link, 0]]
+        points: Shapes = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+        return points

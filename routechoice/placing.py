@@ -1,0 +1,137 @@
+"""Puts places and stations on a network, and rewrites the tables that name them in its ids."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .errors import counted, listing, warn
+from .ids import as_ids, positions
+from .io.archives import located
+from .io.geometry import drawn, is_drawn, shapes_of, with_points
+from .io.places import Places, find_id_column, id_columns, place_table, read_places
+from .io.survey import Survey
+from .io.table import Table
+from .network.measures import is_on_earth, projected
+from .network.network import Network
+from .network.snapping import Snapper
+from .search.arrays import I64, NONE
+
+ROLES = ("origin", "destination")
+_SNAP_COLUMNS = ["role", "id", "node_id", "link_id", "distance"]
+
+
+class Placer:
+    """Remembers the nodes of the places that have ids of their own, and every snap."""
+
+    def __init__(self, network: Network, crs: Any, reach: float, most_mb: float) -> None:
+        self.network, self.crs, self.most_mb = network, crs, most_mb
+        self.snapper = Snapper(network, reach)
+        self.named: dict[str, tuple[pd.Index, I64, str]] = {}
+        """For a role: the places' ids, their nodes, and where they are listed."""
+        self._snaps: list[pd.DataFrame] = []
+
+    def snaps(self) -> pd.DataFrame:
+        if not self._snaps:
+            return pd.DataFrame(columns=_SNAP_COLUMNS).astype({"distance": float})
+        frame = pd.concat(self._snaps, ignore_index=True).reindex(columns=_SNAP_COLUMNS)
+        ids = {name: as_ids(frame[name].dropna()).convert_dtypes() for name in _SNAP_COLUMNS[1:4]}
+        return frame.assign(**ids)
+
+    def _note(self, role: str, distance: Any, **ids: pd.Series | pd.Index) -> None:
+        columns = {name: values.to_numpy(object) for name, values in ids.items()}
+        self._snaps.append(pd.DataFrame({"role": role, **columns, "distance": distance}))
+
+    def _snap(self, table: Table, ids: pd.Series, role: str) -> I64:
+        _, node, distance = self.snapper.nodes(table, role)
+        self._note(role, distance, id=ids, node_id=self.network.nodes[node])
+        if (is_shared := pd.Index(node).duplicated(keep=False)).any():
+            warn(
+                f"{table.name}: {counted(is_shared.sum(), role)} share their nearest node with "
+                f"another, and count as one with it: {listing(ids[is_shared])}."
+            )
+        return node
+
+    def _are_zones(self, table: Table, column: str | None) -> bool:
+        zones = self.network.zones
+        return column is not None and bool((positions(zones, table.ids(column)) >= 0).all())
+
+    def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
+        """Return the distinct nodes of some origins or destinations.
+
+        ``by_name`` says that an id beside a ``node_id`` is how other tables name that node.
+        """
+        network, table = self.network, place_table(located(source, self.most_mb), role)
+        column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
+        table, node_column = table.about(column or ""), find_id_column(table, ("node_id", "node"))
+        if node_column is None and not self._are_zones(table, column):
+            table = with_points(table, self.crs)
+            column = column or find_id_column(table, ["name"])
+            is_by_id = not is_drawn(table)
+        else:
+            is_by_id = not (by_name and column and node_column)
+        if is_by_id:
+            return read_places(table, role, network.nodes, network.table.name)
+        table = table.about(column or "")
+        ids = table.ids(column) if column else pd.Series(np.arange(1, len(table) + 1))
+        table.refuse(ids.duplicated(), "an earlier row has the same id. Keep one row for each.")
+        if node_column:
+            node = table.lookup(node_column, network.nodes, f"a node of {network.table.name}")
+        else:
+            node = self._snap(table, ids, role)
+        if column:
+            self.named[role] = pd.Index(ids), node, table.name
+        return np.unique(node)
+
+    def in_nodes(self, table: Table) -> Table:
+        """Return a table whose ``origin`` and ``destination`` are nodes rather than places."""
+        nodes = {
+            role: self.network.nodes[node[table.lookup(role, ids, f"in {name}")]]
+            for role, (ids, node, name) in self.named.items()
+        }
+        return table.with_columns(**nodes)
+
+    def _station_points(self, table: Table, link: I64) -> Table:
+        """Place the stations that have a link but no coordinates halfway along it."""
+        crs = (table.frame.crs if is_drawn(table) else None) or self.crs or self.network.crs
+        points = shapes_of(table) if is_drawn(table) else np.full(len(table), None, object)
+        if (is_bare := shapely.is_missing(points) & (link != NONE)).any():
+            own = self.network.crs
+            points[is_bare] = projected(
+                self.snapper.middles(link[is_bare]), own, crs if is_on_earth(own) else None
+            )
+        return drawn(table, points, crs)
+
+    def _stations(self, table: Table) -> Table:
+        """Give a row per direction to each station that is known by coordinates or by bearing."""
+        directions, bearing = self.network.directions, table.numbers("bearing", default=np.nan)
+        where = f"a link of {self.network.table.name}"
+        link = table.lookup("link_id", directions.link_ids, where, optional=True)
+        is_open = (link == NONE) | ~np.isnan(bearing)
+        if not is_open.any():
+            return table
+        rows, link = table.rows(is_open), link[is_open]
+        row, found, distance = self.snapper.directions(
+            self._station_points(rows, link), link, bearing[is_open]
+        )
+        taken = directions.to_frame().iloc[found]
+        snapped = pd.DataFrame(rows.frame.iloc[row]).assign(
+            link_id=taken["link_id"].to_numpy(object), from_node=taken["from_node"].to_numpy(object)
+        )
+        is_new = (link[row] == NONE) & ~snapped.duplicated(["station_id", "link_id"]).to_numpy()
+        noted = snapped[is_new]
+        if len(noted):
+            self._note(
+                "station", distance[is_new], id=noted["station_id"], link_id=noted["link_id"]
+            )
+        frame = pd.concat([pd.DataFrame(table.frame[~is_open]), snapped]).sort_index(kind="stable")
+        whole = replace(table, frame=frame.drop(columns=["bearing", "geometry"], errors="ignore"))
+        ends = {name: whole.ids(name, optional=True) for name in ("link_id", "from_node")}
+        return whole.with_columns(**ends)
+
+    def survey(self, survey: Survey) -> Survey:
+        counts, stations = self.in_nodes(survey.count_table), self._stations(survey.station_table)
+        is_changed = self.named or stations is not survey.station_table
+        return Survey(counts, stations) if is_changed else survey
