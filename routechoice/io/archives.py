@@ -79,7 +79,7 @@ class File:
             return self.path.read_bytes()
 
 
-def locate(source: str | os.PathLike[str], most_mb: float = MAX_UNPACKED_MB) -> File:
+def find_file(source: str | os.PathLike[str], most_mb: float = MAX_UNPACKED_MB) -> File:
     """Split ``file.gpkg#layer`` into the file, which must exist, and the part of it."""
     text = os.fspath(source)
     for name, part in [(text, None), text.rpartition("#")[::2]]:
@@ -95,7 +95,7 @@ def locate(source: str | os.PathLike[str], most_mb: float = MAX_UNPACKED_MB) -> 
 def located(source: str | os.PathLike[str] | Other, max_unpacked_mb: float) -> File | Other:
     """Return a path as a ``File`` that knows its limit, and anything else as it is."""
     most_mb = number("max_unpacked_mb", max_unpacked_mb, above=0)
-    return locate(source, most_mb) if isinstance(source, str | os.PathLike) else source
+    return find_file(source, most_mb) if isinstance(source, str | os.PathLike) else source
 
 
 def _unpack_stream(file: File, folder: Path) -> File:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -10,7 +11,7 @@ import pyarrow.parquet as pq
 import pyogrio
 
 from ..errors import InputError, listing
-from .archives import File, locate, unpacked
+from .archives import File, find_file, unpacked
 from .cells import header_score
 from .delimited import read_delimited
 from .parts import choose_part
@@ -18,6 +19,12 @@ from .table import Table
 
 Source = str | os.PathLike[str] | pd.DataFrame
 _LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".fgb", ".sqlite"}
+
+
+def locate(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Return the path of a file that must exist, and any part of it that is named after a #."""
+    file = find_file(source)
+    return file.path, file.part
 
 
 def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
@@ -102,7 +109,7 @@ def read_table(
         table = Table(_with_named_index_as_columns(source.copy(deep=False)), f"the {what} table")
     elif isinstance(source, str | os.PathLike | File):
         expected = [columns.get(name, name) for name in (*required, *optional)]
-        with unpacked(source if isinstance(source, File) else locate(source)) as file:
+        with unpacked(source if isinstance(source, File) else find_file(source)) as file:
             table = _read_file(file, what, expected)
     else:
         raise InputError(
