@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from samples import random_links, random_turns
+from samples import links_of, random_links, random_turns
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -61,6 +61,9 @@ class Case:
         edges = (self.graph.edges[ends] for ends in pairwise(nodes))
         return [edge["row"] for edge in edges if "row" in edge]
 
+    def all_paths(self, origin, destination):
+        return list(nx.all_simple_paths(self.graph, self.source(origin), self.target(destination)))
+
     def least(self, origin, destination, is_closed=lambda row: False):
         """Search afresh with SciPy, without the directions whose rows are closed."""
         number, matrix, rows = self._matrix
@@ -93,7 +96,7 @@ class Case:
 
 
 @cache
-def random_case(kind, seed, nodes=25):
+def random_case(kind, seed, nodes=25, most_links=None):
     """Parallel links, one-way links and self-loops are in every kind; tied ones have zero costs."""
     links, turns = random_links(seed, nodes, tied="tied" in kind), None
     random = np.random.default_rng(seed)
@@ -101,13 +104,35 @@ def random_case(kind, seed, nodes=25):
     links["toll"] = toll
     if "two_way" in kind:
         links = links[links.from_node != links.to_node].iloc[: nodes * 3 // 2]
+    if most_links:
+        links = links.sample(min(most_links, len(links)), random_state=seed)
     if "turns" in kind:
         turns = random_turns(seed, links, tied="tied" in kind)
         turns["via_node"] = links.set_index("link_id").to_node[turns.from_link].to_numpy()
-    zones = np.unique(links.from_node)[:3].tolist() if "zones" in kind else ()
+    zones = np.unique(links.from_node)[: min(3, nodes // 4)].tolist() if "zones" in kind else ()
     return Case(links, zones, turns, "two_way" in kind)
+
+
+def tiny_case(kind, seed):
+    """Few enough paths to list them all."""
+    if "turns" in kind:
+        return random_case(kind, seed, 4, 4 if "two_way" in kind else 9 + 3 * ("zones" in kind))
+    return random_case(kind, seed, 8)
 
 
 @cache
 def borlange_case(data):
     return Case(pd.read_csv(data / "borlange" / "links.csv"))
+
+
+def motorway(seed, length=60):
+    """Make a long cheap path beside a tangle of one-way streets, so that detours nearly tie."""
+    random = np.random.default_rng(seed)
+    street = length + 1 + np.arange(length + 1)
+    rows = [(node, node + 1, 1.0) for node in range(length)]
+    for node in range(length):
+        rows.append((street[node], street[node + 1], 1 + 0.05 * random.random()))
+        rows.append((node, street[node], 5 + random.random()))
+        rows.append((street[node + 1], node + 1, 5 + random.random()))
+        rows.append((street[node], street[random.integers(length)], length * (1 + random.random())))
+    return Case(links_of(*((link, *row) for link, row in enumerate(rows))))

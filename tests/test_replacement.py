@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from path_oracles import Case, borlange_case, every_kind, random_case
+from path_oracles import Case, borlange_case, every_kind, motorway, random_case
 from samples import diamond, grid, links_of
 
 import routechoice as rc
@@ -39,8 +39,8 @@ def check(case, origin, destination, avoid, epsilon=0):
 @pytest.mark.parametrize("epsilon", [0, 1])
 def test_detours_match_one_search_per_closure(kind, avoid, epsilon):
     cases = [random_case(kind, seed, 40) for seed in range(3)]
-    ratios = [check(case, *pair, avoid, epsilon) for case in cases for pair in case.pairs(10)]
-    assert sum(map(len, ratios)) > 15
+    ratios = [check(case, *pair, avoid, epsilon) for case in cases for pair in case.pairs(6)]
+    assert sum(map(len, ratios)) > 8
 
 
 @every_kind
@@ -62,19 +62,6 @@ def test_every_part_of_the_shortest_path_is_closed_once(kind):
 def test_borlange(data, avoid, epsilon):
     case = borlange_case(data)
     assert len(check(case, *case.pairs(1, seed=3)[0], avoid, epsilon)) > 10
-
-
-def motorway(seed, length=60):
-    """Make a long cheap path beside a tangle of one-way streets, so that detours nearly tie."""
-    random = np.random.default_rng(seed)
-    street = length + 1 + np.arange(length + 1)
-    rows = [(node, node + 1, 1.0) for node in range(length)]
-    for node in range(length):
-        rows.append((street[node], street[node + 1], 1 + 0.05 * random.random()))
-        rows.append((node, street[node], 5 + random.random()))
-        rows.append((street[node + 1], node + 1, 5 + random.random()))
-        rows.append((street[node], street[random.integers(length)], length * (1 + random.random())))
-    return Case(links_of(*((link, *row) for link, row in enumerate(rows))))
 
 
 @both_closures

@@ -1,0 +1,91 @@
+"""How far can one get? The points along links at which a budget runs out."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..network.network import Network
+from ..scenario import require
+from ..search.arrays import F64, I32, LENIENCE, NONE
+from ..search.farthest import costs_in, greatest_below
+from ..search.full import full_tree
+from ..search.trees import Tree
+from ..settings import number
+
+
+def _entries(network: Network) -> I32:
+    """Return the graph node from which each direction is driven, self-loops included."""
+    mapped = network.mapped
+    entry, arcs = mapped.source[network.directions.tail], np.flatnonzero(mapped.direction != NONE)
+    entry[mapped.direction[arcs]] = mapped.graph.tail[arcs]
+    return entry
+
+
+def _farthest_on_link(network: Network, begin: F64) -> F64:
+    """Return the cost up to which each direction is the best way to the points of its link."""
+    cost, both = network.cost, network.directions.of_link
+    one, other = both[both[:, 1] != NONE].T
+    opposite = np.full(len(cost), NONE)
+    opposite[one], opposite[other] = other, one
+    rival_begin, rival_cost = np.append(begin, np.inf)[opposite], cost[opposite]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        meeting = (rival_begin + rival_cost - begin) / (cost + rival_cost)
+        is_used = (begin < np.inf) & ~(meeting < -LENIENCE)
+        return np.where(is_used, begin + cost * np.fmin(meeting, 1).clip(0), -np.inf)
+
+
+def _farthest(network: Network, tree: Tree, entry: I32, begin: F64) -> F64:
+    """Return the cost of the farthest point to which the shortest path takes each direction."""
+    farthest = _farthest_on_link(network, begin)
+    below, nodes = greatest_below(tree, entry, farthest), np.flatnonzero(tree.arc != NONE)
+    ways = network.mapped.direction[tree.arc[nodes]]
+    np.maximum.at(farthest, ways[ways != NONE], below[nodes[ways != NONE]])
+    return farthest
+
+
+def isochrone(
+    network: Network, origin: object, budget: float, *, heading_beyond: float | None = None
+) -> pd.DataFrame:
+    """Find where a traveller who keeps to shortest paths can be after spending a budget.
+
+    Parameters
+    ----------
+    network
+        From ``read_network``.
+    origin
+        A node id.
+    budget
+        Above 0, in the units of the network's cost.
+    heading_beyond
+        If given, the destination is known to cost at least this much, which leaves few points.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per point: ``link_id``, the link's ``from_node`` and ``to_node`` in the direction of
+        travel, and the ``fraction`` of the link that is behind the traveller. Where the network has
+        geometry, it is a GeoDataFrame of points.
+    """
+    require("network", network, Network, "read_network")
+    mapped, budget = network.mapped, number("budget", budget, above=0)
+    beyond = budget if heading_beyond is None else heading_beyond
+    beyond = number("heading_beyond", beyond, least=budget)
+    tree = full_tree(mapped.graph, mapped.source[network.node_position(origin, "origin")])
+    spent, entry = np.append(costs_in(tree) / 10.0**mapped.decimals, np.inf), _entries(network)
+    begin = arrival = spent[entry]
+    if network.turns is not None:  # a budget can run out during a turn
+        arrival = spent[np.where(tree.arc[entry] == NONE, NONE, tree.parent[entry])]
+    limit = budget * (1 - LENIENCE)
+    is_crossed = (arrival < limit) & (begin + network.cost >= limit)
+    is_on_way = _farthest(network, tree, entry, begin) >= beyond * (1 - LENIENCE)
+    ways = np.flatnonzero(is_crossed & is_on_way)
+    cost, left = network.cost[ways], budget - begin[ways]
+    fraction = np.divide(left, cost, out=np.zeros(len(ways)), where=cost > 0).clip(0, 1)
+    frame = network.directions.to_frame().iloc[ways].reset_index(drop=True)
+    frame["fraction"] = fraction
+    if not network.has_geometry:
+        return frame
+    points = shapely.line_interpolate_point(network.lines()[ways], fraction, normalized=True)
+    located: pd.DataFrame = gpd.GeoDataFrame(frame, geometry=points, crs=network.crs)
+    return located
