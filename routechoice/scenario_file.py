@@ -136,7 +136,19 @@ class ScenarioFile:
         return [file for file in dict.fromkeys(files) if file.is_file()]
 
 
-def _check_section(section: str, values: Mapping[str, object]) -> None:
+def sections_of(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a parsed file holds besides its heading, with a section for each generator."""
+    sections = {}
+    for name, values in content.items():
+        if name == "generators" and isinstance(values, dict):
+            sections |= {f"generators.{kind}": each for kind, each in values.items()}
+        elif name not in ("format", *_TEXTS):
+            sections[name] = values
+    return sections
+
+
+def check_section(section: str, values: Mapping[str, object]) -> None:
+    """Refuse an unknown key, a missing one, or a value of the wrong kind."""
     parameters = _parameters(section)
     for key, value in values.items():
         if key not in parameters:
@@ -187,17 +199,13 @@ def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
     path = locate(source)[0]
     content = _parse(path)
     texts = {"title": "Route choice study", "note": "", "credit": ""}
-    texts |= {key: content.pop(key) for key in _TEXTS if key in content}
+    texts |= {key: content[key] for key in _TEXTS if key in content}
     for key, text in texts.items():
         if not isinstance(text, str):
             raise InputError(f"{path}: {key} is {text!r}. Put it in quotes.")
-    if isinstance(content.get("generators"), dict):
-        content |= {
-            f"generators.{name}": values for name, values in content.pop("generators").items()
-        }
     known = [*_SECTIONS, *(f"generators.{name}" for name in _GENERATORS)]
-    file = ScenarioFile(path, sections=content, **texts)
-    for section, values in content.items():
+    file = ScenarioFile(path, sections=sections_of(content), **texts)
+    for section, values in file.sections.items():
         if section not in known or not isinstance(values, dict):
             hint = _home_of(section) or suggestion(section, {*known, *_TEXTS} - {section})
             raise InputError(
@@ -205,7 +213,7 @@ def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
                 f"The sections are {listing((f'[{name}]' for name in known), 30)}."
             )
         with file.blaming(section):
-            _check_section(section, values)
+            check_section(section, values)
     if "network" not in content:
         raise InputError(f"{path}: the section [network] is missing. Add it, with source and cost.")
     return file

@@ -20,6 +20,7 @@ from .report.document import Chapter, Report
 from .report.results import check_folder, write_results
 from .scenario import Scenario
 from .scenario_file import ScenarioFile, read_scenario_file
+from .settings import whole_number
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,10 @@ def check_study(file: ScenarioFile, scenario: Scenario) -> Study:
                 raise InputError(
                     "there is nothing to fit it to. Add a [survey], or fix every term."
                 )
+    with file.blaming("generate"):
+        for key, value in file.arguments("generate").items():
+            if not isinstance(value, Path):
+                whole_number(key, value)
     with file.blaming("evaluation"):
         study.evaluation.check(generators)
     with file.blaming("report"):

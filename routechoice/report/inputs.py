@@ -28,13 +28,15 @@ def station_directions(counts: Counts) -> I64:
 
 
 def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
-    base.draw(ax)
     ends = base.node_points(np.unique(np.divmod(scenario.keys, len(scenario.network.nodes))))
+    counts = scenario.counts
+    points = np.empty((0, 2)) if counts is None else base.midpoints(station_directions(counts))
+    # A few places are shown in the whole network; many mark the study area.
+    base.draw(ax, np.vstack([ends, points]) if len(ends) >= 20 else None)
     ax.scatter(ends[:, 0], ends[:, 1], s=7, c=BLUE, linewidths=0, label="Origin or destination")
-    if scenario.counts is None:
+    if counts is None:
         ax.legend(loc="upper left")
         return None
-    points = base.midpoints(station_directions(scenario.counts))
     ax.scatter(
         points[:, 0],
         points[:, 1],
@@ -46,7 +48,7 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
         label="Survey station",
     )
     ax.legend(loc="upper left")
-    unlabelled = label_points(ax, points, scenario.counts.stations)
+    unlabelled = label_points(ax, points, counts.stations)
     return (
         f"There is no room for the names of {counted(unlabelled, 'station')}."
         if unlabelled
@@ -108,9 +110,9 @@ def chapter(scenario: Scenario, base: BaseMap | None) -> Chapter:
         caption = "The network, with its origins and destinations" + (
             "." if counts is None else " and the survey stations."
         )
-        made.blocks.append(Picture(partial(_draw, scenario, base), caption, (6.5, 7.8)))
+        made.blocks.append(Picture(partial(_draw, scenario, base), caption, (6.5, 7.2)))
         made.layers = _layers(scenario, stations)
-    snaps = getattr(scenario, "snaps", pd.DataFrame())
+    snaps = scenario.snaps
     if len(snaps):
         made.keep("snaps", snaps)
         formats = dict.fromkeys(snaps.select_dtypes("float").columns, ",.1f")

@@ -29,7 +29,7 @@
   show figure: set block(breakable: part.rows.len() > 14)
   figure(kind: table, caption: part.caption, {
     set text(font: sans, size: if part.header.len() > 8 { 7pt } else { 8pt })
-    table(
+    align(left, table(
       columns: part.header.len(),
       align: (x, y) => (if part.figures.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
       inset: (x: 6pt, y: 4pt),
@@ -38,7 +38,7 @@
       table.header(table.hline(), ..part.header.map(strong), table.hline(stroke: 0.5pt)),
       ..part.rows.flatten().map(cell => table.cell(breakable: cell.len() > 400, cell)),
       table.hline(),
-    )
+    ))
   })
 }
 
