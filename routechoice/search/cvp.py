@@ -16,7 +16,7 @@ from .full import full_tree
 from .graph import Graph, heaviest_within
 from .heap import Heap, make_heap, pop, push
 from .jit import inlined, kernel
-from .pairing import Found, Pairs, Routes, collect, record, search_pairs
+from .pairing import Destinations, Found, Pairs, Routes, collect, record, search_pairs
 from .trees import Tree
 from .workers import PerThread, Workers
 
@@ -160,8 +160,8 @@ class _Cvp:
     def tree_into(self, pairs: I64) -> Tree:
         return self._tree(self.pairs.target[pairs], self.pairs.source[pairs], inward=True)
 
-    def index(self, trees: list[Tree]) -> list[Tree]:
-        return trees
+    def index(self, trees: Destinations, workers: Workers) -> list[Tree]:
+        return [trees.tree(slot) for slot in range(len(trees.span))]
 
     def meet(self, block: list[Tree], pairs: I64, slots: I32) -> tuple[Found, Branches]:
         targets, scratch = self.pairs.target[pairs], self.scratch.get()

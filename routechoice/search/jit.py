@@ -44,3 +44,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a step that only kernels call. It is merged in, as bundles are dear to pass."""
     return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
+
+
+def called(function: Function) -> Function:
+    """Compile a long step that kernels call from many places, which would be slow to merge in."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import I32, I64, INFINITE, NONE
+from .arrays import I32, I64, INFINITE
 from .jit import inlined
-from .probe import Probe, aim, measure
+from .probe import Probe, distance
 from .trees import Tree
 
 
@@ -52,7 +52,7 @@ def _first_at_least(cost: I64, low: int, high: int, least: int) -> int:
 
 @inlined
 def _inner_before(path: Path, joint: int, start: int) -> int:
-    return path.first.cost[joint] - path.first.cost[start + 1]
+    return int(path.first.cost[joint] - path.first.cost[start + 1])
 
 
 @inlined
@@ -62,37 +62,54 @@ def _widest_start(path: Path, joint: int, inner: int) -> int:
 
 
 @inlined
-def write_second_leg(path: Path, last: int, cost: int) -> int:
+def begin_second_leg(path: Path, root: int, step: int) -> None:
+    """Write the second leg's first arc. ``root`` is where the destination's tree starts."""
+    second, following = path.second, root + path.inbound.parent[step]
+    second.step[0], second.step[1] = step, following
+    second.cost[0], second.cost[1] = 0, path.inbound.cost[step] - path.inbound.cost[following]
+
+
+@inlined
+def _write_second_leg(path: Path, root: int, last: int, cost: int) -> int:
     """Extend the second leg until it costs ``cost`` or ends, and return its last place."""
     second, inbound = path.second, path.inbound
     whole, step = inbound.cost[second.step[0]], second.step[last]
-    while second.cost[last] < cost and inbound.parent[step] != NONE:
-        step, last = inbound.parent[step], last + 1
+    while second.cost[last] < cost and step != root:
+        step, last = root + inbound.parent[step], last + 1
         second.step[last], second.cost[last] = step, whole - inbound.cost[step]
     return last
 
 
 @inlined
-def _is_beaten(path: Path, joint: int, start: int, stop: int, from_start: bool) -> bool:
-    """Test a window, probing from the end that stays fixed over the next tests."""
+def _window(path: Path, joint: int, start: int, stop: int) -> tuple[int, int, int]:
+    """Return a window's first node, its last node and its weight."""
     outbound, inbound = path.outbound, path.inbound
     leaves, arrives = path.first.step[start], path.second.step[stop]
     weight = outbound.weight[path.first.step[joint]] - outbound.weight[leaves]
     weight += inbound.weight[path.second.step[0]] - inbound.weight[arrives]
-    if from_start:
-        aim(path.ahead, outbound.node[leaves])
-        return measure(path.ahead, inbound.node[arrives], True) < weight
-    aim(path.behind, inbound.node[arrives])
-    return measure(path.behind, outbound.node[leaves], True) < weight
+    return outbound.node[leaves], inbound.node[arrives], weight
 
 
 @inlined
-def _latest_start(path: Path, joint: int, beaten: int, stop: int) -> int:
-    """Return the latest start that is beaten at ``stop``, given one that is (or -1)."""
-    unbeaten = joint
+def _is_beaten_from(path: Path, joint: int, start: int, stop: int) -> bool:
+    """Test one of several windows that have the same start."""
+    first, last, weight = _window(path, joint, start, stop)
+    return distance(path.ahead, first, last) < weight
+
+
+@inlined
+def _is_beaten_to(path: Path, joint: int, start: int, stop: int) -> bool:
+    """Test one of several windows that have the same stop."""
+    first, last, weight = _window(path, joint, start, stop)
+    return distance(path.behind, last, first) < weight
+
+
+@inlined
+def _latest_start(path: Path, joint: int, beaten: int, unbeaten: int, stop: int) -> int:
+    """Return the latest start that is beaten at ``stop``, or -1."""
     while beaten + 1 < unbeaten:
         middle = (beaten + unbeaten) >> 1
-        if _is_beaten(path, joint, middle, stop, False):
+        if _is_beaten_to(path, joint, middle, stop):
             beaten = middle
         else:
             unbeaten = middle
@@ -103,7 +120,7 @@ def _latest_start(path: Path, joint: int, beaten: int, stop: int) -> int:
 def _earliest_stop(path: Path, joint: int, start: int, unbeaten: int, beaten: int) -> int:
     while unbeaten + 1 < beaten:
         middle = (beaten + unbeaten) >> 1
-        if _is_beaten(path, joint, start, middle, True):
+        if _is_beaten_from(path, joint, start, middle):
             beaten = middle
         else:
             unbeaten = middle
@@ -111,39 +128,47 @@ def _earliest_stop(path: Path, joint: int, start: int, unbeaten: int, beaten: in
 
 
 @inlined
-def first_corner(path: Path, joint: int) -> int:
+def first_corner(path: Path, joint: int, needed: int) -> int:
     """Return the least inner cost of the beaten windows that stop one arc past the joint.
 
-    It holds for every destination that is reached through that arc.
+    It holds for every destination that is reached through that arc. If it is less than ``needed``,
+    as it mostly is, one test shows that and the answer is 0.
     """
-    start = _latest_start(path, joint, -1, 1)
+    unbeaten = _widest_start(path, joint, needed)
+    if _is_beaten_to(path, joint, unbeaten, 1):
+        return 0
+    start = _latest_start(path, joint, -1, unbeaten, 1)
     return INFINITE if start < 0 else _inner_before(path, joint, start)
 
 
 @inlined
-def least_inner_cost(path: Path, joint: int, best: int, needed: int) -> int:
-    """Lower ``best``, the first corner, to the least inner cost or to any below ``needed``."""
+def least_inner_cost(path: Path, root: int, joint: int, best: int, needed: int) -> tuple[int, int]:
+    """Lower ``best``, the first corner, to the least inner cost or to any below ``needed``.
+
+    In the latter case, the second value is the stop of the window that has it.
+    """
     # Most paths fail close to the joint, so a centred window goes before the staircase.
     start = _widest_start(path, joint, (needed + 1) // 2)
     before = _inner_before(path, joint, start)
-    last = write_second_leg(path, 1, needed - before)
-    if _is_beaten(path, joint, start, last, True):
-        return before + path.second.cost[last - 1]
+    last = _write_second_leg(path, root, 1, needed - before)
+    if _is_beaten_from(path, joint, start, last):
+        stop = _earliest_stop(path, joint, start, 1, last)
+        return before + path.second.cost[stop - 1], stop
 
-    last = write_second_leg(path, last, best)
+    last = _write_second_leg(path, root, last, best)
     start, stop = _widest_start(path, joint, best), 1
     while start < joint and best >= needed:
         last = _first_at_least(path.second.cost, stop, last, best)
-        if last == stop or not _is_beaten(path, joint, start, last, True):
+        if last == stop or not _is_beaten_from(path, joint, start, last):
             break
         stop = _earliest_stop(path, joint, start, stop, last)
         after = path.second.cost[stop - 1]
         # Later corners stop no sooner than this one, so most starts cannot improve on the best.
         worth = _widest_start(path, joint, best - after)
-        if worth > start and not _is_beaten(path, joint, worth, stop, False):
+        if worth > start and not _is_beaten_to(path, joint, worth, stop):
             start = worth
         else:
-            start = _latest_start(path, joint, max(start, worth), stop)
+            start = _latest_start(path, joint, max(start, worth), joint, stop)
             best = _inner_before(path, joint, start) + after
             start += 1
-    return best
+    return best, stop

@@ -10,13 +10,13 @@ import numpy as np
 from .arrays import F64, I32, I64, NONE, groups, offsets
 from .forest import Branches, Forest, make_forest, tree_branches
 from .jit import inlined
-from .trees import BYTES_PER_STEP, Tree
+from .trees import BYTES_PER_STEP, Grove, Tree, part_of
 from .workers import Workers
 
 # An origin's tree is grown once a block, so blocks are large; but a block's trees are all in
 # memory together, and a sparse list of pairs pays a little for each destination in the block.
 _BLOCK_DESTINATIONS = 256
-_BLOCK_BYTES = 2**30
+_BLOCK_BYTES = 5 * 2**28
 STAGE = "Searching for routes"
 
 Block = TypeVar("Block")
@@ -81,13 +81,24 @@ def collect(fill: Callable[[Found], int], capacity: int) -> Found:
     return Found._make(column[:count].copy() for column in found)
 
 
+class Destinations(NamedTuple):
+    """The trees of a block of destinations."""
+
+    steps: Tree
+    span: I64
+    """A row for each slot: where its tree starts and stops."""
+
+    def tree(self, slot: int) -> Tree:
+        return part_of(self.steps, self.span[slot, 0], self.span[slot, 1])
+
+
 class Method(Protocol[Block]):
     """The three steps of a via-path search. ``pairs`` are positions in its list of pairs."""
 
     def tree_into(self, pairs: I64) -> Tree:
-        """Grow the tree of these pairs' common destination."""
+        """Grow the tree of these pairs' common destination. It may lie in scratch space."""
 
-    def index(self, trees: list[Tree]) -> Block:
+    def index(self, trees: Destinations, workers: Workers) -> Block:
         """Make a block's trees ready to be met."""
 
     def meet(self, block: Block, pairs: I64, slots: I32) -> tuple[Found, Branches]:
@@ -96,30 +107,33 @@ class Method(Protocol[Block]):
 
 def _blocks(
     method: Method[Block], by_target: list[I64], node_count: int, workers: Workers
-) -> Iterator[tuple[list[I64], list[Tree]]]:
-    begin = 0
+) -> Iterator[tuple[list[I64], Destinations]]:
+    """Yield as many destinations as fit at a time. Each block overwrites the one before."""
+    most = min(len(by_target), _BLOCK_DESTINATIONS)
+    capacity = min(most * node_count, max(_BLOCK_BYTES // BYTES_PER_STEP, node_count))
+    grove, begin = Grove(capacity), 0
     while begin < len(by_target):
-        most = by_target[begin : begin + _BLOCK_DESTINATIONS]
-        trees: list[Tree] = []
-        room = _BLOCK_BYTES // BYTES_PER_STEP
-        while len(trees) < len(most) and (not trees or room >= node_count):
-            wave = most[len(trees) :][: max(room // node_count, workers.threads)]
-            grown = workers.map(method.tree_into, wave)
-            room -= sum(len(tree.node) for tree in grown)
-            trees += grown
-        begin += len(trees)
-        yield most[: len(trees)], trees
+        wanted, grove.used = by_target[begin : begin + most], 0
+        spans: list[tuple[int, int]] = []
+        while wave := wanted[len(spans) :][: (capacity - grove.used) // node_count]:
+            spans += workers.map(lambda pairs: grove.add(method.tree_into(pairs)), wave)
+        begin += len(spans)
+        yield wanted[: len(spans)], Destinations(grove.steps, np.array(spans, np.int64))
 
 
-def _gather(met: list[tuple[I64, Found, Branches]], trees: list[Tree], workers: Workers) -> Routes:
+def _gather(
+    met: list[tuple[I64, Found, Branches]], trees: Destinations, workers: Workers
+) -> Routes:
     found = Found._make(map(np.concatenate, zip(*(part for _, part, _ in met), strict=True)))
     by_slot = np.argsort(found.slot.astype(np.int16), kind="stable")
-    first = offsets(np.bincount(found.slot, minlength=len(trees)))
+    first = offsets(np.bincount(found.slot, minlength=len(trees.span)))
     ends = [found.inbound[by_slot[low:high]] for low, high in pairwise(first)]
-    inbound = workers.map(
-        lambda slot: tree_branches(trees[slot], len(trees[slot].node), ends[slot]),
-        range(len(trees)),
-    )
+
+    def used_branches(slot: int) -> Branches:
+        tree = trees.tree(slot)
+        return tree_branches(tree, len(tree.node), ends[slot])
+
+    inbound = workers.map(used_branches, range(len(ends)))
     forest = make_forest([outbound for *_, outbound in met], inbound)
     forest.inbound[by_slot] = forest.inbound.copy()
     pair = np.concatenate([pair for pair, *_ in met])
@@ -148,11 +162,12 @@ def search_pairs(
         members = np.concatenate(targets)
         slots = np.repeat(np.arange(len(targets), dtype=np.int32), list(map(len, targets)))
         by_source, met = groups(pairs.source[members]), []
-        results = workers.stream(partial(meet, method.index(trees), members, slots), by_source)
+        results = workers.stream(
+            partial(meet, method.index(trees, workers), members, slots), by_source
+        )
         for rows, result in zip(by_source, results, strict=True):
             watch(result[0])
             met.append(result)
             done += len(rows)
             workers.report(STAGE, done, len(wanted))
         yield _gather(met, trees, workers)
-        trees.clear()  # before the next block's are grown

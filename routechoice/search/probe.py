@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import I32, I64, INFINITE, NONE, Flags
-from .jit import inlined
+from .jit import called, inlined
 from .labels import Side, nearest_through_hubs
 
 _SOURCE, _TOUCHED = 0, 1
@@ -39,9 +39,9 @@ def make_probe(near: Side, far: Side) -> Probe:
 
 
 @inlined
-def _lower(probe: Probe, node: int, bound: int, touched: int) -> int:
+def _lower(probe: Probe, node: np.uint32, bound: int, touched: int) -> int:
     probe.touched[touched] = node
-    before = probe.bound[node]
+    before: int = probe.bound[node]
     probe.bound[node] = min(before, bound)
     return touched + (before == INFINITE)
 
@@ -103,4 +103,12 @@ def measure(probe: Probe, target: int, by_label: bool) -> int:
             probe.touched[probe.state[_TOUCHED]] = node
             probe.state[_TOUCHED] += 1
         waiting -= 1
-    return probe.bound[target]
+    found: int = probe.bound[target]
+    return found
+
+
+@called
+def distance(probe: Probe, source: int, target: int) -> int:
+    """Return one distance. It is quickest where the source is that of the last query."""
+    aim(probe, source)
+    return measure(probe, target, True)

@@ -1,5 +1,6 @@
 """Shortest-path trees as lists of steps, each of which hangs from its parent by one arc."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,28 @@ def make_tree(capacity: int) -> Tree:
     return Tree(node, arc, parent, depth, weight, cost)
 
 
-def copy_tree(tree: Tree, size: int) -> Tree:
-    return Tree._make(column[:size].copy() for column in tree)
+def part_of(tree: Tree, start: int, stop: int) -> Tree:
+    node, arc, parent, depth, weight, cost = tree
+    cut = slice(start, stop)
+    return Tree(node[cut], arc[cut], parent[cut], depth[cut], weight[cut], cost[cut])
+
+
+class Grove:
+    """Trees one after another in shared arrays. Parents count from their own tree's root."""
+
+    def __init__(self, capacity: int) -> None:
+        self.steps = make_tree(capacity)
+        self.used = 0
+        self._lock = threading.Lock()
+
+    def add(self, tree: Tree) -> tuple[int, int]:
+        """Copy a tree in, from any thread, and return where it starts and stops."""
+        with self._lock:
+            start = self.used
+            stop = self.used = start + len(tree.node)
+        for column in range(len(tree)):
+            self.steps[column][start:stop] = tree[column]
+        return start, stop
 
 
 @inlined
