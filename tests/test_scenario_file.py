@@ -12,9 +12,24 @@ from routechoice.study import open_study
 TOML = "scenario.toml"
 MISTAKES = {
     "missing column": ("links.csv", ",time", ",tiem", ["no column 'time'", "Did you mean 'tiem'"]),
-    "negative cost": ("links.csv", "\n1,1,2,", "\n1,1,2,-", ["row 3 (link_id 1)", "negative", "Correct"]),
-    "empty cost": ("links.csv", "\n1,1,2,", "\n99,1,2,\n1,1,2,", ["row 3 (link_id 99)", "empty", "Fill"]),
-    "unknown station": ("survey.csv", "count\n", "count\n0,35,S77,1\n", ["row 2", "S77", "stations.csv", "Correct"]),
+    "negative cost": (
+        "links.csv",
+        "\n1,1,2,",
+        "\n1,1,2,-",
+        ["row 3 (link_id 1)", "negative", "Correct"],
+    ),
+    "empty cost": (
+        "links.csv",
+        "\n1,1,2,",
+        "\n99,1,2,\n1,1,2,",
+        ["row 3 (link_id 99)", "empty", "Fill"],
+    ),
+    "unknown station": (
+        "survey.csv",
+        "count\n",
+        "count\n0,35,S77,1\n",
+        ["row 2", "S77", "stations.csv", "Correct"],
+    ),
     "unknown node": ("survey.csv", "count\n", "count\n0,404,S1,1\n", ["row 2", "404", "Correct"]),
     "unknown link": ("stations.csv", "S0,2", "S0,404", ["row 2", "404", "Correct"]),
     "alpha": (TOML, "0.05", "1.5", ["[generators.revc]", "alpha is 1.5", "at most 1"]),
@@ -32,12 +47,25 @@ MISTAKES = {
     "syntax": (TOML, "0.05", "0,05", ["line 14", "decimals take a point"]),
     "no format": (TOML, "format = 1", "", ["format = 1"]),
     "later format": (TOML, "format = 1", "format = 2", ["upgrade"]),
-    "beta not searched": (TOML, "[model]", "[evaluation]\nbetas = [3]\n[model]", ["[evaluation]", "at most 2"]),
-    "pair not studied": (TOML, "[model]", (
-"[report]\norigin = 1\ndestination = 2\n[model]"
-), ["[report]", "1 to 2"]),
-    "no threads": (TOML, "[model]", "[generate]\nthreads = 0\n[model]", ["[generate]", "threads is 0"]),
-}  # fmt: skip
+    "beta not searched": (
+        TOML,
+        "[model]",
+        "[evaluation]\nbetas = [3]\n[model]",
+        ["[evaluation]", "at most 2"],
+    ),
+    "pair not studied": (
+        TOML,
+        "[model]",
+        ("[report]\norigin = 1\ndestination = 2\n[model]"),
+        ["[report]", "1 to 2"],
+    ),
+    "no threads": (
+        TOML,
+        "[model]",
+        "[generate]\nthreads = 0\n[model]",
+        ["[generate]", "threads is 0"],
+    ),
+}
 
 
 @pytest.fixture(scope="module")

@@ -30,6 +30,9 @@ def _measure_pairs(probe: Probe, source: I32, target: I32, weight: I64) -> None:
 
 
 class _Revc:
+    # A middle arc must reach this share of the cost over which its route is locally optimal.
+    reach_share = 0.5
+
     def __init__(
         self,
         prepared: Prepared,
@@ -41,7 +44,7 @@ class _Revc:
     ) -> None:
         self.prepared, self.graph, self.pairs, self.loops = prepared, prepared.graph, pairs, loops
         self.alpha = alpha * (1 - 2 * LENIENCE)
-        self.reach_per_cost = self.alpha / 2 * self.graph.units.scale
+        self.reach_per_cost = self.alpha * self.reach_share * self.graph.units.scale
         self.scratch = PerThread(self._make_scratch)
         self.lightest = np.empty(len(pairs.source), np.int64)
         workers.map(self._measure, workers.batches(len(self.lightest), 16))
@@ -94,6 +97,13 @@ class _Revc:
         return found, tree_branches(scratch.growth.tree, size, found.outbound)
 
 
+class _Unpruned(_Revc):
+    reach_share = 0.0
+
+    def _pruning(self, pairs: I64) -> Pruning:
+        return Pruning(0.0, 0.0, HEAVIEST)
+
+
 def search_revc(
     prepared: Prepared,
     pairs: Pairs,
@@ -103,8 +113,12 @@ def search_revc(
     loops: bool,
     workers: Workers,
     watch: Callable[[I64], None],
+    pruned: bool = True,
 ) -> Iterator[Routes]:
-    """Yield the routes of distinct pairs. Their first score is the local optimality."""
-    method = _Revc(prepared, pairs, alpha, beta, loops, workers)
+    """Yield the routes of distinct pairs. Their first score is the local optimality.
+
+    Unpruned trees give the same routes far more slowly, and serve to check that.
+    """
+    method = (_Revc if pruned else _Unpruned)(prepared, pairs, alpha, beta, loops, workers)
     joined = np.flatnonzero(method.lightest < INFINITE)
     return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)

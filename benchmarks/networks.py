@@ -1,0 +1,54 @@
+"""The networks and pairs of the benchmarks. Each call reads afresh, so nothing is prepared yet."""
+
+import numpy as np
+import pandas as pd
+
+import routechoice as rc
+
+from .measure import data_folder
+
+REVC = rc.REVC(0.2, 1.5, loops=True)
+
+
+def between_random(network: rc.Network, count: int) -> rc.Scenario:
+    """Return ``count`` × ``count`` pairs of zones or, where there are none, of nodes."""
+    random, places = (
+        np.random.default_rng(0),
+        network.zones if len(network.zones) else network.nodes,
+    )
+    origins, destinations = (random.permutation(places)[:count] for _ in range(2))
+    return rc.Scenario(network, origins=origins, destinations=destinations)
+
+
+def borlange() -> rc.Network:
+    return rc.read_network(data_folder() / "borlange" / "links.csv", cost="time")
+
+
+def tntp(name: str, cost: str = "free_flow_time") -> rc.Network:
+    return rc.read_network(next((data_folder() / "tntp").rglob(f"{name}_net.tntp*")), cost=cost)
+
+
+def florida(count: int) -> rc.Scenario:
+    """Return the first ``count`` × ``count`` pairs: real topology, synthetic times."""
+    folder = data_folder() / "florida"
+    network = rc.read_network(folder / "links.parquet", cost="time", two_way=True)
+    ends = pd.read_csv(folder / "ends.csv")[:count]
+    return rc.Scenario(network, origins=ends["origin"], destinations=ends["destination"])
+
+
+def grid(side: int) -> rc.Network:
+    """Return a square of two-way streets with random times, which has no hierarchy."""
+    node = np.arange(side * side).reshape(side, side)
+    ends = {
+        "from_node": np.append(node[:, :-1], node[:-1]),
+        "to_node": np.append(node[:, 1:], node[1:]),
+    }
+    links = pd.DataFrame(ends).assign(
+        time=np.random.default_rng(0).uniform(1, 3, 2 * side * (side - 1))
+    )
+    return rc.read_network(links, cost="time", two_way=True)
+
+
+def warm_up(*generators: rc.REVC | rc.CVP) -> None:
+    """Compile or load the kernels, on a network that takes no time."""
+    rc.generate(between_random(grid(12), 5), generators)
