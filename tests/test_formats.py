@@ -2,16 +2,22 @@
 
 import gzip
 import shutil
-import sqlite3
-from contextlib import closing
 
-import geopandas as gpd
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import shapely
-from texts import DIMACS, DIMACS_POINTS, GMNS, TNTP_NET, TNTP_TRIPS, directions_of, routes_of, write
+from texts import (
+    DIMACS,
+    DIMACS_POINTS,
+    GMNS,
+    TNTP_NET,
+    TNTP_TRIPS,
+    aequilibrae_project,
+    directions_of,
+    routes_of,
+    write,
+)
 
 import routechoice as rc
 
@@ -110,21 +116,6 @@ def test_gmns_without_a_speed(tmp_path):
     write(tmp_path, {**GMNS, "link.csv": GMNS["link.csv"].replace("1.5,30", "1.5,")})
     with pytest.raises(rc.InputError, match=r"link_id d\): time needs a length and a free_speed"):
         rc.read_network(tmp_path, cost="time")
-
-
-def aequilibrae_project(folder, **columns):
-    links = {"link_id": [1, 2, 3, 4], "a_node": [1, 2, 3, 1], "b_node": [2, 3, 1, 3]}
-    links |= {"direction": [0, 1, -1, 0], "modes": ["ct", "c", "c", "w"], "distance": 1000.0}
-    links |= {"link_type": "primary", **columns}
-    ends = zip(links["a_node"], links["b_node"], strict=True)
-    lines = [shapely.LineString([(a, a * a), (b, b * b)]) for a, b in ends]
-    path = folder / "project_database.sqlite"
-    options = {"driver": "SQLite", "layer": "links", "GEOMETRY_NAME": "geometry"}
-    gpd.GeoDataFrame(links, geometry=lines, crs=4326).to_file(path, **options)
-    with closing(sqlite3.connect(path)) as database:
-        nodes = pd.DataFrame({"node_id": [1, 2, 3], "is_centroid": [1, 0, 0]})
-        nodes.to_sql("nodes", database)
-    return folder
 
 
 def test_an_aequilibrae_project(tmp_path):

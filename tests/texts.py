@@ -1,5 +1,12 @@
 """Small files in each format, and a summary of what was read from them."""
 
+import sqlite3
+from contextlib import closing
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
 import routechoice as rc
 
 TNTP_NET = """<NUMBER OF ZONES> 3
@@ -74,6 +81,21 @@ def osm(ways, restrictions=(), node_tags=None, missing=()):
         tags = {"type": "restriction", **({"restriction": tags} if isinstance(tags, str) else tags)}
         parts.append(f'<relation id="{number}">{refs}{tagged(tags)}</relation>')
     return '<?xml version="1.0"?>\n<osm version="0.6">\n' + "\n".join(parts) + "\n</osm>\n"
+
+
+def aequilibrae_project(folder, **columns):
+    links = {"link_id": [1, 2, 3, 4], "a_node": [1, 2, 3, 1], "b_node": [2, 3, 1, 3]}
+    links |= {"direction": [0, 1, -1, 0], "modes": ["ct", "c", "c", "w"], "distance": 1000.0}
+    links |= {"link_type": "primary", **columns}
+    ends = zip(links["a_node"], links["b_node"], strict=True)
+    lines = [shapely.LineString([(a, a * a), (b, b * b)]) for a, b in ends]
+    path = folder / "project_database.sqlite"
+    options = {"driver": "SQLite", "layer": "links", "GEOMETRY_NAME": "geometry"}
+    gpd.GeoDataFrame(links, geometry=lines, crs=4326).to_file(path, **options)
+    with closing(sqlite3.connect(path)) as database:
+        nodes = pd.DataFrame({"node_id": [1, 2, 3], "is_centroid": [1, 0, 0]})
+        nodes.to_sql("nodes", database)
+    return folder
 
 
 def routes_of(network, origin, destination, k=10):

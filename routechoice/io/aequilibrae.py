@@ -51,8 +51,8 @@ def _by_direction(table: Table) -> Table:
     """Give each direction a row, with a column ``speed`` for ``speed_ab`` and ``speed_ba``."""
     frame, direction = table.frame, table.numbers("direction")
     table.refuse(~np.isin(direction, (-1, 0, 1)), "direction must be 1, 0 or -1. Correct it.")
-    stems = [name[:-3] for name in frame if name.endswith("_ab") and f"{name[:-3]}_ba" in frame]
-    stems = [stem for stem in stems if stem not in frame]
+    stems = [name[:-3] for name in frame.columns if name.endswith("_ab")]
+    stems = [stem for stem in stems if f"{stem}_ba" in frame and stem not in frame]
 
     def side(own: str, other: str) -> pd.DataFrame:
         kept = frame.drop(columns=[stem + other for stem in stems])

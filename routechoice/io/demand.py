@@ -75,6 +75,7 @@ def read_demand(
         A compressed file that holds more is refused.
     """
     table = _rows(located(source, max_unpacked_mb), columns, lookup)
+    table = table.without_rows_set_aside()
     frame = pd.DataFrame(
         {
             "origin": table.ids("origin"),

@@ -1,7 +1,7 @@
 """Coordinates in tables: geometry, WKT, or columns of x and y."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +14,7 @@ from ..ids import as_text
 from ..network.measures import Shapes
 from .table import Table
 
-Crs = str | int | pyproj.CRS
+Crs: TypeAlias = str | int | pyproj.CRS
 _DEGREES = [("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat")]
 _AXES = [*_DEGREES, ("x", "y"), ("x_coord", "y_coord"), ("easting", "northing")]
 _WKT_COLUMNS = ("geometry", "wkt")
@@ -52,7 +52,7 @@ def drawn(table: Table, shapes: Shapes, crs: Any) -> Table:
         if is_geographic
         else "its coordinates are not usable numbers. Correct them.",
     )
-    column = table.frame.active_geometry_name if is_drawn(table) else "geometry"
+    column = str(table.frame.active_geometry_name) if is_drawn(table) else "geometry"
     frame = pd.DataFrame(table.frame).assign(**{column: gpd.array.from_shapely(shapes, crs)})
     return replace(table, frame=gpd.GeoDataFrame(frame, geometry=column))
 
@@ -60,7 +60,9 @@ def drawn(table: Table, shapes: Shapes, crs: Any) -> Table:
 def parse_wkt(table: Table, column: str) -> Shapes:
     text = as_text(table.column(column))
     with np.errstate(invalid="ignore", over="ignore"):
-        shapes: Shapes = shapely.from_wkt(text.to_numpy(object, na_value=None), on_invalid="ignore")
+        shapes: Shapes = shapely.from_wkt(
+            np.where(text.isna(), np.array(None), text), on_invalid="ignore"
+        )
     table.refuse(
         shapely.is_missing(shapes) & text.notna().to_numpy(),
         f"{column} is not well-known text, such as LINESTRING (0 0, 1 1). Correct it.",

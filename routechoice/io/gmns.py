@@ -117,7 +117,7 @@ def _turns(movements: Table, wanted: Wanted, network: str, directions: Direction
     columns = ("ib_link_id", "ob_link_id", "node_id")
     row, before, after = turns_of_rows(movements, columns, directions, network)
     penalty = _penalties(movements, wanted)[row]
-    angle = _text(movements, "type").str.lower().map(_ANGLES).to_numpy(float)[row]
+    angle = np.asarray(_text(movements, "type").str.lower().map(_ANGLES), np.float64)[row]
     # A turn has a row for each of its lanes, and the quickest one counts.
     order = np.argsort(penalty, kind="stable")
     listed = Turns(before, after, np.zeros(len(row), np.bool_), penalty, angle).take(order)

@@ -95,7 +95,8 @@ def with_straight_lines(table: Table, nodes: Table, crs: Any) -> Table:
     is_placed, straight = np.isfinite(ends).all(axis=(1, 2)), np.full(len(table), None, object)
     straight[is_placed] = shapely.linestrings(ends[is_placed])
     if is_drawn(table):
-        own, lines = table.frame.crs or crs, single_lines(table)
+        own: Any = table.frame.crs or crs
+        lines = single_lines(table)
         straight = projected(straight, crs, None if crs in (None, own) else own)
         straight, crs = np.where(shapely.is_missing(lines), straight, lines), own
     if (is_missing := shapely.is_missing(straight)).any():

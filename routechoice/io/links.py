@@ -83,7 +83,7 @@ def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I
         )
         told = mix(told, hash_ids(values))
     copy = pd.Series(told).groupby([told, tail[beside]]).cumcount()
-    identity[beside] = mix(told, copy.to_numpy(np.uint64))
+    identity[beside] = mix(told, np.asarray(copy, np.uint64))
     return identity
 
 
@@ -115,7 +115,10 @@ def build_network(
 
     ``nodes`` belong to it even if no link touches them.
     """
-    table, count, terms = table.about("link_id"), len(table), cost_terms(cost)
+    has_ids = table.has("link_id")
+    table = table if has_ids else table.with_columns(link_id=np.arange(1, len(table) + 1))
+    table = table.about("link_id").without_rows_set_aside()
+    count, terms = len(table), cost_terms(cost)
     if count == 0:
         raise InputError(f"{table.name} has no links. Add rows below its column names.")
     named = [table.ids("from_node"), table.ids("to_node")]
@@ -123,10 +126,8 @@ def build_network(
     ends, node_ids = pd.factorize(joined(*named), sort=True)
     check_node_count(len(node_ids), max_nodes, table.name)
     tail, head = ends[: 2 * count].astype(np.int32).reshape(2, count)
-    ids = table.ids("link_id") if table.has("link_id") else pd.Series(np.arange(1, count + 1))
-    codes, link_ids = pd.factorize(ids, sort=True)
-    numbered = table.with_columns(link_id=ids).about("link_id")
-    link, row_cost = codes.astype(np.int32), link_costs(numbered, terms)
+    codes, link_ids = pd.factorize(table.ids("link_id"), sort=True)
+    link, row_cost = codes.astype(np.int32), link_costs(table, terms)
     is_two_way = table.flags(two_way) if isinstance(two_way, str) else flag("two_way", two_way)
     back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
     row = np.concatenate([np.arange(count), back]).astype(np.int32)
@@ -136,7 +137,7 @@ def build_network(
 
     keys = dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
     frame = _typed_frame(table, keys, tail, head)
-    if table.has("link_id"):
+    if has_ids:
         identity = hash_ids(link_ids)[link]
     else:
         identity = _identity_without_ids(frame, hash_ids(node_ids), tail, head)

@@ -1,7 +1,7 @@
 """OpenStreetMap extracts, as the roads that a car may drive."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby, pairwise
@@ -115,11 +115,12 @@ def _links(extract: _Extract, file: File, most_nodes: int) -> Iterator[tuple[obj
 def _report(extract: _Extract, name: str) -> None:
     unplaced = extract.unplaced()
     cut = [way for way, (_, nodes) in extract.ways.items() if not unplaced.isdisjoint(nodes)]
-    for ways, what in [
+    findings: list[tuple[Sequence[object], str]] = [
         (cut, "cut short, for nodes that the file lacks"),
         (extract.unclear, "with a oneway that is reversible (left out) or unknown (ignored)"),
         (extract.timed, "with conditional access or direction, which was not applied"),
-    ]:
+    ]
+    for ways, what in findings:
         if ways:
             warn(f"{name} has {counted(len(ways), 'way')} {what}: {listing(ways)}.")
 

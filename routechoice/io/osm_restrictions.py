@@ -129,7 +129,7 @@ def _u_turns(directions: Directions, banned: set[Path], ordered: set[Path]) -> s
     is_dead_end = np.bincount(before, minlength=len(directions))[before] == 1
     restricted = directions.head[[step for path in banned for step in path[:-1]]]
     is_back &= ~(is_dead_end & np.isin(directions.tail[before], restricted))
-    return set(zip(before[is_back].tolist(), after[is_back].tolist(), strict=True)) - ordered
+    return set(map(tuple, np.column_stack([before, after])[is_back].tolist())) - ordered
 
 
 def restricted_turns(

@@ -122,4 +122,5 @@ def read_table(
     table = replace(table, frame=table.frame.set_axis(names, axis=1)).renamed(columns)
     for name in required:
         table.column(name)
-    return table
+    # Links keep their rows until their numbers and nodes are settled, and trips go whole.
+    return table if what in ("links", "trips") else table.without_rows_set_aside()

@@ -69,7 +69,7 @@ def parse_speed(text: str) -> float:
 def class_speeds(road_class: pd.Series) -> F64:
     """Return the default speeds. Of several classes, the first counts."""
     first = as_text(road_class).str.extract(r"(\w+)", expand=False)
-    return first.map(CLASS_SPEEDS).to_numpy(float, na_value=_OTHER_CLASS)
+    return np.asarray(first.map(CLASS_SPEEDS).fillna(_OTHER_CLASS), np.float64)
 
 
 def road_speeds(maxspeed: pd.Series, road_class: pd.Series, name: str) -> tuple[F64, Flags]:

@@ -24,7 +24,7 @@ def _shifts(table: Table, station: pd.Series) -> pd.Series:
         "an earlier row gives this station other shifts. Give all its rows the same number.",
     )
     table.refuse(
-        shifts.isna() & given.notna().any(),
+        shifts.isna() & bool(given.notna().any()),
         "shifts is empty, though other stations have it. Fill it in.",
     )
     return shifts.fillna(1.0)
@@ -65,7 +65,7 @@ def checked_stations(table: Table) -> Table:
         )
     standard = set(map(table.find, STATION_COLUMNS[:5]))
     if is_drawn(table):
-        standard.add(table.frame.active_geometry_name)
+        standard.add(str(table.frame.active_geometry_name))
     others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
     frame = pd.DataFrame({**columns, **others}).set_axis(table.frame.index)
     stations = Table(frame, table.name, subject="station_id")

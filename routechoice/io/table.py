@@ -12,6 +12,7 @@ import pandas as pd
 from ..errors import InputError, counted, listing, suggestion, warn
 from ..ids import as_ids, as_text, positions, spreadsheet_hint
 from ..search.arrays import F64, I64, Flags
+from .inspection import EchoError, are_excused, are_set_aside, set_aside
 from .numbers import decimal_mark, parse_numbers
 
 _TRUE = {"1", "1.0", "true", "t", "yes", "y"}
@@ -101,19 +102,39 @@ class Table:
 
     def place(self, row: int) -> str:
         """Return "file, row 7" for a row's position."""
-        place = f"{self.name}, row {self.frame.index[row]}"
+        return f"{self.name}, row {self._label(row)}"
+
+    def _label(self, row: int) -> str:
+        number = str(self.frame.index[row])
         if self.subject is None:
-            return place
+            return number
         name = as_text(self.frame[self.subject].iloc[[row]]).iloc[0]
-        return place if pd.isna(name) else f"{place} ({header_key(self.subject)} {name})"
+        return number if pd.isna(name) else f"{number} ({header_key(self.subject)} {name})"
+
+    def _set_aside(self, rows: I64) -> None:
+        named = {self.subject, *map(self.find, ("from_node", "to_node"))} - {None}
+        set_aside(self.name, self.frame[list(named)].iloc[rows])
+
+    def without_rows_set_aside(self, *, whole: str | None = None) -> "Table":
+        """In an inspection, drop the rows refused so far, and any that share their ``whole``."""
+        is_bad = are_set_aside(self.name, self.frame.index)
+        if is_bad is None:
+            return self
+        if whole is not None:
+            is_bad = self.column(whole).isin(self.column(whole)[is_bad]).to_numpy()
+        if is_bad.all():
+            raise EchoError(f"{self.name} has no sound rows.")
+        return self.rows(~is_bad)
 
     def refuse(self, is_bad: Flags | pd.Series, problem: str | Callable[[int], str]) -> None:
         """Raise an error about the first bad row, if there is one."""
         rows = np.flatnonzero(is_bad)
         if len(rows):
             text = problem if isinstance(problem, str) else problem(int(rows[0]))
-            if len(others := self.frame.index[rows].unique()[1:]):
-                text += f" The same goes for {counted(len(others), 'more row')}: {listing(others)}."
+            if len(others := rows[~self.frame.index[rows].duplicated()][1:]):
+                shown = listing(map(self._label, others))
+                text += f" The same goes for {counted(len(others), 'more row')}: {shown}."
+            self._set_aside(rows)
             raise InputError(f"{self.place(int(rows[0]))}: {text}")
 
     def is_blank(self, column: str) -> Flags:
@@ -139,13 +160,18 @@ class Table:
         """Return the place of each id among the known ones, and -1 for an optional blank."""
         ids = self.ids(column, optional=optional)
         found = positions(known, ids)
-        self.refuse(
-            (found < 0) & ids.notna().to_numpy(),
-            lambda row: (
-                f"{column} {ids[row]} is not {where}.{spreadsheet_hint(ids[row], known)} "
-                "Correct the id, or remove the row."
-            ),
-        )
+        is_unknown = (found < 0) & ids.notna().to_numpy()
+        if is_unknown.any():
+            if (is_echo := is_unknown & are_excused(ids, where)).any():
+                self._set_aside(np.flatnonzero(is_echo))
+                raise EchoError(f"{self.name} names rows that have errors.")
+            first, *others = ids[is_unknown].unique()
+            nor = f" Nor {'is' if len(others) == 1 else 'are'} {listing(others)}." if others else ""
+            self.refuse(
+                is_unknown,
+                f"{column} {first} is not {where}.{spreadsheet_hint(first, known)}{nor} "
+                "Correct the id, or remove the row.",
+            )
         return found
 
     @cached_property

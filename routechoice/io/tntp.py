@@ -34,7 +34,7 @@ def _records(lines: pd.Series) -> pd.Series:
 
 
 def _usual_width(records: pd.Series) -> int:
-    return int(records.head(1000).str.split().str.len().mode().max())
+    return int((records.head(1000).str.count(r"\s+") + 1).mode().max())
 
 
 def _column_names(lines: pd.Series, records: pd.Series) -> list[str]:

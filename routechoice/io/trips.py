@@ -51,6 +51,7 @@ def read_trips(
     """
     file, required = located(source, max_unpacked_mb), ["trip_id", "seq", "link_id"]
     table = read_table(file, "trips", required, ["from_node"], columns=columns).about("trip_id")
+    table = table.without_rows_set_aside(whole="trip_id")
     if len(table) == 0:
         raise InputError(f"{table.name} has no trips. Add rows below its column names.")
     seq = table.numbers("seq")

@@ -60,4 +60,4 @@ def read_turns(source: Source | File | Table, directions: Directions, network_na
         np.isin(np.arange(len(table)), turns.index[turns.duplicated(["before", "after"])]),
         "an earlier row says something else of this turn. Merge the two rows.",
     )
-    return Turns(*(turns[column].to_numpy() for column in turns.columns))
+    return Turns._make([*(turns[column].to_numpy() for column in turns.columns), ()])

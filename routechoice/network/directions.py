@@ -36,7 +36,8 @@ class Directions:
         """Return the direction that leaves each node along each link, or ``NONE``."""
         both = self.of_link[link]
         matches = (both != NONE) & (self.tail[both] == tail[:, None]) & (link != NONE)[:, None]
-        return np.where(matches, both, NONE).max(axis=1)
+        found: I32 = np.where(matches, both, NONE).max(axis=1)
+        return found
 
     def among(self, other: "Directions") -> I32:
         """Return each direction's number among those of another network, or ``NONE``."""

@@ -110,10 +110,10 @@ class Network:
         if (positions(self.nodes, ids.to_series()) >= 0).all():
             return self
         place, nodes = pd.factorize(joined(self.nodes.to_series(), ids.to_series()), sort=True)
-        old, place = self.directions, place[: len(self.nodes)].astype(np.int32)
+        old, now = self.directions, place[: len(self.nodes)].astype(np.int32)
         is_zone = np.zeros(len(nodes), np.bool_)
-        is_zone[place] = self.is_zone
-        directions = replace(old, node_ids=nodes, tail=place[old.tail], head=place[old.head])
+        is_zone[now] = self.is_zone
+        directions = replace(old, node_ids=nodes, tail=now[old.tail], head=now[old.head])
         return replace(self, directions=directions, is_zone=is_zone)
 
     def lines(self) -> NDArray[np.object_]:

@@ -149,7 +149,7 @@ class Snapper:
         """Keep each station's nearest direction, and any that runs back along the same line."""
         directions = self.network.directions
         order = np.lexsort((directions.link[near.found], near.distance, near.row))
-        row, found, distance = (column[order] for column in near)
+        row, found, distance = near.row[order], near.found[order], near.distance[order]
         best = np.searchsorted(row, row)
         is_tied = distance <= distance[best] + _SAME_DISTANCE
         ends = np.sort([directions.tail[found], directions.head[found]], axis=0)

@@ -1,6 +1,7 @@
 """Turns from one direction onto another."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class Turns(NamedTuple):
 
     def over(self, others: "Turns") -> "Turns":
         """Add other turns. Where a turn is listed more than once, its first listing holds."""
-        before, after, banned, penalty, angle = map(np.append, self[:5], others[:5])
+        joined: Iterator[Any] = map(np.append, self[:5], others[:5])
+        before, after, banned, penalty, angle = joined
         both = Turns(before, after, banned, penalty, angle, self.banned_paths + others.banned_paths)
         return both.take(np.unique((before.astype(np.int64) << 32) | after, return_index=True)[1])
 
