@@ -31,7 +31,7 @@ def borlange() -> None:
 
 
 def _check_against_full_trees(scenario: rc.Scenario, routes: rc.ChoiceSet, count: int) -> None:
-    """Search some pairs again with no pruning, and by CVP, whose long plateaus must all be there."""
+    """Search some pairs again with no pruning, and by CVP, whose long plateaus must be there."""
     network, sample = (
         scenario.network,
         rc.Scenario(scenario.network, pairs=scenario.pairs.sample(count, random_state=0)),

@@ -1,5 +1,5 @@
 """``python -m routechoice``."""
 
-from .cli import app
+from .cli import main
 
-app(prog_name="routechoice")
+main()

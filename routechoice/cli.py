@@ -1,6 +1,7 @@
 """The command line. It imports the stages only when a command runs, so that help comes at once."""
 
 import logging
+import os
 import shlex
 import sys
 import warnings
@@ -20,6 +21,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
+_INTERRUPTED = 130
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")]
@@ -52,7 +54,7 @@ def _speaking_plainly() -> Iterator[None]:
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
         _say("Stopped. Earlier results are as they were.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED) from None
     finally:
         log.removeHandler(handler)
 
@@ -107,3 +109,12 @@ def run(scenario: ScenarioPath, out: Out = Path("results"), threads: Threads = N
         f"Report: {out / 'report.pdf'}",
         sep="\n",
     )
+
+
+def main() -> None:
+    try:
+        app(prog_name="routechoice")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            os._exit(_INTERRUPTED)  # all is tidied away; do not wait for a thread that is compiling
+        raise
