@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -12,20 +12,16 @@ import pandas as pd
 from ..errors import InputError, counted
 from ..network.directions import Directions
 from ..network.network import Network
-from ..search.arrays import I64, LENIENCE, NONE, Flags, offsets
+from ..search.arrays import I64, NONE, offsets
 from ..search.forest import Forest, relabel, select
-from ..settings import number, whole_number
+from ..settings import whole_number
+from .bounds import Settings as Settings
+from .bounds import tightened
+from .bounds import within as within
 from .listing import link_lists, node_lists, route_lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Settings = dict[str, Any]
-
-
-def within(values: pd.Series, *, least: float = 0.0, most: float = np.inf) -> Flags:
-    """Apply inclusive bounds, in such a way that rounding cannot push a value off its bound."""
-    return values.between(least * (1 - LENIENCE), most * (1 + LENIENCE)).to_numpy()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,23 +118,20 @@ class ChoiceSet:
 
         ``k`` keeps the cheapest of what is left in each pair, so ``k=1`` gives the shortest route.
         """
-        kept, generators = np.ones(len(self), np.bool_), [dict(each) for each in self.generators]
+        generators = tightened(self.generators, alpha, beta, min_plateau_share)
+        kept = np.ones(len(self), np.bool_)
         if beta is not None:
-            kept &= within(self.columns["stretch"], most=number("beta", beta, least=1))
-            _tighten(generators, "beta", float(beta))
+            kept &= within(self.columns["stretch"], most=beta)
         if alpha is not None:
-            _tighten(generators, "alpha", number("alpha", alpha, above=0, most=1))
             kept &= within(self.columns["local_optimality"], least=alpha)
         if min_plateau_share is not None:
-            share = number("min_plateau_share", min_plateau_share, least=0, most=1)
-            _tighten(generators, "min_plateau_share", share)
-            kept &= within(self.columns["plateau_share"], least=share)
+            kept &= within(self.columns["plateau_share"], least=min_plateau_share)
         # A generator that ranks by something other than cost may have only long routes for a pair.
         kept[self.first[:-1]] |= ~np.logical_or.reduceat(kept, self.first[:-1])
         if k is not None:
             before = offsets(kept)
             kept &= before[:-1] - before[self.first[self.pair_of_route]] < whole_number("k", k)
-        return replace(self.take(np.flatnonzero(kept)), generators=tuple(generators))
+        return replace(self.take(np.flatnonzero(kept)), generators=generators)
 
     def take(self, routes: I64) -> "ChoiceSet":
         """Return the routes at some rising positions. Pairs left with none are not listed."""
@@ -160,12 +153,21 @@ class ChoiceSet:
         """Give the set in parts that fit in memory, each with all the routes of its pairs."""
         yield self
 
+    def in_memory(self) -> "ChoiceSet":
+        """Return the whole set in memory, even if it lies in a folder."""
+        return self
+
+    def compact(self) -> "ChoiceSet":
+        """Return the same routes without the steps that only routes since dropped had used."""
+        same = np.arange(len(self.directions), dtype=np.int32)
+        return replace(self, forest=relabel(self.forest, same))
+
     def on(self, network: Network) -> "ChoiceSet":
         """Return the same routes in the terms of a network that has all their links."""
         if network.directions is self.directions:
             return replace(self, network=network)
         number = self.directions.among(network.directions)
-        used = relabel(self.forest, np.arange(len(number), dtype=np.int32)).label
+        used = self.compact().forest.label
         if (number[used] == NONE).any():
             link, start, end = self.directions.to_frame().iloc[used[number[used] == NONE][0]]
             raise InputError(
@@ -193,20 +195,3 @@ class ChoiceSet:
                 "These routes have no network. Load them with load_routes(path, network)."
             )
         return self.network
-
-
-def _tighten(generators: list[Settings], name: str, bound: float) -> None:
-    """Note a stricter setting, and refuse one that the search did not cover."""
-    is_ceiling = name == "beta"
-    stricter, looser = (min, max) if is_ceiling else (max, min)
-    if not is_ceiling and not all(name in settings for settings in generators):
-        maker = "REVC" if name == "alpha" else "CVP"
-        raise InputError(f"Only routes that {maker} alone has made can be filtered by {name}.")
-    searched = looser(settings.get(name, np.inf) for settings in generators)
-    if stricter(searched, bound) != bound:
-        raise InputError(
-            f"{name} is {bound:g}, but these routes were searched or filtered with {name} = "
-            f"{searched:g}, so some would be missing. Generate them again with {name} = {bound:g}."
-        )
-    for settings in generators:
-        settings[name] = stricter(settings.get(name, bound), bound)

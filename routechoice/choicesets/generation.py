@@ -1,82 +1,21 @@
 """``generate``: from a scenario to its choice set."""
 
+import os
 from collections.abc import Sequence
-
-import numpy as np
-import pandas as pd
+from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
-from ..network.network import Network
 from ..progress import working
+from ..regions.job import Job
+from ..regions.running import check_client, gather_from_cluster, stream_to_folder
+from ..regions.sizing import check_fits
 from ..scenario import Scenario, require
-from ..search.arrays import I64, offsets
-from ..search.forest import join_forests, select
-from ..search.workers import Workers
 from ..settings import whole_number
 from .choiceset import ChoiceSet
-from .generator import Generator, Request
-from .pooling import pool
-
-MAX_ROUTES_PER_PAIR = 20_000
-MAX_ROUTES = 30_000_000
-_FEWER = "Raise alpha, lower beta or k"
-
-
-class _Limits:
-    """Stops a search as soon as it has found too many routes."""
-
-    def __init__(self, network: Network, keys: I64, per_pair: int, in_all: int) -> None:
-        self.network, self.keys, self.per_pair, self.in_all = network, keys, per_pair, in_all
-        self.found = 0
-
-    def __call__(self, pair_of_route: I64) -> None:
-        self.found += len(pair_of_route)
-        if len(pair_of_route) > self.per_pair:
-            pairs, sizes = np.unique(pair_of_route, return_counts=True)
-            if sizes.max() > self.per_pair:
-                key = self.keys[pairs[[sizes.argmax()]]]
-                origin, destination = self.network.directions.pair_frame(key).iloc[0]
-                raise InputError(
-                    f"There are {sizes.max():,} routes from {origin} to {destination}, more than "
-                    f"max_routes_per_pair = {self.per_pair:,}. {_FEWER}, or raise that limit."
-                )
-        if self.found > self.in_all:
-            raise InputError(
-                f"There are more than max_routes = {self.in_all:,} routes. {_FEWER}, name fewer "
-                "pairs, or raise that limit if there is memory for it."
-            )
-
-
-def search_keys(
-    network: Network,
-    keys: I64,
-    generator: Generator,
-    workers: Workers,
-    per_pair: int = MAX_ROUTES_PER_PAIR,
-    in_all: int = MAX_ROUTES,
-) -> ChoiceSet:
-    """Return one generator's choice set for the pairs with these rising keys."""
-    origins, destinations = np.divmod(keys, len(network.nodes))
-    apart = origins != destinations
-    limits = _Limits(network, keys[apart], per_pair, in_all)
-    request = Request(network, origins[apart], destinations[apart], workers, limits)
-    batches = list(generator.search(request)) if apart.any() else []
-
-    empty = pd.DataFrame(columns=["cost", "stretch", *generator.scores], dtype=float)
-    pair = np.concatenate([np.empty(0, np.int64), *(batch.pair for batch in batches)])
-    columns = pd.concat([batch.columns for batch in batches] or [empty])
-    order, sizes = np.argsort(pair, kind="stable"), np.zeros(len(keys), np.int64)
-    sizes[apart] = np.bincount(pair, minlength=apart.sum())
-    return ChoiceSet(
-        directions=network.directions,
-        keys=keys[sizes > 0],
-        first=offsets(sizes[sizes > 0]),
-        columns=columns.iloc[order].reset_index(drop=True),
-        forest=select(join_forests([batch.forest for batch in batches]), order),
-        unrouted_keys=keys[sizes == 0],
-        generators=(generator.settings(),),
-        network=network,
-    )
+from .generator import Generator
+from .searching import MAX_ROUTES, MAX_ROUTES_PER_PAIR
+from .searching import search_keys as search_keys
 
 
 def generate(
@@ -84,10 +23,15 @@ def generate(
     generator: Generator | Sequence[Generator],
     *,
     threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    block_pairs: int | None = None,
     max_routes_per_pair: int = MAX_ROUTES_PER_PAIR,
     max_routes: int = MAX_ROUTES,
 ) -> ChoiceSet:
     """Find the routes of every pair of a scenario.
+
+    The routes do not depend on ``threads``, ``out``, ``client`` or ``block_pairs``.
 
     Parameters
     ----------
@@ -96,13 +40,23 @@ def generate(
     generator
         Such as ``REVC(0.2, 1.5)`` or ``CVP(k=10)``. A list of generators pools their routes.
     threads
-        By default, one for each core. The result does not depend on it.
+        On this machine. By default, one for each core.
+    out
+        A folder to stream the routes to, a block of pairs at a time, instead of holding them in
+        memory. If the run is stopped, the same call resumes it.
+    client
+        A ``dask.distributed.Client``, whose workers then search the blocks.
+    block_pairs
+        The most pairs in a block. By default, it is chosen from a sample of the pairs. A folder
+        keeps the size that it began with.
     max_routes_per_pair, max_routes
-        A search that finds more routes is stopped, before it can exhaust memory.
+        A search that finds more routes is stopped, before it can exhaust memory. With ``out``,
+        ``max_routes`` holds for each block.
     """
     require("scenario", scenario, Scenario, "Scenario(network, ...)")
-    generators = list(generator) if isinstance(generator, list | tuple) else [generator]
-    if not generators or not all(isinstance(each, Generator) for each in generators):
+    given = list(generator) if isinstance(generator, list | tuple) else [generator]
+    generators = tuple(each for each in given if isinstance(each, Generator))
+    if not given or len(generators) < len(given):
         raise InputError(
             f"generator is {generator!r}. Pass one such as REVC(0.2, 1.5), or a list of them."
         )
@@ -110,14 +64,22 @@ def generate(
         raise InputError(
             "The scenario has no pairs. Give it origins and destinations, pairs or a survey."
         )
-    limits = (
-        whole_number("max_routes_per_pair", max_routes_per_pair),
-        whole_number("max_routes", max_routes),
+    if out is not None and not (isinstance(out, str | os.PathLike) and os.fspath(out)):
+        raise InputError(f"out is {out!r}. Set it to the path of a folder.")
+    check_client(client)
+    size = None if block_pairs is None else whole_number("block_pairs", block_pairs)
+    job = Job(
+        scenario.network,
+        generators,
+        is_pooled=not isinstance(generator, Generator),
+        per_pair=whole_number("max_routes_per_pair", max_routes_per_pair),
+        in_all=whole_number("max_routes", max_routes),
     )
     with working(threads) as workers:
-        sets = [
-            search_keys(scenario.network, scenario.keys, each, workers, *limits)
-            for each in generators
-            if isinstance(each, Generator)
-        ]
-    return sets[0] if isinstance(generator, Generator) else pool(sets)
+        if out is not None:
+            folder = Path(out).expanduser().absolute()
+            return stream_to_folder(job, scenario.keys, folder, size, workers, client)
+        check_fits(job, scenario.keys, workers)
+        if client is not None:
+            return gather_from_cluster(job, scenario.keys, size, workers, client)
+        return job.search(scenario.keys, workers)

@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import psutil
 import shapely
 from numpy.typing import NDArray
 
@@ -12,13 +11,14 @@ from ..errors import RouteChoiceError
 from ..network.directions import Directions
 from ..search.arrays import I32, I64, offsets, ranges
 from ..search.forest import Forest, as_lists, lengths
+from .memory import free_memory
 
 _BYTES_PER_LISTED_LINK = 24
 
 
 def _steps(forest: Forest) -> tuple[I64, I32]:
     total = int(lengths(forest).sum())
-    if total * _BYTES_PER_LISTED_LINK > psutil.virtual_memory().available:
+    if total * _BYTES_PER_LISTED_LINK > free_memory():
         raise RouteChoiceError(
             f"The routes have {total:,} links in all, too many to list in this machine's memory. "
             "Filter them first, save them to a file, or use to_frame(links=False)."

@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -11,118 +12,143 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..errors import InputError
+from ..errors import InputError, RouteChoiceError
 from ..files import replacing
 from ..io.sources import locate
 from ..network.directions import Directions
 from ..network.network import Network
+from ..regions.stored import open_routes
 from ..scenario import require
 from ..search.arrays import I32, I64, offsets
-from ..search.forest import as_lists, forest_of_lists, lengths, select
+from ..search.forest import forest_of_lists, select
 from .choiceset import ChoiceSet
-from .listing import node_places
+from .memory import free_memory
+from .parquet import ROUTE_KEY, write_table
 
 FORMAT = 1
-_METADATA_KEY = b"routechoice.routes"
-_LINKS_PER_ROW_GROUP = 4_000_000
-
-
-def _list_column(ids: pd.Index, first: I64, places: I32) -> pa.Array:
-    return pa.ListArray.from_arrays(first.astype(np.int32), pa.array(ids.to_series()).take(places))
+_ABOUT, _CHECKSUM = "routechoice.routes", "routechoice.crc32"
+_BYTES_PER_VALUE = 30
 
 
 def save_routes(routes: ChoiceSet, path: str | os.PathLike[str]) -> None:
-    unrouted = routes.unrouted[["origin", "destination"]].to_dict("list")
-    about = {"format": FORMAT, "generators": routes.generators, "unrouted": unrouted}
-    plain = pa.Table.from_pandas(routes.to_frame(links=False), preserve_index=False)
-    plain, directions = (
-        plain.replace_schema_metadata({_METADATA_KEY: json.dumps(about)}),
-        routes.directions,
+    about = json.dumps(
+        {
+            "format": FORMAT,
+            "generators": routes.generators,
+            "routes": len(routes),
+            "columns": list(next(routes.blocks()).columns),
+            "unrouted": routes.unrouted[["origin", "destination"]].to_dict("list"),
+        },
+        separators=(",", ":"),
     )
-
-    def with_lists(rows: I64) -> pa.Table:
-        first, steps = as_lists(select(routes.forest, rows))
-        links = _list_column(directions.link_ids, first, directions.link[steps])
-        nodes = _list_column(directions.node_ids, *node_places(first, steps, directions))
-        return plain.take(rows).append_column("links", links).append_column("nodes", nodes)
-
-    group = np.cumsum(lengths(routes.forest)) // _LINKS_PER_ROW_GROUP
-    rows = np.arange(len(routes))
-    with (
-        replacing(path) as draft,
-        pq.ParquetWriter(
-            draft, with_lists(rows[:0]).schema, compression="zstd", write_page_checksum=True
-        ) as writer,
-    ):
-        for part in np.split(rows, np.flatnonzero(np.diff(group)) + 1):
-            writer.write_table(with_lists(part))
+    metadata = {_ABOUT: about, _CHECKSUM: str(zlib.crc32(about.encode()))}
+    with replacing(Path(path).expanduser()) as draft:
+        write_table(draft, routes.blocks(), nodes=True, about=metadata)
 
 
-def _about(path: Path) -> dict[str, Any]:
-    metadata = pq.read_schema(path).metadata or {}
-    if _METADATA_KEY not in metadata:
+def _about(path: Path, file: pq.FileMetaData) -> dict[str, Any]:
+    metadata = file.metadata or {}
+    if _ABOUT.encode() not in metadata:
         raise InputError(
-            f"{path} does not hold saved routes. Pass a file that ChoiceSet.save wrote."
+            f"{path} does not hold saved routes. Pass a file that ChoiceSet.save wrote, or the "
+            "whole folder that generate wrote."
         )
-    about: dict[str, Any] = json.loads(metadata[_METADATA_KEY])
+    about: dict[str, Any] = json.loads(text := metadata[_ABOUT.encode()])
     if about["format"] != FORMAT:
         raise InputError(
             f"{path} has format {about['format']}, and this version reads format {FORMAT}. "
             "Upgrade routechoice."
         )
+    if int(metadata[_CHECKSUM.encode()]) != zlib.crc32(text):
+        raise ValueError("its metadata fail their checksum")
     return about
 
 
-def _read(path: Path) -> ChoiceSet:
-    about, table = _about(path), pq.read_table(path, page_checksum_verification=True)
-    frame = table.drop_columns(["links", "nodes"]).to_pandas()
-    first = offsets(pc.list_value_length(table["links"]).to_numpy())
-    links, nodes = (pc.list_flatten(table[name]).to_pandas() for name in ("links", "nodes"))
-    unrouted = pd.DataFrame(about["unrouted"], dtype=nodes.dtype)
-    node_ids = (
-        pd.Index(nodes.unique()).union(pd.Index(unrouted.melt()["value"].unique())).sort_values()
-    )
-    link, link_ids = pd.factorize(links, sort=True)
+def _check_room(path: Path, file: pq.FileMetaData) -> None:
+    groups = map(file.row_group, range(file.num_row_groups))
+    values = sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
+    if values * _BYTES_PER_VALUE > free_memory():
+        raise RouteChoiceError(
+            f"{path} holds {file.num_rows:,} routes, too many for this machine's free memory. "
+            'Generate them into a folder with out="routes", which is loaded block by block.'
+        )
 
-    node, node_first = node_ids.get_indexer(nodes), first + np.arange(len(first))
+
+def _ids(column: pa.ChunkedArray) -> pd.Series:
+    ids: pd.Series = column.to_pandas()
+    return ids.astype(np.int64 if ids.dtype.kind == "i" else "str")
+
+
+def _directions(table: pa.Table, unrouted: pd.DataFrame) -> tuple[Directions, I64, I32]:
+    """Return the directions that the routes drive, and the routes as lists of them."""
+    first = offsets(pc.list_value_length(table["links"]).to_numpy())
+    link, link_ids = pd.factorize(_ids(pc.list_flatten(table["links"])), sort=True)
+    node, passed = pd.factorize(_ids(pc.list_flatten(table["nodes"])))
+    others = pd.Index(unrouted.melt()["value"], dtype=passed.dtype)
+    node_ids = passed.append(others).unique().sort_values()
+    node, node_first = node_ids.get_indexer(passed)[node], first + np.arange(len(first))
     tail, head = np.delete(node, node_first[1:] - 1), np.delete(node, node_first[:-1])
     step, distinct = pd.factorize(link * len(node_ids) + tail)
     example = np.empty(len(distinct), np.int64)
     example[step] = np.arange(len(step))
-    directions = Directions(
-        link_ids, node_ids, *(part[example].astype(np.int32) for part in (link, tail, head))
-    )
+    parts = (part[example].astype(np.int32) for part in (link, tail, head))
+    return Directions(link_ids, node_ids, *parts), first, step.astype(np.int32)
+
+
+def _read(path: Path) -> ChoiceSet:
+    with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        about = _about(path, file.metadata)
+        _check_room(path, file.metadata)
+        table = file.read()
+    if len(table) != about["routes"]:
+        raise ValueError(f"it has {len(table):,} of its {about['routes']:,} routes")
+    frame, unrouted = table.drop(["links", "nodes"]).to_pandas(), pd.DataFrame(about["unrouted"])
+    directions, first, steps = _directions(table, unrouted)
 
     def keys_of(pairs: pd.DataFrame) -> I64:
-        origin, destination = (
-            node_ids.get_indexer(pd.Index(pairs[end])) for end in ("origin", "destination")
-        )
-        return np.asarray(origin * len(node_ids) + destination)
+        nodes = directions.node_ids
+        origin, destination = (nodes.get_indexer(pd.Index(pairs[end])) for end in ROUTE_KEY[:2])
+        return np.asarray(origin * len(nodes) + destination, np.int64)
 
-    keys, sizes = np.unique(keys_of(frame), return_counts=True)
+    key = keys_of(frame)
+    order = np.lexsort((frame["route_id"], key))  # a folder's routes are saved block by block
+    keys, sizes = np.unique(key, return_counts=True)
     return ChoiceSet(
         directions=directions,
         keys=keys,
         first=offsets(sizes),
-        columns=frame.drop(columns=["origin", "destination", "route_id"]),
-        forest=forest_of_lists(first, step.astype(np.int32)),
+        columns=frame[about["columns"]].iloc[order].reset_index(drop=True),
+        forest=select(forest_of_lists(first, steps), order),
         unrouted_keys=keys_of(unrouted),
         generators=tuple(about["generators"]),
         network=None,
     )
 
 
-def load_routes(path: str | os.PathLike[str], network: Network | None = None) -> ChoiceSet:
-    """Read routes that ``ChoiceSet.save`` or a run wrote. To draw them, pass their ``network``."""
-    file = locate(path)[0]
+def _read_file(path: Path) -> ChoiceSet:
     try:
-        routes = _read(file)
+        return _read(path)
     except InputError:
         raise
     except (OSError, pa.ArrowException, KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(
-            f"{file} is damaged or is not Parquet ({error}). Save the routes again."
+            f"{path} is damaged or is not Parquet ({error}). Save the routes again."
         ) from error
+
+
+def load_routes(path: str | os.PathLike[str], network: Network | None = None) -> ChoiceSet:
+    """Read routes back.
+
+    Parameters
+    ----------
+    path
+        A file that ``ChoiceSet.save`` or a run wrote, or the folder that ``generate`` was given
+        as ``out``. A folder's routes stay on disk, and are read a block at a time when needed.
+    network
+        Needed only to draw the routes.
+    """
+    found = locate(path)[0]
+    routes = open_routes(found) if found.is_dir() else _read_file(found)
     if network is None:
         return routes
     require("network", network, Network, "read_network")

@@ -1,0 +1,87 @@
+"""Runs one generator on some pairs, within limits on the number of routes."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..network.network import Network
+from ..search.arrays import I64, offsets
+from ..search.forest import join_forests, select
+from ..search.workers import Workers
+from .choiceset import ChoiceSet
+from .generator import Generator, Request
+from .memory import BYTES_PER_ROUTE, free_memory
+
+MAX_ROUTES_PER_PAIR = 20_000
+MAX_ROUTES = 30_000_000
+_FEWER = "Raise alpha, lower beta or k"
+_STREAM = (
+    'Stream them to a folder with out="routes" or, if you already do, to a new one with a '
+    "smaller block_pairs."
+)
+
+
+def too_many_routes(most: int) -> InputError:
+    return InputError(
+        f"There are more than max_routes = {most:,} routes. {_STREAM} Or ask for fewer routes, "
+        "or raise that limit if there is memory for it."
+    )
+
+
+class _Limits:
+    """Stops a search as soon as it has found too many routes."""
+
+    def __init__(self, network: Network, keys: I64, per_pair: int, in_all: int) -> None:
+        self.network, self.keys, self.per_pair, self.in_all = network, keys, per_pair, in_all
+        self.found, self.room = 0, free_memory() // BYTES_PER_ROUTE
+
+    def __call__(self, pair_of_route: I64) -> None:
+        self.found += len(pair_of_route)
+        if len(pair_of_route) > self.per_pair:
+            pairs, sizes = np.unique(pair_of_route, return_counts=True)
+            if sizes.max() > self.per_pair:
+                key = self.keys[pairs[[sizes.argmax()]]]
+                origin, destination = self.network.directions.pair_frame(key).iloc[0]
+                raise InputError(
+                    f"There are {sizes.max():,} routes from {origin} to {destination}, more than "
+                    f"max_routes_per_pair = {self.per_pair:,}. {_FEWER}, or raise that limit."
+                )
+        if self.found > self.in_all:
+            raise too_many_routes(self.in_all)
+        if self.found > self.room:
+            raise InputError(
+                f"There are more than {self.room:,} routes, too many for this machine's free "
+                f"memory. {_STREAM}"
+            )
+
+
+def search_keys(
+    network: Network,
+    keys: I64,
+    generator: Generator,
+    workers: Workers,
+    per_pair: int = MAX_ROUTES_PER_PAIR,
+    in_all: int = MAX_ROUTES,
+) -> ChoiceSet:
+    """Return one generator's choice set for the pairs with these rising keys."""
+    origins, destinations = np.divmod(keys, len(network.nodes))
+    apart = origins != destinations
+    limits = _Limits(network, keys[apart], per_pair, in_all)
+    request = Request(network, origins[apart], destinations[apart], workers, limits)
+    batches = list(generator.search(request)) if apart.any() else []
+
+    empty = pd.DataFrame(columns=["cost", "stretch", *generator.scores], dtype=float)
+    pair = np.concatenate([np.empty(0, np.int64), *(batch.pair for batch in batches)])
+    columns = pd.concat([batch.columns for batch in batches] or [empty])
+    order, sizes = np.argsort(pair, kind="stable"), np.zeros(len(keys), np.int64)
+    sizes[apart] = np.bincount(pair, minlength=apart.sum())
+    return ChoiceSet(
+        directions=network.directions,
+        keys=keys[sizes > 0],
+        first=offsets(sizes[sizes > 0]),
+        columns=columns.iloc[order].reset_index(drop=True),
+        forest=select(join_forests([batch.forest for batch in batches]), order),
+        unrouted_keys=keys[sizes == 0],
+        generators=(generator.settings(),),
+        network=network,
+    )
