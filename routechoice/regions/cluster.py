@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, RouteChoiceError
@@ -35,7 +35,7 @@ def connect(address: str, timeout: float = 10) -> Iterator["Client"]:
     if not address.strip():  # or Dask would start a cluster of its own
         raise InputError(f"The scheduler's address is blank. {example}")
     try:
-        client = Client(address, timeout=timeout, set_as_default=False)
+        client = cast(Any, Client)(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). {example}") from error
     with client:
@@ -99,7 +99,7 @@ def _results(
                 return
             with _explaining(client):
                 with suppress(TimeoutError), client.as_current():
-                    wait(list(running), _SECONDS_BETWEEN_LOOKS, return_when="FIRST_COMPLETED")
+                    cast(Any, wait)(list(running), _SECONDS_BETWEEN_LOOKS, return_when="FIRST_COMPLETED")
                 done = [future for future in running if future.done()]
             for future in done:
                 with _explaining(client):

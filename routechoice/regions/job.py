@@ -13,6 +13,7 @@ from ..choicesets.revc import REVC
 from ..choicesets.searching import search_keys, too_many_routes
 from ..network.network import Network
 from ..search.arrays import I64
+from ..search.pairing import STAGE
 from ..search.workers import Workers
 
 
@@ -39,8 +40,8 @@ class Job:
     ) -> ChoiceSet:
         """Return the pairs' routes. ``tell`` hears the share done, in place of every stage."""
 
-        def report(finished: int, _: str, done: int, total: int) -> None:
-            if tell is not None:
+        def report(finished: int, stage: str, done: int, total: int) -> None:
+            if tell is not None and stage == STAGE:
                 tell((finished + done / max(total, 1)) / len(self.generators))
 
         sets: list[ChoiceSet] = []
