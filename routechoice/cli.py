@@ -6,10 +6,10 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,38 +25,58 @@ _INTERRUPTED = 130
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Search on the Dask cluster at this address.")
+]
+Log = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Add the progress to this file too.")
+]
 
 
-def _say(text: object) -> None:
-    print(text, file=sys.stderr, flush=True)
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, because a progress bar takes it over while it shows."""
 
-
-class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(record.getMessage())
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _log_file(path: Path) -> logging.Handler:
+    try:
+        handler = logging.FileHandler(path, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot take the log ({error.strerror}). Name another file."
+        ) from None
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    return handler
 
 
 @contextmanager
-def _speaking_plainly() -> Iterator[None]:
+def _speaking_plainly(log_path: Path | None = None) -> Iterator[None]:
     """Send progress and warnings to standard error, and turn errors into a message and a status."""
-    log, handler = logging.getLogger("routechoice"), _Progress()
+    log = logging.getLogger("routechoice")
+    before = list(log.handlers)
     log.setLevel(logging.INFO)
-    log.addHandler(handler)
+    log.addHandler(_StandardError())
     try:
+        if log_path is not None:
+            log.addHandler(_log_file(log_path))
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
             yield
     except RouteChoiceError as error:
-        _say(f"Error: {error}")
+        log.error("Error: %s", error)
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
     except MemoryError:
-        _say("Error: memory ran out. Name fewer pairs, or ask for fewer routes.")
+        log.error("Error: memory ran out. Stream the routes: set out under [generate].")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
-        _say("Stopped. Earlier results are as they were.")
+        log.error("Stopped. Earlier results are as they were.")
         raise typer.Exit(_INTERRUPTED) from None
     finally:
-        log.removeHandler(handler)
+        for handler in set(log.handlers) - set(before):
+            log.removeHandler(handler)
+            handler.close()
 
 
 def _show_version(asked: bool) -> None:
@@ -97,18 +117,39 @@ def check(scenario: ScenarioPath) -> None:
         print(checks.check(scenario))
 
 
-@app.command()
-def run(scenario: ScenarioPath, out: Out = Path("results"), threads: Threads = None) -> None:
-    """Generate routes, fit and score the model, and write the report."""
-    with _speaking_plainly():
-        from . import study
+def _conclude(summary: dict[str, Any], out: Path) -> None:
+    lines = [summary["note"], *summary["findings"], f"Report: {out / 'report.pdf'}"]
+    print(*filter(None, lines), sep="\n")
 
-        summary = study.run(scenario, out, threads=threads)
-    print(
-        *filter(None, [summary["note"], *summary["findings"]]),
-        f"Report: {out / 'report.pdf'}",
-        sep="\n",
-    )
+
+@app.command()
+def run(
+    scenario: ScenarioPath,
+    out: Out = Path("results"),
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    log: Log = None,
+) -> None:
+    """Generate routes, fit and score the model, and write the report."""
+    with _speaking_plainly(log):
+        from . import study
+        from .regions.cluster import connect
+
+        with nullcontext() if scheduler is None else connect(scheduler) as client:
+            summary = study.run(scenario, out, threads=threads, client=client)
+    _conclude(summary, out)
+
+
+@app.command()
+def calibrate(
+    scenario: ScenarioPath, out: Out = Path("results"), threads: Threads = None, log: Log = None
+) -> None:
+    """Choose a generator and a model by cross-validation, and write the report with them."""
+    with _speaking_plainly(log):
+        from .calibration.command import run_calibration
+
+        summary = run_calibration(scenario, out, threads)
+    _conclude(summary, out)
 
 
 def main() -> None:

@@ -29,7 +29,7 @@ _READERS = ("network", "survey", "trips", "demand")
 _SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     **{name: (f"routechoice:read_{name}", ()) for name in _READERS},
     "scenario": ("routechoice:Scenario", _READERS),
-    "generate": ("routechoice:generate", ("scenario", "generator", "out", "client")),
+    "generate": ("routechoice:generate", ("scenario", "generator", "client")),
     "model": ("routechoice:Logit", ()),
     "fit": ("routechoice:fit", ("scenario", "routes", "model")),
     "calibrate": ("routechoice:calibrate", ("scenario",)),
@@ -125,8 +125,8 @@ class ScenarioFile:
         """Return the scenario file, and every file that it names or that belongs with those."""
         files = [self.path]
         for section in self.sections:
-            for value in self.arguments(section).values():
-                if isinstance(value, Path):
+            for key, value in self.arguments(section).items():
+                if isinstance(value, Path) and key != "out":
                     with self.blaming(section):
                         path = locate(value)[0]
                     parts = [

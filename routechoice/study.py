@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .choicesets.choiceset import ChoiceSet
 from .choicesets.generator import Generator
@@ -72,18 +75,40 @@ def open_study(source: str | os.PathLike[str]) -> Study:
     return check_study(file, file.scenario())
 
 
-def _generate(study: Study, threads: int | None) -> list[ChoiceSet]:
-    if not study.generators:
+class _Found(NamedTuple):
+    routes: ChoiceSet
+    """Those of all generators, pooled."""
+    own: list[ChoiceSet]
+    """Each generator's own. A streamed pool has them only for the pairs that were observed."""
+    is_streamed: bool
+
+
+def _generate(study: Study, options: dict[str, object]) -> _Found:
+    file, scenario, generators = study.file, study.scenario, study.generators
+    if not generators:
         raise InputError(
-            f"{study.file.path} names no generator. Add [generators.revc], with alpha and beta."
+            f"{file.path} names no generator. Add [generators.revc], with alpha and beta."
         )
-    options, sets = {} if threads is None else {"threads": threads}, []
-    for generator in study.generators:
+
+    def search(scenario: Scenario, generator: object, **more: object) -> ChoiceSet:
         log.info("Generating routes with %s", generator)
-        sets.append(
-            study.file.call("generate", scenario=study.scenario, generator=generator, **options)
+        routes: ChoiceSet = file.call(
+            "generate", scenario=scenario, generator=generator, **options, **more
         )
-    return sets
+        return routes
+
+    is_streamed = "out" in file.arguments("generate")
+    if len(generators) == 1 or not is_streamed:
+        own = [search(scenario, each) for each in generators]
+        return _Found(pool(own) if len(own) > 1 else own[0], own, is_streamed)
+    observed = copy(scenario)
+    seen = [
+        scenario.counts.pairs if scenario.counts else [],
+        scenario.driven.keys if scenario.driven else [],
+    ]
+    observed.__dict__["keys"] = scenario.keys[np.isin(scenario.keys, np.concatenate(seen))]
+    own = [search(observed, each, out=None) for each in generators if len(observed.keys)]
+    return _Found(search(scenario, generators), own, is_streamed)
 
 
 def _apply_model(study: Study, routes: ChoiceSet) -> modelling.Outcome | None:
@@ -98,17 +123,20 @@ def _apply_model(study: Study, routes: ChoiceSet) -> modelling.Outcome | None:
 
 
 def _chapters(
-    study: Study, sets: list[ChoiceSet], routes: ChoiceSet, outcome: modelling.Outcome | None
+    study: Study, found: _Found, outcome: modelling.Outcome | None, threads: int | None
 ) -> list[Chapter]:
-    scenario, base = study.scenario, inputs.base_map(study.scenario.network)
+    file, scenario, (routes, own, is_streamed) = study.file, study.scenario, found
+    base = inputs.base_map(scenario.network)
     chapters = [inputs.chapter(scenario, base), *study.chapters]
-    chapters.append(choice_sets.chapter(scenario, sets, routes, study.presentation, base))
-    with study.file.blaming("evaluation"):
+    chapters.append(
+        choice_sets.chapter(scenario, [] if is_streamed else own, routes, study.presentation, base)
+    )
+    with file.blaming("evaluation"):
         chapters += evidence.chapters(
-            scenario, sets, study.evaluation, outcome.scored if outcome else {}
+            scenario, own or [routes], study.evaluation, outcome.scored if outcome else {}
         )
     if outcome is not None:
-        chapters.append(modelling.chapter(outcome, is_pooled=len(sets) > 1))
+        chapters.append(modelling.chapter(outcome, is_pooled=len(study.generators) > 1))
     return chapters
 
 
@@ -117,6 +145,7 @@ def carry_out(
     folder: Path,
     threads: int | None,
     choose: Callable[[Study], Study],
+    client: Any = None,
 ) -> dict[str, Any]:
     """Run a scenario file. ``choose`` may change the study's generators and model first."""
     with noting_warnings() as notes:
@@ -126,14 +155,16 @@ def carry_out(
         hashes = provenance.hash_inputs(file.inputs(), file.path.parent)
         check_folder(folder, file.inputs())
         study = choose(study)
-        sets = _generate(study, threads)
-        routes = pool(sets) if len(sets) > 1 else sets[0]
-        outcome = _apply_model(study, routes)
-        chapters = _chapters(study, sets, routes, outcome)
+        found = _generate(
+            study, {"client": client} | ({} if threads is None else {"threads": threads})
+        )
+        outcome = _apply_model(study, found.routes)
+        chapters = _chapters(study, found, outcome, threads)
     chapters.append(provenance.chapter(file.sections, hashes, notes))
     log.info("Writing %s", folder)
     report = Report(file.title, file.note, file.credit, chapters)
-    write_results(folder, report, {"routes.parquet": routes.save})
+    stored = {} if found.is_streamed else {"routes.parquet": found.routes.save}
+    write_results(folder, report, stored)
     return report.summary()
 
 
@@ -142,10 +173,12 @@ def run(
     out: str | os.PathLike[str] = "results",
     *,
     threads: int | None = None,
+    client: Any = None,
 ) -> dict[str, Any]:
     """Run a scenario file, write the results, and return what ``summary.json`` holds.
 
     The folder ``out`` gets ``report.pdf``, ``summary.json``, ``routes.parquet``, ``tables.xlsx``
     and, given geometry, ``layers.gpkg``. If the run fails, earlier results stay as they were.
+    ``threads`` and ``client`` are those of ``generate``.
     """
-    return carry_out(source, Path(out), threads, lambda study: study)
+    return carry_out(source, Path(out), threads, lambda study: study, client)

@@ -190,3 +190,28 @@ def test_import_and_help_load_no_compiler():
         b"example"
         in subprocess.run([sys.executable, "-c", script], check=True, capture_output=True).stdout
     )
+
+
+def test_streamed_on_a_cluster_the_findings_are_the_same(finished, tmp_path):
+    from distributed import LocalCluster
+
+    file = write_study(tmp_path, drawn=True)
+    edit(file, "[model]", "[generate]\nout = 'routes'\nblock_pairs = 20\n[model]")
+    options = ["--out", tmp_path / "out", "--log", tmp_path / "log.txt", "--scheduler"]
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        assert command("run", file, *options, cluster.scheduler_address).exit_code == 0
+        assert cluster.scheduler.n_tasks > 0
+    assert summary(tmp_path / "out")["findings"] == summary(finished / "results")["findings"]
+    in_memory = rc.load_routes(finished / "results" / "routes.parquet")
+    pd.testing.assert_frame_equal(
+        rc.load_routes(tmp_path / "routes").to_frame(), in_memory.to_frame()
+    )
+    assert "Generating routes" in (tmp_path / "log.txt").read_text()

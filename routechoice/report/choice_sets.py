@@ -13,12 +13,14 @@ from ..choicesets.pooling import generator_names
 from ..drawing import BaseMap
 from ..errors import InputError, counted, warn
 from ..scenario import Scenario
-from ..search.arrays import I64
+from ..search.arrays import F64, I64
 from ..search.forest import lengths, sum_steps
 from .document import Chapter, Grid, Picture
 
 # About 35 MB of GeoPackage.
 _MOST_POINTS = 2_000_000
+_MOST_DRAWN_ROUTES = 200_000
+_MOST_LISTED_PAIRS = 200_000
 _METHODS = {
     "REVC": (
         "REVC finds every route that runs by shortest paths through one intermediate place, "
@@ -76,27 +78,34 @@ def _by_interest(scenario: Scenario, routes: ChoiceSet, presentation: Presentati
 
 
 def _layer(routes: ChoiceSet, pairs: I64, base: BaseMap) -> gpd.GeoDataFrame:
-    points = sum_steps(
-        routes.forest, shapely.get_num_coordinates(base.lines)[routes.forest.label].astype(float)
-    )
-    total = np.cumsum(np.add.reduceat(points, routes.first[:-1])[pairs])
-    kept = pairs[: max(1, int(np.searchsorted(total, _MOST_POINTS)))]
-    return routes.of_pairs(routes.keys[kept]).to_geodataframe(links=False)
+    """Draw the routes of as many of the pairs, in their order, as keep the layer small."""
+
+    def affordable(sizes: F64 | I64, most: int) -> I64:
+        return routes.keys[pairs[: max(1, int(np.searchsorted(np.cumsum(sizes), most)))]]
+
+    keys = affordable(np.diff(routes.first)[pairs], _MOST_DRAWN_ROUTES)
+    some = routes.of_pairs(keys)
+    points = shapely.get_num_coordinates(base.lines).astype(float)[some.forest.label]
+    by_pair = np.add.reduceat(sum_steps(some.forest, points), some.first[:-1])
+    keys = affordable(by_pair[np.searchsorted(some.keys, keys)], _MOST_POINTS)
+    return some.of_pairs(keys).to_geodataframe(links=False)
 
 
 def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
     names, settings = generator_names(routes.generators), list(map(describe, routes.generators))
-    rows = list(zip(names, settings, sets, strict=True))
-    rows += [("Pooled", "each route once", routes)] if len(sets) > 1 else []
+    counts = [np.diff(each.first) for each in sets] or [np.empty(0, np.int64)] * len(names)
+    if len(names) > 1:
+        names, settings = [*names, "Pooled"], [*settings, "each route once"]
+    counts = [*counts[: len(names) - 1], np.diff(routes.first)]
     return pd.DataFrame(
         {
             "generator": name,
             "settings": text,
-            "routes": len(each),
-            "mean_per_pair": each.pairs["routes"].mean(),
-            "most_per_pair": each.pairs["routes"].max(),
+            "routes": sizes.sum() if len(sizes) else None,
+            "mean_per_pair": pd.Series(sizes).mean(),
+            "most_per_pair": pd.Series(sizes).max(),
         }
-        for name, text, each in rows
+        for name, text, sizes in zip(names, settings, counts, strict=True)
     )
 
 
@@ -144,6 +153,7 @@ def chapter(
     presentation: Presentation,
     base: BaseMap | None,
 ) -> Chapter:
+    """``sets`` are each generator's own routes, where they are at hand; ``routes`` pools them."""
     made, sizes = Chapter("The routes"), _sizes(sets, routes)
     mean = f", or {len(routes) / len(routes.keys):.1f} a pair" if len(routes) else ""
     made.findings.append(
@@ -155,11 +165,10 @@ def chapter(
     made.keep("generators", sizes)
     made.blocks += [text for name, text in _METHODS.items() if name in set(sizes["generator"])]
     header = ["Generator", "Settings", "Routes", "Mean a pair", "Most a pair"]
-    formats = dict(zip(header[2:], (",d", ".1f", "count"), strict=True))
+    formats = dict(zip(header[2:], ("count", ".1f", "count"), strict=True))
     made.blocks.append(Grid(sizes.set_axis(header, axis=1), "The choice sets.", formats))
-    made.sheets["pairs"] = routes.pairs.assign(
-        least_cost=routes.columns["cost"].to_numpy()[routes.first[:-1]]
-    )
+    if len(routes.keys) <= _MOST_LISTED_PAIRS:
+        made.sheets["pairs"] = routes.pairs
     if len(routes):
         pairs = _by_interest(scenario, routes, presentation)
         _show_pair(made, routes, int(pairs[0]), base)
@@ -169,7 +178,7 @@ def chapter(
             if len(layer) < len(routes):
                 made.blocks.append(
                     "The file routes.parquet holds all the routes. To stay small, layers.gpkg "
-                    f"holds {len(layer):,} of them: those of the best observed pairs."
+                    f"holds {len(layer):,} of the routes: those of the best observed pairs."
                 )
     _list_unrouted(made, routes)
     return made
