@@ -8,8 +8,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
 INK, GREY, ROAD = "#222222", "#777777", "#cfcfcf"
 _LONGEST_LABEL = 24
+_LINES_PER_PATH = 2_000
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.5, 6.5)) -> Axes:
@@ -91,6 +93,19 @@ def add_lines(ax: Axes, lines: Lines, *, widths: F64 | None = None, **style: Any
     return drawn
 
 
+def add_mesh(ax: Axes, lines: Lines, colour: str, width: float) -> PathCollection:
+    """Draw very many lines in one style, as pixels. A few long paths are far quicker to draw."""
+    paths = []
+    for start in range(0, len(lines), _LINES_PER_PATH):
+        parts = shapely.get_parts(lines[start : start + _LINES_PER_PATH])
+        points, part = shapely.get_coordinates(parts, return_index=True)
+        paths.append(Path(points, np.where(np.diff(part, prepend=-1), Path.MOVETO, Path.LINETO)))
+    drawn = PathCollection(paths, facecolors="none", edgecolors=colour, linewidths=width)
+    drawn.set(capstyle="round", joinstyle="round", rasterized=True, snap=False, in_layout=False)
+    ax.add_collection(drawn, autolim=False)
+    return drawn
+
+
 class BaseMap:
     """A network's lines, in metres wherever their coordinate system is known."""
 
@@ -132,8 +147,7 @@ class BaseMap:
         ax.autoscale_view()
         ax.set(xticks=[], yticks=[])
         ax.spines[:].set(visible=True, color=ROAD)
-        roads = self.lines[~self.network.is_reversed]
-        add_lines(ax, roads, colors=ROAD, linewidths=0.45, rasterized=True, zorder=0)
+        add_mesh(ax, self.lines[~self.network.is_reversed], ROAD, 0.45).set_zorder(0)
         if self.in_metres:
             _add_scale_bar(ax, (high - low).max() + 2 * margin)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, counted, warn
+from ..io.sources import Source
 from ..models.logit import Logit
 from ..models.result import Fit
 from ..scenario import Scenario, require
@@ -20,8 +22,13 @@ from .choices import Choices, choices, covariance
 from .demand import Travel, places, travel_of
 from .links import Links
 from .selection import Selection, select_link
+from .traffic import CountComparison, compare_counts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 NO_STATION, NOT_SEARCHED = "passes no station", "not searched"
+_FEW_ROUTES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +50,8 @@ class Assignment:
     flow: F64
     gradient: F64
     """By direction, how the flow grows with each coefficient and then with the stray share."""
+    whole: Choices | None
+    """Kept only of a small set, so that later questions need not work out its terms again."""
 
     def __repr__(self) -> str:
         left = counted(len(self.unassigned), "pair")
@@ -121,7 +130,8 @@ class Assignment:
 
     def loaded(self) -> Iterator[tuple[Choices, F64]]:
         """Give each block of routes, with the trips on each route."""
-        for part in choices(self.routes, self.scenario.network, self.model):
+        network = self.scenario.network
+        for part in [self.whole] if self.whole else choices(self.routes, network, self.model):
             yield part, _route_trips(part, self.travel)
 
     def route_flows(self, *, links: bool = True) -> pd.DataFrame:
@@ -140,19 +150,47 @@ class Assignment:
         Parameters
         ----------
         link_id
-            One id, a list, or a table with ``link_id`` and, for one direction, ``from_node``.
+            One id, a list, or a frame with ``link_id`` and, for one direction, ``from_node``.
         match
             Whether a route must use ``"any"`` of the links, or ``"all"``.
         """
         return select_link(self, link_id, match)
 
+    def compare_counts(self, source: Source, *, hours: float = 1.0) -> CountComparison:
+        """Compare the flows with traffic counts. Relative flows are scaled to the counts' total.
+
+        Parameters
+        ----------
+        source
+            A path or frame with ``link_id``, ``count`` and, for one direction, ``from_node``.
+        hours
+            The period that the trips and the counts cover. GEH is defined on one hour's traffic.
+        """
+        return compare_counts(self, source, hours)
+
+    def drawn(self, frame: pd.DataFrame) -> gpd.GeoDataFrame:
+        """Give a frame with a row per direction its lines."""
+        network = self.scenario.network
+        return gpd.GeoDataFrame(frame, geometry=network.lines(), crs=network.crs)
+
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with intervals if there are any, and each direction's line."""
-        network, frame = (
-            self.scenario.network,
-            self.conf_int() if self.has_intervals else self.links,
-        )
-        return gpd.GeoDataFrame(frame, geometry=network.lines(), crs=network.crs)
+        return self.drawn(self.conf_int() if self.has_intervals else self.links)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each link as wide as its flow."""
+        from .pictures import draw_flows
+
+        return draw_flows(self, ax)
+
+    def explore(self, origin: object = None, destination: object = None, **options: Any) -> Any:
+        """Return a Folium map of the flows and, if a pair is named, of its ten likeliest routes.
+
+        It needs the ``explore`` extra. Options, such as ``tiles``, go to GeoPandas' ``explore``.
+        """
+        from .interactive import explore
+
+        return explore(self, origin, destination, **options)
 
 
 def _route_trips(part: Choices, travel: Travel) -> F64:
@@ -181,6 +219,7 @@ def load_travel(
     count, is_uncertain = len(scenario.network.directions), covariance(model).diagonal() > 0
     flow, gradient = np.zeros(count), np.zeros((count, len(is_uncertain)))
     keys, figures = [np.empty(0, np.int64)], [np.empty((0, 4))]
+    whole = None
     for part in choices(routes, scenario.network, model):
         forest, trips = part.routes.forest, _route_trips(part, travel)
         flow += load(forest, trips, count)
@@ -190,10 +229,11 @@ def load_travel(
                 gradient[:, column] += load(forest, trips * slopes[:, column], count)
         keys.append(part.routes.keys)
         figures.append(_pair_figures(part, travel))
+        whole = part if len(part.routes) == len(routes) <= _FEW_ROUTES else None
     routed = np.concatenate(keys)
     order, names = np.argsort(routed), ["trips", "least_cost", "expected_cost", "logsum"]
     frame = pd.DataFrame(np.concatenate(figures)[order], columns=names)
-    return Assignment(scenario, routes, model, travel, routed[order], frame, flow, gradient)
+    return Assignment(scenario, routes, model, travel, routed[order], frame, flow, gradient, whole)
 
 
 def _warn_of_gaps(unassigned: pd.DataFrame) -> None:

@@ -1,7 +1,7 @@
 """The links that a question names, each in both directions or in one."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..counts import _watched
-from ..ids import as_ids, positions
 from ..io.sources import Source, read_table
 from ..io.table import Table
 from ..network.network import Network
-from ..search.arrays import I64, Flags
+from ..search.arrays import F64, I64, Flags
 
-Links = Source | int | Iterable[int | str]
-"""One id, a list of ids, or a table with ``link_id`` and, for one direction, ``from_node``."""
+Link = int | str | Mapping[str, int | str]
+"""An id or, for one direction, a mapping with ``link_id`` and ``from_node``."""
+Links = Link | Iterable[Link] | pd.DataFrame
+LinkTable = Source | Iterable[Link]
+"""Where a long list is expected, text is the path of a table rather than an id."""
 
 
 class Named(NamedTuple):
@@ -26,43 +28,50 @@ class Named(NamedTuple):
 
     @property
     def is_named(self) -> Flags:
-        return np.diff(self.directions.indptr) > 0
+        return np.asarray(np.diff(self.directions.indptr) > 0)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self, network: Network) -> pd.DataFrame:
         """Return ``link_id`` and, if any row names one direction, ``from_node``."""
-        frame = pd.DataFrame({"link_id": self.table.ids("link_id")})
-        if self.table.has("from_node") and not self.table.is_blank("from_node").all():
-            frame["from_node"] = self.table.ids("from_node", optional=True)
-        return frame
-
-    @property
-    def first_direction(self) -> I64:
-        """One direction for each row, by which to draw it."""
-        by_row = self.directions.tocsc()
-        return by_row.indices[by_row.indptr[:-1]].astype(np.int64)
+        frame = network.directions.to_frame().iloc[first_directions(self.directions)]
+        frame = frame.reset_index(drop=True)
+        if not self.table.has("from_node") or (is_blank := self.table.is_blank("from_node")).all():
+            return frame[["link_id"]]
+        return frame[["link_id"]].assign(
+            from_node=frame["from_node"].convert_dtypes().mask(is_blank)
+        )
 
 
-def _is_table(links: Links, network: Network) -> bool:
-    if isinstance(links, str):
-        is_id = positions(network.directions.link_ids, as_ids([links]))[0] >= 0
-        return not is_id and ("." in links or os.sep in links)
-    return isinstance(links, pd.DataFrame | os.PathLike)
+def first_directions(directions: "csr_array[np.float64]") -> I64:
+    """Return one direction of each column, by which to name or draw it."""
+    by_column = directions.tocsc()
+    return by_column.indices[by_column.indptr[:-1]].astype(np.int64)
 
 
-def name_links(links: Links, network: Network, what: str, others: Iterable[str] = ()) -> Named:
+def read_links(links: LinkTable, network: Network, what: str, *others: str) -> Named:
     """Find links in the network. ``what`` names them in messages; ``others`` are needed columns."""
-    source: Source
-    if isinstance(links, str | pd.DataFrame | os.PathLike) and _is_table(links, network):
-        source = links
-    else:
-        ids = list(links) if isinstance(links, Iterable) and not isinstance(links, str) else [links]
-        source = pd.DataFrame({"link_id": pd.Series(ids, range(1, len(ids) + 1), dtype=object)})
-    table = read_table(source, what, ["link_id", *others], ["from_node"])
+    if isinstance(links, Iterable) and not isinstance(links, str | pd.DataFrame):
+        rows = [link if isinstance(link, Mapping) else {"link_id": link} for link in links]
+        frame = pd.DataFrame(rows or {"link_id": []}, dtype=object)
+        links = frame.set_axis(range(1, len(rows) + 1))
+    table = read_table(links, what, ["link_id", *others], ["from_node"])
     if len(table) == 0:
         return Named(table, csr_array((len(network.directions), 0)))
     return Named(table, _watched(table, np.arange(len(table)), network))
 
 
+def name_links(links: Links, network: Network, what: str) -> Named:
+    """Find one link, or several."""
+    if isinstance(links, str | Mapping) or not isinstance(links, Iterable | os.PathLike):
+        return read_links([links], network, what)
+    return read_links(links, network, what)
+
+
 def is_connector(network: Network) -> Flags:
     """Mark the directions that start or end at a zone: they stand for no one road."""
     return network.is_zone[network.directions.tail] | network.is_zone[network.directions.head]
+
+
+def by_link(network: Network, values: F64) -> F64:
+    """Add up each link's two directions."""
+    directions = network.directions
+    return np.bincount(directions.link, values, len(directions.link_ids)).astype(np.float64)

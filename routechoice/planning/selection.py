@@ -5,17 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted
 from ..models.surveyed import crossings
+from ..network.network import Network
 from ..search.arrays import F64, I64, Flags
 from ..search.loading import load
 from .choices import Choices
 from .links import Links, Named, name_links
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from .assignment import Assignment
 
 
@@ -89,11 +93,26 @@ class Selection:
         ]
         return pd.concat(frames or [self.assignment.route_flows(links=links)], ignore_index=True)
 
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return ``links``, with each direction's line."""
+        return self.assignment.drawn(self.links)
 
-def select_link(assignment: "Assignment", links: Links, match: str) -> Selection:
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each link as wide as their flow on it."""
+        from .pictures import draw_selection
+
+        return draw_selection(self, ax)
+
+
+def read_selection(network: Network, link_id: Links, match: str = "any") -> Named:
     if not isinstance(match, str) or match not in ("any", "all"):
         raise InputError(f"match is {match!r}. Set it to 'any' or 'all'.")
-    named = name_links(links, assignment.scenario.network, "selected links")
+    named = name_links(link_id, network, "selected links")
     if len(named.table) == 0:
         raise InputError("No link is selected. Name at least one.")
+    return named
+
+
+def select_link(assignment: "Assignment", link_id: Links, match: str = "any") -> Selection:
+    named = read_selection(assignment.scenario.network, link_id, match)
     return Selection(assignment, named, 1 if match == "any" else len(named.table))
