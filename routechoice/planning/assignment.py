@@ -137,7 +137,7 @@ class Assignment:
     def route_flows(self, *, links: bool = True) -> pd.DataFrame:
         """Return the table of routes, with each one's ``probability`` and ``trips``."""
         frames = [
-            part.routes.to_frame(links=links).assign(probability=part.probability, trips=trips)
+            part.to_frame(trips, np.arange(len(trips)), links)
             for part, trips in self.loaded()
         ]
         if not frames:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
 from ..models.logit import STRAY, Logit, per_pair, shares
 from ..models.result import Fit, coefficients
 from ..models.terms import term_matrix
 from ..network.network import Network
-from ..search.arrays import F64
+from ..search.arrays import F64, I64
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,11 @@ class Choices:
     def expected(self, values: F64) -> F64:
         """Return each pair's mean of a value, or a row of values, that every route has."""
         return np.add.reduceat((self.probability * values.T).T, self.routes.first[:-1])
+
+    def to_frame(self, trips: F64, kept: I64, links: bool) -> pd.DataFrame:
+        """Return some routes' rows of the table, with their ``probability`` and ``trips``."""
+        frame, route_id = self.routes.take(kept).to_frame(links=links), self.routes.route_ids[kept]
+        return frame.assign(route_id=route_id, probability=self.probability[kept], trips=trips[kept])
 
 
 def choices(routes: ChoiceSet, network: Network, model: Fit | Logit) -> Iterator[Choices]:

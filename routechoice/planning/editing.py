@@ -111,9 +111,13 @@ def _with_values(network: Network, values: dict[str, F64]) -> Network:
 
 def _kept_turns(turns: Turns, is_open: Flags) -> Turns:
     number = np.where(is_open, np.cumsum(is_open) - 1, NONE).astype(np.int32)
-    turns = turns._replace(before=number[turns.before], after=number[turns.after])
-    kept = (turns.before != NONE) & (turns.after != NONE)
-    return Turns._make(column[kept] for column in turns)
+    paths = [tuple(number[list(path)].tolist()) for path in turns.banned_paths]
+    turns = turns._replace(
+        before=number[turns.before],
+        after=number[turns.after],
+        banned_paths=tuple(path for path in paths if NONE not in path),
+    )
+    return turns.take(np.flatnonzero((turns.before != NONE) & (turns.after != NONE)))
 
 
 def _without(network: Network, is_closed: Flags) -> Network:

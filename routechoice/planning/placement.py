@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AIMS = ("travellers", "precision")
+TIME_LIMIT = 30.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +126,7 @@ def place_stations(
     aim: str = "travellers",
     candidates: LinkTable | None = None,
     existing: LinkTable | None = None,
-    time_limit: float = 30.0,
+    time_limit: float = TIME_LIMIT,
 ) -> Placement:
     """Choose links for new survey stations.
 

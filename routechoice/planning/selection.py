@@ -80,18 +80,15 @@ class Selection:
         """Their rows of the table of routes, with ``probability`` and ``trips``."""
         return self.route_flows()
 
-    def route_flows(self, *, links: bool = True) -> pd.DataFrame:
-        frames = [
-            part.routes.take(np.flatnonzero(kept))
-            .to_frame(links=links)
-            .assign(
-                route_id=part.routes.route_ids[kept],
-                probability=part.probability[kept],
-                trips=trips[kept],
-            )
-            for part, trips, kept in self._selected()
-        ]
-        return pd.concat(frames or [self.assignment.route_flows(links=links)], ignore_index=True)
+    def route_flows(self, *, links: bool = True, most: int | None = None) -> pd.DataFrame:
+        """Return the ``most`` busiest of their routes, or all of them, busiest first."""
+        frames = []
+        for part, trips, is_selected in self._selected():
+            kept = np.flatnonzero(is_selected)
+            kept = np.sort(kept[np.argsort(-trips[kept], kind="stable")[:most]])
+            frames.append(part.to_frame(trips, kept, links))
+        routes = pd.concat(frames or [self.assignment.route_flows(links=links)])
+        return routes.sort_values("trips", ascending=False, kind="stable", ignore_index=True)[:most]
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with each direction's line."""

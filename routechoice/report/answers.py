@@ -1,0 +1,112 @@
+"""The sections of a scenario file that ask a planner's questions, and the chapters that answer."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.generator import Generator
+from ..choicesets.pooling import pool
+from ..drawing import BaseMap
+from ..errors import listing, warn
+from ..models.logit import Logit
+from ..models.result import Fit
+from ..planning.assignment import Assignment, assign
+from ..planning.critical import critical_links
+from ..planning.demand import check_travel
+from ..planning.editing import read_edit
+from ..planning.selection import read_selection
+from ..planning.traffic import read_counts
+from ..planning.what_if import compare
+from ..progress import log
+from ..scenario import Scenario
+from . import closures, flows, stations
+from .document import Chapter
+
+if TYPE_CHECKING:
+    from ..scenario_file import ScenarioFile
+
+SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "assign": ("routechoice:assign", ("scenario", "routes", "model")),
+    "compare_counts": ("routechoice.planning.traffic:compare_counts", ("assignment",)),
+    "select_link": ("routechoice.planning.selection:select_link", ("assignment",)),
+    "what_if": ("routechoice:what_if", ("scenario", "generator", "model", "routes", "threads")),
+    "critical_links": ("routechoice:critical_links", ("scenario", "threads")),
+    "place_stations": ("routechoice.report.stations:Proposal", ()),
+}
+
+
+def check(file: "ScenarioFile", scenario: Scenario) -> None:
+    """Check the ids and the files of these sections, and compute nothing."""
+    readers = {"compare_counts": read_counts, "select_link": read_selection, "what_if": read_edit}
+    for section in (name for name in SECTIONS if name in file.sections):
+        with file.blaming(section):
+            check_travel(scenario)
+            if section in readers:
+                readers[section](scenario.network, **file.arguments(section))  # type: ignore[operator]
+    if "place_stations" in file.sections:
+        proposal: stations.Proposal = file.call("place_stations")
+        with file.blaming("place_stations"):
+            proposal.check(scenario)
+
+
+def _search(
+    file: "ScenarioFile", generators: list[Generator], threads: int | None, scenario: Scenario
+) -> ChoiceSet:
+    options = {} if threads is None else {"threads": threads}
+    sets: list[ChoiceSet] = [
+        file.call("generate", scenario=scenario, generator=each, **options) for each in generators
+    ]
+    return pool(sets) if len(sets) > 1 else sets[0]
+
+
+def _flow_chapters(
+    file: "ScenarioFile", assignment: Assignment, base: BaseMap | None
+) -> list[Chapter]:
+    made = [flows.chapter(assignment, base)]
+    if "compare_counts" in file.sections:
+        flows.add_counts(made[0], assignment, file.call("compare_counts", assignment=assignment))
+    if "select_link" in file.sections:
+        made.append(flows.selection_chapter(file.call("select_link", assignment=assignment), base))
+    return made
+
+
+def _unanswered(sections: list[str], reason: str) -> Chapter:
+    text = f"There is no answer to {listing(f'[{name}]' for name in sections)}, because {reason}."
+    warn(text)
+    return Chapter("Questions left open", [text], [text], {"unanswered": sections})
+
+
+def chapters(
+    file: "ScenarioFile",
+    scenario: Scenario,
+    routes: ChoiceSet,
+    generators: list[Generator],
+    model: Fit | Logit | None,
+    base: BaseMap | None,
+    threads: int | None,
+) -> list[Chapter]:
+    """Answer what the file asks. A demand is assigned unasked wherever there is a model."""
+    asked, has_demand = [name for name in SECTIONS if name in file.sections], scenario.demanded
+    made, assignment, reason = [], None, "there is no fitted or fixed [model]"
+    if model is not None and (asked or has_demand):
+        log.info("Assigning the trips")
+        assignment = assign(scenario, routes, model)
+        if assignment.trips == 0:
+            assignment, reason = None, "no trips could be assigned"
+    if assignment is not None:
+        made += _flow_chapters(file, assignment, base)
+    if assignment is not None and "what_if" in asked:
+        log.info("Searching the edited network")
+        edit = read_edit(scenario.network, **file.arguments("what_if"))
+        result = compare(assignment, edit, partial(_search, file, generators, threads))
+        made.append(closures.what_if_chapter(result, base))
+    if "critical_links" in asked and (assignment or has_demand):
+        log.info("Ranking the critical links")
+        ranked = critical_links(assignment or scenario, threads=threads)
+        unit = assignment.unit if assignment else "trips"
+        made.append(closures.critical_chapter(ranked, scenario.network, unit, base))
+        asked.remove("critical_links")
+    if assignment is not None and "place_stations" in asked:
+        log.info("Placing stations")
+        made.append(stations.chapter(assignment, file.call("place_stations"), base))
+    return [*made, _unanswered(asked, reason)] if assignment is None and asked else made

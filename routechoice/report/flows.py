@@ -1,0 +1,155 @@
+"""The chapters on link flows, on how they fit the traffic counts, and on selected links."""
+
+from functools import partial
+
+import numpy as np
+
+from ..drawing import BaseMap
+from ..errors import counted, warn
+from ..planning.assignment import NO_STATION, Assignment
+from ..planning.links import is_connector
+from ..planning.pictures import draw_counts, draw_flows, draw_selection
+from ..planning.selection import Selection
+from ..planning.traffic import GOOD_GEH, CountComparison
+from .document import Chapter, Heading, Picture
+from .roads import MAP_SIZE, TOP, amount, grid, one_per_stretch, spell_links, with_names
+
+_MOST_ROUTES = 5_000
+_ESTIMATED = (
+    "Each pair's trips are estimated from the survey: those who were counted, over the model's "
+    "chance of being counted."
+)
+_BASES = {
+    "demand": "The trips are those of the demand table.",
+    "expanded survey": f"{_ESTIMATED} The stations' expansion factors turn interviews into trips.",
+    "relative": (
+        f"{_ESTIMATED} The stations have no expansion factors, so all flows are relative: they can "
+        "be compared with each other, but are not numbers of vehicles. A flow of 1 means that a "
+        "station there would count one traveller a shift."
+    ),
+}
+
+
+def _list_unassigned(made: Chapter, assignment: Assignment) -> None:
+    left = made.sheets["unassigned"] = assignment.unassigned
+    unknown, known = (left["reason"] == NO_STATION).sum(), left["trips"].dropna()
+    made.summary["assignment"] |= {
+        "unassigned_trips": known.sum(),
+        "unassigned_pairs": left["reason"].value_counts().to_dict(),
+    }
+    if len(known):
+        made.findings.append(
+            f"Not assigned, for want of a route: {amount(known.sum())} {assignment.unit} of "
+            f"{counted(len(known), 'pair')}."
+        )
+    if unknown:
+        made.findings.append(
+            f"The flows leave out {counted(unknown, 'pair')} whose routes pass no station, as the "
+            "survey cannot tell their demand."
+        )
+    if len(left):
+        headers = {"trips": assignment.unit.capitalize(), "reason": "Reason"}
+        ranked = left.sort_values("trips", ascending=False, kind="stable")
+        made.blocks.append(grid(ranked, headers, "Pairs that were not assigned."))
+
+
+def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
+    made, network, unit = Chapter("The flows"), assignment.scenario.network, assignment.unit
+    links = assignment.conf_int() if assignment.has_intervals else assignment.links
+    links = with_names(links, network)
+    is_road = ~is_connector(network) & (assignment.flow > 0)
+    ranked = links[is_road if is_road.any() else assignment.flow > 0]
+    ranked = ranked.sort_values("flow", ascending=False, kind="stable")
+    busiest, mean = one_per_stretch(ranked, "flow").head(TOP), assignment.cost / assignment.trips
+    made.findings.append(
+        f"The model loads {amount(assignment.trips)} {unit}, at a mean {network.cost_name} of "
+        f"{amount(mean)}. The busiest road is {spell_links(busiest.head(1), network)}, with "
+        f"{amount(busiest['flow'].iloc[0])} in one direction."
+    )
+    made.summary["assignment"] = {
+        "basis": assignment.basis,
+        "trips": assignment.trips,
+        "cost": assignment.cost,
+        "mean_cost": mean,
+        "busiest": busiest,
+    }
+    made.sheets |= {"flows": links[assignment.flow > 0], "pair_costs": assignment.pairs}
+    made.blocks.append(
+        f"{_BASES[assignment.basis]} They are shared among each pair's routes as the model "
+        "predicts. Costs do not rise with flow, so congestion moves nobody."
+    )
+    if base is not None:
+        draw = partial(draw_flows, assignment, base=base)
+        made.blocks.append(Picture(draw, "The flows. A link is as wide as its volume.", MAP_SIZE))
+        made.layers["flows"] = assignment.drawn(links)[assignment.flow > 0]
+    caption = "The busiest roads, by direction. A row stands for all the links with its flow."
+    if assignment.has_intervals:
+        caption += " The 95% interval allows for doubt about the coefficients, not the demand."
+    headers = {"alike": "Links", "flow": unit.capitalize(), "lower": "Low", "upper": "High"}
+    made.blocks.append(grid(busiest, headers, caption, alike=",d"))
+    _list_unassigned(made, assignment)
+    return made
+
+
+def add_counts(made: Chapter, assignment: Assignment, comparison: CountComparison) -> None:
+    links = with_names(comparison.links, assignment.scenario.network)
+    finding = (
+        f"GEH is below {GOOD_GEH} at {comparison.geh_share:.0%} of "
+        f"{counted(len(links), 'traffic count')}. The root mean square error is "
+        f"{amount(comparison.rmse)} trips, or {comparison.relative_rmse:.1%} of the mean count."
+    )
+    if comparison.scale != 1:
+        finding += f" The relative flows were first multiplied by {amount(comparison.scale)}."
+    made.findings.append(finding)
+    worst = made.sheets["traffic_counts"] = links.sort_values("geh", ascending=False, kind="stable")
+    figures = "rmse", "relative_rmse", "geh_share", "scale", "hours"
+    made.summary["traffic_counts"] = {name: getattr(comparison, name) for name in figures}
+    made.summary["traffic_counts"]["links"] = worst
+    headers = {"count": "Counted", "flow": "Assigned", "difference": "Difference", "geh": "GEH"}
+    made.blocks += [
+        Heading("Against the traffic counts"),
+        f"{finding} GEH is the difference between an hour's flow and count, over the root of "
+        f"their mean. A common standard asks that it be below {GOOD_GEH} at 85% of the counts.",
+        Picture(partial(draw_counts, comparison), "Assigned against counted trips.", (4.0, 3.8)),
+        grid(worst, headers, "The counts that fit worst.", 5, geh=".1f"),
+    ]
+
+
+def _selected_routes(made: Chapter, selection: Selection) -> None:
+    routes = selection.route_flows(links=False, most=_MOST_ROUTES + 1)
+    columns = ["origin", "destination", "route_id", "cost", "probability", "trips"]
+    made.sheets["selected_routes"] = routes[columns].head(_MOST_ROUTES)
+    if len(routes) > _MOST_ROUTES:
+        made.blocks.append(f"The workbook lists the {_MOST_ROUTES:,} busiest of their routes.")
+
+
+def selection_chapter(selection: Selection, base: BaseMap | None) -> Chapter:
+    assignment, pairs = selection.assignment, selection.pairs
+    network, unit = assignment.scenario.network, assignment.unit
+    named = selection.named.to_frame(network)
+    which = "" if len(named) == 1 else "any of " if selection.needed == 1 else "all of "
+    way = ", in the direction named" if "from_node" in named else ""
+    finding = (
+        f"Of all {unit}, {amount(selection.trips)} ({selection.trips / assignment.trips:.1%}) use "
+        f"{which}{spell_links(named, network)}{way}. They belong to {counted(len(pairs), 'pair')}."
+    )
+    made = Chapter("Who uses the selected links", [finding], [finding])
+    made.summary["select_link"] = {
+        "links": named,
+        "trips": selection.trips,
+        "pairs": len(pairs),
+        "busiest_pairs": pairs.head(TOP),
+    }
+    if len(pairs) == 0:
+        warn(f"Nobody uses {which}{spell_links(named, network)}{way}.")
+        return made
+    links, used = with_names(selection.links, network), np.flatnonzero(selection.flow)
+    made.sheets |= {"selected_pairs": pairs, "selected_flows": links.iloc[used]}
+    _selected_routes(made, selection)
+    if base is not None:
+        caption = "Where they come from and go. A link is as wide as their volume on it."
+        made.blocks.append(Picture(partial(draw_selection, selection, base=base), caption, (6.5, 6)))
+        made.layers["selected_flows"] = assignment.drawn(links).iloc[used]
+    headers = {"trips": unit.capitalize(), "share": "Share of the pair's trips"}
+    made.blocks.append(grid(pairs, headers, "The pairs that they belong to.", 8, share=".0%"))
+    return made
