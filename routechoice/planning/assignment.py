@@ -137,8 +137,7 @@ class Assignment:
     def route_flows(self, *, links: bool = True) -> pd.DataFrame:
         """Return the table of routes, with each one's ``probability`` and ``trips``."""
         frames = [
-            part.to_frame(trips, np.arange(len(trips)), links)
-            for part, trips in self.loaded()
+            part.to_frame(trips, np.arange(len(trips)), links) for part, trips in self.loaded()
         ]
         if not frames:
             return self.routes.to_frame(links=links).assign(probability=0.0, trips=0.0)

@@ -44,7 +44,9 @@ class Choices:
     def to_frame(self, trips: F64, kept: I64, links: bool) -> pd.DataFrame:
         """Return some routes' rows of the table, with their ``probability`` and ``trips``."""
         frame, route_id = self.routes.take(kept).to_frame(links=links), self.routes.route_ids[kept]
-        return frame.assign(route_id=route_id, probability=self.probability[kept], trips=trips[kept])
+        return frame.assign(
+            route_id=route_id, probability=self.probability[kept], trips=trips[kept]
+        )
 
 
 def choices(routes: ChoiceSet, network: Network, model: Fit | Logit) -> Iterator[Choices]:

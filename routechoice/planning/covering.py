@@ -96,7 +96,9 @@ def _solve(passes: "csr_array[np.float64]", weight: F64, n: int, seconds: float)
         return None
     chosen = np.flatnonzero(result.x[:columns] > 0.5)
     found = float(weight @ (_hits(passes, chosen) > 0))
-    return Cover(chosen, found, found if result.success else -(result.mip_dual_bound or -np.inf) / scale)
+    return Cover(
+        chosen, found, found if result.success else -(result.mip_dual_bound or -np.inf) / scale
+    )
 
 
 def best_cover(passes: "csr_array[np.float64]", weight: F64, n: int, seconds: float) -> Cover:

@@ -45,7 +45,9 @@ def _pair_routes(assignment: "Assignment", origin: object, destination: object) 
     one = routes.of_pairs(routes.keys[[find_pair(routes, origin, destination)]])
     part = next(choices(one, assignment.scenario.network, assignment.model))
     trips = assignment.travel.of(part.routes.keys) * part.probability
-    frame = part.routes.to_geodataframe(links=False).assign(probability=part.probability, trips=trips)
+    frame = part.routes.to_geodataframe(links=False).assign(
+        probability=part.probability, trips=trips
+    )
     return frame.nlargest(_MOST_ROUTES, "probability")
 
 
@@ -64,6 +66,8 @@ def explore(assignment: "Assignment", origin: object, destination: object, **opt
         for place, colour in enumerate(np.resize(COLOURS[1:], len(routes))):
             route = routes.iloc[[place]]
             name = f"Route {route['route_id'].item()}: {route['probability'].item():.0%}"
-            _layer(route, "probability", routes["probability"].max(), name=name, color=colour, m=shown)
+            _layer(
+                route, "probability", routes["probability"].max(), name=name, color=colour, m=shown
+            )
     folium.LayerControl().add_to(shown)
     return shown

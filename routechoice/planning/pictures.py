@@ -11,7 +11,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from ..drawing import (
-    BLUE, DASHES, GREEN, GREY, INK, ORANGE, RED, SKY, BaseMap, add_mesh, axes_or_new, label_points,
+    BLUE,
+    DASHES,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    SKY,
+    BaseMap,
+    add_mesh,
+    axes_or_new,
+    label_points,
 )  # fmt: skip
 from ..search.arrays import F64, I64
 from .links import by_link, first_directions
@@ -122,9 +133,14 @@ def draw_difference(result: "WhatIf", ax: Axes | None, base: BaseMap | None = No
     _bands(ax, base, change, most, MORE)
     pairs = zip(_scale(most, MORE, "+"), _scale(most, LESS, "−"), strict=True)
     handles = [handle for pair in pairs for handle in pair]
-    for is_edited, label, marker in (edit.is_closed, "Closed", "X"), (edit.is_changed, "Changed", "D"):
+    for is_edited, label, marker in (
+        (edit.is_closed, "Closed", "X"),
+        (edit.is_changed, "Changed", "D"),
+    ):
         if is_edited.any():
-            handles.append(_mark(ax, base.midpoints(np.flatnonzero(is_edited)), label, marker, INK, 70))
+            handles.append(
+                _mark(ax, base.midpoints(np.flatnonzero(is_edited)), label, marker, INK, 70)
+            )
     _legend(ax, handles, f"Change in {_both_ways(result.before).lower()}")
     return ax
 
@@ -135,7 +151,9 @@ def draw_ranked(base: BaseMap, ax: Axes, kinds: dict[str, tuple[I64, list[str]]]
     points = [base.midpoints(_links_of(base)[links]) for links, _ in kinds.values()]
     looks = zip(points, kinds, "oX", (RED, INK), strict=True)
     _legend(ax, [_mark(ax, *look) for look in looks if len(look[0])], "")
-    return label_points(ax, np.concatenate(points), [n for _, names in kinds.values() for n in names])
+    return label_points(
+        ax, np.concatenate(points), [n for _, names in kinds.values() for n in names]
+    )
 
 
 def draw_stations(
@@ -181,10 +199,15 @@ def draw_counts(comparison: "CountComparison", ax: Axes | None) -> Axes:
     count, spread = np.linspace(0, most, 300), GOOD_GEH**2 * comparison.hours / 4
     half = np.sqrt(4 * spread * count + spread**2)
     label = f"GEH below {GOOD_GEH}"
-    ax.fill_between(count, count + spread - half, count + spread + half, color="#dddddd", label=label)
+    ax.fill_between(
+        count, count + spread - half, count + spread + half, color="#dddddd", label=label
+    )
     ax.plot([0, most], [0, most], color=GREY, linewidth=0.7, label="Equal")
     is_good = links["geh"] < GOOD_GEH
-    for rows, marker, colour, name in (is_good, "o", BLUE, "Within"), (~is_good, "x", RED, "Beyond"):
+    for rows, marker, colour, name in (
+        (is_good, "o", BLUE, "Within"),
+        (~is_good, "x", RED, "Beyond"),
+    ):
         if rows.any():
             shown, label = links[rows], f"{name}: {rows.sum():,}"
             ax.scatter(shown["count"], shown["flow"], 14, colour, marker=marker, label=label)

@@ -72,11 +72,13 @@ class Placement:
     def curve(self) -> pd.DataFrame:
         """The ``share`` with each number of new ``stations``, and with the ``busiest`` links."""
         proposed, busiest = self._shares
-        return pd.DataFrame({"stations": range(len(proposed)), "share": proposed, "busiest": busiest})
+        return pd.DataFrame(
+            {"stations": range(len(proposed)), "share": proposed, "busiest": busiest}
+        )
 
     @property
     def stations(self) -> pd.DataFrame:
-        """A row each: its link, its ``flow``, the ``new_trips`` that it sees, the ``share`` so far."""
+        """Each one's link, ``flow``, the ``new_trips`` that it sees, and the ``share`` so far."""
         frame = self.sites.names.iloc[self.chosen].reset_index(drop=True)
         letter = "N" if self.aim == "travellers" else "P"
         frame.insert(0, "station_id", pd.array([f"{letter}{at + 1}" for at in frame.index], "str"))
@@ -98,7 +100,9 @@ class Placement:
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``stations``, each as a point at the middle of its link."""
         network = self.assignment.scenario.network
-        points = shapely.line_interpolate_point(network.lines()[self.directions], 0.5, normalized=True)
+        points = shapely.line_interpolate_point(
+            network.lines()[self.directions], 0.5, normalized=True
+        )
         return gpd.GeoDataFrame(self.stations, geometry=points, crs=network.crs)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":

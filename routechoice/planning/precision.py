@@ -89,7 +89,9 @@ def uncertain_terms(assignment: Assignment) -> list[str]:
     return (model.model.free if isinstance(model, Fit) else []) or list(coefficients(model).index)
 
 
-def _by_pair(part: Choices, values: F64, passes: "csr_array[np.float64]") -> "csr_array[np.float64]":
+def _by_pair(
+    part: Choices, values: F64, passes: "csr_array[np.float64]"
+) -> "csr_array[np.float64]":
     routes = part.routes
     return csr_array((values, np.arange(len(routes)), routes.first)) @ passes
 
@@ -111,7 +113,9 @@ def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
         blocks.append([_by_pair(part, trips * (1 + 1j * part.slope[:, t]), passes) for t in terms])
         totals.append(np.add.reduceat(trips, part.routes.first[:-1]))
     by_term = [csc_array(vstack(parts)) for parts in zip(*blocks, strict=True)]
-    shifts = np.append(sites.shifts, np.full(len(new), sites.shifts.mean() if len(sites.shifts) else 1))
+    shifts = np.append(
+        sites.shifts, np.full(len(new), sites.shifts.mean() if len(sites.shifts) else 1)
+    )
     gradient = np.array([each.data.imag for each in by_term])
     strays = stray_share(assignment.model) * np.concatenate(totals)
     return Design(by_term[0].real, gradient, strays, shifts)

@@ -68,7 +68,9 @@ class WhatIf:
         """Return ``links`` with each change's ``std_error``, ``lower`` and ``upper``."""
         gradient = self._by_old_direction(self.after.gradient) - self.before.gradient
         error, half = self.before.margins(gradient, alpha)
-        return self.links.assign(std_error=error, lower=self.change - half, upper=self.change + half)
+        return self.links.assign(
+            std_error=error, lower=self.change - half, upper=self.change + half
+        )
 
     @cached_property
     def _pairs(self) -> pd.DataFrame:

@@ -74,9 +74,13 @@ def what_if_chapter(result: WhatIf, base: BaseMap | None) -> Chapter:
         made.layers["what_if_flows"] = before.drawn(links)[is_listed]
     _list_changes(made, result, links)
     if len(cut_off):
-        ranked = made.sheets["cut_off"] = cut_off.sort_values("trips", ascending=False, kind="stable")
+        ranked = made.sheets["cut_off"] = cut_off.sort_values(
+            "trips", ascending=False, kind="stable"
+        )
         made.summary["what_if"]["cut_off"] = ranked.head(TOP)
-        made.blocks.append(grid(ranked, {"trips": unit.capitalize()}, "The pairs that are cut off."))
+        made.blocks.append(
+            grid(ranked, {"trips": unit.capitalize()}, "The pairs that are cut off.")
+        )
     return made
 
 
@@ -128,7 +132,9 @@ def critical_chapter(
     for caption, rows in tables.items():
         if len(rows):
             shown = rows.rename(columns={"mark": "station_id"})
-            made.blocks.append(grid(shown, {"station_id": "Rank", **headers}, f"{caption}.", alike=",d"))
+            made.blocks.append(
+                grid(shown, {"station_id": "Rank", **headers}, f"{caption}.", alike=",d")
+            )
     if base is not None and len(ranked):
         if len(detours) or len(cuts):
             draw = partial(_draw_critical, base, tables)

@@ -148,7 +148,9 @@ def selection_chapter(selection: Selection, base: BaseMap | None) -> Chapter:
     _selected_routes(made, selection)
     if base is not None:
         caption = "Where they come from and go. A link is as wide as their volume on it."
-        made.blocks.append(Picture(partial(draw_selection, selection, base=base), caption, (6.5, 6)))
+        made.blocks.append(
+            Picture(partial(draw_selection, selection, base=base), caption, (6.5, 6))
+        )
         made.layers["selected_flows"] = assignment.drawn(links).iloc[used]
     headers = {"trips": unit.capitalize(), "share": "Share of the pair's trips"}
     made.blocks.append(grid(pairs, headers, "The pairs that they belong to.", 8, share=".0%"))

@@ -49,7 +49,7 @@ def amount(value: float) -> str:
 def grid(
     frame: pd.DataFrame, headers: Mapping[str, str], caption: str, rows: int = TOP, **formats: str
 ) -> Grid:
-    """Show the columns that name things and those in ``headers``, with digits to suit their size."""
+    """Show the columns that name things and those in ``headers``, each with fitting digits."""
     names = {"station_id": "Station", "origin": "Origin", "destination": "Destination"}
     names |= {**_HEADERS, **headers}
     shown = frame[[name for name in names if name in frame]]

@@ -29,6 +29,11 @@ KM_PER_HOUR = {
     "living_street": 10,
 }
 PAIRS, TRIPS, STATIONS, STATION_SPACING_METRES = 2_000, 100_000, 30, 900
+MAIN_ROADS, SHORTEST_SITE_KM, TRAFFIC_COUNTS = (
+    ["trunk", "primary", "secondary", "tertiary"],
+    0.15,
+    60,
+)
 
 
 def read_model() -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
@@ -67,18 +72,28 @@ def gravity_demand(network: rc.Network, zones: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def link_flows(routes: pd.DataFrame) -> pd.Series:
+    steps = driven_links(routes)
+    trips = (routes["trips"] * routes["probability"])[steps["route"]]
+    return trips.groupby(steps["link_id"].to_numpy()).sum()
+
+
+def count_traffic(
+    sites: pd.DataFrame, routes: pd.DataFrame, random: np.random.Generator
+) -> pd.DataFrame:
+    """Count some busy sites, on a day whose traffic is off the mean by about a tenth."""
+    flow = link_flows(routes).reindex(sites["link_id"])
+    flow = flow[flow > 200].sample(TRAFFIC_COUNTS, random_state=random).sort_index()
+    count = random.poisson(flow * random.lognormal(0, 0.1, len(flow)))
+    return pd.DataFrame({"link_id": flow.index, "count": count})
+
+
 def place_stations(
     links: gpd.GeoDataFrame, routes: pd.DataFrame, random: np.random.Generator
 ) -> pd.DataFrame:
     """Take the busiest roads that lie well apart. On a two-way road, every other counts one way."""
-    steps = driven_links(routes)
-    flow = (
-        (routes["trips"] * routes["probability"])[steps["route"]]
-        .groupby(steps["link_id"].to_numpy())
-        .sum()
-    )
     roads = links[links["road_class"] != "centroid_connector"].join(
-        flow.rename("flow"), on="link_id", how="inner"
+        link_flows(routes).rename("flow"), on="link_id", how="inner"
     )
     roads = roads.sort_values(["flow", "link_id"], ascending=False).to_crs(links.estimate_utm_crs())
     chosen = []
@@ -108,12 +123,16 @@ def main() -> None:
     table = with_probabilities(network, routes, demand, time=-0.6, log_path_size=1.0)
     stations = place_stations(links, table, random)
     survey = simulate(watch(table, stations), per_shift=0.004, stray=0.002, random=random)
+    is_site = links["road_class"].isin(MAIN_ROADS) & (links["length"] >= SHORTEST_SITE_KM)
+    candidates = links.loc[is_site, ["link_id"]]
     links.to_parquet(FOLDER / "links.parquet", compression="zstd", index=False)
     for name, frame in {
         "zones": zones,
         "demand": demand,
         "stations": stations,
         "survey": survey,
+        "candidates": candidates,
+        "traffic_counts": count_traffic(candidates, table, random),
     }.items():
         frame.to_csv(FOLDER / f"{name}.csv", index=False)
 
