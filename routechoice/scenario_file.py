@@ -20,6 +20,7 @@ from .errors import InputError, listing, suggestion
 from .io.delimited import decode
 from .io.sources import locate
 from .models.logit import Logit
+from .report import answers
 from .scenario import Scenario
 
 FORMAT = 1
@@ -35,6 +36,7 @@ _SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "calibrate": ("routechoice:calibrate", ("scenario",)),
     "evaluation": ("routechoice.report.evidence:Evaluation", ()),
     "report": ("routechoice.report.choice_sets:Presentation", ()),
+    **answers.SECTIONS,
 }
 _GENERATORS = {
     "revc": "REVC",

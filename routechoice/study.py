@@ -18,7 +18,7 @@ from .models.logit import Logit
 from .models.result import Fit
 from .models.terms import check_terms
 from .progress import log
-from .report import choice_sets, evidence, inputs, modelling, provenance
+from .report import answers, choice_sets, evidence, inputs, modelling, provenance
 from .report.document import Chapter, Report
 from .report.results import check_folder, write_results
 from .scenario import Scenario
@@ -65,6 +65,7 @@ def check_study(file: ScenarioFile, scenario: Scenario) -> Study:
         study.evaluation.check(generators)
     with file.blaming("report"):
         study.presentation.check(scenario)
+    answers.check(file, scenario)
     return study
 
 
@@ -137,7 +138,10 @@ def _chapters(
         )
     if outcome is not None:
         chapters.append(modelling.chapter(outcome, is_pooled=len(study.generators) > 1))
-    return chapters
+    model = outcome.applicable if outcome else None
+    return chapters + answers.chapters(
+        file, scenario, routes, study.generators, model, base, threads
+    )
 
 
 def carry_out(

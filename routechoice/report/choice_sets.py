@@ -177,8 +177,8 @@ def chapter(
             made.summary["routes"]["in_layer"] = len(layer)
             if len(layer) < len(routes):
                 made.blocks.append(
-                    "The file routes.parquet holds all the routes. To stay small, layers.gpkg "
-                    f"holds {len(layer):,} of the routes: those of the best observed pairs."
+                    f"To stay small, layers.gpkg holds only {len(layer):,} of the routes: those "
+                    "of the best observed pairs."
                 )
     _list_unrouted(made, routes)
     return made
