@@ -1,0 +1,87 @@
+"""Observed trips beside a choice set: which route each one took, and how near the routes come."""
+
+import numpy as np
+import pandas as pd
+
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.pooling import fingerprints
+from ..driven import Driven
+from ..errors import InputError, counted, listing, warn
+from ..network.network import Network
+from ..scenario import Scenario, require
+from ..search.arrays import F64, I64, NONE, offsets
+from ..search.forest import Forest, select, sum_steps, sum_turns
+from ..search.sharing import shared_costs
+
+
+def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[Driven, ChoiceSet]:
+    """Return the trips of the pairs for which routes were asked, and those pairs' routes."""
+    require("scenario", scenario, Scenario, "Scenario(network, ...)")
+    require("routes", routes, ChoiceSet, "generate")
+    if scenario.driven is None:
+        raise InputError("The scenario has no trips. Give it some: Scenario(network, trips=...).")
+    routes, trips = routes.on(scenario.network), scenario.driven
+    searched = np.intersect1d(np.append(routes.keys, routes.unrouted_keys), scenario.keys)
+    is_searched = np.isin(trips.keys, searched)
+    if not is_searched.any():
+        raise InputError("The routes are for none of the trips' pairs. Generate them for those.")
+    if not is_searched.all():
+        warn(
+            f"Left out: {counted((~is_searched).sum(), 'trip')} for whose pairs no routes were "
+            f"asked ({listing(trips.ids[~is_searched])})."
+        )
+    return trips.of_trips(is_searched), routes.of_pairs(np.unique(trips.keys[is_searched]))
+
+
+def chosen_routes(trips: Driven, routes: ChoiceSet) -> I64:
+    """Return the route that each trip drove, link for link, or ``NONE``."""
+    known = pd.MultiIndex.from_arrays(
+        [routes.keys[routes.pair_of_route], *fingerprints(routes.forest)]
+    )
+    asked = pd.MultiIndex.from_arrays([trips.keys, *fingerprints(trips.forest)])
+    return np.asarray(known.get_indexer(asked), np.int64)
+
+
+def shares_of(ones: Forest, low: I64, high: I64, routes: Forest, cost: F64) -> F64:
+    """Return the part of the cost of each of ``ones`` that each route from low to high shares."""
+    shared = shared_costs(ones, routes, low, high, cost)
+    whole = np.repeat(sum_steps(ones, cost[ones.label]), high - low)
+    return np.asarray(np.divide(shared, whole, out=np.zeros_like(shared), where=whole > 0))
+
+
+def best_overlaps(trips: Driven, routes: ChoiceSet) -> F64:
+    """Return the most that one route shares of each trip. Only the very same route gives 1."""
+    low, high = (
+        routes.first[np.searchsorted(routes.keys, trips.keys, side)] for side in ("left", "right")
+    )
+    shares = shares_of(trips.forest, low, high, routes.forest, routes.known_network().cost)
+    best = np.zeros(len(low))
+    best[high > low] = np.maximum.reduceat(shares, offsets(high - low)[:-1][high > low])
+    return np.where(chosen_routes(trips, routes) != NONE, 1.0, np.minimum(best, 1 - 1e-8))
+
+
+def route_costs(forest: Forest, network: Network) -> F64:
+    """Return what routes cost, with the penalties of their turns, as a search reports it."""
+    cost, turns = sum_steps(forest, network.cost[forest.label]), network.turns
+    if turns is not None and turns.penalty.any():
+        penalty = np.append(turns.penalty, 0.0)
+        cost += sum_turns(forest, lambda before, after: penalty[turns.find(before, after)])
+    return cost
+
+
+def as_choice_set(keys: I64, forest: Forest, network: Network, name: str) -> ChoiceSet:
+    """Make a set of any routes, given the key of each one's pair."""
+    cost = route_costs(forest, network)
+    order, (pairs, sizes) = np.lexsort((cost, keys)), np.unique(keys, return_counts=True)
+    cost, first = cost[order], offsets(sizes)
+    columns = pd.DataFrame({"cost": cost, "stretch": stretches(cost, first)})
+    forest, none = select(forest, order), np.empty(0, np.int64)
+    return ChoiceSet(
+        network.directions, pairs, first, columns, forest, none, ({"name": name},), network
+    )
+
+
+def stretches(cost: F64, first: I64) -> F64:
+    """Return each cost over the first of its pair."""
+    least = np.repeat(cost[first[:-1]], np.diff(first))
+    return np.asarray(np.divide(cost, least, out=np.where(cost > 0, np.inf, 1.0), where=least > 0))

@@ -1,0 +1,44 @@
+"""Picks the few routes of a pair that are likeliest to cover a traveller's."""
+
+import numpy as np
+
+from .arrays import F64, I64, NONE, Flags, owned
+from .jit import inlined, kernel
+
+
+@inlined
+def _best_addition(covers: Flags, open_chance: F64, own: F64, kept: Flags, size: int) -> int:
+    best, most = NONE, -1.0
+    for route in range(size):
+        gain = own[route]
+        for taken in range(size):
+            gain += open_chance[taken] * covers[taken * size + route]
+        if gain > most and not kept[route]:
+            best, most = route, gain
+    return best
+
+
+@kernel
+def _pick(first: I64, covers: Flags, open_chance: F64, own: F64, most: int, kept: Flags) -> None:
+    start = 0
+    for pair in range(len(first) - 1):
+        low, size = first[pair], first[pair + 1] - first[pair]
+        best = 0
+        for turn in range(min(most, size)):
+            if turn > 0:
+                best = _best_addition(covers[start:], open_chance[low:], own[low:], kept[low:], size)
+            kept[low + best] = True
+            for taken in range(size):
+                open_chance[low + taken] *= not covers[start + taken * size + best]
+        start += size * size
+
+
+def most_covering(first: I64, covers: Flags, chance: F64, most: int, exact: float = 1.0) -> Flags:
+    """Keep each pair's first route, then one at a time the route that adds most.
+
+    What counts is the chance that the route taken is covered, plus the chance that it is kept.
+    ``covers`` has a square for each pair: a row per route taken, a column per route kept.
+    """
+    kept = np.zeros(len(chance), np.bool_)
+    _pick(owned(first, np.int64), covers, chance.copy(), exact * chance, most, kept)
+    return kept

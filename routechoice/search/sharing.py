@@ -1,0 +1,90 @@
+"""What the routes of a pair share with each other, or with its observed trips."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import F64, I32, I64, NONE, offsets, owned
+from .forest import Forest, as_lists
+from .jit import inlined, kernel
+
+
+class Lists(NamedTuple):
+    """Route ``i`` has the labels from ``first[i]`` to ``first[i + 1]``."""
+
+    first: I64
+    label: I32
+
+
+@inlined
+def _tally(lists: Lists, route: int, uses: I32, change: int) -> None:
+    for place in range(lists.first[route], lists.first[route + 1]):
+        uses[lists.label[place]] += change
+
+
+@inlined
+def _shared(lists: Lists, route: int, cost: F64, uses: I32) -> float:
+    """Return the cost that a route has in common with the tallied one. Each use counts once."""
+    total = 0.0
+    for place in range(lists.first[route], lists.first[route + 1]):
+        label = lists.label[place]
+        uses[label] -= 1
+        total += cost[label] * (uses[label] >= 0)
+    _tally(lists, route, uses, 1)
+    return total
+
+
+@kernel
+def _share(
+    ones: Lists, others: Lists, low: I64, high: I64, cost: F64, uses: I32, shared: F64
+) -> None:
+    count = 0
+    for one in range(len(low)):
+        _tally(ones, one, uses, 1)
+        for other in range(low[one], high[one]):
+            shared[count], count = _shared(others, other, cost, uses), count + 1
+        _tally(ones, one, uses, -1)
+
+
+def shared_costs(ones: Forest, others: Forest, low: I64, high: I64, cost: F64) -> F64:
+    """Return what each of ``ones`` shares with each of the ``others`` from its low to its high."""
+    shared, uses = np.empty(offsets(high - low)[-1]), np.zeros(len(cost), np.int32)
+    lists, bounds = (Lists(*as_lists(each)) for each in (ones, others)), (low, high)
+    _share(*lists, *(owned(end, np.int64) for end in bounds), owned(cost, np.float64), uses, shared)
+    return shared
+
+
+@kernel
+def _sum_likeness(lists: Lists, first: I64, cost: F64, root: F64, load: F64, total: F64) -> None:
+    for pair in range(len(first) - 1):
+        for route in range(first[pair], first[pair + 1]):
+            for place in range(lists.first[route], lists.first[route + 1]):
+                load[lists.label[place]] += 1 / root[route]
+        for route in range(first[pair], first[pair + 1]):
+            for place in range(lists.first[route], lists.first[route + 1]):
+                total[route] += cost[lists.label[place]] * load[lists.label[place]] / root[route]
+        for place in range(lists.first[first[pair]], lists.first[first[pair + 1]]):
+            load[lists.label[place]] = 0.0
+
+
+@kernel
+def _drop_repeats(lists: Lists, last_user: I64, spare: int) -> None:
+    for route in range(len(lists.first) - 1):
+        for place in range(lists.first[route], lists.first[route + 1]):
+            label = lists.label[place]
+            if last_user[label] == route:
+                lists.label[place] = spare
+            last_user[label] = route
+
+
+def likeness(forest: Forest, first: I64, cost: F64) -> F64:
+    """Sum, over the routes of its pair, each route's shared cost over the root of both costs.
+
+    A label that a route uses twice counts once. Pair ``i`` has the routes ``first[i]:first[i + 1]``.
+    """
+    lists, cost = Lists(*as_lists(forest)), np.append(cost, 0.0)
+    _drop_repeats(lists, np.full(len(cost), NONE), len(cost) - 1)
+    whole = np.add.reduceat(cost[lists.label], lists.first[:-1])
+    root, total = np.sqrt(np.where(whole > 0, whole, 1.0)), np.zeros(len(whole))
+    _sum_likeness(lists, owned(first, np.int64), cost, root, np.zeros(len(cost)), total)
+    return np.where(whole > 0, total, 1.0)
