@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..network.weights import mix
-from ..search.arrays import F64, I32, offsets
+from ..search.arrays import F64, I32, I64, offsets
 from ..search.forest import Forest, join_forests, select, sum_steps, sum_turns
 from .choiceset import ChoiceSet, Settings
 
@@ -35,31 +35,38 @@ def fingerprints(forest: Forest) -> list[F64]:
     return [sum_steps(forest, hashed(forest.label, forest.label)), sum_turns(forest, hashed)]
 
 
-def pool(sets: Sequence[ChoiceSet]) -> ChoiceSet:
-    """Return each route of sets for one scenario once, with ``found_by`` naming its generators."""
-    generators = tuple(settings for each in sets for settings in each.generators)
+def _merge(sets: Sequence[ChoiceSet]) -> tuple[ChoiceSet, I64]:
+    """Return each route once, and where each route of the sets went."""
     forest = join_forests([each.forest for each in sets])
     key = np.concatenate([each.keys[each.pair_of_route] for each in sets])
     columns = pd.concat([each.columns for each in sets], ignore_index=True)
     route = columns.groupby([key, *fingerprints(forest)], sort=False).ngroup().to_numpy()
     merged, example = columns.groupby(route).first(), np.unique(route, return_index=True)[1]
-
-    finders = np.zeros((len(merged), len(sets)), np.bool_)
-    finders[route, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
-    teams, team = np.unique(finders, axis=0, return_inverse=True)
-    names = np.array(generator_names(generators))
-    merged["found_by"] = pd.Index(["+".join(names[members]) for members in teams], dtype="str")[
-        team
-    ]
-
     order = np.lexsort((merged["cost"].to_numpy(), key[example]))
     keys, sizes = np.unique(key[example], return_counts=True)
-    return replace(
+    whole = replace(
         sets[0],
         keys=keys,
         first=offsets(sizes),
         columns=merged.iloc[order].reset_index(drop=True),
         forest=select(forest, example[order]),
         unrouted_keys=np.setdiff1d(sets[0].unrouted_keys, keys),
-        generators=generators,
+        generators=tuple(settings for each in sets for settings in each.generators),
     )
+    return whole, np.argsort(order)[route]
+
+
+def union(sets: Sequence[ChoiceSet]) -> ChoiceSet:
+    """Return each route of sets on one network once."""
+    return _merge(sets)[0]
+
+
+def pool(sets: Sequence[ChoiceSet]) -> ChoiceSet:
+    """Return each route of sets of one generator each once, with ``found_by`` naming them."""
+    whole, route = _merge(sets)
+    finders = np.zeros((len(whole), len(sets)), np.bool_)
+    finders[route, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
+    teams, team = np.unique(finders, axis=0, return_inverse=True)
+    names = np.array(generator_names(whole.generators))
+    found_by = pd.Index(["+".join(names[members]) for members in teams], dtype="str")[team]
+    return replace(whole, columns=whole.columns.assign(found_by=found_by))

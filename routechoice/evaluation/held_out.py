@@ -8,9 +8,11 @@ from sklearn.model_selection import KFold
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import EstimationError, RouteChoiceWarning
-from ..models.fitting import fit_survey, usable_pairs
+from ..models.fitting import fit_sample
 from ..models.logit import STRAY, Logit, shares
+from ..models.observations import usable_pairs
 from ..models.result import coefficients
+from ..models.sample import survey_sample
 from ..models.surveyed import Surveyed, surveyed
 from ..models.terms import term_matrix
 from ..scenario import Scenario, require
@@ -33,17 +35,17 @@ def predict_held_out(survey: Surveyed, model: Logit, folds: int) -> Predictions:
         raise EstimationError(
             f"{len(pairs)} surveyed pairs are too few for {folds} folds. Lower folds."
         )
-    terms = term_matrix(routes, model.terms)
+    terms, sample = (
+        term_matrix(routes, model.terms),
+        survey_sample(usable_pairs(survey), model.terms),
+    )
     utility, stray = np.empty(len(routes)), np.empty((len(pairs), 1))
     for fold, (_, held) in enumerate(KFold(folds, shuffle=True, random_state=0).split(pairs), 1):
         is_held = np.isin(np.arange(len(pairs)), held)
-        rest = usable_pairs(survey.of_pairs(~is_held))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RouteChoiceWarning)  # they are about its errors
-                fit = fit_survey(
-                    rest, model, terms[np.isin(pairs, rest.counts.pairs)[survey.pair_of_route]]
-                )
+                fit = fit_sample(sample.of_pairs(pairs[~is_held]), model)
         except EstimationError as error:
             raise EstimationError(
                 f"With part {fold} of {folds} of the pairs held out: {error}"

@@ -1,75 +1,74 @@
 """``fit``: a model's coefficients from a scenario's observations."""
 
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import EstimationError, InputError, counted, warn
 from ..scenario import Scenario, require
-from ..search.arrays import F64
+from ..search.arrays import F64, NONE
 from .estimation import Estimates, UndeterminedError, maximise, standardise
-from .likelihood import CellLikelihood, Cells, survey_cells
-from .logit import STRAY, Logit
+from .likelihood import Likelihood
+from .logit import DISPERSION, RATE, STRAY, Logit
+from .observations import observe_survey, observe_trips, option, sources
 from .result import Fit
-from .surveyed import Surveyed, surveyed
-from .terms import term_matrix
+from .sample import Sample, join, trip_sample
 
-_NO_STRAY = 1e-10
+_NO_STRAY, _FIRST_STRAY_ROOT = 1e-10, 0.05
 # A first guess: a route that costs a tenth more is taken about half as often.
-_UTILITY_PER_STRETCH = -7.0
+UTILITY_PER_STRETCH, WILDEST_STRETCH = -7.0, 10.0
 
 
-def usable_pairs(survey: Surveyed) -> Surveyed:
-    """Keep the pairs that have both routes and travellers."""
-    travellers: F64 = survey.counts.seen.sum(axis=1)
-    is_routed = np.isin(survey.counts.pairs, survey.routes.keys)
-    return survey.of_pairs(is_routed & (travellers > 0))
+def _starts(sample: Sample, terms: F64, offset: F64, extras: list[str]) -> list[F64]:
+    wanted = UTILITY_PER_STRETCH * np.minimum(sample.stretch, WILDEST_STRETCH) - offset
+    guess, cells = np.linalg.solve(terms.T @ terms, terms.T @ wanted), sample.cells
+    rest = [_FIRST_STRAY_ROOT] * (STRAY in extras)
+    if RATE in extras:
+        sizes = np.diff(sample.first)
+        mass = cells.members @ (1 / sizes.repeat(sizes)) + cells.exposure * _FIRST_STRAY_ROOT**2
+        rest.append(np.log(sample.travellers.sum() / (mass @ cells.demand)))
+    return [np.append(guess, rest), np.append(0 * guess, rest)]
 
 
-def warn_of_unrouted(survey: Surveyed) -> None:
-    travellers: F64 = survey.counts.seen.sum(axis=1)
-    lost = travellers[~np.isin(survey.counts.pairs, survey.routes.keys) & (travellers > 0)]
-    if len(lost):
-        warn(
-            f"The fit leaves out {counted(lost.sum(), 'traveller')} of "
-            f"{counted(len(lost), 'pair')} with no route. The list of unrouted pairs says why."
-        )
+def _attempt(
+    sample: Sample, terms: F64, offset: F64, model: Logit, counts: str, stray: float | None
+) -> Estimates:
+    extras = [STRAY] * (stray is None) + [RATE] * (counts != "shares")
+    likelihood = Likelihood(sample, terms, offset, extras, stray or 0.0)
+    estimates = maximise(likelihood, _starts(sample, terms, offset, extras), model.free + extras)
+    if counts != "negative_binomial":
+        return estimates
+    seen, mean = sample.cells.weight, likelihood.means(estimates.values)
+    dispersion = ((seen - mean) ** 2 - seen).sum() / (mean @ mean)
+    if dispersion <= 0:  # then the likelihood falls as the dispersion leaves zero
+        return estimates
+    likelihood = Likelihood(sample, terms, offset, [*extras, DISPERSION], stray or 0.0)
+    start = np.append(estimates.values, np.log(dispersion))
+    try:
+        return maximise(likelihood, [start], [*estimates.names, DISPERSION])
+    except UndeterminedError:  # too near zero to tell
+        return estimates
 
 
-def _telling_pairs(survey: Surveyed) -> int:
-    """Count the pairs whose routes do not all pass the same stations."""
-    passing = survey.by_case(np.add, np.ones(len(survey.routes)))
-    return int(
-        ((passing > 0) & (passing < np.diff(survey.routes.first)[:, None])).any(axis=1).sum()
-    )
-
-
-def _estimate(routes: ChoiceSet, terms: F64, offset: F64, cells: Cells, model: Logit) -> Estimates:
-    stray, strays = (
-        model.fixed.get(STRAY),
-        cells.weight[(cells.members.sum(axis=1) == 0) & (cells.weight > 0)],
-    )
+def _estimate(sample: Sample, terms: F64, offset: F64, model: Logit, counts: str) -> Estimates:
+    cells = sample.cells
+    stray = model.fixed.get(STRAY, None if len(cells.weight) else 0.0)
+    strays = cells.weight[(cells.members.sum(axis=1) == 0) & (cells.weight > 0)]
     if stray == 0 and len(strays):
         raise EstimationError(
             f"The stray share is fixed at 0, but {counted(strays.sum(), 'traveller')} passed a "
             "station that none of their routes passes. Let it be estimated."
         )
-    stretch = routes.columns["stretch"].to_numpy()
-    guess = np.linalg.solve(terms.T @ terms, terms.T @ (_UTILITY_PER_STRETCH * stretch - offset))
-
-    def attempt(stray: float | None) -> Estimates:
-        likelihood = CellLikelihood(terms, offset, routes.first, cells, stray)
-        root, names = ([0.05], [*model.free, STRAY]) if stray is None else ([], model.free)
-        if not names:
-            raise InputError("Every coefficient is fixed, so there is nothing to fit. Free one.")
-        return maximise(likelihood, [np.append(guess, root), np.append(0 * guess, root)], names)
-
     try:
-        return attempt(stray)
+        return _attempt(sample, terms, offset, model, counts, stray)
     except UndeterminedError:
         if stray is not None or len(strays) or not model.free:
             raise
-        estimates = attempt(0.0)
+        estimates = _attempt(sample, terms, offset, model, counts, 0.0)
         warn(
             "The survey cannot tell strays from choice, and saw nobody off the routes, so the "
             "stray share is set to 0."
@@ -78,48 +77,95 @@ def _estimate(routes: ChoiceSet, terms: F64, offset: F64, cells: Cells, model: L
 
 
 def _in_user_terms(
-    estimates: Estimates, scale: F64, model: Logit
+    estimates: Estimates, scale: F64, model: Logit, names: list[str]
 ) -> tuple[pd.Series, pd.DataFrame]:
-    names, free, values = [*model.terms, STRAY], model.free, estimates.values[: len(scale)] / scale
-    slope = 1 / scale
-    if len(estimates.values) > len(scale) and (root := estimates.values[-1]) ** 2 > _NO_STRAY:
-        free, values, slope = [*free, STRAY], np.append(values, root**2), np.append(slope, 2 * root)
-    params = pd.Series({STRAY: 0.0, **model.fixed, **dict(zip(free, values, strict=True))})
-    covariance = estimates.covariance[: len(free), : len(free)] * np.outer(slope, slope)
-    return params[names], pd.DataFrame(covariance, free, free).reindex(index=names, columns=names)
+    values, slope = estimates.values.copy(), np.append(1 / scale, estimates.values[len(scale) :])
+    values[: len(scale)] /= scale
+    for at, name in enumerate(estimates.names[len(scale) :], len(scale)):
+        if name != STRAY:
+            values[at] = slope[at] = np.exp(values[at])
+        elif values[at] ** 2 > _NO_STRAY:
+            values[at], slope[at] = values[at] ** 2, 2 * values[at]
+        else:
+            values[at], slope[at] = 0.0, np.nan
+    known = {**model.fixed, **dict(zip(estimates.names, values, strict=True))}
+    covariance = estimates.covariance * np.outer(slope, slope)
+    index = pd.Index(list(map(str, estimates.names)))
+    return (
+        pd.Series({str(name): known.get(name, 0.0) for name in names}),
+        pd.DataFrame(covariance, index, index).reindex(index=names, columns=names),
+    )
 
 
-def fit_survey(survey: Surveyed, model: Logit, terms: F64 | None = None) -> Fit:
-    """Fit to pairs that all have routes and travellers. ``terms`` saves working them out again."""
-    routes, telling = survey.routes, _telling_pairs(survey)
-    terms = term_matrix(routes, model.terms) if terms is None else terms
-    if len(routes) == 0 or (model.free and (telling == 0 or len(survey.counts.stations) < 2)):
+def _check_telling(sample: Sample, model: Logit) -> None:
+    if sample.travellers.sum() + sample.chosen.sum() > 0 and (
+        sample.is_telling.any() or not model.free
+    ):
+        return
+    if len(sample.cells.weight):
         raise EstimationError(
             "The stations tell no routes apart, so the survey cannot identify the model. That "
             "takes two or more stations, and pairs of which some routes pass a station and "
             "others do not. Add stations, or generate more routes."
         )
-    is_free = np.isin(model.terms, model.free)
+    raise EstimationError(
+        "No observation is of a pair with two or more routes to choose from, so nothing "
+        "identifies the model. Generate more routes."
+    )
+
+
+def fit_sample(sample: Sample, model: Logit, counts: str = "shares") -> Fit:
+    """Fit a model to a sample that holds all its terms."""
+    _check_telling(sample, model)
+    terms, is_free = sample.of_terms(model.terms).terms, np.isin(model.terms, model.free)
     offset = terms @ np.array([model.fixed.get(term, 0.0) for term in model.terms])
-    scaled, scale = standardise(terms[:, is_free], routes.first, model.free)
-    estimates = _estimate(routes, scaled, offset, survey_cells(survey), model)
-    params, covariance = _in_user_terms(estimates, scale, model)
-    clusters = telling if model.free else len(routes.keys)
-    if clusters <= len(estimates.values):
+    scaled, scale = standardise(terms[:, is_free], sample.first, model.free)
+    estimates = _estimate(sample, scaled, offset, model, counts)
+
+    pairs, trips, has_survey = np.unique(sample.keys), sample.chosen.sum(), len(sample.cells.weight)
+    extras = {"shares": [STRAY], "poisson": [STRAY, RATE]}.get(counts, [STRAY, RATE, DISPERSION])
+    names = [*map(str, model.terms), *(extras if has_survey else [])]
+    params, covariance = _in_user_terms(estimates, scale, model, names)
+    clusters = len(np.unique(sample.keys[sample.is_telling]) if model.free else pairs)
+    if has_survey and clusters <= len(estimates.values):
         warn(
             f"Only {counted(clusters, 'pair')} can tell routes apart: too few for standard errors."
         )
         covariance *= np.nan
-    travellers = float(survey.counts.seen.sum())
+    data = b"".join(part.tobytes() for part in (sample.first, sample.chosen, sample.cells.weight))
     return Fit(
-        model, params, covariance, estimates.llf, travellers, len(routes.keys), max(clusters - 1, 1)
+        *(model, params, covariance, estimates.llf, float(sample.travellers.sum() + trips)),
+        pair_count=len(pairs),
+        df_resid=max(clusters - 1 if has_survey else int(trips) - len(model.free), 1),
+        on=("survey",) * bool(has_survey) + ("trips",) * bool(trips),
+        counts=counts,
+        trips=int(trips),
+        fingerprint=hashlib.sha256(data).hexdigest()[:16],
     )
 
 
-def fit(scenario: Scenario, routes: ChoiceSet, model: Logit, *, on: str | None = None) -> Fit:
+def fit(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    model: Logit,
+    *,
+    on: str | Sequence[str] | None = None,
+    counts: str = "shares",
+    unreproduced: str = "add",
+) -> Fit:
     """Fit a model to the scenario's observations by maximum likelihood.
 
-    The demand is taken as unknown: what counts is how each pair's travellers split over the stations.
+    Parameters
+    ----------
+    on
+        ``"survey"``, ``"trips"`` or ``"both"``. By default, whatever the scenario holds.
+    counts
+        What the survey tells. With ``"shares"`` the demand is unknown, and what counts is how each
+        pair's travellers split over the stations. ``"poisson"`` and ``"negative_binomial"`` fit the
+        counts themselves to the scenario's demand, with a free ``sampling_rate``.
+    unreproduced
+        Whether to ``"add"`` a trip that is none of the routes to its pair's, or to
+        ``"leave_out"`` such a trip.
 
     Raises
     ------
@@ -127,8 +173,16 @@ def fit(scenario: Scenario, routes: ChoiceSet, model: Logit, *, on: str | None =
         If the observations cannot identify the model, or the fit does not converge.
     """
     require("model", model, Logit, "Logit([...])")
-    if on not in (None, "survey"):
-        raise InputError(f"on is {on!r}. Set it to 'survey'.")
-    survey = surveyed(scenario, routes)
-    warn_of_unrouted(survey)
-    return fit_survey(usable_pairs(survey), model)
+    used, parts, added, left_out = sources(scenario, on), [], 0, 0
+    option("counts", counts, ("shares", "poisson", "negative_binomial"))
+    option("unreproduced", unreproduced, ("add", "leave_out"))
+    if "survey" in used:
+        parts.append(observe_survey(scenario, routes, model.terms, counts))
+    elif counts != "shares":
+        raise InputError(f"counts is {counts!r}, but the fit uses no survey. Leave counts out.")
+    if "trips" in used:
+        _, offered, taken, added = observe_trips(scenario, routes, unreproduced)
+        parts.append(trip_sample(offered, taken, model.terms))
+        left_out = int((taken == NONE).sum())
+    made = fit_sample(join(parts), model, counts)
+    return replace(made, trips_added=added, trips_left_out=left_out)

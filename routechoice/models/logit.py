@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..search.arrays import F64, I64
 from ..settings import number
 
-STRAY = "stray"
+STRAY, RATE, DISPERSION = EXTRAS = "stray", "sampling_rate", "dispersion"
 
 
 @dataclass(frozen=True, init=False)
@@ -20,7 +20,7 @@ class Logit:
     ----------
     terms
         Numeric link columns, each summed along the route, or route attributes such as
-        ``log_cost`` and ``log_path_size``.
+        ``log_cost``, ``log_path_size``, ``commonality`` and ``left_turns``.
     fixed
         Coefficients that are given rather than estimated, by term. ``"stray"`` fixes the chance
         that a survey station sees a traveller who is on none of the routes.
@@ -33,13 +33,15 @@ class Logit:
         names = None if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
         if names is None or not all(isinstance(name, str) for name in names):
             raise InputError(f"terms is {terms!r}. Give a list of names, such as ['time'].")
-        if len(set(names)) < len(names) or STRAY in names:
-            raise InputError(f"terms is {names!r}. Name each term once, and leave out {STRAY!r}.")
+        if len(set(names)) < len(names) or set(names) & set(EXTRAS):
+            raise InputError(f"terms is {names!r}. Name each term once, and leave out {EXTRAS}.")
         if fixed is not None and not isinstance(fixed, Mapping):
             raise InputError(f"fixed is {fixed!r}. Map terms to their coefficients.")
         values = {name: number(f"The fixed {name}", value) for name, value in (fixed or {}).items()}
         number(f"The fixed {STRAY}", values.get(STRAY, 0), least=0, most=1)
         names += [name for name in values if name not in (*names, STRAY)]
+        if RATE in values or DISPERSION in values:
+            raise InputError(f"{RATE} and {DISPERSION} are always estimated. Do not fix them.")
         if not names:
             raise InputError("terms is empty. Name at least one, such as 'log_cost'.")
         self.__dict__.update(terms=tuple(names), _fixed=tuple(sorted(values.items())))
@@ -67,3 +69,9 @@ def shares(utility: F64, first: I64) -> F64:
     """Return each route's probability. Pair ``i`` has the routes ``first[i]:first[i + 1]``."""
     odds = np.exp(utility - per_pair(np.maximum, utility, first))
     return odds / per_pair(np.add, odds, first)
+
+
+def log_shares(utility: F64, first: I64) -> F64:
+    """Return the log of each route's probability, which stays exact where that underflows."""
+    behind = utility - per_pair(np.maximum, utility, first)
+    return behind - np.log(np.add.reduceat(np.exp(behind), first[:-1])).repeat(np.diff(first))

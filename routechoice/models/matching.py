@@ -9,7 +9,7 @@ from ..driven import Driven
 from ..errors import InputError, counted, listing, warn
 from ..network.network import Network
 from ..scenario import Scenario, require
-from ..search.arrays import F64, I64, NONE, offsets
+from ..search.arrays import F64, I64, NONE, offsets, ranges
 from ..search.forest import Forest, select, sum_steps, sum_turns
 from ..search.sharing import shared_costs
 
@@ -49,11 +49,26 @@ def shares_of(ones: Forest, low: I64, high: I64, routes: Forest, cost: F64) -> F
     return np.asarray(np.divide(shared, whole, out=np.zeros_like(shared), where=whole > 0))
 
 
+def _offered(trips: Driven, routes: ChoiceSet) -> tuple[I64, I64]:
+    """Return where the routes of each trip's pair begin and end."""
+    low, high = np.searchsorted(routes.keys, [trips.keys, trips.keys + 1])
+    return routes.first[low], routes.first[high]
+
+
+def nearest_routes(trips: Driven, routes: ChoiceSet) -> I64:
+    """Return the route that differs from each trip by the least cost, or ``NONE`` if none is there."""
+    (low, high), cost = _offered(trips, routes), routes.known_network().cost
+    route, trip = ranges(low, high - low), np.repeat(np.arange(len(low)), high - low)
+    shared = shared_costs(trips.forest, routes.forest, low, high, cost)
+    differing = sum_steps(routes.forest, cost[routes.forest.label])[route] - 2 * shared
+    nearest = np.append(route[np.lexsort((differing, trip))], NONE)[offsets(high - low)[:-1]]
+    taken = chosen_routes(trips, routes)
+    return np.where((taken == NONE) & (high > low), nearest, taken)
+
+
 def best_overlaps(trips: Driven, routes: ChoiceSet) -> F64:
     """Return the most that one route shares of each trip. Only the very same route gives 1."""
-    low, high = (
-        routes.first[np.searchsorted(routes.keys, trips.keys, side)] for side in ("left", "right")
-    )
+    low, high = _offered(trips, routes)
     shares = shares_of(trips.forest, low, high, routes.forest, routes.known_network().cost)
     best = np.zeros(len(low))
     best[high > low] = np.maximum.reduceat(shares, offsets(high - low)[:-1][high > low])
@@ -69,16 +84,14 @@ def route_costs(forest: Forest, network: Network) -> F64:
     return cost
 
 
-def as_choice_set(keys: I64, forest: Forest, network: Network, name: str) -> ChoiceSet:
+def as_choice_set(keys: I64, forest: Forest, network: Network) -> ChoiceSet:
     """Make a set of any routes, given the key of each one's pair."""
     cost = route_costs(forest, network)
     order, (pairs, sizes) = np.lexsort((cost, keys)), np.unique(keys, return_counts=True)
     cost, first = cost[order], offsets(sizes)
     columns = pd.DataFrame({"cost": cost, "stretch": stretches(cost, first)})
     forest, none = select(forest, order), np.empty(0, np.int64)
-    return ChoiceSet(
-        network.directions, pairs, first, columns, forest, none, ({"name": name},), network
-    )
+    return ChoiceSet(network.directions, pairs, first, columns, forest, none, (), network)
 
 
 def stretches(cost: F64, first: I64) -> F64:

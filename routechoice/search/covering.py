@@ -26,19 +26,21 @@ def _pick(first: I64, covers: Flags, open_chance: F64, own: F64, most: int, kept
         best = 0
         for turn in range(min(most, size)):
             if turn > 0:
-                best = _best_addition(covers[start:], open_chance[low:], own[low:], kept[low:], size)
+                best = _best_addition(
+                    covers[start:], open_chance[low:], own[low:], kept[low:], size
+                )
             kept[low + best] = True
             for taken in range(size):
                 open_chance[low + taken] *= not covers[start + taken * size + best]
         start += size * size
 
 
-def most_covering(first: I64, covers: Flags, chance: F64, most: int, exact: float = 1.0) -> Flags:
+def most_covering(first: I64, covers: Flags, chance: F64, most: int) -> Flags:
     """Keep each pair's first route, then one at a time the route that adds most.
 
     What counts is the chance that the route taken is covered, plus the chance that it is kept.
     ``covers`` has a square for each pair: a row per route taken, a column per route kept.
     """
     kept = np.zeros(len(chance), np.bool_)
-    _pick(owned(first, np.int64), covers, chance.copy(), exact * chance, most, kept)
+    _pick(owned(first, np.int64), covers, chance.copy(), owned(chance, np.float64), most, kept)
     return kept

@@ -90,7 +90,11 @@ def _eliminate(
         stride = _stride(count)
         for turn in range(count):
             known = found.counts[ROUTES]
-            if known - found.counts[PAIR_START] == most or misses == patience or not has_room(found):
+            if (
+                known - found.counts[PAIR_START] == most
+                or misses == patience
+                or not has_room(found)
+            ):
                 return
             if not _draft_child(roads, found, tree, low, high, (turn + 1) * stride % count, size):
                 continue

@@ -6,13 +6,14 @@ from .jit import inlined, kernel
 from .pairing import Pairs
 from .rerouting import PAIR_START, ROUTES, Found, Roads, find_route, guide, has_room
 
-_TIE_BREAKER_BITS = 24
+_WEIGHT_BITS, _LEAST_TIE_BREAKER_BITS = 44, 12
 
 
 def with_headroom(graph: Graph) -> Graph:
     """Lighten the weights of a small graph, which fill their 64 bits, so that they can grow."""
-    shift = graph.units.noise.bit_length() - _TIE_BREAKER_BITS
-    if shift <= 1:
+    excess = int(graph.weight.mean()).bit_length() - _WEIGHT_BITS if len(graph.weight) else 0
+    shift = min(excess, graph.units.noise.bit_length() - _LEAST_TIE_BREAKER_BITS)
+    if shift <= 0:
         return graph
     weight = (graph.weight >> shift) + 1
     return make_graph(graph.tail, graph.head, weight, graph.cost, graph.is_via, graph.units)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import F64, I32, I64, NONE, offsets, owned
+from .arrays import F64, I32, I64, NONE, Flags, offsets, owned
 from .forest import Forest, as_lists
 from .jit import inlined, kernel
 
@@ -77,10 +77,17 @@ def _drop_repeats(lists: Lists, last_user: I64, spare: int) -> None:
             last_user[label] = route
 
 
+def has_repeats(lists: Lists, labels: int) -> Flags:
+    """Tell which routes use a label twice."""
+    marked = Lists(owned(lists.first, np.int64), lists.label.astype(np.int32))
+    _drop_repeats(marked, np.full(labels, NONE), labels)
+    return np.diff(offsets(marked.label == labels)[marked.first]) > 0
+
+
 def likeness(forest: Forest, first: I64, cost: F64) -> F64:
     """Sum, over the routes of its pair, each route's shared cost over the root of both costs.
 
-    A label that a route uses twice counts once. Pair ``i`` has the routes ``first[i]:first[i + 1]``.
+    A label used twice counts once. Pair ``i`` has the routes ``first[i]:first[i + 1]``.
     """
     lists, cost = Lists(*as_lists(forest)), np.append(cost, 0.0)
     _drop_repeats(lists, np.full(len(cost), NONE), len(cost) - 1)

@@ -1,0 +1,1 @@
+"""Calibration: choosing generators and models by how they predict pairs that they did not see."""

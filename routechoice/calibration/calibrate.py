@@ -1,0 +1,179 @@
+"""``calibrate``: which generator and model predict best for pairs that they have not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+from ..choicesets.generator import Generator
+from ..errors import EstimationError, InputError, counted, warn
+from ..evaluation.coverage import curve_of
+from ..models.logit import Logit
+from ..models.observations import sources
+from ..models.result import Fit
+from ..progress import log, working
+from ..scenario import Scenario
+from ..search.arrays import I64
+from ..settings import number, whole_number
+from .candidates import wide_generators
+from .contenders import checked_generators, checked_models, model_name, routes_name
+from .evidence import Evidence
+from .trials import Bench, Recipe, Trial
+
+MOST_K = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """What ``calibrate`` chose, and the held-out scores that it went by.
+
+    Its public attributes are ``generator``, ``fit``, ``table`` and ``curves``.
+    """
+
+    generator: Generator
+    fit: Fit
+    table: pd.DataFrame
+    """A row for each trial. Each score has a 95% interval, in ``_lower`` and ``_upper``."""
+    curves: pd.DataFrame
+    """With trips, the held-out coverage of each ``trial`` at each ``overlap``."""
+    settings: dict[str, Any]
+
+    def __repr__(self) -> str:
+        chosen = self.table[self.table["chosen"]].iloc[0]
+        return f"<Calibration: {chosen['routes']}; {chosen['model']}; best of {len(self.table)}>"
+
+
+def _evidence(scenario: Scenario, on: str | Sequence[str] | None) -> Evidence:
+    used, counts, trips = sources(scenario, on), scenario.counts, scenario.driven
+    keys = [] if counts is None else [counts.pairs]
+    keys += [] if trips is None else [trips.keys]
+    return Evidence(counts, trips, used, np.unique(np.concatenate(keys)))
+
+
+def _split(keys: I64, folds: int, seed: int) -> list[I64]:
+    if len(keys) < whole_number("folds", folds, least=2):
+        raise InputError(
+            f"folds is {folds}, but the observations are of {counted(len(keys), 'pair')}. Lower "
+            "folds, or add observations."
+        )
+    state = whole_number("seed", seed, least=0) % 2**32
+    splits = KFold(int(folds), shuffle=True, random_state=state).split(keys)
+    return [keys[held] for _, held in splits]
+
+
+def _try_all(
+    bench: Bench,
+    folds: list[I64],
+    pooled: list[Recipe],
+    generators: list[Generator],
+    spreads: list[float],
+) -> list[Trial]:
+    """Choose the model first, then the spread, and then search again with both."""
+
+    def tried(recipes: list[Recipe]) -> list[Trial]:
+        for recipe in recipes:
+            log.info("Trying %s with %s", routes_name(recipe), model_name(recipe))
+            trials.append(bench.cross_validate(recipe, folds))
+        return trials
+
+    def likeliest(among: list[Trial]) -> Recipe:
+        sound = [trial for trial in among if trial.failure is None]
+        if not sound:
+            raise EstimationError(f"No model could be fitted in every fold. {among[0].failure}")
+        return max(sound, key=lambda trial: bench.evidence.likelihood(trial.scores)).recipe
+
+    trials: list[Trial] = []
+    plain = likeliest(tried(pooled))
+    learned = likeliest(tried([plain._replace(spread=spread) for spread in spreads]))
+    tried([learned._replace(searches_again=True)])
+    count = len(trials)
+    tried([plain._replace(sources=(generator,)) for generator in generators])
+    return trials[count:] + trials[:count]
+
+
+def _row(trial: Trial, is_chosen: bool) -> dict[str, object]:
+    recipe, sizes = trial.recipe, trial.predicted.sizes
+    row = {"routes": routes_name(recipe), "model": model_name(recipe), "chosen": is_chosen}
+    row["routes_per_pair"] = np.nan if trial.failure else sizes[sizes > 0].mean()
+    for name, (value, lower, upper) in trial.scores.items():
+        ends = (lower, upper) if name.endswith("llf") else np.clip([lower, upper], 0, 1)
+        row |= {name: value, f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+    return row
+
+
+def _tables(trials: list[Trial], best: Trial, evidence: Evidence) -> list[pd.DataFrame]:
+    index = pd.RangeIndex(1, len(trials) + 1, name="trial")
+    table = pd.DataFrame([_row(trial, trial is best) for trial in trials], index)
+    table["failure"] = pd.array([trial.failure for trial in trials], dtype="str")
+    if (trips := evidence.trips) is None:
+        return [table, pd.DataFrame(columns=["trial", "overlap", "coverage", "lower", "upper"])]
+    curves = {
+        place: curve_of(trial.predicted.best_overlap, trips.keys)
+        for place, trial in enumerate(trials, 1)
+        if trial.failure is None
+    }
+    return [table, pd.concat(curves, names=["trial"]).reset_index(0).reset_index(drop=True)]
+
+
+def calibrate(
+    scenario: Scenario,
+    *,
+    k: int = 10,
+    generators: Sequence[Generator] | None = None,
+    models: Sequence[Logit | Sequence[str]] | None = None,
+    spreads: Sequence[float] = (1, 2, 4),
+    on: str | Sequence[str] | None = None,
+    overlap: float = 0.8,
+    folds: int = 5,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Calibration:
+    """Choose a generator and a model by cross-validation, with whole pairs held out.
+
+    It compares the models on a wide pool of routes, learns which links drivers favour, searches
+    again on the fitted cost, and sets the result beside each generator alone. With trips it chooses
+    by coverage, and with a survey alone by log-likelihood.
+
+    Parameters
+    ----------
+    k
+        The most routes for a pair, from 2 to 100.
+    generators
+        Those to compare alone, and to add to the pool.
+    models
+        Each is a ``Logit`` or a list of terms. By default, the multinomial, path-size and C-logit
+        on the network's cost, the number of links and, given angles, the turns.
+    spreads
+        The shrinkages to try: how much link preferences may add to a typical route's utility, as a
+        standard deviation. With none, no preferences are learned.
+    on
+        What to learn from, as for ``fit``. Whatever the scenario holds is scored.
+    overlap
+        As for ``coverage``.
+    folds, seed
+        How many parts the pairs are split into, and the seed of that split.
+    """
+    evidence = _evidence(scenario, on)
+    k = int(number("k", whole_number("k", k, least=2), most=MOST_K))
+    overlap, parts = number("overlap", overlap, above=0, most=1), _split(evidence.keys, folds, seed)
+    if isinstance(spreads, str) or not isinstance(spreads, Sequence):
+        raise InputError(f"spreads is {spreads!r}. Give a list, such as [1, 2, 4].")
+    widths = sorted({number("One of spreads", spread, above=0, most=100) for spread in spreads})
+    alone = checked_generators(generators, k)
+    pool = tuple(dict.fromkeys([*wide_generators(k), *([] if generators is None else alone)]))
+    pooled = [Recipe(pool, model) for model in checked_models(models, scenario.network)]
+    with working(threads) as workers:
+        bench = Bench(scenario.network, evidence, k, overlap, workers)
+        trials = _try_all(bench, parts, pooled, alone, widths)
+        sound = [trial for trial in trials if trial.failure is None]
+        best = max(sound, key=lambda trial: evidence.merit(trial.scores))
+        generator, fit, _ = bench.train(best.recipe, evidence.keys)
+    held = [term for term in best.recipe.model.free if term not in fit.model.free]
+    if held and models is not None:
+        warn(f"The chosen routes do not determine {', '.join(held)}, so the fit fixes that.")
+    settings = {"k": k, "on": evidence.on, "overlap": overlap, "folds": len(parts), "seed": seed}
+    table, curves = _tables(trials, best, evidence)
+    return Calibration(generator, fit, table, curves, settings | {"pairs": len(evidence.keys)})

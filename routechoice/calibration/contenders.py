@@ -1,0 +1,74 @@
+"""The generators and models that a calibration compares, and their names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..choicesets.bfsle import BFSLE
+from ..choicesets.cvp import CVP
+from ..choicesets.generator import Generator
+from ..choicesets.link_penalty import LinkPenalty
+from ..errors import InputError
+from ..models.logit import Logit
+from ..models.terms import check_terms
+from ..network.angles import TURN_KINDS
+from ..network.network import Network
+from .trials import Recipe
+
+
+def default_models(network: Network) -> list[Logit]:
+    """Return the multinomial, path-size and C-logit on what every network has."""
+    terms, turns = [*network.cost_terms, "link_count"], network.turns
+    if network.has_geometry or (turns is not None and not np.isnan(turns.angle).all()):
+        terms += TURN_KINDS
+    if turns is not None and turns.penalty.any() and not network.table.has("cost"):
+        terms = ["cost", *terms[len(network.cost_terms) :]]
+    overlaps: list[list[str]] = [[], ["log_path_size"], ["commonality"]]
+    return [Logit(dict.fromkeys([*terms, *more])) for more in overlaps]
+
+
+def checked_models(models: Sequence[Logit | Sequence[str]] | None, network: Network) -> list[Logit]:
+    if models is None:
+        return default_models(network)
+    if not isinstance(models, list | tuple) or not models:
+        raise InputError(f"models is {models!r}. Give a list, such as [['time'], ['log_cost']].")
+    checked = [model if isinstance(model, Logit) else Logit(model) for model in models]
+    for model in checked:
+        check_terms(model.terms, network, [])
+    return list(dict.fromkeys(checked))
+
+
+def checked_generators(generators: Sequence[Generator] | None, k: int) -> list[Generator]:
+    if generators is None:
+        return [BFSLE(k), LinkPenalty(k), CVP(k)]
+    if not isinstance(generators, list | tuple) or not all(
+        isinstance(each, Generator) for each in generators
+    ):
+        raise InputError(
+            f"generators is {generators!r}. Give a list, such as [BFSLE(10), REVC(0.1, 1.5)]. In "
+            "a scenario file, give each its own section."
+        )
+    return list(dict.fromkeys(generators))
+
+
+def _generator_name(generator: Generator) -> str:
+    """Leave out the settings that are at their defaults, but for the size."""
+    settings = generator.settings()
+    name, kind = settings.pop("name"), type(generator)
+    shown = {
+        key: it for key, it in settings.items() if key == "k" or it != getattr(kind, key, None)
+    }
+    return f"{name}({', '.join(f'{key}={value}' for key, value in shown.items())})"
+
+
+def routes_name(recipe: Recipe) -> str:
+    if len(recipe.sources) == 1:
+        return _generator_name(recipe.sources[0])
+    return "Pool, searched again" if recipe.searches_again else "Pool"
+
+
+def model_name(recipe: Recipe) -> str:
+    learned = [f"link_preference (spread {recipe.spread:g})"] if recipe.spread else []
+    fixed = recipe.model.fixed
+    terms = [f"{term} = {fixed[term]:g}" if term in fixed else term for term in recipe.model.terms]
+    return ", ".join([*terms, *learned])

@@ -1,0 +1,72 @@
+"""The generator that a calibration returns."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..choicesets.choiceset import Settings
+from ..choicesets.generator import Batch, Generator, Request
+from ..models.logit import Logit
+from ..models.preference import preference_among
+from ..search.forest import relabel
+from .candidates import Pool, fitted_search, gather
+from .costs import plain
+
+_PAIRS_AT_ONCE = 2048
+
+
+def _describe(model: Logit) -> Settings:
+    described: Settings = {str(term): model.fixed[term] for term in model.terms}
+    if (term := preference_among(model.terms)) is not None:
+        described[str(term)] = hashlib.sha256(term.table.to_csv().encode()).hexdigest()[:16]
+    return described
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibrated(Generator):
+    """Pools other generators' routes, and keeps the ``k`` that a model expects to cover most."""
+
+    k: int
+    overlap: float
+    sources: tuple[Generator, ...]
+    ranking: Logit
+    searching: Logit | None = None
+    """The model on whose cost more routes are searched for."""
+
+    def __repr__(self) -> str:
+        again = "" if self.searching is None else " and a search on the fitted cost"
+        return f"<Calibrated: the best {self.k} of {', '.join(map(repr, self.sources))}{again}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Calibrated) and self.settings() == other.settings()
+
+    def __hash__(self) -> int:
+        return hash((self.k, self.sources))
+
+    def settings(self) -> Settings:
+        return {
+            "name": type(self).__name__,
+            "k": self.k,
+            "overlap": self.overlap,
+            "sources": [each.settings() for each in self.sources],
+            "ranking": _describe(self.ranking),
+            "searching": self.searching and _describe(self.searching),
+        }
+
+    def search(self, request: Request) -> Iterator[Batch]:
+        network, searched = request.network, plain(request.network)
+        searches = [(searched, each) for each in self.sources]
+        if self.searching is not None:
+            searches.append(fitted_search(network, self.searching, self.k))
+        keys = request.origins.astype(np.int64) * len(network.nodes) + request.destinations
+        order, unchanged = np.argsort(keys), np.arange(len(network.cost), dtype=np.int32)
+        for start in range(0, len(keys), _PAIRS_AT_ONCE):
+            rows = order[start : start + _PAIRS_AT_ONCE]
+            pool = Pool(gather(network, keys[rows], searches, request.workers), self.overlap)
+            routes = pool.best(self.ranking, self.k)
+            pair = rows[np.searchsorted(keys[rows], routes.keys)][routes.pair_of_route]
+            request.watch(pair)
+            # Relabelling sheds the steps of the routes that were not kept.
+            yield Batch(pair, routes.columns, relabel(routes.forest, unchanged))

@@ -1,0 +1,46 @@
+"""``coverage``: the share of observed trips that a choice set reproduces."""
+
+import numpy as np
+import pandas as pd
+
+from ..choicesets.choiceset import ChoiceSet, within
+from ..models.matching import best_overlaps, searched_trips
+from ..scenario import Scenario
+from ..search.arrays import F64, I64
+from ..settings import number
+from .means import pair_mean
+
+
+def is_covered(best: F64, overlap: float) -> F64:
+    """Return 1 for each trip whose best route shares enough of it, and else 0."""
+    return within(pd.Series(best), least=overlap).astype(np.float64)
+
+
+def trip_overlaps(scenario: Scenario, routes: ChoiceSet) -> tuple[F64, I64]:
+    """Return the most that one route shares of each trip, and the trips' pairs."""
+    trips, routes = searched_trips(scenario, routes)
+    return best_overlaps(trips, routes), trips.keys
+
+
+def coverage(scenario: Scenario, routes: ChoiceSet, *, overlap: float = 0.8) -> float:
+    """Return the share of the scenario's trips that the routes cover.
+
+    A trip is covered if one route of its pair shares at least ``overlap`` of its links' cost.
+    With ``overlap=1``, a route must be the trip, link for link.
+    """
+    least = number("overlap", overlap, above=0, most=1)
+    return float(is_covered(trip_overlaps(scenario, routes)[0], least).mean())
+
+
+def curve_of(best: F64, keys: I64) -> pd.DataFrame:
+    overlaps = np.arange(1, 101) / 100
+    rows = [(least, *pair_mean(is_covered(best, least), keys)) for least in overlaps]
+    return pd.DataFrame(rows, columns=["overlap", "coverage", "lower", "upper"]).clip(0, 1)
+
+
+def coverage_curve(scenario: Scenario, routes: ChoiceSet) -> pd.DataFrame:
+    """Return the ``coverage`` at each ``overlap`` from 0.01 to 1.
+
+    ``lower`` and ``upper`` bound its 95% interval, which is clustered by pair.
+    """
+    return curve_of(*trip_overlaps(scenario, routes))

@@ -1,0 +1,121 @@
+"""Chooses what a fit uses of a scenario's survey and trips, and says what it leaves out."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.pooling import union
+from ..driven import Driven
+from ..errors import InputError, counted, listing, warn
+from ..scenario import Scenario, require
+from ..search.arrays import F64, I64, NONE
+from .matching import as_choice_set, chosen_routes, searched_trips
+from .sample import Sample, survey_sample
+from .surveyed import Surveyed, surveyed
+
+
+def option(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}. Set it to one of {listing(map(repr, choices))}.")
+    return value
+
+
+def sources(scenario: Scenario, on: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Return which of "survey" and "trips" to use."""
+    require("scenario", scenario, Scenario, "Scenario(network, ...)")
+    held = [name for name in ("survey", "trips") if getattr(scenario, name) is not None]
+    asked = held if on is None else list(on) if isinstance(on, list | tuple) else [on]
+    names = {option("on", name, ("survey", "trips", "both")) for name in asked}
+    names = {"survey", "trips"} if "both" in names else names
+    if not names or not names <= set(held):
+        lacking = " and no ".join(sorted(names - set(held))) or "survey and no trips to use"
+        raise InputError(
+            f"The scenario has no {lacking}. Give it observations: Scenario(network, survey=..., "
+            "trips=...)."
+        )
+    return tuple(sorted(names))
+
+
+def usable_pairs(survey: Surveyed) -> Surveyed:
+    """Keep the pairs that have both routes and travellers."""
+    travellers: F64 = survey.counts.seen.sum(axis=1)
+    is_routed = np.isin(survey.counts.pairs, survey.routes.keys)
+    return survey.of_pairs(is_routed & (travellers > 0))
+
+
+def _warn_of_lost(survey: Surveyed, kept: I64, reason: str) -> None:
+    travellers: F64 = survey.counts.seen.sum(axis=1)
+    lost = travellers[~np.isin(survey.counts.pairs, kept) & (travellers > 0)]
+    if len(lost):
+        warn(
+            f"The fit leaves out {counted(lost.sum(), 'traveller')} of "
+            f"{counted(len(lost), 'pair')} with {reason}"
+        )
+
+
+def _with_demand(scenario: Scenario, routes: ChoiceSet, survey: Surveyed) -> tuple[Surveyed, F64]:
+    """Take every pair with routes and a demand: one that the survey lacks has counts of zero."""
+    if scenario.demanded is None:
+        raise InputError(
+            "Poisson and negative binomial counts need the demand. Give it to the scenario, or "
+            "set counts to 'shares'."
+        )
+    routes, demanded, counts = routes.on(scenario.network), scenario.demanded, survey.counts
+    _warn_of_lost(survey, demanded.pairs, "no demand. Add their demand to use them.")
+    is_kept = np.isin(demanded.pairs, np.intersect1d(routes.keys, scenario.keys))
+    pairs = demanded.pairs[is_kept]
+    _, new, old = np.intersect1d(pairs, counts.pairs, return_indices=True)
+    moving = csr_array((np.ones(len(new)), (new, old)), (len(pairs), len(counts.pairs)))
+    counts = replace(counts, pairs=pairs, seen=csr_array(moving @ counts.seen))
+    return Surveyed(counts, routes.of_pairs(pairs)), demanded.trips[is_kept]
+
+
+def observe_survey(
+    scenario: Scenario, routes: ChoiceSet, terms: Sequence[str], counts: str
+) -> Sample:
+    survey = surveyed(scenario, routes)
+    _warn_of_lost(survey, survey.routes.keys, "no route. The list of unrouted pairs says why.")
+    if counts == "shares":
+        return survey_sample(usable_pairs(survey), terms)
+    survey, demand = _with_demand(scenario, routes, survey)
+    return survey_sample(survey, terms, demand)
+
+
+class Choices(NamedTuple):
+    """Trips, and the routes that they chose from."""
+
+    trips: Driven
+    routes: ChoiceSet
+    taken: I64
+    """Each trip's route, or ``NONE`` if it is left out."""
+    added: int
+
+
+def choices_of(trips: Driven, routes: ChoiceSet, *, add: bool) -> Choices:
+    """Match trips to routes. With ``add``, one that matches none joins its pair's routes."""
+    taken = chosen_routes(trips, routes)
+    is_new = (taken == NONE) & np.isin(trips.keys, routes.keys)
+    if not (add and is_new.any()):
+        return Choices(trips, routes, taken, 0)
+    new = trips.of_trips(is_new)
+    extra = as_choice_set(new.keys, new.forest, routes.known_network())
+    first = routes.columns.iloc[routes.first[np.searchsorted(routes.keys, extra.keys)]]
+    least = (first["cost"] / first["stretch"]).to_numpy()[extra.pair_of_route]
+    extra.columns["stretch"] = (extra.columns["cost"] / least).fillna(1.0)
+    routes = union([routes, extra])
+    return Choices(trips, routes, chosen_routes(trips, routes), int(is_new.sum()))
+
+
+def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> Choices:
+    add = option("unreproduced", unreproduced, ("add", "leave_out")) == "add"
+    trips, routes = searched_trips(scenario, routes)
+    if len(lost := trips.ids[~np.isin(trips.keys, routes.keys)]):
+        warn(
+            f"Left out, as no route joins their ends or they end where they began: "
+            f"{counted(len(lost), 'trip')} ({listing(lost)})."
+        )
+    return choices_of(trips, routes, add=add)
