@@ -5,9 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .search.arrays import I64
 
+_INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"
 _PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
 _WITH_POINT_ZERO = r"^(0|-?[1-9][0-9]*)[.,]0+$"
 _THOUSANDS = r"[1-9][0-9]{0,2}([.,][0-9]{3})+"
@@ -25,10 +28,18 @@ def as_text(values: pd.Series) -> pd.Series:
         text = values.astype("str")
     else:
         text = pd.Series([_spelled(value) for value in values], values.index, dtype="str")
-    text = (
-        text.str.strip().str.normalize("NFC") if not text.str.isascii().all() else text.str.strip()
+    cells = pc.utf8_trim(pc.utf8_trim_whitespace(pa.array(text)), _INVISIBLE)
+    cells = pc.if_else(pc.equal(cells, ""), None, cells)
+    text = pd.Series(pd.array(cells, "str"), values.index, name=values.name)
+    return (
+        text
+        if pc.all(pc.string_is_ascii(cells), min_count=0).as_py()
+        else text.str.normalize("NFC")
     )
-    return text.mask(text == "")
+
+
+def _are_integers(text: pd.Series) -> bool:
+    return bool(text.str.fullmatch(_PLAIN_INTEGER).all())
 
 
 def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
@@ -38,13 +49,14 @@ def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
     if is_numeric and (series.abs() < 10**18).all() and (series % 1 == 0).all():
         return series.astype(np.int64)
     text = as_text(series)
+    if _are_integers(text):
+        return text.astype(np.int64)
     # A spreadsheet turns 12 into 12.0, but beside 12.1 the point is meant, and 1,000 is not 1.
     stripped = text.str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
     is_grouped = text.str.fullmatch(_THOUSANDS).any() and (stripped == text).any()
     if not (is_grouped or stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any()):
         text = stripped
-    is_integer = text.str.fullmatch(_PLAIN_INTEGER).all() and text.notna().all()
-    return text.astype(np.int64) if is_integer else text
+    return text.astype(np.int64) if _are_integers(text) else text
 
 
 def joined(*columns: pd.Series) -> pd.Series:

@@ -72,16 +72,19 @@ def _has_partner(table: Table, link: I32, tail: I32, head: I32) -> Flags:
     return rows_of_link[link] > 1
 
 
+def _comparable(values: pd.Series) -> pd.Series:
+    if values.dtype == "geometry":
+        return pd.Series(shapely.length(values.to_numpy()))
+    return values.astype(float) if values.dtype.kind in "biuf" else values.map(str)
+
+
 def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I32) -> Hashes:
     """Tell links apart by their ends and, where they run side by side, by their attributes."""
     identity = mix(nodes[np.minimum(tail, head)], nodes[np.maximum(tail, head)])
     beside = np.flatnonzero(pd.Index(identity).duplicated(keep=False))
     rows, told = frame.iloc[beside], identity[beside]
     for name in sorted(set(frame.columns) - set(ENDS), key=str.casefold):
-        values = (
-            rows[name].astype(float) if rows[name].dtype.kind in "biuf" else rows[name].map(str)
-        )
-        told = mix(told, hash_ids(values))
+        told = mix(told, hash_ids(_comparable(rows[name])))
     copy = pd.Series(told).groupby([told, tail[beside]]).cumcount()
     identity[beside] = mix(told, np.asarray(copy, np.uint64))
     return identity

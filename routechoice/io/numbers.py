@@ -1,10 +1,12 @@
 """Numbers as people write them, with a decimal point or a decimal comma."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..search.arrays import F64, Flags
 
@@ -30,6 +32,17 @@ def decimal_mark(text: pd.Series) -> str | None:
     return "." if points > commas else ","
 
 
+def _are_plain(cells: Any) -> bool:
+    """Say whether all are bare digits with at most a point, which is surely a decimal one."""
+
+    def count(pattern: str) -> int:
+        return int(pc.sum(pc.match_substring_regex(cells, f"^{pattern}$"), min_count=0).as_py())
+
+    if count(r"-?[0-9]+(\.[0-9]*)?") < len(cells) - cells.null_count:
+        return False
+    return (either := count(_EITHER)) == 0 or count(r".*\..*") > either
+
+
 def _as_floats(text: pd.Series) -> F64:
     return np.array(pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False))
 
@@ -42,13 +55,13 @@ def parse_numbers(
     The decimal mark is the one that the column shows, or else the one that the rest of the table
     shows. Failing both, it is a comma only in a file with semicolons.
     """
-    if text.dropna().str.fullmatch(r"-?[0-9]+(\.([0-9]{0,2}|[0-9]{4,}))?").all():
-        none = np.zeros(len(text), np.bool_)
+    none = np.zeros(len(text), np.bool_)
+    if _are_plain(pa.array(text)):
         return _as_floats(text), none, none
     text = text.str.replace("\u2212", "-").mask(text.str.lower().isin(_MISSING))
     is_either = text.str.fullmatch(_EITHER).to_numpy()
     has_comma = text.str.contains(",", regex=False).to_numpy()
-    mark, is_ambiguous = decimal_mark(text), np.zeros(len(text), np.bool_)
+    mark, is_ambiguous = decimal_mark(text), none
     if mark is None:
         mark = table_mark() or ("," if separator == ";" else ".")
         is_ambiguous = is_either & (has_comma != (mark == ","))

@@ -15,6 +15,7 @@ from ..search.arrays import F64, I64, Flags
 from .inspection import EchoError, are_excused, are_set_aside, set_aside
 from .numbers import decimal_mark, parse_numbers
 
+_WORD = re.compile(r"(?!(?:na|n/a|nan|null)\s*$)[^\W\d]", re.IGNORECASE)
 _TRUE = {"1", "1.0", "true", "t", "yes", "y"}
 _FALSE = {"0", "0.0", "false", "f", "no", "n"}
 
@@ -235,8 +236,7 @@ class Table:
         values = self.column(column).reset_index(drop=True)
         if values.dtype == "str" or values.dtype == object:
             values = values.str.strip() if values.dtype == "str" else values
-            head = replace(self, frame=self.frame[[values.name]].head(100))
-            if head.parsed(column)[1].sum() > 50:
+            if any(map(_WORD.match, map(str, values.head(20).dropna()))):
                 return values
             numbers, is_text, is_ambiguous = self.parsed(column)
             is_code = as_text(values).str.match(r"0[0-9]|[0-9]{16}").any()

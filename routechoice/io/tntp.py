@@ -29,7 +29,9 @@ def _stated(lines: pd.Series, tag: str, file: File) -> float | None:
 
 def _records(lines: pd.Series) -> pd.Series:
     """Return the lines without metadata, comments and final semicolons."""
-    records = lines[~lines.str.startswith("<")].str.replace(r"[\s;]*(~.*)?$", "", regex=True)
+    records = (
+        lines[~lines.str.startswith("<")].str.replace("~.*", "", regex=True).str.rstrip("; \t")
+    )
     return records[records != ""]
 
 
