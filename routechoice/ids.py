@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from .search.arrays import I64
 
 _INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"
+MISSING = ["na", "n/a", "#n/a", "nan", "null"]
 _PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
 _WITH_POINT_ZERO = r"^(0|-?[1-9][0-9]*)[.,]0+$"
 _THOUSANDS = r"[1-9][0-9]{0,2}([.,][0-9]{3})+"
@@ -28,7 +29,8 @@ def as_text(values: pd.Series) -> pd.Series:
         text = values.astype("str")
     else:
         text = pd.Series([_spelled(value) for value in values], values.index, dtype="str")
-    cells = pc.utf8_trim(pc.utf8_trim_whitespace(pa.array(text)), _INVISIBLE)
+    cells = pc.replace_substring(pa.array(text), "\u00a0", " ")
+    cells = pc.utf8_trim(pc.utf8_trim_whitespace(cells), _INVISIBLE)
     cells = pc.if_else(pc.equal(cells, ""), None, cells)
     text = pd.Series(pd.array(cells, "str"), values.index, name=values.name)
     return (
@@ -56,7 +58,10 @@ def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
     is_grouped = text.str.fullmatch(_THOUSANDS).any() and (stripped == text).any()
     if not (is_grouped or stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any()):
         text = stripped
-    return text.astype(np.int64) if _are_integers(text) else text
+    is_integer, is_gap = text.str.fullmatch(_PLAIN_INTEGER), text.str.lower().isin(MISSING)
+    if is_integer.any() and (is_integer | is_gap | text.isna()).all():
+        text = text.mask(is_gap)  # among numbers, NA is no name
+    return text.astype(np.int64) if is_integer.all() else text
 
 
 def joined(*columns: pd.Series) -> pd.Series:

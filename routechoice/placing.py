@@ -9,7 +9,7 @@ import shapely
 
 from .errors import counted, listing, warn
 from .ids import as_ids, positions
-from .io.archives import located
+from .io.archives import FileOptions
 from .io.geometry import drawn, is_drawn, shapes_of, with_points
 from .io.places import Places, find_id_column, id_columns, place_table, read_places
 from .io.survey import Survey
@@ -26,8 +26,8 @@ _SNAP_COLUMNS = ["role", "id", "node_id", "link_id", "distance"]
 class Placer:
     """Remembers the nodes of the places that have ids of their own, and every snap."""
 
-    def __init__(self, network: Network, crs: Any, reach: float, most_mb: float) -> None:
-        self.network, self.crs, self.most_mb = network, crs, most_mb
+    def __init__(self, network: Network, crs: Any, reach: float, files: FileOptions) -> None:
+        self.network, self.crs, self.files = network, crs, files
         self.snapper = Snapper(network, reach)
         self.named: dict[str, tuple[pd.Index, I64, str]] = {}
         """For a role: the places' ids, their nodes, and where they are listed."""
@@ -63,7 +63,7 @@ class Placer:
 
         ``by_name`` says that an id beside a ``node_id`` is how other tables name that node.
         """
-        network, table = self.network, place_table(located(source, self.most_mb), role)
+        network, table = self.network, place_table(self.files.applied(source), role)
         column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
         table, node_column = table.about(column or ""), find_id_column(table, ("node_id", "node"))
         if node_column is None and not self._are_zones(table, column):

@@ -10,7 +10,7 @@ import pandas as pd
 from .counts import Counts, Demanded, lay_demand, lay_survey, pair_keys
 from .driven import Driven, lay_trips
 from .errors import InputError, counted
-from .io.archives import MAX_UNPACKED_MB, located
+from .io.archives import MAX_UNPACKED_MB, FileOptions
 from .io.demand import Demand
 from .io.geometry import Crs, coordinate_system
 from .io.places import Places
@@ -46,7 +46,7 @@ def _listed_pairs(pairs: PairList, placer: Placer) -> I64:
         except (TypeError, ValueError):
             raise InputError("pairs must hold an origin and a destination for each pair.") from None
         pairs = pd.DataFrame(rows, columns=ROLES, dtype=object)
-    table = read_table(located(pairs, placer.most_mb), "pairs", ROLES)
+    table = read_table(placer.files.applied(pairs), "pairs", ROLES)
     return np.unique(pair_keys(placer.in_nodes(table), placer.network))
 
 
@@ -96,6 +96,8 @@ class Scenario:
         The coordinate system of places and stations that state none. By default, the network's.
     max_snap_distance
         A place or station that lies more metres from the network is refused.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_pairs, max_unpacked_mb
         A scenario with more pairs, or a compressed file that holds more, is refused.
     """
@@ -126,6 +128,7 @@ class Scenario:
         crs: Crs | None = None,
         max_snap_distance: float = 500.0,
         max_pairs: int = 50_000_000,
+        encoding: str | None = None,
         max_unpacked_mb: float = MAX_UNPACKED_MB,
     ) -> None:
         require("network", network, Network, "read_network")
@@ -138,7 +141,9 @@ class Scenario:
                 require(name, given, kind, f"read_{name}")
         most = whole_number("max_pairs", max_pairs)
         reach = number("max_snap_distance", max_snap_distance, above=0)
-        placer = Placer(network, coordinate_system(crs), reach, max_unpacked_mb)
+        placer = Placer(
+            network, coordinate_system(crs), reach, FileOptions(encoding, max_unpacked_mb)
+        )
         ends = _ends([origins, destinations], places, placer)
         survey = None if survey is None else placer.survey(survey)
         demand = Demand(placer.in_nodes(demand.table)) if demand and placer.named else demand

@@ -142,10 +142,10 @@ MATRIX_TRIPS = [(10, 30, 3), (20, 10, 4), (30, 10, 1), (30, 20, 2.5)]
 
 def test_trips_follow_a_matrixs_labels(tmp_path):
     MATRIX.to_csv(tmp_path / "a.csv")
-    MATRIX[[20, 30, 10]].rename_axis("origin").to_excel(tmp_path / "a.xlsx", startrow=2)
-    text = (
-        "Trips 2024\n\nO\\D;30;10.0;20;Total\n30;;1;2,5;3,5\n10;3;;;3\n20;;4;;4\nTotal;3;5;2,5;10,5"
-    )
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.Series(["Morning peak"]).to_excel(book, sheet_name="Read me", index=False)
+        MATRIX[[20, 30, 10]].to_excel(book, startrow=2)
+    text = "Origin\n\nO\\D;30;10.0;20;Total\n30;;1;2,5;3,5\n10;3;;;3\n20;;4;;4\nTotal;3;5;2,5;10,5"
     write(tmp_path, {"b.csv": text})
     frames = [MATRIX, MATRIX.reset_index(), MATRIX.rename_axis("zone"), MATRIX.rename(columns=str)]
     for source in [*frames, *tmp_path.iterdir()]:

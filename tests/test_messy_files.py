@@ -21,6 +21,7 @@ FORMS = {
     "UTF-16, big end first": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
     "decomposed accents": CLEAN.replace("ô", "o\u0302").encode(),
+    "no-break spaces": CLEAN.replace(" ", "\u00a0").encode(),
     "CRLF": CLEAN.replace("\n", "\r\n").encode(),
     "CR": CLEAN.replace("\n", "\r").encode(),
     "semicolons and decimal commas": SEMICOLONS.encode(),
@@ -180,3 +181,31 @@ def test_a_count_under_another_name_is_not_passed_over_in_silence():
         rc.read_survey(counts, stations=stations)
     survey = rc.read_survey(counts, stations=stations, columns={"count": "vehicles"})
     assert survey.counts["count"].tolist() == [9]
+
+
+def test_another_code_page_can_be_named(saved):
+    path = saved(CLEAN.replace("Côte", "Łódź").encode("cp1250"))
+    assert "Łódź 3" in rc.read_network(path, cost="time", encoding="cp1250").nodes
+    assert directions_of(rc.read_network(saved(CLEAN), cost="time", encoding="cp1250")) == EXPECTED
+    with pytest.raises(rc.InputError, match="encoding is 'polish'"):
+        rc.read_network(path, cost="time", encoding="polish")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.encode() + b"8,0,\xe9,1", "row 4: it holds a byte that is not UTF-8"),
+        (CLEAN.encode() + b"8,0,\0,1", "row 4: it holds a NUL"),
+        ("from_node,to_node,time\n1,2,1\n2,NA,1", "row 3.*to_node is empty"),
+    ],
+)
+def test_flaws_are_refused_by_row(saved, content, message):
+    with pytest.raises(rc.InputError, match=message):
+        rc.read_network(saved(content), cost="time")
+
+
+def test_numbers_among_text_in_a_workbooks_column():
+    links = diamond().assign(time=[1.234, "2,5", 3, "1.000,5"])
+    assert rc.read_network(links, cost="time").cost.tolist() == [1.234, 2.5, 3, 1000.5]
+    with pytest.raises(rc.InputError, match="whose mark could part"):
+        rc.read_network(links.assign(length=["1.250", 1, 2, 3]), cost="length")

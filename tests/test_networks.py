@@ -89,6 +89,12 @@ def test_layers_are_found_by_their_columns_or_named(tmp_path):
     assert rc.read_network(f"{path}#plan", cost="time").cost.tolist() == [1] * 4
 
 
+def test_a_geojson_feature_that_cannot_be_read_is_not_lost(tmp_path):
+    (tmp_path / "a.geojson").write_text(drawn().to_json().replace('"Feature"', '"feature"', 1))
+    with pytest.raises(rc.InputError, match="4 features, of which only 3"):
+        rc.read_network(tmp_path / "a.geojson", cost="time")
+
+
 def test_columns_under_other_names():
     links = diamond().set_axis(["No", "A", "B", "Min"], axis=1).assign(time=99)
     columns = {"link_id": "no", "from_node": "A", "to_node": "B", "time": "Min"}

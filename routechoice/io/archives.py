@@ -16,6 +16,7 @@ from typing import TypeVar
 
 from ..errors import InputError, RouteChoiceError, listing, suggestion
 from ..settings import number
+from .delimited import decode
 
 MAX_UNPACKED_MB = 2000.0
 _STREAMS: dict[str, Callable[[Path], BufferedIOBase]] = {
@@ -24,6 +25,28 @@ _STREAMS: dict[str, Callable[[Path], BufferedIOBase]] = {
     ".xz": lzma.LZMAFile,
 }
 Other = TypeVar("Other")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """The settings that every reader has."""
+
+    encoding: str | None = None
+    max_unpacked_mb: float = MAX_UNPACKED_MB
+
+    def __post_init__(self) -> None:
+        number("max_unpacked_mb", self.max_unpacked_mb, above=0)
+        try:
+            b"text".decode(self.encoding or "utf-8", "replace")
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"encoding is {self.encoding!r}. Name one such as 'cp1250'.") from None
+
+    def applied(self, source: str | os.PathLike[str] | Other) -> "File | Other":
+        """Return a path as a ``File`` with these options, and anything else as it is."""
+        return find_file(source, self) if isinstance(source, str | os.PathLike) else source
+
+
+_USUAL = FileOptions()
 
 
 @dataclass(frozen=True)
@@ -37,7 +60,7 @@ class File:
     """Where the files that go with it lie."""
     part: str | None = None
     """The layer, sheet or matrix that was named after a #."""
-    most_mb: float = MAX_UNPACKED_MB
+    options: FileOptions = _USUAL
 
     @property
     def suffix(self) -> str:
@@ -54,9 +77,9 @@ class File:
         return replace(self, path=found[0], name=str(shown / found[0].name), part=None)
 
     def check_size(self, unpacked_bytes: float) -> None:
-        if unpacked_bytes > self.most_mb * 1e6:
+        if unpacked_bytes > (most := self.options.max_unpacked_mb) * 1e6:
             raise InputError(
-                f"{self.name} unpacks to more than max_unpacked_mb = {self.most_mb:,g} MB. "
+                f"{self.name} unpacks to more than max_unpacked_mb = {most:,g} MB. "
                 "Cut it to the study area, or raise max_unpacked_mb."
             )
 
@@ -74,28 +97,23 @@ class File:
                 "its ending names its format, and that you may open it."
             ) from error
 
-    def read_bytes(self) -> bytes:
+    def read_text(self) -> str:
         with self.reading():
-            return self.path.read_bytes()
+            data = self.path.read_bytes()
+        return decode(data, self.name, self.options.encoding)
 
 
-def find_file(source: str | os.PathLike[str], most_mb: float = MAX_UNPACKED_MB) -> File:
+def find_file(source: str | os.PathLike[str], options: FileOptions = _USUAL) -> File:
     """Split ``file.gpkg#layer`` into the file, which must exist, and the part of it."""
     text = os.fspath(source)
     for name, part in [(text, None), text.rpartition("#")[::2]]:
         path = Path(os.path.expanduser(name))  # noqa: PTH111
         if name and os.path.exists(path):  # noqa: PTH110
-            return File(path, name, path if path.is_dir() else path.parent, part, most_mb)
+            return File(path, name, path if path.is_dir() else path.parent, part, options)
     folder = Path(text).parent
     is_open = os.path.isdir(folder) and os.access(folder, os.R_OK)  # noqa: PTH112
     near = suggestion(Path(text).name, [path.name for path in folder.iterdir()] if is_open else [])
     raise InputError(f"{text}: there is no such file.{near} Check the path.")
-
-
-def located(source: str | os.PathLike[str] | Other, max_unpacked_mb: float) -> File | Other:
-    """Return a path as a ``File`` that knows its limit, and anything else as it is."""
-    most_mb = number("max_unpacked_mb", max_unpacked_mb, above=0)
-    return find_file(source, most_mb) if isinstance(source, str | os.PathLike) else source
 
 
 def _unpack_stream(file: File, folder: Path) -> File:

@@ -20,12 +20,12 @@ def header_score(row: Sequence[object], expected: Sequence[str]) -> int:
 
 
 def _header_position(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> int:
-    scores = [header_score(row, expected) for row in rows]
+    widths = [_filled(row) for row in rows]
+    least = min(widths[-1], 2)  # a title fills one cell, and may well be a column's name
+    scores = [header_score(row, expected) * (_filled(row) >= least) for row in rows]
     if max(scores) > 0:
         return scores.index(max(scores))
-    # A title fills one cell, and a matrix's corner may be blank.
-    widths = [_filled(row) for row in rows]
-    wide_enough = max(max(widths) - 1, min(max(widths), 2))
+    wide_enough = max(max(widths) - 1, least)  # a matrix's corner may be blank
     return next(place for place, width in enumerate(widths) if width >= wide_enough)
 
 

@@ -30,24 +30,48 @@ def _encoding(data: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, name: str) -> str:
-    """Return a file's text. One that is not Unicode is read as Windows-1252, with a warning."""
-    marked = _encoding(data)
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\0" in text:
-            break
-        if encoding == "cp1252":
-            word = re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)[0]
-            warn(
-                f"{name} is not UTF-8, so it was read as Windows-1252. If {word!r} looks wrong, "
-                "save the file as CSV UTF-8."
-            )
-        return text
-    raise InputError(f"{name} is not text in a known encoding. Save it as CSV UTF-8.")
+def _refusal(name: str, before: str, problem: str) -> InputError:
+    row = len(f"{before} ".splitlines())
+    return InputError(f"{name}, row {row}: {problem}. Save the file as UTF-8 text.")
+
+
+def _decoded(data: bytes, name: str, encoding: str, problem: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise _refusal(name, data[: error.start].decode(encoding, "replace"), problem) from None
+
+
+def _unmarked_text(data: bytes, name: str, code_page: str | None) -> str:
+    lossy = data.decode("utf-8", "replace")
+    beyond_ascii = len(lossy) - len(lossy.encode("ascii", "ignore"))
+    # Text in a code page is next to never valid UTF-8, so this is UTF-8 with a few flaws at most.
+    if code_page is None and 2 * lossy.count("\ufffd") <= beyond_ascii:
+        return _decoded(data, name, "utf-8", "it holds a byte that is not UTF-8, unlike the rest")
+    if code_page is not None:
+        is_utf8 = "\ufffd" not in lossy
+        return lossy if is_utf8 else _decoded(data, name, code_page, f"it is not {code_page}")
+    text = _decoded(data, name, "cp1252", "it is in an unknown encoding, and encoding is not set")
+    at = next(at for at, letter in enumerate(text) if not letter.isascii())
+    word = re.findall(r"\w*[^\x00-\x7f]\w*", text[max(at - 20, 0) : at + 20])[0]
+    warn(
+        f"{name} is not UTF-8, so it was read as Windows-1252. If {word!r} looks wrong, "
+        "save the file as CSV UTF-8, or set encoding to its code page, such as 'cp1250'."
+    )
+    return text
+
+
+def decode(data: bytes, name: str, code_page: str | None = None) -> str:
+    """Return a file's text. One that is not Unicode is by default Windows-1252, with a warning."""
+    if marked := _encoding(data):
+        text = _decoded(data, name, marked, f"it is not valid {marked.upper()}")
+    elif b"\0" in data:
+        text = data.decode("latin-1")
+    else:
+        text = _unmarked_text(data, name, code_page)
+    if "\0" in text:
+        raise _refusal(name, text.partition("\0")[0], "it holds a NUL byte, so it is not text")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def _separator(text: str, expected: Sequence[str]) -> str:
@@ -63,9 +87,8 @@ def _separator(text: str, expected: Sequence[str]) -> str:
     return best if fit(best)[1] else ","
 
 
-def read_delimited(data: bytes, name: str, expected: Sequence[str]) -> Table:
+def read_delimited(text: str, name: str, expected: Sequence[str]) -> Table:
     """Read a text table. ``expected`` are column names, by which its header is known."""
-    text = decode(data, name)
     declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', text)
     separator = declared[1] if declared else _separator(text, expected)
     reader = csv.reader(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import InputError, counted
-from .archives import MAX_UNPACKED_MB, File, located, unpacked
+from .archives import MAX_UNPACKED_MB, File, FileOptions, unpacked
 from .matrices import is_matrix, read_omx, rows_of_matrix, with_index_as_labels
 from .sources import Source, read_table
 from .table import Table
@@ -41,7 +41,7 @@ def _rows(source: Source | File, columns: Mapping[str, str] | None, lookup: str 
                 return read_omx(file, lookup)
             if file.suffix == ".tntp" or file.path.name.lower().endswith("_trips.txt"):
                 return read_tntp_trips(file)
-            expected = [name for names in _SPELLINGS for name in names]
+            expected = [name for names in _SPELLINGS for name in names[:2]]
             table = read_table(file, "demand", (), expected, columns=columns)
     else:
         frame = with_index_as_labels(source) if isinstance(source, pd.DataFrame) else source
@@ -57,6 +57,7 @@ def read_demand(
     *,
     columns: Mapping[str, str] | None = None,
     lookup: str | None = None,
+    encoding: str | None = None,
     max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> Demand:
     """Read the demand.
@@ -71,10 +72,13 @@ def read_demand(
         The source's own names for standard columns, such as ``{"trips": "volume"}``.
     lookup
         The lookup that holds the zones' ids, in an OMX file that has several.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_unpacked_mb
         A compressed file that holds more is refused.
     """
-    table = _rows(located(source, max_unpacked_mb), columns, lookup)
+    files = FileOptions(encoding, max_unpacked_mb)
+    table = _rows(files.applied(source), columns, lookup)
     table = table.without_rows_set_aside()
     frame = pd.DataFrame(
         {

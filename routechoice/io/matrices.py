@@ -49,9 +49,10 @@ def rows_of_matrix(table: Table) -> Table:
     if destinations.duplicated().any():
         twice = destinations[destinations.duplicated()].iloc[0]
         raise InputError(f"{table.name}: two columns are labelled {twice}. Merge them.")
-    if set(origins.astype("str")) != set(destinations.astype("str")):
+    if odd := sorted(set(origins.astype("str")) ^ set(map(str, destinations))):
         raise InputError(
-            f"{table.name} looks like a matrix, but its rows' and its columns' labels differ. "
+            f"{table.name} looks like a matrix, but its rows' and its columns' labels differ in "
+            f"{listing(map(repr, odd))}. "
             "Label both sides with the same zones, or list origin, destination and trips."
         )
     cells = pd.concat([table.frame[name] for name in top])

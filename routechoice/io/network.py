@@ -7,7 +7,7 @@ from ..network.directions import Directions
 from ..network.network import Network
 from ..network.turns import Turns, u_turn_bans
 from ..settings import flag, number, whole_number
-from .archives import MAX_UNPACKED_MB, File, located
+from .archives import MAX_UNPACKED_MB, File, FileOptions
 from .formats import read_roads, with_length
 from .geometry import Crs, coordinate_system
 from .graphs import Graph
@@ -48,6 +48,7 @@ def read_network(
     mode: str | None = None,
     join_within: float = 0.0,
     max_nodes: int = 30_000_000,
+    encoding: str | None = None,
     max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> Network:
     """Read a road network.
@@ -83,9 +84,12 @@ def read_network(
         Whose links to keep: a use in GMNS, or a mode's letter in AequilibraE. By default, cars.
     join_within
         Where nodes come from the ends of lines, ends within this many metres become one node.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_nodes, max_unpacked_mb
         A larger network, or a compressed file that holds more, is refused.
     """
+    files = FileOptions(encoding, max_unpacked_mb)
     if not isinstance(mode, str | None):
         raise InputError(f"mode is {mode!r}. Set it to a name such as 'truck', or leave it out.")
     wanted = Wanted(
@@ -96,19 +100,19 @@ def read_network(
         None if u_turns is None else flag("u_turns", u_turns),
     )
     reach = number("join_within", join_within, least=0)
-    roads = read_roads(located(source, max_unpacked_mb), wanted, columns, reach)
+    roads = read_roads(files.applied(source), wanted, columns, reach)
     if mode is not None and not roads.has_modes:
         raise InputError(f"mode is {mode!r}, but {roads.table.name} has no modes. Leave it out.")
     table = roads.table
     if nodes is not None:
-        points = read_table(located(nodes, max_unpacked_mb), "nodes", (), ["node_id", "x", "y"])
+        points = read_table(files.applied(nodes), "nodes", (), ["node_id", "x", "y"])
         table = with_straight_lines(table, points, wanted.crs)
     return build_network(
         with_length(table) if "length" in wanted.cost else table,
         cost=cost,
         two_way=roads.two_way if two_way is False else two_way,
-        zones=roads.zones if zones is None else located(zones, max_unpacked_mb),
-        turns=_all_turns(roads, located(turns, max_unpacked_mb), wanted.u_turns),
+        zones=roads.zones if zones is None else files.applied(zones),
+        turns=_all_turns(roads, files.applied(turns), wanted.u_turns),
         max_nodes=wanted.max_nodes,
         nodes=roads.nodes,
     )

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..ids import MISSING
 from ..search.arrays import F64, Flags
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _SPACES = "[ '\u00a0\u202f\u2019]"
-_MISSING = ["na", "n/a", "#n/a", "nan", "null"]
 # 1,234 and 1.234 are numbers under either convention, and differ a thousandfold.
 _EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 
@@ -58,7 +58,7 @@ def parse_numbers(
     none = np.zeros(len(text), np.bool_)
     if _are_plain(pa.array(text)):
         return _as_floats(text), none, none
-    text = text.str.replace("\u2212", "-").mask(text.str.lower().isin(_MISSING))
+    text = text.str.replace("\u2212", "-").mask(text.str.lower().isin(MISSING))
     is_either = text.str.fullmatch(_EITHER).to_numpy()
     has_comma = text.str.contains(",", regex=False).to_numpy()
     mark, is_ambiguous = decimal_mark(text), none

@@ -8,14 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .archives import File, unpacked
-from .delimited import decode
 from .table import Table
 
 
 def read_lines(file: File) -> pd.Series:
     """Return the lines that hold anything, trimmed and indexed by their numbers."""
     with unpacked(file) as plain:
-        text = decode(plain.read_bytes(), file.name).replace("\r\n", "\n").replace("\r", "\n")
+        text = plain.read_text().replace("\r\n", "\n").replace("\r", "\n")
     split = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     lines = pd.Series(split, dtype="str").set_axis(range(1, len(split) + 1)).str.strip()
     return lines[lines != ""]

@@ -1,5 +1,6 @@
 """The one table reader: every table that a user supplies comes through ``read_table``."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,8 +28,21 @@ def locate(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
     return file.path, file.part
 
 
+def _check_all_features_read(file: File, count: int) -> None:
+    """GDAL passes over a GeoJSON feature that it does not understand."""
+    listed = len(json.loads(file.read_text()).get("features", ()))
+    if listed > count:
+        raise InputError(
+            f"{file.name} lists {listed:,} features, of which only {count:,} can be read. "
+            'Check that each has "type": "Feature".'
+        )
+
+
 def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
     path, shape = file.path.absolute(), "LineString" if what == "links" else "Point"
+    # A shapefile states its code page in a file of its own, which often gets lost.
+    is_unstated = file.suffix in (".shp", ".dbf") and not file.beside(f"{path.stem}.cpg")
+    code_page = file.options.encoding if is_unstated else None
     with file.reading():
         infos = {name: pyogrio.read_info(path, layer=name) for name, _ in pyogrio.list_layers(path)}
         scores = {
@@ -37,7 +51,9 @@ def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
             for name, info in infos.items()
         }
         layer = choose_part(scores, file, what)
-        frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=True)
+        frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=True, encoding=code_page)
+        if infos[layer]["driver"] == "GeoJSON":
+            _check_all_features_read(file, len(frame))
     key = infos[layer]["fid_column"]
     if header_score([key], expected) and key not in frame:
         frame[key] = frame.index
@@ -79,7 +95,7 @@ def _read_file(file: File, what: str, expected: Sequence[str]) -> Table:
         return read_workbook(file, what, expected)
     if file.suffix in {".xls", ".xlsb", ".ods", ".numbers"}:
         raise InputError(f"{file.name}: {file.suffix} files are not read. Save it as xlsx or CSV.")
-    return read_delimited(file.read_bytes(), file.name, expected)
+    return read_delimited(file.read_text(), file.name, expected)
 
 
 def _checked_mapping(columns: object) -> Mapping[str, str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import InputError, counted
-from .archives import MAX_UNPACKED_MB, located
+from .archives import MAX_UNPACKED_MB, FileOptions
 from .sources import Source, read_table
 from .stations import STATION_COLUMNS, checked_stations
 from .table import Table
@@ -55,6 +55,7 @@ def read_survey(
     stations: Source,
     columns: Mapping[str, str] | None = None,
     station_columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
     max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> Survey:
     """Read a roadside survey.
@@ -70,10 +71,13 @@ def read_survey(
         the place of ``link_id``, and a compass ``bearing`` that of ``from_node``.
     columns, station_columns
         Each table's own names for standard columns, such as ``{"count": "vehicles"}``.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_unpacked_mb
         A compressed file that holds more is refused.
     """
-    file, station_file = located(source, max_unpacked_mb), located(stations, max_unpacked_mb)
+    files = FileOptions(encoding, max_unpacked_mb)
+    file, station_file = files.applied(source), files.applied(stations)
     station_table = checked_stations(
         read_table(
             station_file, "stations", ["station_id"], STATION_COLUMNS, columns=station_columns

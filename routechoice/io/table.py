@@ -20,6 +20,13 @@ _TRUE = {"1", "1.0", "true", "t", "yes", "y"}
 _FALSE = {"0", "0.0", "false", "f", "no", "n"}
 
 
+def _are_of(values: pd.Series, kind: Any) -> Flags:
+    """Mark the cells of a kind in a column of mixed ones."""
+    if values.dtype != object:
+        return np.zeros(len(values), np.bool_)
+    return np.array([isinstance(value, kind) for value in values], np.bool_)
+
+
 def header_key(name: object) -> str:
     """Return what is left of a header without its case and spacing."""
     return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
@@ -177,8 +184,12 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        columns = [self.frame[name] for name in self.frame if self.frame[name].dtype == "str"]
-        marks = {decimal_mark(column.head(1000).str.strip()) for column in columns} - {None}
+        columns = [values for _, values in self.frame.iloc[:1000, :100].items()]
+        texts = [
+            as_text(values if values.dtype == "str" else values[_are_of(values, str)])
+            for values in columns
+        ]
+        marks = {decimal_mark(text) for text in texts if len(text)} - {None}
         return marks.pop() if len(marks) == 1 else None
 
     def parsed(self, column: str) -> tuple[F64, Flags, Flags]:
@@ -187,7 +198,14 @@ class Table:
         if values.dtype.kind in "biuf":
             numbers, none = values.to_numpy(np.float64, na_value=np.nan), np.zeros(len(self), bool)
             return numbers, none, none
-        return parse_numbers(as_text(values), lambda: self._decimal_mark, self.separator)
+        # In a workbook's column, cells that hold numbers may stand among cells that spell them.
+        is_stored = _are_of(values, int | float | np.number) & ~_are_of(values, bool)
+        text = as_text(values.mask(is_stored) if is_stored.any() else values)
+        numbers, is_text, is_ambiguous = parse_numbers(
+            text, lambda: self._decimal_mark, self.separator
+        )
+        numbers[is_stored] = values[is_stored].astype(float) if is_stored.any() else 0
+        return numbers, is_text, is_ambiguous
 
     def numbers(
         self, column: str, *, default: float | None = None, least: float | None = None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, counted
-from .archives import MAX_UNPACKED_MB, located
+from .archives import MAX_UNPACKED_MB, FileOptions
 from .sources import Source, read_table
 from .table import Table
 
@@ -34,6 +34,7 @@ def read_trips(
     source: Source,
     *,
     columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
     max_unpacked_mb: float = MAX_UNPACKED_MB,
 ) -> Trips:
     """Read observed trips, such as GPS tracks that were matched to the network.
@@ -46,10 +47,13 @@ def read_trips(
         the next link does not show the direction, as on a trip of one two-way link.
     columns
         The source's own names for standard columns, such as ``{"trip_id": "track"}``.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_unpacked_mb
         A compressed file that holds more is refused.
     """
-    file, required = located(source, max_unpacked_mb), ["trip_id", "seq", "link_id"]
+    files = FileOptions(encoding, max_unpacked_mb)
+    file, required = files.applied(source), ["trip_id", "seq", "link_id"]
     table = read_table(file, "trips", required, ["from_node"], columns=columns).about("trip_id")
     table = table.without_rows_set_aside(whole="trip_id")
     if len(table) == 0:

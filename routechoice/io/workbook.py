@@ -44,7 +44,7 @@ def read_workbook(file: File, what: str, expected: Sequence[str]) -> Table:
             file.check_size(sum(member.file_size for member in archive.infolist()))
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             scores = {
-                sheet.title: max(header_score(row, expected) for _, row in top)
+                sheet.title: max(2 * header_score(row, expected) + (len(row) > 1) for _, row in top)
                 for sheet in book.worksheets
                 if (top := list(islice(_rows(sheet), HEADER_SEARCH_ROWS)))
             }
