@@ -24,7 +24,7 @@ def k_shortest_paths(
         The most paths. If fewer exist, all are returned.
     epsilon
         From 0 to 1. Above 0, the path at each rank costs at most ``1 + epsilon`` times the true
-        one. On roads the exact search is the faster.
+        one. On roads that saves no time.
 
     Returns
     -------

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 
 from ..drawing import BLUE, COLOURS, GREY, INK, BaseMap, add_lines, axes_or_new
 from ..errors import InputError
@@ -14,7 +13,7 @@ from ..scenario import require
 _CHART_SIZE = (6.5, 4.0)
 _NAMED_PATHS = 12
 # The map leaves the nodes of least reach to its grey roads.
-_SHOWN_RANGE = 30
+_SHOWN_RANGE = 15
 
 
 def plot_envelope(paths: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -76,10 +75,10 @@ def _draw_map(reach: pd.Series, network: Network, ax: Axes) -> None:
             widths=0.4 + 2.2 * of_link[shown] / most,
             array=of_link[shown][shapely.get_parts(lines, return_index=True)[1]],
             cmap="viridis_r",
-            norm=LogNorm(most / _SHOWN_RANGE, most),
+            clim=(0, most),
         )
         label = f"Reach ({network.cost_name})"
-        bar = ax.figure.colorbar(drawn, ax=ax, shrink=0.6, format="%g")
+        bar = ax.figure.colorbar(drawn, ax=ax, shrink=0.6)
         bar.set_label(label, parse_math=False)
 
 

@@ -3,7 +3,7 @@
     python scenarios/radar/layers.py SCAN.DZT layers.png
 
 Each sample is a node of a trellis, with links to the nearby samples of the next trace. A link is
-cheap where it runs level along a strong reflection.
+cheap where it runs level along the crest of a strong reflection.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter, maximum_filter1d, uniform_filter1d
+from scipy.special import expit
 
 import routechoice as rc
 from routechoice.paths.plateaus import plateaus
@@ -27,7 +28,10 @@ HEADER_BYTES, MARKER_SAMPLES = 1024, 2
 STEEPEST = 2  # samples a trace
 SLOPE_DEVIATION = 0.8
 GAIN_WINDOW = 61  # samples
+ECHO_WINDOW = 21  # traces
 CLEAR_REFLECTION = 1.0  # times the local root mean square; its chance of being a boundary is 1/2
+# The chance of a boundary without an echo. If it is small, paths desert a layer that ends.
+UNSEEN = 0.25
 
 
 def read_scan(path: Path) -> Scan:
@@ -50,7 +54,9 @@ def levelled(scan: Scan) -> Scan:
 def trellis(image: Scan) -> pd.DataFrame:
     """Return links whose ``cost`` is minus the log of the chance that a boundary follows them."""
     samples, node = len(image), np.arange(image.size).reshape(image.shape)
-    doubt = np.logaddexp(0, 4 * (CLEAR_REFLECTION - image))
+    is_crest = image == maximum_filter1d(image, 3, axis=0, mode="constant", cval=np.inf)
+    chance = is_crest * expit(4 * (image - CLEAR_REFLECTION))
+    doubt = -np.log(UNSEEN + (1 - UNSEEN) * chance)
     parts = [(LEFT, node[:, 0], doubt[:, 0]), (node[:, -1], RIGHT, np.zeros(samples))]
     for step in range(-STEEPEST, STEEPEST + 1):
         rows = np.arange(max(0, -step), min(samples, samples - step))
@@ -60,30 +66,24 @@ def trellis(image: Scan) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).rename_axis("link_id").reset_index()
 
 
-def find_boundaries(image: Scan, least_share: float = 0.07, most_cost: float = 1.0) -> pd.DataFrame:
+def find_boundaries(image: Scan, least_traces: int = 50, most_cost: float = 0.9) -> pd.DataFrame:
     """Return a row for each ``boundary`` and ``trace``, with the ``sample`` at which it lies.
 
-    A boundary is a plateau that spans ``least_share`` of the traces, at no more than ``most_cost``
-    a trace, and keeps mostly to the crest of its reflection: a thick one has plateaus on its
-    flanks too.
+    A boundary is a run of a plateau that spans ``least_traces``, at no more than
+    ``most_cost`` a trace. A plateau itself can go on where its layer has ended.
     """
     strength = image * np.sign((image**3).sum())  # the pulse's main lobe counts as positive
     links = trellis(strength)
     scenario = rc.Scenario(rc.read_network(links, cost="cost"), pairs=[(LEFT, RIGHT)])
     longest = rc.CVP(k=300, beta=1e6, rank_by="via_node_share")
     steps = plateaus(rc.generate(scenario, longest)).explode().dropna().astype(int)
-    chains = links.loc[steps].assign(boundary=steps.index).query("to_node >= 0")
-    is_crest = strength == maximum_filter1d(strength, 3, axis=0)
-    chains["on_crest"] = is_crest.ravel()[chains["to_node"]]
-    chains = chains.groupby("boundary").filter(
-        lambda chain: (
-            len(chain) >= least_share * image.shape[1]
-            and chain["cost"].mean() <= most_cost
-            and chain["on_crest"].mean() >= 0.5
-        )
-    )
-    sample, trace = np.unravel_index(chains["to_node"], image.shape)
-    return pd.DataFrame({"boundary": chains["boundary"].array, "trace": trace, "sample": sample})
+    chains = links.loc[steps].set_axis(steps.index).query("to_node >= 0")
+    nearby = chains["cost"].groupby(level=0).rolling(ECHO_WINDOW, min_periods=1, center=True).mean()
+    seen = chains[nearby.to_numpy() <= most_cost]
+    sample, trace = np.unravel_index(seen["to_node"], image.shape)
+    is_start = seen["from_node"].ne(seen["to_node"].shift()).to_numpy()
+    points = pd.DataFrame({"boundary": is_start.cumsum(), "trace": trace, "sample": sample})
+    return points.groupby("boundary").filter(lambda run: len(run) >= least_traces)
 
 
 def draw(image: Scan, boundaries: pd.DataFrame) -> Figure:
