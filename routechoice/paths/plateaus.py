@@ -23,7 +23,7 @@ def _is_on_plateau(network: Network, vias: Vias, arcs: I32) -> Flags:
         outbound = arcs_to_root(vias.outbound.arc, graph.tail, via)[::-1]
         path = np.append(outbound, arcs_to_root(vias.inbound.arc, graph.head, via))
         if np.array_equal(path[mapped.direction[path] != NONE], arcs):
-            return np.equal(np.minimum(before, after), after.max())
+            return np.isin(np.minimum(before, after), after.max())
     return np.zeros(len(arcs), np.bool_)
 
 

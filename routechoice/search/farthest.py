@@ -66,7 +66,7 @@ def exact_reach(graph: Graph, sources: I32, targets: I32, workers: Workers) -> I
     def reach_from(batch: slice) -> I64:
         scratch = np.zeros((4, nodes), np.int64)
         _raise_reach(graph, searches.get(), sources[batch], targets[batch], is_target, scratch)
-        return scratch[3].copy()
+        return np.array(scratch[3])
 
     batches = workers.batches(len(sources), 1, 64)
     for batch, part in zip(batches, workers.stream(reach_from, batches), strict=True):

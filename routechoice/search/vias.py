@@ -61,5 +61,5 @@ def nodes_of_shortest(graph: Graph, source: int, target: int, k: int) -> Flags:
         visitor, wanted = np.full(graph.node_count, NONE), min(k, len(vias) + 1)
         last = _kth_loopless(outbound.parent, inbound.parent, vias, wanted, visitor)
         if last != NONE:
-            return np.less_equal(weight, weight[last])
+            return weight <= int(weight[last])
     return weight < INFINITE
