@@ -1,6 +1,7 @@
 """Pieces of network that cannot reach each other, and the places and pairs that this strands."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,26 +14,28 @@ from ..scenario import Scenario
 from ..search.arrays import I64, Flags, groups
 
 
-def _islands(network: Network) -> tuple[Flags, int]:
-    """Mark the nodes that no link joins to the largest piece, and count the pieces."""
+def _islands(network: Network, connection: Literal["weak", "strong"]) -> tuple[Flags, int]:
+    """Mark the nodes off the largest piece, and count the pieces, heeding no zone or turn."""
     directions, count = network.directions, len(network.nodes)
     ends = directions.tail, directions.head
     links = csr_array((np.ones(len(directions)), ends), (count, count))
-    pieces, piece = connected_components(links, directed=False)
+    pieces, piece = connected_components(links, connection=connection)
     return piece != np.bincount(piece).argmax(), pieces
 
 
 def network_doubts(network: Network) -> Iterator[str]:
     name, nodes, directions = network.table.name, network.nodes, network.directions
-    (is_apart, pieces), piece = _islands(network), main_piece(network)
+    (is_apart, pieces), piece = _islands(network, "weak"), main_piece(network)
     if pieces > 1:
         yield (
             f"{name} falls into {pieces:,} pieces that cannot reach each other. Off the largest "
             f"lie {counted(is_apart.sum(), 'node')}: {listing(nodes[is_apart])}."
         )
-    if (is_cut := ~piece.holds & ~is_apart & ~network.is_zone).any():
+    # A road that only feeds a zone is as it should be.
+    is_off = _islands(network, "strong")[0] if network.is_zone.any() else ~piece.holds
+    if (is_cut := is_off & ~is_apart & ~network.is_zone).any():
         yield (
-            f"{name}: one-way links, zones or banned turns keep {counted(is_cut.sum(), 'node')} "
+            f"{name}: one-way links or banned turns keep {counted(is_cut.sum(), 'node')} "
             f"from reaching the main piece or from being reached: {listing(nodes[is_cut])}."
         )
     for way, end, is_joined in [
