@@ -52,7 +52,7 @@ class Evidence:
         return Surveyed(counts, routes.of_pairs(counts.pairs))
 
     def sample(self, routes: ChoiceSet, terms: Sequence[str], keys: I64, *, near: bool) -> Sample:
-        """Take the observations of some pairs. With ``near``, a trip stands for its nearest route."""
+        """Take some pairs' observations. With ``near``, a trip stands for its nearest route."""
         parts = []
         if "survey" in self.on:
             parts.append(survey_sample(usable_pairs(self._survey(routes, keys)), terms))

@@ -35,7 +35,7 @@ def _link_spreads(sample: Sample, network: Network, spread: float) -> F64:
 
 
 def likelihood_slopes(sample: Sample, utility: F64, stray: float) -> tuple[float, F64, float]:
-    """Return the log-likelihood, and its slopes by each utility and by the log of the stray share."""
+    """Return the log-likelihood, and its slopes by each utility and by the log stray share."""
     cells, log_probability = sample.cells, log_shares(utility, sample.first)
     probability = np.exp(log_probability)
     mass = cells.members @ probability + cells.exposure * stray

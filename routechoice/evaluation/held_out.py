@@ -12,7 +12,7 @@ from ..models.fitting import fit_sample
 from ..models.logit import STRAY, Logit, shares
 from ..models.observations import usable_pairs
 from ..models.result import coefficients
-from ..models.sample import survey_sample
+from ..models.sample import Sample, survey_sample
 from ..models.surveyed import Surveyed, surveyed
 from ..models.terms import term_matrix
 from ..scenario import Scenario, require
@@ -28,30 +28,36 @@ class Predictions(NamedTuple):
     travellers: F64
 
 
-def predict_held_out(survey: Surveyed, model: Logit, folds: int) -> Predictions:
-    """Split the pairs into folds, and predict each fold from a fit to the others."""
+def predict_held_out(
+    survey: Surveyed, model: Logit, folds: int, sample: Sample | None = None, counts: str = "shares"
+) -> Predictions:
+    """Split the pairs into folds, and predict each fold from a fit to the others.
+
+    The fits use the survey itself, unless another ``sample`` is given.
+    """
     routes, pairs = survey.routes, survey.counts.pairs
     if len(pairs) < whole_number("folds", folds, least=2):
         raise EstimationError(
             f"{len(pairs)} surveyed pairs are too few for {folds} folds. Lower folds."
         )
-    terms, sample = (
-        term_matrix(routes, model.terms),
-        survey_sample(usable_pairs(survey), model.terms),
-    )
+    terms = term_matrix(routes, model.terms)
+    sample = sample or survey_sample(usable_pairs(survey), model.terms)
     utility, stray = np.empty(len(routes)), np.empty((len(pairs), 1))
     for fold, (_, held) in enumerate(KFold(folds, shuffle=True, random_state=0).split(pairs), 1):
         is_held = np.isin(np.arange(len(pairs)), held)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RouteChoiceWarning)  # they are about its errors
-                fit = fit_sample(sample.of_pairs(pairs[~is_held]), model)
+                fit = fit_sample(
+                    sample.of_pairs(np.setdiff1d(sample.keys, pairs[held])), model, counts
+                )
         except EstimationError as error:
             raise EstimationError(
                 f"With part {fold} of {folds} of the pairs held out: {error}"
             ) from None
         rows = is_held[survey.pair_of_route]
-        utility[rows], stray[held] = terms[rows] @ coefficients(fit).to_numpy(), fit.params[STRAY]
+        utility[rows] = terms[rows] @ coefficients(fit).to_numpy()
+        stray[held] = fit.params.get(STRAY, 0.0)
     passing = survey.by_case(np.add, shares(utility, routes.first))
     return Predictions(passing, survey.expected(passing + stray))
 

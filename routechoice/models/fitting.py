@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import EstimationError, InputError, counted, warn
+from ..errors import EstimationError, counted, warn
 from ..scenario import Scenario, require
-from ..search.arrays import F64, NONE
+from ..search.arrays import F64
 from .estimation import Estimates, UndeterminedError, maximise, standardise
 from .likelihood import Likelihood
 from .logit import DISPERSION, RATE, STRAY, Logit
-from .observations import observe_survey, observe_trips, option, sources
+from .observations import observe
 from .result import Fit
-from .sample import Sample, join, trip_sample
+from .sample import Sample
 
 _NO_STRAY, _FIRST_STRAY_ROOT = 1e-10, 0.05
 # A first guess: a route that costs a tenth more is taken about half as often.
@@ -173,16 +173,5 @@ def fit(
         If the observations cannot identify the model, or the fit does not converge.
     """
     require("model", model, Logit, "Logit([...])")
-    used, parts, added, left_out = sources(scenario, on), [], 0, 0
-    option("counts", counts, ("shares", "poisson", "negative_binomial"))
-    option("unreproduced", unreproduced, ("add", "leave_out"))
-    if "survey" in used:
-        parts.append(observe_survey(scenario, routes, model.terms, counts))
-    elif counts != "shares":
-        raise InputError(f"counts is {counts!r}, but the fit uses no survey. Leave counts out.")
-    if "trips" in used:
-        _, offered, taken, added = observe_trips(scenario, routes, unreproduced)
-        parts.append(trip_sample(offered, taken, model.terms))
-        left_out = int((taken == NONE).sum())
-    made = fit_sample(join(parts), model, counts)
-    return replace(made, trips_added=added, trips_left_out=left_out)
+    sample, added, left_out = observe(scenario, routes, model.terms, on, counts, unreproduced)
+    return replace(fit_sample(sample, model, counts), trips_added=added, trips_left_out=left_out)

@@ -56,7 +56,7 @@ def _offered(trips: Driven, routes: ChoiceSet) -> tuple[I64, I64]:
 
 
 def nearest_routes(trips: Driven, routes: ChoiceSet) -> I64:
-    """Return the route that differs from each trip by the least cost, or ``NONE`` if none is there."""
+    """Return the route that differs from each trip by the least cost, or ``NONE``."""
     (low, high), cost = _offered(trips, routes), routes.known_network().cost
     route, trip = ranges(low, high - low), np.repeat(np.arange(len(low)), high - low)
     shared = shared_costs(trips.forest, routes.forest, low, high, cost)

@@ -14,8 +14,10 @@ from ..errors import InputError, counted, listing, warn
 from ..scenario import Scenario, require
 from ..search.arrays import F64, I64, NONE
 from .matching import as_choice_set, chosen_routes, searched_trips
-from .sample import Sample, survey_sample
+from .sample import Sample, join, survey_sample, trip_sample
 from .surveyed import Surveyed, surveyed
+
+_UNREPRODUCED = ("add", "leave_out")
 
 
 def option(name: str, value: object, choices: Collection[str]) -> str:
@@ -111,7 +113,7 @@ def choices_of(trips: Driven, routes: ChoiceSet, *, add: bool) -> Choices:
 
 
 def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> Choices:
-    add = option("unreproduced", unreproduced, ("add", "leave_out")) == "add"
+    add = option("unreproduced", unreproduced, _UNREPRODUCED) == "add"
     trips, routes = searched_trips(scenario, routes)
     if len(lost := trips.ids[~np.isin(trips.keys, routes.keys)]):
         warn(
@@ -119,3 +121,26 @@ def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> C
             f"{counted(len(lost), 'trip')} ({listing(lost)})."
         )
     return choices_of(trips, routes, add=add)
+
+
+def observe(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    terms: Sequence[str],
+    on: str | Sequence[str] | None,
+    counts: str,
+    unreproduced: str,
+) -> tuple[Sample, int, int]:
+    """Return the sample for the options of ``fit``, and the trips that it adds and leaves out."""
+    used, parts, added, left_out = sources(scenario, on), [], 0, 0
+    option("counts", counts, ("shares", "poisson", "negative_binomial"))
+    option("unreproduced", unreproduced, _UNREPRODUCED)
+    if "survey" in used:
+        parts.append(observe_survey(scenario, routes, terms, counts))
+    elif counts != "shares":
+        raise InputError(f"counts is {counts!r}, but the fit uses no survey. Leave counts out.")
+    if "trips" in used:
+        _, offered, taken, added = observe_trips(scenario, routes, unreproduced)
+        parts.append(trip_sample(offered, taken, terms))
+        left_out = int((taken == NONE).sum())
+    return join(parts), added, left_out

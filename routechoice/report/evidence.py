@@ -20,9 +20,14 @@ from ..models.surveyed import Surveyed, surveyed
 from ..scenario import Scenario
 from ..search.arrays import F64
 from ..settings import number, whole_number
+from .coverage import trips_chapter
 from .document import Chapter, Grid, Picture, spell
 
 _SHORTEST = "Shortest route alone"
+_SEEN_BEFORE = (
+    "These routes were calibrated on the same observations, so the figures here flatter them. "
+    "For what to expect of other pairs, see the chapter on the calibration."
+)
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
     "there. A choice set scores a case by the best of the pair's routes that pass the station "
@@ -35,7 +40,7 @@ _METHOD = (
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The ``[evaluation]`` section: the arguments of ``roc_table`` and ``held_out_roc``."""
+    """The ``[evaluation]`` section, for ``roc_table``, ``held_out_roc`` and ``coverage``."""
 
     betas: Sequence[float] | None = None
     per_100_shifts: Sequence[float] = (0, 1, 2, 3)
@@ -43,6 +48,7 @@ class Evaluation:
     min_shifts: float = 0
     min_travellers: float = 0
     folds: int = 5
+    overlap: float = 0.8
 
     def check(self, generators: list[Generator]) -> None:
         widest = max((each.settings().get("beta", np.inf) for each in generators), default=np.inf)
@@ -55,6 +61,7 @@ class Evaluation:
         number("min_shifts", self.min_shifts, least=0)
         number("min_travellers", self.min_travellers, least=0)
         whole_number("folds", self.folds, least=2)
+        number("overlap", self.overlap, above=0, most=1)
 
     def cases(self, scenario: Scenario, routes: ChoiceSet) -> Surveyed:
         return surveyed(scenario, routes, self.min_shifts, self.min_travellers)
@@ -185,6 +192,13 @@ def chapters(
     scenario: Scenario, sets: list[ChoiceSet], evaluation: Evaluation, model_scores: dict[str, F64]
 ) -> list[Chapter]:
     """Return a chapter for each kind of observation that the scenario has."""
-    if scenario.survey is None:
-        return []
-    return [_survey_chapter(scenario, sets, evaluation, model_scores)]
+    made = []
+    if scenario.survey is not None:
+        made.append(_survey_chapter(scenario, sets, evaluation, model_scores))
+    if scenario.trips is not None:
+        made.append(trips_chapter(scenario, sets, evaluation.overlap))
+    if any("ranking" in settings for each in sets for settings in each.generators):
+        for chapter in made:
+            chapter.findings.clear()
+            chapter.blocks.insert(0, _SEEN_BEFORE)
+    return made

@@ -13,7 +13,9 @@ from ..drawing import BLUE, GREY, label_points
 from ..errors import EstimationError, counted, warn
 from ..evaluation.held_out import Predictions, predict_held_out
 from ..models.logit import STRAY, Logit
+from ..models.observations import observe
 from ..models.result import Fit, probabilities
+from ..models.sample import Sample
 from ..models.surveyed import Surveyed
 from ..scenario import Scenario
 from ..search.arrays import F64
@@ -22,9 +24,13 @@ from .evidence import Evaluation
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
-    "utility is the sum of each term times its coefficient. The stray share is the chance of being "
-    "seen at a station regardless of these routes."
+    "utility is the sum of each term times its coefficient."
 )
+_COUNTS = {
+    "shares": "with the demand taken as unknown",
+    "poisson": "as Poisson counts of the demand",
+    "negative_binomial": "as negative binomial counts of the demand",
+}
 
 
 @dataclass
@@ -46,6 +52,14 @@ class Outcome:
         return self.fit or (None if self.model.free else self.model)
 
 
+def _sample_of(fit: Fit, scenario: Scenario, routes: ChoiceSet) -> Sample | None:
+    """Return what a fit was fitted to, unless that is the survey's shares alone."""
+    if (fit.on, fit.counts) == (("survey",), "shares"):
+        return None
+    unreproduced = "add" if fit.trips_added else "leave_out"
+    return observe(scenario, routes, fit.model.terms, fit.on, fit.counts, unreproduced)[0]
+
+
 def estimate(
     scenario: Scenario,
     routes: ChoiceSet,
@@ -58,11 +72,10 @@ def estimate(
     try:
         if model.free:
             made.fit = fit()
-        if made.survey is not None and model.free:
-            made.predictions, made.folds = (
-                predict_held_out(made.survey, model, evaluation.folds),
-                evaluation.folds,
-            )
+        if made.survey is not None and made.fit is not None:
+            sample, counts = _sample_of(made.fit, scenario, routes), made.fit.counts
+            made.folds = evaluation.folds
+            made.predictions = predict_held_out(made.survey, model, made.folds, sample, counts)
             made.scored = {"The fitted model (held-out pairs)": made.predictions.passing}
         elif made.survey is not None:
             passing = made.survey.by_case(np.add, probabilities(made.survey.routes, model))
@@ -83,14 +96,14 @@ def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
     )
     if lower <= 0 <= upper:
         return (
-            f"The survey shows no clear effect of {term} on the choice of route (coefficient "
+            f"The observations show no clear effect of {term} on the choice of route (coefficient "
             f"{figures})."
         )
-    if term == "log_path_size":
-        verb = "less" if estimate > 0 else "more"
+    if term in ("log_path_size", "commonality"):
+        verb = "less" if (estimate > 0) == (term == "log_path_size") else "more"
         return (
             f"A route that overlaps others is taken {verb} often than a separate one "
-            f"(log_path_size: {figures})."
+            f"({term}: {figures})."
         )
     step, name = (
         (np.log(1.1), "A cost 10% higher")
@@ -106,9 +119,43 @@ def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
     )
 
 
+def _tell_of(fit: Fit, is_pooled: bool) -> str:
+    used = [counted(fit.trips, "trip")] if fit.trips else []
+    if "survey" in fit.on:
+        used.append(f"{counted(fit.nobs - fit.trips, 'surveyed traveller')}, {_COUNTS[fit.counts]}")
+    told = [
+        f"It was fitted on {'the pooled routes' if is_pooled else 'these routes'} of "
+        f"{counted(fit.pair_count, 'pair')} to {' and '.join(used)}.",
+        f"The log-likelihood is {spell(fit.llf, ',.1f')}.",
+    ]
+    if fit.has_likelihood:
+        told.append(f"The AIC is {fit.aic:,.1f} and the BIC {fit.bic:,.1f}.")
+    if fit.trips_added or fit.trips_left_out:
+        told.append(
+            f"Of the trips that no route reproduces, {fit.trips_added:,} were added to their "
+            f"pairs' routes and {fit.trips_left_out:,} were left out."
+        )
+    if "survey" in fit.on:
+        told.append(
+            "The stray share is the chance of being seen at a station regardless of these routes. "
+            "Errors are clustered by pair, as one traveller can be counted at several stations."
+        )
+    if (preferences := fit.link_preferences) is not None:
+        told.append(
+            f"The link_preference sums the utilities that were learned for "
+            f"{counted(len(preferences), 'link direction')}, which the workbook lists. The errors "
+            "take those as given, and so are too small."
+        )
+    return " ".join(told)
+
+
 def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
     table = fit.to_frame()
-    made.summary["model"] |= {"llf": fit.llf, "travellers": fit.nobs, "pairs": fit.pair_count}
+    facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
+    made.summary["model"] |= {name: getattr(fit, name) for name in facts}
+    made.summary["model"] |= {"travellers": fit.nobs - fit.trips, "pairs": fit.pair_count}
+    if (preferences := fit.link_preferences) is not None:
+        made.sheets["link_preferences"] = preferences
     made.keep("coefficients", table.reset_index())
     for term, row in table.loc[fit.model.free].iterrows():
         if np.isnan(row["lower"]):
@@ -121,13 +168,10 @@ def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
     header = ["Term", "Estimate", "Standard error", "t", "95% from", "to"]
     shown = table.drop(columns="p").reset_index().set_axis(header, axis=1)
     made.blocks += [
-        f"It was fitted on {'the pooled routes' if is_pooled else 'these routes'} to "
-        f"{counted(fit.nobs, 'traveller')} of {counted(fit.pair_count, 'pair')}, with the demand "
-        f"taken as unknown. The log-likelihood is {spell(fit.llf, ',.1f')}.",
+        _tell_of(fit, is_pooled),
         Grid(
             shown,
-            "The coefficients. Errors are clustered by pair, as one traveller can be counted at "
-            "several stations. A dash marks a value that was fixed or lies at zero.",
+            "The coefficients. A dash marks a value that was fixed or lies at zero.",
             dict.fromkeys(header[1:], "#.4g") | {"t": ".1f"},
         ),
     ]

@@ -1,0 +1,297 @@
+import json
+import pickle
+import runpy
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+from samples import all_pairs, grid, random_links, random_turns
+from simulated import MODEL, PAIR, SCENARIOS, drawn_trips, surveyed_town, town, trips_of
+from sklearn.model_selection import KFold
+from statsmodels.tools.numdiff import approx_fprime
+
+import routechoice as rc
+from routechoice.calibration.candidates import Pool
+from routechoice.calibration.command import run_calibration
+from routechoice.calibration.costs import fitted_network
+from routechoice.calibration.generator import Calibrated
+from routechoice.calibration.learning import likelihood_slopes
+from routechoice.models.observations import observe
+from routechoice.models.result import coefficients, probabilities
+from routechoice.models.terms import term_matrix
+
+QUICK = {"k": 3, "folds": 2, "spreads": [2], "models": [["time"]], "generators": [rc.BFSLE(3)]}
+AVENUE = range(18, 24)  # the links of the middle street
+
+
+@cache
+def driven():
+    """Draw routes for the town's drivers, who like its avenue more than its times explain."""
+    table = town().truth.routes
+    liking = table["links"].map(lambda route: sum(link in AVENUE for link in route))
+    odds = np.exp(-1.2 * table["cost"] + 1.5 * liking)
+    chance = odds / odds.groupby([table[end] for end in PAIR]).transform("sum")
+    return table.sample(700, replace=True, weights=chance, random_state=0)
+
+
+def with_trips(routes):
+    return rc.Scenario(town().network, trips=rc.read_trips(trips_of(routes)))
+
+
+@pytest.fixture(scope="module")
+def calibrated():
+    return rc.calibrate(with_trips(driven()), **QUICK)
+
+
+def test_calibration_learns_the_favoured_street_and_beats_link_elimination(calibrated):
+    table = calibrated.table
+    best, alone = table[table["chosen"]].iloc[0], table.set_index("routes").loc["BFSLE(k=3)"]
+    assert best["exact_lower"] > alone["exact"]
+    assert best["trip_llf_lower"] > alone["trip_llf"]
+    utility = calibrated.fit.link_preferences.groupby("link_id")["utility"].mean()
+    assert set(utility.nlargest(4).index) <= set(AVENUE)
+    assert calibrated.fit.trips + calibrated.fit.trips_left_out == 700
+    assert np.isnan(calibrated.fit.aic)
+
+
+def test_held_out_scores_are_those_of_studies_that_never_saw_the_pairs():
+    settings = QUICK | {"generators": [], "spreads": []}
+    scenario, exact, llf = with_trips(driven()), 0, 0
+    pairs = scenario.pairs
+    for rest, held in KFold(2, shuffle=True, random_state=0).split(pairs):
+        seen, unseen = (driven().merge(pairs.iloc[rows]) for rows in (rest, held))
+        # With no spread and no generator, a study trains the plain pool or the one searched again.
+        study = rc.calibrate(with_trips(seen), **settings)
+        plain = Calibrated(3, 0.8, study.generator.sources, study.generator.ranking)
+        routes = rc.generate(with_trips(unseen), plain)
+        assert study.generator.searching is None
+        chance = dict(
+            zip(
+                map(tuple, routes.to_frame(nodes=True)["nodes"]),
+                study.fit.predict(routes),
+                strict=True,
+            )
+        )
+        exact += rc.coverage(with_trips(unseen), routes, overlap=1) * len(unseen)
+        llf += sum(np.log(max(chance.get(tuple(nodes), 0), 1e-3)) for nodes in unseen["nodes"])
+    row = rc.calibrate(scenario, **settings).table.loc[1]
+    assert (row["exact"], row["trip_llf"]) == pytest.approx((exact / 700, llf / 700))
+
+
+def test_no_trip_of_a_held_out_pair_reaches_its_routes(monkeypatch):
+    """With other trips for the first fold's pairs, that fold gets the same routes and fits."""
+    from routechoice.calibration.evidence import Evidence
+
+    def folds_of(routes):
+        given, predict = [], Evidence.predict
+
+        def note(self, into, routes, fit, held):
+            given.append((routes.of_pairs(held).to_frame()["links"].tolist(), fit.params.tolist()))
+            predict(self, into, routes, fit, held)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Evidence, "predict", note)
+            rc.calibrate(with_trips(routes), **QUICK)
+        return given
+
+    pairs = with_trips(driven()).pairs
+    rest, held = next(KFold(2, shuffle=True, random_state=0).split(pairs))
+    kept = driven().merge(pairs.iloc[rest])
+    before = folds_of(pd.concat([kept, driven().merge(pairs.iloc[held])]))
+    after = folds_of(
+        pd.concat([kept, town().truth.routes.merge(pairs.iloc[held]).groupby(PAIR).tail(1)])
+    )
+    assert before[0] == after[0]
+    assert before[2] == after[2]  # with link preferences
+    assert before[1] != after[1]
+
+
+def test_the_generator_serves_any_pair_on_a_network_read_again(calibrated):
+    generator = pickle.loads(pickle.dumps(calibrated.generator))
+    links = town().network.links.sample(frac=1, random_state=0)
+    again = rc.read_network(links, cost="time", two_way=True)
+    routes = rc.generate(all_pairs(again), generator, threads=1)
+    table = routes.to_frame(nodes=True)
+    first = rc.generate(all_pairs(town().network), calibrated.generator).to_frame(nodes=True)
+    pd.testing.assert_frame_equal(table, first)
+    assert generator == calibrated.generator
+    assert json.loads(json.dumps(generator.settings())) == generator.settings()
+    assert (len(routes.pairs), routes.pairs["routes"].max()) == (49 * 48, 3)
+    time = links.set_index("link_id")["time"].to_dict()
+    np.testing.assert_allclose(table["cost"], [sum(map(time.get, each)) for each in table["links"]])
+    shortest = rc.generate(all_pairs(again), rc.BFSLE(1)).to_frame()
+    assert table.query("route_id == 0")["links"].tolist() == shortest["links"].tolist()
+
+
+def test_the_fit_carries_its_preferences_through_a_file_to_an_edited_network(calibrated, tmp_path):
+    calibrated.fit.save(tmp_path / "fit.json")
+    fit = rc.load_fit(tmp_path / "fit.json")
+    edited = rc.read_network(town().network.links[3:], cost="time", two_way=True)
+    routes = rc.generate(rc.Scenario(edited, pairs=[(14, 34)]), calibrated.generator)
+    table, learned = routes.to_frame(nodes=True), calibrated.fit.link_preferences
+    utility = learned.set_index(["link_id", "from_node"])["utility"].to_dict()
+    liking = [
+        sum(utility.get(step, 0) for step in zip(*both, strict=False))
+        for both in table[["links", "nodes"]].to_numpy()
+    ]
+    odds = np.exp(fit.params["time"] * table["cost"] + liking)
+    np.testing.assert_allclose(probabilities(routes, fit), odds / odds.sum())
+    np.testing.assert_allclose(term_matrix(routes, coefficients(fit).index)[:, 1], liking)
+
+
+def test_a_survey_alone_calibrates_on_nothing_but_lengths():
+    links = town().network.links.drop(columns="toll").rename(columns={"time": "length"})
+    network = rc.read_network(links, cost="length", two_way=True)
+    scenario = rc.Scenario(network, survey=surveyed_town().survey)
+    study = rc.calibrate(scenario, k=6, folds=2, spreads=[1])
+    best = study.table[study.table["chosen"]].iloc[0]
+    assert best["survey_llf"] == study.table["survey_llf"].max()
+    assert 0.9 < best["auc_lower"] < best["auc"] < best["auc_upper"]
+    assert study.fit.params["length"] == pytest.approx(-0.8, abs=0.25)
+    assert rc.generate(scenario, study.generator).pairs["routes"].max() == 6
+
+
+def test_two_runs_give_the_same_figures(calibrated):
+    again = rc.calibrate(with_trips(driven()), threads=1, **QUICK)
+    pd.testing.assert_frame_equal(again.table, calibrated.table, check_exact=True)
+    assert again.generator.settings() == calibrated.generator.settings()
+
+
+def test_the_routes_kept_are_the_greedy_choice_by_expected_coverage():
+    routes, model = (
+        town().routes.of_pairs(town().routes.keys[:40]),
+        rc.Logit([], fixed={"time": -0.3}),
+    )
+    time, kept = town().network.links["time"], []
+    table = routes.to_frame(nodes=True).assign(chance=probabilities(routes, model))
+    for _, pair in table.groupby(PAIR):
+        steps = [set(zip(*both, strict=False)) for both in pair[["links", "nodes"]].to_numpy()]
+        shared = np.array([[sum(time[link] for link, _ in a & b) for b in steps] for a in steps])
+        covers, chance, some = (
+            shared >= 0.6 * np.diag(shared)[:, None],
+            pair["chance"].to_numpy(),
+            [0],
+        )
+        while len(some) < min(4, len(pair)):
+            options = [[*some, new] for new in range(len(pair)) if new not in some]
+            worth = [chance @ covers[:, each].any(axis=1) + chance[each].sum() for each in options]
+            some = options[np.argmax(worth)]
+        kept += pair["links"].iloc[sorted(some)].tolist()
+    assert Pool(routes, 0.6).best(model, 4).to_frame()["links"].tolist() == kept
+    assert kept != routes.filter(k=4).to_frame()["links"].tolist()
+
+
+def test_the_learner_s_slopes_equal_finite_differences():
+    scenario = surveyed_town(trips=rc.read_trips(drawn_trips(town().truth.routes, 300)))
+    whole = observe(scenario, town().routes, MODEL.terms, None, "shares", "add")[0]
+    sample = whole.of_pairs(whole.keys[:25])
+    at = np.append(-4, np.random.default_rng(0).normal(size=len(sample.chosen)))
+    _, by_utility, by_stray = likelihood_slopes(sample, at[1:], np.exp(at[0]))
+    numerical = approx_fprime(
+        at, lambda x: likelihood_slopes(sample, x[1:], np.exp(x[0]))[0], 1e-6, centered=True
+    )
+    np.testing.assert_allclose([by_stray, *by_utility], numerical, atol=1e-5)
+
+
+def test_the_fitted_cost_is_the_disutility_with_turns():
+    links = random_links(3)
+    turns = random_turns(3, links)[["from_link", "to_link", "banned"]]
+    turns["angle"] = np.random.default_rng(0).uniform(-170, 170, len(turns))
+    network = rc.read_network(links, cost="time", turns=turns)
+    model = rc.Logit([], fixed={"time": -2, "link_count": -0.3, "left_turns": -1.5})
+    found = rc.generate(all_pairs(fitted_network(network, model)), rc.CVP(3))
+    utility = term_matrix(found.on(network), model.terms) @ coefficients(model).to_numpy()
+    np.testing.assert_allclose(found.to_frame()["cost"], -utility, atol=1e-7)
+
+
+@pytest.mark.parametrize("has_turns", [False, True])
+def test_searching_again_keeps_to_bans_and_true_costs(has_turns):
+    links = random_links(5)
+    turns = random_turns(5, links)
+    network = rc.read_network(links, cost="time", turns=turns if has_turns else None)
+    model = rc.Logit([], fixed={"time": -0.1, "link_count": -1})
+    sets = [
+        rc.generate(all_pairs(network), Calibrated(9, 0.8, (rc.BFSLE(1),), model, searching))
+        for searching in (None, model)
+    ]
+    assert len(sets[1]) > 1.5 * len(sets[0])
+    costs = turns.assign(cost=turns["penalty"].mask(turns["banned"], np.inf) if has_turns else 0.0)
+    penalty = costs.set_index(["from_link", "to_link"])["cost"].to_dict()
+    for route in sets[1].to_frame(nodes=True).itertuples():
+        cost = links["time"].to_numpy()[route.links].sum() + sum(
+            map(penalty.get, pairwise(route.links))
+        )
+        assert route.cost == pytest.approx(cost)
+        assert has_turns or len(set(route.nodes)) == len(route.nodes)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"k": 1}, "k is 1"),
+        ({"k": 10**6}, "k is 1000000"),
+        ({"folds": 900}, "folds is 900"),
+        ({"spreads": [0]}, "One of spreads is 0"),
+        ({"models": [["tme"]]}, "Did you mean 'time'"),
+        ({"generators": ["revc"]}, "generators is"),
+        ({"on": "survey"}, "has no survey"),
+    ],
+)
+def test_a_wrong_setting_is_refused(settings, message):
+    with pytest.raises(rc.InputError, match=message):
+        rc.calibrate(with_trips(driven()), **settings)
+
+
+def test_trips_that_all_take_the_shortest_route_give_no_model():
+    scenario = with_trips(town().truth.routes.query("route_id == 0"))
+    with pytest.raises(rc.EstimationError, match=r"No model could be fitted.*without bound"):
+        rc.calibrate(scenario, **QUICK)
+
+
+def write_study(folder, sections):
+    grid(7, seed=1).to_csv(folder / "links.csv", index=False)
+    trips_of(driven()).to_csv(folder / "trips.csv", index=False)
+    network = '[network]\nsource = "links.csv"\ncost = "time"\ntwo_way = true'
+    text = f'format = 1\n{network}\n[trips]\nsource = "trips.csv"\n{sections}'
+    (folder / "scenario.toml").write_text(text)
+    return folder / "scenario.toml"
+
+
+def text_of(folder):
+    pages = PdfReader(folder / "report.pdf").pages
+    return " ".join(" ".join(page.extract_text() for page in pages).split())
+
+
+def test_a_scenario_file_is_calibrated_through_to_its_report(tmp_path, calibrated):
+    settings = '[calibrate]\nk = 3\nfolds = 2\nspreads = [2]\nmodels = [["time"]]'
+    source = write_study(tmp_path, f"{settings}\n[generators.bfsle]\nk = 3")
+    summary = run_calibration(source, tmp_path / "out", None)
+    trials = pd.DataFrame(summary["calibration_trials"])
+    np.testing.assert_allclose(trials["coverage"], calibrated.table["coverage"])
+    text = text_of(tmp_path / "out")
+    assert f"covers {trials.query('chosen')['coverage'].item():.1%}" in text
+    assert "figures here flatter them" in text
+
+
+def test_a_run_works_from_trips_alone(tmp_path):
+    sections = '[generators.bfsle]\nk = 3\n[generators.link_penalty]\n[model]\nterms = ["time"]'
+    summary = rc.run(write_study(tmp_path, sections), tmp_path / "out")
+    scenario = with_trips(driven())
+    routes = rc.generate(scenario, [rc.BFSLE(3), rc.LinkPenalty()])
+    assert summary["coverage"][2]["coverage"] == rc.coverage(scenario, routes)
+    assert summary["model"]["aic"] == pytest.approx(
+        rc.fit(scenario, routes, rc.Logit(["time"])).aic
+    )
+    assert "How many trips the routes cover" in text_of(tmp_path / "out")
+
+
+def test_the_borlange_script_gives_the_known_tables(data, tmp_path):
+    runpy.run_path(str(SCENARIOS / "borlange/study.py"))["convert"](data / "borlange", tmp_path)
+    names = {"links": "links", "turns": "turns", "trips": "routes", "survey": "survey"}
+    for made, known in names.items():
+        tables = pd.read_csv(tmp_path / f"{made}.csv"), pd.read_csv(data / f"borlange/{known}.csv")
+        one, other = (table.sort_values(list(table)).to_numpy() for table in tables)
+        np.testing.assert_allclose(one, other, atol=1e-3)
