@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..models.result import Fit
 from ..progress import log, working
 from ..scenario import Scenario
 from ..search.arrays import I64
+from ..search.workers import Workers
 from ..settings import number, whole_number
 from .candidates import wide_generators
 from .contenders import checked_generators, checked_models, model_name, routes_name
@@ -89,9 +91,9 @@ def _try_all(
     plain = likeliest(tried(pooled))
     learned = likeliest(tried([plain._replace(spread=spread) for spread in spreads]))
     tried([learned._replace(searches_again=True)])
-    count = len(trials)
+    split = len(trials)
     tried([plain._replace(sources=(generator,)) for generator in generators])
-    return trials[count:] + trials[:count]
+    return trials[split:] + trials[:split]
 
 
 def _row(trial: Trial, is_chosen: bool) -> dict[str, object]:
@@ -124,7 +126,7 @@ def calibrate(
     k: int = 10,
     generators: Sequence[Generator] | None = None,
     models: Sequence[Logit | Sequence[str]] | None = None,
-    spreads: Sequence[float] = (1, 2, 4),
+    spreads: Sequence[float] = (1, 3, 9),
     on: str | Sequence[str] | None = None,
     overlap: float = 0.8,
     folds: int = 5,
@@ -160,13 +162,18 @@ def calibrate(
     k = int(number("k", whole_number("k", k, least=2), most=MOST_K))
     overlap, parts = number("overlap", overlap, above=0, most=1), _split(evidence.keys, folds, seed)
     if isinstance(spreads, str) or not isinstance(spreads, Sequence):
-        raise InputError(f"spreads is {spreads!r}. Give a list, such as [1, 2, 4].")
+        raise InputError(f"spreads is {spreads!r}. Give a list, such as [1, 3, 9].")
     widths = sorted({number("One of spreads", spread, above=0, most=100) for spread in spreads})
     alone = checked_generators(generators, k)
     pool = tuple(dict.fromkeys([*wide_generators(k), *([] if generators is None else alone)]))
     pooled = [Recipe(pool, model) for model in checked_models(models, scenario.network)]
-    with working(threads) as workers:
-        bench = Bench(scenario.network, evidence, k, overlap, workers)
+    with working(threads) as shown, Workers(shown.threads) as workers:
+        done, total = count(1), len(parts) * (len(pooled) + len(widths) + 1 + len(alone))
+
+        def tick() -> None:
+            shown.report("Cross-validating", next(done), total)
+
+        bench = Bench(scenario.network, evidence, k, overlap, workers, tick)
         trials = _try_all(bench, parts, pooled, alone, widths)
         sound = [trial for trial in trials if trial.failure is None]
         best = max(sound, key=lambda trial: evidence.merit(trial.scores))

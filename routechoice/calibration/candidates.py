@@ -20,7 +20,7 @@ from ..models.terms import term_matrix
 from ..network.network import Network
 from ..search.arrays import F64, I64, LENIENCE, Flags
 from ..search.covering import most_covering
-from ..search.forest import as_lists, select
+from ..search.forest import as_lists, relabel, select
 from ..search.sharing import Lists, has_repeats
 from ..search.workers import Workers
 from .costs import binding_turns, fitted_network
@@ -92,4 +92,7 @@ class Pool:
             return routes
         utility = np.sum([model.fixed[term] * self._values(term) for term in model.terms], axis=0)
         chance = shares(utility, routes.first)
-        return routes.take(np.flatnonzero(most_covering(routes.first, self._covers, chance, k)))
+        kept = routes.take(np.flatnonzero(most_covering(routes.first, self._covers, chance, k)))
+        # Relabelling sheds the steps of the other routes.
+        unchanged = np.arange(len(routes.directions), dtype=np.int32)
+        return replace(kept, forest=relabel(kept.forest, unchanged))

@@ -28,8 +28,7 @@ def default_models(network: Network) -> list[Logit]:
 
 
 def checked_models(models: Sequence[Logit | Sequence[str]] | None, network: Network) -> list[Logit]:
-    if models is None:
-        return default_models(network)
+    models = default_models(network) if models is None else models
     if not isinstance(models, list | tuple) or not models:
         raise InputError(f"models is {models!r}. Give a list, such as [['time'], ['log_cost']].")
     checked = [model if isinstance(model, Logit) else Logit(model) for model in models]

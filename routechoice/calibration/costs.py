@@ -6,7 +6,8 @@ import numpy as np
 
 from ..models.logit import Logit
 from ..models.preference import LinkPreference
-from ..network.angles import TURN_KINDS, turn_counter
+from ..models.terms import turn_table
+from ..network.angles import TURN_KINDS
 from ..network.network import Network
 from ..network.turns import Turns, possible_turns, u_turn_bans
 from ..search.arrays import F64
@@ -53,7 +54,7 @@ def _turn_costs(network: Network, model: Logit, rate: float) -> Turns:
     before, after = possible_turns(network.directions)
     penalty, is_banned = np.zeros(len(before)), np.zeros(len(before), np.bool_)
     for kind in _turn_terms(model, network):
-        penalty -= min(model.fixed[kind], 0) * turn_counter(network, kind)(before, after)
+        penalty -= min(model.fixed[kind], 0) * turn_table(network, kind)
     paths: tuple[tuple[int, ...], ...] = ()
     if (turns := binding_turns(network)) is not None:
         listed, paths = turns.find(before, after), turns.banned_paths

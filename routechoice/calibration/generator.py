@@ -10,7 +10,8 @@ from ..choicesets.choiceset import Settings
 from ..choicesets.generator import Batch, Generator, Request
 from ..models.logit import Logit
 from ..models.preference import preference_among
-from ..search.forest import relabel
+from ..search.pairing import STAGE
+from ..search.workers import Workers
 from .candidates import Pool, fitted_search, gather
 from .costs import plain
 
@@ -61,12 +62,13 @@ class Calibrated(Generator):
         if self.searching is not None:
             searches.append(fitted_search(network, self.searching, self.k))
         keys = request.origins.astype(np.int64) * len(network.nodes) + request.destinations
-        order, unchanged = np.argsort(keys), np.arange(len(network.cost), dtype=np.int32)
+        order = np.argsort(keys)
         for start in range(0, len(keys), _PAIRS_AT_ONCE):
             rows = order[start : start + _PAIRS_AT_ONCE]
-            pool = Pool(gather(network, keys[rows], searches, request.workers), self.overlap)
+            with Workers(request.workers.threads) as quiet:  # its stages would hide the progress
+                pool = Pool(gather(network, keys[rows], searches, quiet), self.overlap)
             routes = pool.best(self.ranking, self.k)
+            request.workers.report(STAGE, start + len(rows), len(keys))
             pair = rows[np.searchsorted(keys[rows], routes.keys)][routes.pair_of_route]
             request.watch(pair)
-            # Relabelling sheds the steps of the routes that were not kept.
-            yield Batch(pair, routes.columns, relabel(routes.forest, unchanged))
+            yield Batch(pair, routes.columns, routes.forest)

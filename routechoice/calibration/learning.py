@@ -71,10 +71,10 @@ def learn(sample: Sample, model: Logit, network: Network, spread: float = 0.0) -
     """
     sample, sizes = sample.of_terms(model.terms), np.diff(sample.first)
     offset = sample.terms @ np.array([model.fixed.get(term, 0.0) for term in model.terms])
-    terms = sample.of_terms(model.free).terms
-    terms = terms - per_pair(np.add, terms, sample.first) / sizes.repeat(sizes)[:, None]
-    scale = np.sqrt((terms**2).mean(axis=0))
-    scale[scale <= 1e-10 * np.abs(sample.of_terms(model.free).terms).max(axis=0)] = np.inf
+    raw = sample.of_terms(model.free).terms
+    terms = raw - per_pair(np.add, raw, sample.first) / sizes.repeat(sizes)[:, None]
+    varies = (np.abs(terms) > 1e-10 * np.abs(raw).max(axis=0)).sum(axis=0)
+    scale = np.where(varies > 0, np.sqrt((terms**2).sum(axis=0) / np.maximum(varies, 1)), np.inf)
     terms, spreads = terms / scale, _link_spreads(sample, network, spread)
     links = _link_differences(sample, len(spreads)) if spread else csr_array((len(terms), 0))
     used = np.flatnonzero(np.bincount(links.indices))

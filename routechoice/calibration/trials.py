@@ -1,6 +1,7 @@
 """Trains a recipe for routes and a model on some pairs, and scores it on the others."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -69,6 +70,8 @@ class Bench:
     k: int
     overlap: float
     workers: Workers
+    tick: Callable[[], None]
+    """Called after each fold."""
     _found: dict[Generator, ChoiceSet] = field(default_factory=dict)
     _pools: dict[tuple[Generator, ...], Pool] = field(default_factory=dict)
     _samples: dict[tuple[Pool, tuple[str, ...]], Sample] = field(default_factory=dict)
@@ -132,4 +135,5 @@ class Bench:
                     evidence.predict(predicted, routes, fit, held)
             except EstimationError as error:
                 return Trial(recipe, predicted, {}, str(error))
+            self.tick()
         return Trial(recipe, predicted, evidence.scores(predicted, routes, self.overlap))

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..network.weights import mix
-from ..search.arrays import F64, I32, I64, offsets
-from ..search.forest import Forest, join_forests, select, sum_steps, sum_turns
+from ..search.arrays import I64, offsets
+from ..search.forest import join_forests, select
+from ..search.walking import fingerprints
 from .choiceset import ChoiceSet, Settings
 
 
@@ -23,24 +23,12 @@ def generator_names(generators: Sequence[Settings]) -> list[str]:
     return numbered
 
 
-def fingerprints(forest: Forest) -> list[F64]:
-    """Return two numbers for each route, which all but surely no other route has both of."""
-
-    def hashed(before: I32, after: I32) -> F64:
-        # 36 bits, so that the sum along any route is exact.
-        return (mix(before.astype(np.uint64), after.astype(np.uint64)) >> np.uint64(28)).astype(
-            float
-        )
-
-    return [sum_steps(forest, hashed(forest.label, forest.label)), sum_turns(forest, hashed)]
-
-
 def _merge(sets: Sequence[ChoiceSet]) -> tuple[ChoiceSet, I64]:
     """Return each route once, and where each route of the sets went."""
     forest = join_forests([each.forest for each in sets])
     key = np.concatenate([each.keys[each.pair_of_route] for each in sets])
     columns = pd.concat([each.columns for each in sets], ignore_index=True)
-    route = columns.groupby([key, *fingerprints(forest)], sort=False).ngroup().to_numpy()
+    route = columns.groupby([key, fingerprints(forest)], sort=False).ngroup().to_numpy()
     merged, example = columns.groupby(route).first(), np.unique(route, return_index=True)[1]
     order = np.lexsort((merged["cost"].to_numpy(), key[example]))
     keys, sizes = np.unique(key[example], return_counts=True)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
-from ..choicesets.pooling import fingerprints
 from ..driven import Driven
 from ..errors import InputError, counted, listing, warn
 from ..network.network import Network
@@ -12,6 +11,7 @@ from ..scenario import Scenario, require
 from ..search.arrays import F64, I64, NONE, offsets, ranges
 from ..search.forest import Forest, select, sum_steps, sum_turns
 from ..search.sharing import shared_costs
+from ..search.walking import fingerprints
 
 
 def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[Driven, ChoiceSet]:
@@ -35,11 +35,9 @@ def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[Driven, Choic
 
 def chosen_routes(trips: Driven, routes: ChoiceSet) -> I64:
     """Return the route that each trip drove, link for link, or ``NONE``."""
-    known = pd.MultiIndex.from_arrays(
-        [routes.keys[routes.pair_of_route], *fingerprints(routes.forest)]
-    )
-    asked = pd.MultiIndex.from_arrays([trips.keys, *fingerprints(trips.forest)])
-    return np.asarray(known.get_indexer(asked), np.int64)
+    # The same route has the same pair, so the fingerprints suffice.
+    known, route = np.unique(fingerprints(routes.forest), return_index=True)
+    return np.append(route, NONE)[pd.Index(known).get_indexer(pd.Index(fingerprints(trips.forest)))]
 
 
 def shares_of(ones: Forest, low: I64, high: I64, routes: Forest, cost: F64) -> F64:

@@ -138,7 +138,7 @@ class Fit:
         if "survey" in self.on:
             facts["Travellers"], facts["Counts"] = f"{self.nobs - self.trips:,.0f}", self.counts
             facts["Errors"] = "clustered by pair"
-        else:
+        elif self.has_likelihood:
             facts["AIC"], facts["BIC"] = f"{self.aic:,.2f}", f"{self.bic:,.2f}"
         if "trips" in self.on or self.trips_left_out:
             facts["Trips"], facts["Trips added"] = f"{self.trips:,}", f"{self.trips_added:,}"

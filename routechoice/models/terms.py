@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, listing, suggestion
-from ..network.angles import turn_counter
+from ..network.angles import TURN_KINDS, turn_counter
 from ..network.network import Network
 from ..network.turns import possible_turns
 from ..search.arrays import F64
-from ..search.forest import lengths, sum_steps, sum_turns
+from ..search.forest import lengths, sum_steps
 from ..search.overlap import path_size
 from ..search.sharing import likeness
+from ..search.walking import sum_listed_turns
 from .preference import LinkPreference
 
 
@@ -23,16 +25,20 @@ def _log_cost(routes: ChoiceSet, _: Network) -> F64:
     return np.asarray(np.log(np.where(cost > 0, cost, 1.0)))
 
 
+_TURN_TABLES = WeakKeyDictionary[Network, dict[str, F64]]()
+
+
+def turn_table(network: Network, kind: str) -> F64:
+    """Return 1 for each of the possible turns that is of this kind. It is worked out once."""
+    tables = _TURN_TABLES.setdefault(network, {})
+    if kind not in tables:
+        tables[kind] = turn_counter(network, kind)(*possible_turns(network.directions))
+    return tables[kind]
+
+
 def _turns(kind: str, routes: ChoiceSet, network: Network) -> F64:
-    # Routes have many more steps than the network has turns, so each turn is worked out once.
-    before, after = possible_turns(network.directions)
-    is_of_kind = turn_counter(network, kind)(before, after)
-    first, rank = np.searchsorted(before, np.arange(len(network.cost))), np.zeros_like(network.row)
-    rank[after] = np.arange(len(after)) - first[before]
-    # Steps of the other leg of a route come the wrong way round, and are not counted.
-    return sum_turns(
-        routes.forest, lambda one, other: is_of_kind.take(first[one] + rank[other], mode="clip")
-    )
+    turns, table = possible_turns(network.directions), turn_table(network, kind)
+    return sum_listed_turns(routes.forest, len(network.cost), *turns, table)
 
 
 ATTRIBUTES: dict[str, Callable[[ChoiceSet, Network], F64]] = {
@@ -40,7 +46,7 @@ ATTRIBUTES: dict[str, Callable[[ChoiceSet, Network], F64]] = {
     "log_path_size": lambda routes, net: np.log(path_size(routes.forest, routes.first, net.cost)),
     "commonality": lambda routes, net: np.log(likeness(routes.forest, routes.first, net.cost)),
     "link_count": lambda routes, _: lengths(routes.forest).astype(np.float64),
-    **{kind: partial(_turns, kind) for kind in ("left_turns", "right_turns", "u_turns")},
+    **{kind: partial(_turns, kind) for kind in TURN_KINDS},
 }
 
 
@@ -50,6 +56,8 @@ def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -
     for term in terms:
         if network.table.has(term):
             network.values(term)
+        elif term in TURN_KINDS:
+            turn_table(network, term)
         elif term not in attributes and not isinstance(term, LinkPreference):
             columns = network.numeric_columns()
             raise InputError(
