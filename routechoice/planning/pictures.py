@@ -147,8 +147,8 @@ def draw_difference(result: "WhatIf", ax: Axes | None, base: BaseMap | None = No
 
 def draw_ranked(base: BaseMap, ax: Axes, kinds: dict[str, tuple[I64, list[str]]]) -> int:
     """Mark two kinds of link, each with its label. Return how many labels found no room."""
-    base.draw(ax)
     points = [base.midpoints(_links_of(base)[links]) for links, _ in kinds.values()]
+    base.draw(ax, np.concatenate(points) if sum(map(len, points)) > 3 else None)
     looks = zip(points, kinds, "oX", (RED, INK), strict=True)
     _legend(ax, [_mark(ax, *look) for look in looks if len(look[0])], "")
     return label_points(
@@ -188,6 +188,7 @@ def draw_curve(placements: Sequence["Placement"], ax: Axes | None) -> Axes:
     ax.plot(longest["busiest"], color=GREY, marker="^", ls=DASHES[2], label=label, **style)
     ax.set(xlabel="New stations", ylabel="Trips that pass a station")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False)
     return ax

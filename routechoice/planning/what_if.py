@@ -1,8 +1,9 @@
 """``what_if``: the same trips on a network with some links closed or changed."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -146,6 +147,7 @@ def what_if(
     change: Changes | None = None,
     routes: ChoiceSet | None = None,
     threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
 ) -> WhatIf:
     """Close or change links, search for routes again, and compare the two assignments.
 
@@ -164,16 +166,15 @@ def what_if(
         with ``link_id``, those columns and, for one direction, ``from_node``.
     routes
         What the generator has already found for the scenario, which saves one search.
+    out
+        A folder to stream the edited network's routes to, as for ``generate``.
     """
     require("scenario", scenario, Scenario, "Scenario(network, ...)")
     edit = read_edit(scenario.network, close, change)
     check_travel(scenario)
     coefficients(model)
-
-    def search(of: Scenario) -> ChoiceSet:
-        return generate(of, generator, threads=threads)
-
+    search = partial(generate, generator=generator, threads=threads)
     if routes is not None:
         _check_routes(scenario, routes, generator)
     before = assign(scenario, search(scenario) if routes is None else routes, model)
-    return compare(before, edit, search)
+    return compare(before, edit, partial(search, out=out))

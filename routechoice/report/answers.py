@@ -1,11 +1,11 @@
 """The sections of a scenario file that ask a planner's questions, and the chapters that answer."""
 
-from functools import partial
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.generator import Generator
-from ..choicesets.pooling import pool
 from ..drawing import BaseMap
 from ..errors import listing, warn
 from ..models.logit import Logit
@@ -16,7 +16,7 @@ from ..planning.demand import check_travel
 from ..planning.editing import read_edit
 from ..planning.selection import read_selection
 from ..planning.traffic import read_counts
-from ..planning.what_if import compare
+from ..planning.what_if import WhatIf, compare
 from ..progress import log
 from ..scenario import Scenario
 from . import closures, flows, stations
@@ -29,7 +29,7 @@ SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "assign": ("routechoice:assign", ("scenario", "routes", "model")),
     "compare_counts": ("routechoice.planning.traffic:compare_counts", ("assignment",)),
     "select_link": ("routechoice.planning.selection:select_link", ("assignment",)),
-    "what_if": ("routechoice:what_if", ("scenario", "generator", "model", "routes", "threads")),
+    "what_if": ("routechoice.planning.editing:read_edit", ("network",)),
     "critical_links": ("routechoice:critical_links", ("scenario", "threads")),
     "place_stations": ("routechoice.report.stations:Proposal", ()),
 }
@@ -49,14 +49,18 @@ def check(file: "ScenarioFile", scenario: Scenario) -> None:
             proposal.check(scenario)
 
 
-def _search(
-    file: "ScenarioFile", generators: list[Generator], threads: int | None, scenario: Scenario
-) -> ChoiceSet:
-    options = {} if threads is None else {"threads": threads}
-    sets: list[ChoiceSet] = [
-        file.call("generate", scenario=scenario, generator=each, **options) for each in generators
-    ]
-    return pool(sets) if len(sets) > 1 else sets[0]
+def _what_if(
+    file: "ScenarioFile", before: Assignment, generators: list[Generator], threads: int | None
+) -> WhatIf:
+    """Search as the study did. Streamed routes go beside its own, until they are loaded."""
+    edit = file.call("what_if", network=before.scenario.network)
+    options: dict[str, object] = {} if threads is None else {"threads": threads}
+    options["generator"] = generators if len(generators) > 1 else generators[0]
+    with ExitStack() as folders:
+        if (out := file.arguments("generate").get("out")) is not None:
+            folder = TemporaryDirectory(prefix=".what-if-", dir=out.parent)
+            options["out"] = folders.enter_context(folder)
+        return compare(before, edit, lambda new: file.call("generate", scenario=new, **options))
 
 
 def _flow_chapters(
@@ -97,9 +101,7 @@ def chapters(
         made += _flow_chapters(file, assignment, base)
     if assignment is not None and "what_if" in asked:
         log.info("Searching the edited network")
-        edit = read_edit(scenario.network, **file.arguments("what_if"))
-        result = compare(assignment, edit, partial(_search, file, generators, threads))
-        made.append(closures.what_if_chapter(result, base))
+        made.append(closures.what_if_chapter(_what_if(file, assignment, generators, threads), base))
     if "critical_links" in asked and (assignment or has_demand):
         log.info("Ranking the critical links")
         ranked = critical_links(assignment or scenario, threads=threads)

@@ -14,7 +14,18 @@ from ..planning.links import is_connector
 from ..planning.pictures import draw_difference, draw_ranked
 from ..planning.what_if import WhatIf
 from .document import Chapter, Picture
-from .roads import MAP_SIZE, TOP, amount, grid, one_per_stretch, spell_links, with_names
+from .roads import (
+    FEW_ROWS,
+    MOST_ROWS,
+    TOP,
+    add_sheet,
+    amount,
+    grid,
+    one_per_road,
+    one_per_stretch,
+    spell_links,
+    with_names,
+)
 
 
 def _describe(result: WhatIf) -> str:
@@ -33,14 +44,13 @@ def _list_changes(made: Chapter, result: WhatIf, links: pd.DataFrame) -> None:
     changed = links[(result.change != 0) & ~is_connector(result.before.scenario.network)]
     ranked = one_per_stretch(changed.sort_values("change", kind="stable"), "before", "change")
     gains, losses = ranked[ranked["change"] > 0][::-1], ranked[ranked["change"] < 0]
-    largest = made.summary["what_if"]["largest_changes"] = pd.concat([gains[:5], losses[:5]])
-    headers = {"alike": "Links", "before": "Before", "after": "After", "change": "Change"}
-    caption = (
-        f"The roads that gain and lose most {result.before.unit}, by direction. A row stands for "
-        "all the links with its flows."
+    largest = made.summary["what_if"]["largest_changes"] = pd.concat(
+        one_per_road(each).head(5) for each in (gains, losses)
     )
+    headers = {"before": "Before", "after": "After", "change": "Change"}
+    caption = f"The roads that gain and lose most {result.before.unit}, in one direction."
     if len(largest):
-        made.blocks.append(grid(largest, headers, caption, alike=",d"))
+        made.blocks.append(grid(largest, headers, caption))
 
 
 def what_if_chapter(result: WhatIf, base: BaseMap | None) -> Chapter:
@@ -66,21 +76,22 @@ def what_if_chapter(result: WhatIf, base: BaseMap | None) -> Chapter:
     }
     links = with_names(result.conf_int() if before.has_intervals else result.links, network)
     links = links.assign(closed=result.edit.is_closed, changed=result.edit.is_changed)
+    is_affected = ~np.isclose(pairs["cost_after"], pairs["cost_before"], rtol=1e-10, atol=0)
     is_listed = (result.change != 0) | result.edit.is_closed | result.edit.is_changed
-    made.sheets |= {"what_if_flows": links[is_listed], "what_if_pairs": pairs}
     if base is not None:
         caption = "Where traffic grows (dark) and falls (light). A link is as wide as its change."
         made.blocks.append(Picture(partial(draw_difference, result, base=base), caption, (6.5, 6)))
         made.layers["what_if_flows"] = before.drawn(links)[is_listed]
     _list_changes(made, result, links)
     if len(cut_off):
-        ranked = made.sheets["cut_off"] = cut_off.sort_values(
-            "trips", ascending=False, kind="stable"
-        )
+        add_sheet(made, "cut_off", cut_off, "trips")
+        ranked = made.sheets["cut_off"]
         made.summary["what_if"]["cut_off"] = ranked.head(TOP)
         made.blocks.append(
             grid(ranked, {"trips": unit.capitalize()}, "The pairs that are cut off.")
         )
+    add_sheet(made, "what_if_flows", links[is_listed], "change", FEW_ROWS if base else MOST_ROWS)
+    add_sheet(made, "what_if_pairs", pairs[is_affected], "trips")
     return made
 
 
@@ -106,7 +117,6 @@ def critical_chapter(
     made, ranked = Chapter("The most critical links"), with_names(ranked, network)
     roads, cost = ranked[~ranked["connector"]], network.cost_name
     detours, cuts = _top(roads, "extra_cost", "D"), _top(roads, "cut_off", "C")
-    made.sheets["critical_links"] = ranked
     made.summary["critical_links"] = {"dearest_detours": detours, "most_cut_off": cuts}
     dearest = "No closure of a road forces a detour."
     if len(detours):
@@ -138,8 +148,10 @@ def critical_chapter(
     if base is not None and len(ranked):
         if len(detours) or len(cuts):
             draw = partial(_draw_critical, base, tables)
-            made.blocks.append(Picture(draw, "The most critical links, by rank.", MAP_SIZE))
+            made.blocks.append(Picture(draw, "The most critical links, by rank.", (6.5, 6)))
         links = network.directions.link_ids.get_indexer(pd.Index(ranked["link_id"]))
         lines = network.lines()[network.directions.of_link[links, 0]]
         made.layers["critical_links"] = gpd.GeoDataFrame(ranked, geometry=lines, crs=network.crs)
+    add_sheet(made, "critical_detours", ranked[ranked["extra_cost"] > 0], "extra_cost", FEW_ROWS)
+    add_sheet(made, "critical_cuts", ranked[ranked["cut_off"] > 0], "cut_off", FEW_ROWS)
     return made

@@ -12,9 +12,20 @@ from ..planning.pictures import draw_counts, draw_flows, draw_selection
 from ..planning.selection import Selection
 from ..planning.traffic import GOOD_GEH, CountComparison
 from .document import Chapter, Heading, Picture
-from .roads import MAP_SIZE, TOP, amount, grid, one_per_stretch, spell_links, with_names
+from .roads import (
+    FEW_ROWS,
+    MAP_SIZE,
+    MOST_ROWS,
+    TOP,
+    add_sheet,
+    amount,
+    grid,
+    one_per_road,
+    one_per_stretch,
+    spell_links,
+    with_names,
+)
 
-_MOST_ROUTES = 5_000
 _ESTIMATED = (
     "Each pair's trips are estimated from the survey: those who were counted, over the model's "
     "chance of being counted."
@@ -31,7 +42,7 @@ _BASES = {
 
 
 def _list_unassigned(made: Chapter, assignment: Assignment) -> None:
-    left = made.sheets["unassigned"] = assignment.unassigned
+    left = assignment.unassigned
     unknown, known = (left["reason"] == NO_STATION).sum(), left["trips"].dropna()
     made.summary["assignment"] |= {
         "unassigned_trips": known.sum(),
@@ -51,6 +62,7 @@ def _list_unassigned(made: Chapter, assignment: Assignment) -> None:
         headers = {"trips": assignment.unit.capitalize(), "reason": "Reason"}
         ranked = left.sort_values("trips", ascending=False, kind="stable")
         made.blocks.append(grid(ranked, headers, "Pairs that were not assigned."))
+    add_sheet(made, "unassigned", left, "trips")
 
 
 def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
@@ -60,7 +72,10 @@ def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
     is_road = ~is_connector(network) & (assignment.flow > 0)
     ranked = links[is_road if is_road.any() else assignment.flow > 0]
     ranked = ranked.sort_values("flow", ascending=False, kind="stable")
-    busiest, mean = one_per_stretch(ranked, "flow").head(TOP), assignment.cost / assignment.trips
+    busiest, mean = (
+        one_per_road(one_per_stretch(ranked, "flow")).head(TOP),
+        assignment.cost / assignment.trips,
+    )
     made.findings.append(
         f"The model loads {amount(assignment.trips)} {unit}, at a mean {network.cost_name} of "
         f"{amount(mean)}. The busiest road is {spell_links(busiest.head(1), network)}, with "
@@ -73,7 +88,6 @@ def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
         "mean_cost": mean,
         "busiest": busiest,
     }
-    made.sheets |= {"flows": links[assignment.flow > 0], "pair_costs": assignment.pairs}
     made.blocks.append(
         f"{_BASES[assignment.basis]} They are shared among each pair's routes as the model "
         "predicts. Costs do not rise with flow, so congestion moves nobody."
@@ -82,12 +96,15 @@ def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
         draw = partial(draw_flows, assignment, base=base)
         made.blocks.append(Picture(draw, "The flows. A link is as wide as its volume.", MAP_SIZE))
         made.layers["flows"] = assignment.drawn(links)[assignment.flow > 0]
-    caption = "The busiest roads, by direction. A row stands for all the links with its flow."
+    caption = "The busiest roads, each at its busiest link, in one direction."
     if assignment.has_intervals:
         caption += " The 95% interval allows for doubt about the coefficients, not the demand."
-    headers = {"alike": "Links", "flow": unit.capitalize(), "lower": "Low", "upper": "High"}
-    made.blocks.append(grid(busiest, headers, caption, alike=",d"))
+    headers = {"flow": unit.capitalize(), "lower": "Low", "upper": "High"}
+    made.blocks.append(grid(busiest, headers, caption))
     _list_unassigned(made, assignment)
+    used = links[assignment.flow > 0].drop(columns="std_error", errors="ignore")
+    add_sheet(made, "flows", used, "flow")
+    add_sheet(made, "pair_costs", assignment.pairs, "trips")
     return made
 
 
@@ -116,11 +133,11 @@ def add_counts(made: Chapter, assignment: Assignment, comparison: CountCompariso
 
 
 def _selected_routes(made: Chapter, selection: Selection) -> None:
-    routes = selection.route_flows(links=False, most=_MOST_ROUTES + 1)
+    routes = selection.route_flows(links=False, most=FEW_ROWS + 1)
     columns = ["origin", "destination", "route_id", "cost", "probability", "trips"]
-    made.sheets["selected_routes"] = routes[columns].head(_MOST_ROUTES)
-    if len(routes) > _MOST_ROUTES:
-        made.blocks.append(f"The workbook lists the {_MOST_ROUTES:,} busiest of their routes.")
+    made.sheets["selected_routes"] = routes[columns].head(FEW_ROWS)
+    if len(routes) > FEW_ROWS:
+        made.blocks.append(f"The workbook's sheet selected_routes has the busiest {FEW_ROWS:,}.")
 
 
 def selection_chapter(selection: Selection, base: BaseMap | None) -> Chapter:
@@ -144,14 +161,15 @@ def selection_chapter(selection: Selection, base: BaseMap | None) -> Chapter:
         warn(f"Nobody uses {which}{spell_links(named, network)}{way}.")
         return made
     links, used = with_names(selection.links, network), np.flatnonzero(selection.flow)
-    made.sheets |= {"selected_pairs": pairs, "selected_flows": links.iloc[used]}
-    _selected_routes(made, selection)
     if base is not None:
         caption = "Where they come from and go. A link is as wide as their volume on it."
         made.blocks.append(
-            Picture(partial(draw_selection, selection, base=base), caption, (6.5, 6))
+            Picture(partial(draw_selection, selection, base=base), caption, (6.5, 5.2))
         )
         made.layers["selected_flows"] = assignment.drawn(links).iloc[used]
     headers = {"trips": unit.capitalize(), "share": "Share of the pair's trips"}
     made.blocks.append(grid(pairs, headers, "The pairs that they belong to.", 8, share=".0%"))
+    add_sheet(made, "selected_pairs", pairs, "trips")
+    add_sheet(made, "selected_flows", links.iloc[used], "flow", FEW_ROWS if base else MOST_ROWS)
+    _selected_routes(made, selection)
     return made

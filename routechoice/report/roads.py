@@ -8,10 +8,12 @@ import pandas as pd
 from ..errors import counted, listing
 from ..ids import as_text
 from ..network.network import Network
-from .document import Grid
+from .document import Chapter, Grid
 
 MAP_SIZE = (6.5, 7.2)
 TOP = 10
+# A workbook is slow to write and to open, so it gets less of what a layer holds in full.
+MOST_ROWS, FEW_ROWS = 100_000, 1_000
 _HEADERS = {"link_id": "Link", "name": "Road", "from_node": "From node", "to_node": "To node"}
 
 
@@ -65,3 +67,23 @@ def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
     keys = [frame[name].map("{:.9g}".format) for name in figures]
     same = frame.groupby(keys, sort=False)
     return frame.assign(alike=same["link_id"].transform("size"))[same.cumcount() == 0]
+
+
+def one_per_road(ranked: pd.DataFrame) -> pd.DataFrame:
+    """Keep the first row of each named road, or one road would fill a whole table."""
+    if "name" not in ranked:
+        return ranked
+    return ranked[ranked["name"].isna() | ~ranked["name"].duplicated()]
+
+
+def add_sheet(
+    made: Chapter, name: str, frame: pd.DataFrame, by: str, most: int = MOST_ROWS
+) -> None:
+    """Put a table in the workbook, largest first, and say so if it is cut short."""
+    ranked = frame.sort_values(by, key=abs, ascending=False, kind="stable")
+    made.sheets[name] = ranked.head(most)
+    if len(frame) > most:
+        rest = "; the layer of that name has all" if name in made.layers else ""
+        made.blocks.append(
+            f"The workbook's sheet {name} has the largest {most:,} of {len(frame):,} rows{rest}."
+        )
