@@ -46,6 +46,7 @@ def town_links(text=False):
     links.loc[len(links)] = [900, 100, 101, 1]
     links = links.astype({"link_id": int, "from_node": int, "to_node": int})
     links["length"] = links["time"].to_numpy()[::-1]
+    links["toll"] = links["link_id"] % 2
     if text:
         links["link_id"] = 'é "' + links["link_id"].astype(str)
         links[["from_node", "to_node"]] = "0" + links[["from_node", "to_node"]].astype(str)

@@ -50,6 +50,11 @@ def test_a_cluster_finds_the_same_routes(client, name, tmp_path):
     assert leftovers(client) == []
 
 
+def test_a_generators_warning_reaches_the_caller(client):
+    with pytest.warns(rc.RouteChoiceWarning, match="turn penalties"):
+        rc.generate(town(turns=True), rc.Parametric(("length", "toll")), client=client)
+
+
 def test_a_limit_met_on_a_worker_reaches_the_caller(client):
     with pytest.raises(rc.InputError, match="max_routes_per_pair = 1"):
         rc.generate(town(), REVC, client=client, block_pairs=30, max_routes_per_pair=1)
@@ -77,7 +82,8 @@ def test_a_worker_killed_midway_costs_nothing_and_the_network_travels_once(
     assert_same(routes, rc.generate(town(), REVC))
     events = Counter(tuple(line.split()) for line in diary.read_text().splitlines())
     assert [count for (_, event), count in events.items() if event == "arrived"] == [1, 1, 1]
-    assert events[str(first), "searched"] > 0 and events[str(second), "searched"] > 0
+    assert events[str(first), "searched"] > 0
+    assert events[str(second), "searched"] > 0
     assert "unprepared" not in diary.read_text()
 
 

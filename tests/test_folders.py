@@ -184,8 +184,15 @@ def test_a_folder_from_other_inputs_or_settings_is_refused(folder, expected):
     ]:
         with pytest.raises(rc.InputError, match=message):
             rc.generate(scenario, generator, out=folder)
-    assert_same(rc.generate(changed(links.assign(toll=1)), REVC, out=folder), expected)
+    assert_same(rc.generate(changed(links.assign(lanes=1)), REVC, out=folder), expected)
     assert stamps(folder) == before
+
+
+def test_a_folder_depends_on_the_columns_that_its_generator_names(tmp_path):
+    rc.generate(town(), GENERATORS["Parametric"], out=tmp_path)
+    other = all_pairs(rc.read_network(town_links().assign(length=1.0), cost="time"))
+    with pytest.raises(rc.InputError, match="other costs"):
+        rc.generate(other, GENERATORS["Parametric"], out=tmp_path)
 
 
 def test_routes_notice_that_their_folder_was_made_anew(folder):

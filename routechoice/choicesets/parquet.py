@@ -15,7 +15,7 @@ from .choiceset import ChoiceSet
 from .listing import node_places
 
 ROUTE_KEY = ["origin", "destination", "route_id"]
-_LINKS_PER_ROW_GROUP = 2_000_000
+_LINKS_PER_ROW_GROUP = 1_000_000
 
 
 def _pieces(forest: Forest, sizes: I64, same: I32) -> Iterator[Forest]:

@@ -65,7 +65,9 @@ def encode(routes: ChoiceSet) -> Encoded:
         "outbound": outbound,
         "inbound": inbound,
     }
-    return Encoded(bytes(sink.getvalue()), _pack(arrays))
+    block = Encoded(bytes(sink.getvalue()), _pack(arrays))
+    pa.default_memory_pool().release_unused()  # or Arrow would keep it from the next search
+    return block
 
 
 class Listed(NamedTuple):

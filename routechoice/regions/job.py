@@ -5,6 +5,8 @@ from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.cvp import CVP
 from ..choicesets.generator import Generator
@@ -34,6 +36,12 @@ class Job:
         """Do once, for the whole network, what each block would otherwise do for its own part."""
         if any(isinstance(each, REVC) for each in self.generators):
             self.network.mapped.preparer.whole(workers)
+
+    def rehearse(self, keys: I64, workers: Workers) -> None:
+        """Search one pair, so that what a generator has to say is heard here, not on a worker."""
+        self.prepare(workers)
+        origins, destinations = np.divmod(keys, len(self.network.nodes))
+        self.search(keys[origins != destinations][:1], workers, lambda _: None)
 
     def search(
         self, keys: I64, workers: Workers, tell: Callable[[float], None] | None = None

@@ -79,7 +79,9 @@ def _fill_here(
 def _fill(
     job: Job, left: dict[int, I64], total: int, folder: Folder, workers: Workers, client: Any
 ) -> None:
-    if client is not None or total > _LEAST_PAIRS_PREPARED:
+    if client is not None:
+        job.rehearse(next(iter(left.values())), workers)
+    elif total > _LEAST_PAIRS_PREPARED:
         job.prepare(workers)
     tally = _Tally(workers, total, left)
     if client is None:
@@ -124,7 +126,7 @@ def gather_from_cluster(
     """Return in memory the routes that a cluster finds."""
     network, size = job.network, size or block_size(job, keys, workers, cluster_threads(client))
     blocks = dict(enumerate(tiles(keys, len(network.nodes), size)))
-    job.prepare(workers)
+    job.rehearse(blocks[0], workers)
     tally, parts, count = _Tally(workers, len(keys), blocks), {}, 0
     with spread(client, job, uuid4().hex, blocks, _without_network) as results:
         for number, fields in results:
