@@ -14,6 +14,8 @@ REVC = rc.REVC(0.1, 1.6)
 GENERATORS = {
     "REVC": REVC,
     "CVP": rc.CVP(k=4),
+    "BFSLE": rc.BFSLE(3),
+    "LinkPenalty": rc.LinkPenalty(3),
     "KShortest": rc.KShortest(3),
     "Parametric": rc.Parametric(("time", "length")),
     "pooled": [REVC, rc.CVP(k=4)],
