@@ -168,6 +168,8 @@ def carry_out(
     log.info("Writing %s", folder)
     report = Report(file.title, file.note, file.credit, chapters)
     stored = {} if found.is_streamed else {"routes.parquet": found.routes.save}
+    if outcome is not None and outcome.fit is not None:
+        stored["fit.json"] = outcome.fit.save
     write_results(folder, report, stored)
     return report.summary()
 
