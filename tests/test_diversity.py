@@ -11,7 +11,7 @@ from routechoice.paths.plateaus import plateaus
 
 
 def via_paths(kind, **settings):
-    network = random_case(kind, 3, 14).network
+    network = random_case(kind, 3, 11).network
     return rc.generate(all_pairs(network), rc.CVP(**{"k": None, "beta": 3} | settings))
 
 

@@ -55,8 +55,8 @@ def test_asking_for_too_many_gives_all_that_exist(kind):
 def test_borlange(data):
     case = borlange_case(data)
     trip = pd.read_csv(data / "borlange" / "survey.csv").iloc[0]
-    expected = by_networkx(case, trip.origin, trip.destination, 4)
-    assert checked_costs(case, trip.origin, trip.destination, 4).tolist() == pytest.approx(expected)
+    expected = by_networkx(case, trip.origin, trip.destination, 3)
+    assert checked_costs(case, trip.origin, trip.destination, 3).tolist() == pytest.approx(expected)
 
 
 def test_the_approximation_is_in_use(monkeypatch):

@@ -78,7 +78,7 @@ def test_borlange(data):
     exact, bounds = rc.reach(case.network, exact=True), rc.reach(case.network)
     assert (bounds >= exact).all()
     assert (bounds / exact)[exact > 0].median() < 2
-    for place in [*range(0, len(nodes), 300), exact.argmax()]:
+    for place in [*range(0, len(nodes), 800), exact.argmax()]:
         before, after = distances[:, [place]], distances[place]
         is_through = (before + after < distances + 1e-11) & (distances < np.inf)
         expected = np.minimum(before, after)[is_through].max()

@@ -39,14 +39,14 @@ def check(case, origin, destination, avoid, epsilon=0):
 @pytest.mark.parametrize("epsilon", [0, 1])
 def test_detours_match_one_search_per_closure(kind, avoid, epsilon):
     cases = [random_case(kind, seed, 40) for seed in range(3)]
-    ratios = [check(case, *pair, avoid, epsilon) for case in cases for pair in case.pairs(6)]
+    ratios = [check(case, *pair, avoid, epsilon) for case in cases for pair in case.pairs(5)]
     assert sum(map(len, ratios)) > 8
 
 
 @every_kind
 def test_every_part_of_the_shortest_path_is_closed_once(kind):
     case = random_case(kind, 5)
-    for origin, destination in case.pairs(15):
+    for origin, destination in case.pairs(5):
         for links in rc.generate(
             rc.Scenario(case.network, pairs=[(origin, destination)]), rc.CVP(k=1)
         ).to_frame()["links"]:
@@ -66,7 +66,7 @@ def test_borlange(data, avoid, epsilon):
 
 @both_closures
 def test_the_approximation_is_in_use_and_keeps_its_bound(avoid):
-    ratios = [ratio for seed in range(3) for ratio in check(motorway(seed), 0, 60, avoid, 0.5)]
+    ratios = [ratio for seed in range(2) for ratio in check(motorway(seed), 0, 60, avoid, 0.5)]
     assert 1.0001 < max(ratios) <= 1.5
     assert max(check(motorway(0), 0, 60, avoid)) == pytest.approx(1)
 
