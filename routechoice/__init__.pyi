@@ -39,6 +39,7 @@ from .paths.kshortest import k_shortest_paths as k_shortest_paths
 from .paths.parametric import parametric_paths as parametric_paths
 from .paths.pictures import plot_envelope as plot_envelope
 from .paths.pictures import plot_reach as plot_reach
+from .paths.plateaus import plateaus as plateaus
 from .paths.reach import node_reach as node_reach
 from .paths.reach import reach as reach
 from .paths.replacement import replacement_paths as replacement_paths

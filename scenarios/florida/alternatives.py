@@ -13,7 +13,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import routechoice as rc
-from routechoice.paths.plateaus import plateaus
 
 LABEL = "Florida: real topology, synthetic times"
 PAPERS_THRESHOLDS = rc.CVP(k=None, beta=1.33, min_plateau_share=0.175)
@@ -24,7 +23,7 @@ def draw(network: rc.Network, routes: rc.ChoiceSet) -> Figure:
     minutes = network.links.set_index("link_id")["time"] / 60
     figure, paths = Figure(figsize=(7, 3.6), layout="constrained"), routes.to_frame()["links"]
     ax = figure.subplots()
-    for route, (links, plateau) in enumerate(zip(paths, plateaus(routes), strict=True)):
+    for route, (links, plateau) in enumerate(zip(paths, rc.plateaus(routes), strict=True)):
         spent = minutes[links].to_numpy()
         parts = [
             ("Other roads", "#cfcfcf", np.ones(len(links), bool)),

@@ -18,7 +18,6 @@ from scipy.ndimage import gaussian_filter, maximum_filter1d, uniform_filter1d
 from scipy.special import expit
 
 import routechoice as rc
-from routechoice.paths.plateaus import plateaus
 
 Scan = NDArray[np.float64]
 """A row per sample, and a column per trace."""
@@ -76,7 +75,7 @@ def find_boundaries(image: Scan, least_traces: int = 50, most_cost: float = 0.9)
     links = trellis(strength)
     scenario = rc.Scenario(rc.read_network(links, cost="cost"), pairs=[(LEFT, RIGHT)])
     longest = rc.CVP(k=300, beta=1e6, rank_by="via_node_share")
-    steps = plateaus(rc.generate(scenario, longest)).explode().dropna().astype(int)
+    steps = rc.plateaus(rc.generate(scenario, longest)).explode().dropna().astype(int)
     chains = links.loc[steps].set_axis(steps.index).query("to_node >= 0")
     nearby = chains["cost"].groupby(level=0).rolling(ECHO_WINDOW, min_periods=1, center=True).mean()
     seen = chains[nearby.to_numpy() <= most_cost]
