@@ -66,7 +66,7 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
         )
         for right, up in [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]:
             note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
-            note.set_position((4.5 * right, 4.5 * up))
+            note.set_position((5 * right, 5 * up))
             box = note.get_window_extent()
             if (
                 frame.contains(*box.min)

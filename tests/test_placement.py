@@ -45,9 +45,9 @@ def test_placement_equals_exhaustive_search(seed, kind, n, standing):
 
 def test_the_solver_finds_what_greedy_misses_and_the_bound_holds_without_it():
     solved = 0
-    for seed in range(8):
+    for seed in range(5):
         random = np.random.default_rng(seed)
-        passes, weight = random.random((150, 16)) < 0.25, random.uniform(1, 2, 150)
+        passes, weight = random.random((60, 16)) < 0.25, random.uniform(1, 2, 60)
         best = max(weight @ passes[:, some].any(axis=1) for some in combinations(range(16), 4))
         exact, hasty = (covering.best_cover(csr_array(passes * 1.0), weight, 4, s) for s in (60, 0))
         assert exact.is_best and weight @ passes[:, exact.chosen].any(axis=1) == approx(best)

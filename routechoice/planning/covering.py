@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from ..search.arrays import F64, I64, LENIENCE
 
-# The solver does not keep to its time limit while it prepares a larger problem than this.
+# On a larger problem the solver improves on neither the choice nor the bound in any useful time.
 _MOST_ENTRIES = 1_000_000
 _ROUNDS, _STEPS = 8, 20
 
@@ -90,7 +90,8 @@ def _solve(passes: "csr_array[np.float64]", weight: F64, n: int, seconds: float)
             LinearConstraint(hstack([passes, -eye_array(rows)], format="csr"), lb=0),
             LinearConstraint(is_column.astype(np.float64), ub=n),
         ],
-        options={"time_limit": seconds, "mip_rel_gap": LENIENCE},
+        # Presolving does not keep to the time limit.
+        options={"time_limit": seconds, "mip_rel_gap": LENIENCE, "presolve": False},
     )
     if result.x is None:
         return None

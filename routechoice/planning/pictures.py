@@ -168,7 +168,10 @@ def draw_stations(
     marks = [_mark(ax, base.midpoints(standing), "Existing", "^", INK, 30)] if len(standing) else []
     for placement, directions in zip(placements, proposed, strict=True):
         aim, marker, colour = _AIMS[placement.aim]
-        marks.append(_mark(ax, base.midpoints(directions), f"New, for {aim}", marker, colour))
+        is_round = marker == "o"  # smaller and on top, so that both show on one link
+        points, label = base.midpoints(directions), f"New, for {aim}"
+        marks.append(_mark(ax, points, label, marker, colour, 45 if is_round else 75))
+        marks[-1].set_zorder(6 + is_round)
     scale = _scale(volume.max(), SKY)
     for line in scale:
         line.set_label(f"{line.get_label()} {assignment.unit}")

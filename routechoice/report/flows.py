@@ -92,15 +92,15 @@ def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
         f"{_BASES[assignment.basis]} They are shared among each pair's routes as the model "
         "predicts. Costs do not rise with flow, so congestion moves nobody."
     )
-    if base is not None:
-        draw = partial(draw_flows, assignment, base=base)
-        made.blocks.append(Picture(draw, "The flows. A link is as wide as its volume.", MAP_SIZE))
-        made.layers["flows"] = assignment.drawn(links)[assignment.flow > 0]
     caption = "The busiest roads, each at its busiest link, in one direction."
     if assignment.has_intervals:
         caption += " The 95% interval allows for doubt about the coefficients, not the demand."
     headers = {"flow": unit.capitalize(), "lower": "Low", "upper": "High"}
     made.blocks.append(grid(busiest, headers, caption))
+    if base is not None:
+        draw = partial(draw_flows, assignment, base=base)
+        made.blocks.append(Picture(draw, "The flows. A link is as wide as its volume.", MAP_SIZE))
+        made.layers["flows"] = assignment.drawn(links)[assignment.flow > 0]
     _list_unassigned(made, assignment)
     used = links[assignment.flow > 0].drop(columns="std_error", errors="ignore")
     add_sheet(made, "flows", used, "flow")

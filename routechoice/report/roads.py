@@ -10,7 +10,7 @@ from ..ids import as_text
 from ..network.network import Network
 from .document import Chapter, Grid
 
-MAP_SIZE = (6.5, 7.2)
+MAP_SIZE = (6.5, 6.5)
 TOP = 10
 # A workbook is slow to write and to open, so it gets less of what a layer holds in full.
 MOST_ROWS, FEW_ROWS = 100_000, 1_000
