@@ -1,6 +1,7 @@
 """The documentation's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -46,3 +47,8 @@ def test_the_scenario_examples_use_real_keys(page):
 def test_the_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    builder = runpy.run_path(ROOT / "docs" / "build_reference.py")
+    assert builder["PAGE"].read_text("utf-8") == builder["build"](), "run docs/build_reference.py"
