@@ -242,3 +242,17 @@ def test_banned_paths_against_a_search_that_remembers_its_last_three_links(seed)
     }
     assert runs.isdisjoint(banned)
     assert not frame.assign(links=frame.links.map(tuple)).duplicated("links").any()
+
+
+@pytest.mark.parametrize("via", ["via node 11", "via way 4"])
+def test_every_generator_and_path_query_heeds_a_restriction(read, via):
+    end = "to way 4" if "node" in via else "to way 6"
+    network = read(TOWN, [("no_left_turn", "from way 1", via, end)])
+    scenario, costs = rc.Scenario(network, pairs=[(10, 20)]), ["time", "length"]
+    generators = rc.REVC(0.1, 3), rc.CVP(), rc.BFSLE(3), rc.LinkPenalty(3), rc.KShortest(3)
+    frames = [rc.generate(scenario, each).to_frame() for each in (*generators, rc.Parametric(costs))]
+    frames += [rc.k_shortest_paths(network, 10, 20, 3), rc.parametric_paths(network, 10, 20, costs)]
+    legal = ["1_1", "2_1", "5_1", "7_1", "6_1"]
+    assert [frame.links.iloc[0] for frame in frames] == [legal] * len(frames)
+    assert not any(r[:3] == ["1_1", "4_1", "6_1"] for frame in frames for r in frame.links)
+    assert np.isinf(rc.replacement_paths(network, 10, 20).set_index("avoided").cost["2_1"])
