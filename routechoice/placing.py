@@ -54,9 +54,10 @@ class Placer:
             )
         return node
 
-    def _are_zones(self, table: Table, column: str | None) -> bool:
-        zones = self.network.zones
-        return column is not None and bool((positions(zones, table.ids(column)) >= 0).all())
+    def _are_nodes(self, table: Table, column: str | None) -> bool:
+        """Say whether ids are the network's zones or, where there is nothing to snap to, nodes."""
+        known = self.network.zones if self.network.has_geometry else self.network.nodes
+        return column is not None and bool((positions(known, table.ids(column)) >= 0).all())
 
     def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
         """Return the distinct nodes of some origins or destinations.
@@ -66,7 +67,7 @@ class Placer:
         network, table = self.network, place_table(self.files.applied(source), role)
         column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
         table, node_column = table.about(column or ""), find_id_column(table, ("node_id", "node"))
-        if node_column is None and not self._are_zones(table, column):
+        if node_column is None and not self._are_nodes(table, column):
             table = with_points(table, self.crs)
             column = column or find_id_column(table, ["name"])
             is_by_id = not is_drawn(table)

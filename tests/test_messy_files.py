@@ -73,6 +73,7 @@ def test_a_workbook_with_notes_titles_and_formatted_ids(tmp_path):
         [None, 7, 1.2e10, "Côte 3", "1234.25"],
     ]:
         sheet.append(row)
+    sheet["XFD4"] = "a stray note"
     sheet["B4"].number_format = "000"
     book.save(tmp_path / "roads.xlsx")
     assert directions_of(rc.read_network(tmp_path / "roads.xlsx", cost="time")) == EXPECTED

@@ -241,6 +241,9 @@ def test_banned_paths_against_a_search_that_remembers_its_last_three_links(seed)
         tuple(r[at : at + size]) for r in frame.links for size in (3, 4) for at in range(len(r))
     }
     assert runs.isdisjoint(banned)
+    mapped, longest = network.mapped, frame.loc[frame.links.map(len).idxmax()]
+    arcs = mapped.arcs_along(mapped.source[network.node_position(longest.origin)], longest.links)
+    assert mapped.direction[arcs].tolist() == longest.links
     assert not frame.assign(links=frame.links.map(tuple)).duplicated("links").any()
 
 
@@ -250,7 +253,9 @@ def test_every_generator_and_path_query_heeds_a_restriction(read, via):
     network = read(TOWN, [("no_left_turn", "from way 1", via, end)])
     scenario, costs = rc.Scenario(network, pairs=[(10, 20)]), ["time", "length"]
     generators = rc.REVC(0.1, 3), rc.CVP(), rc.BFSLE(3), rc.LinkPenalty(3), rc.KShortest(3)
-    frames = [rc.generate(scenario, each).to_frame() for each in (*generators, rc.Parametric(costs))]
+    frames = [
+        rc.generate(scenario, each).to_frame() for each in (*generators, rc.Parametric(costs))
+    ]
     frames += [rc.k_shortest_paths(network, 10, 20, 3), rc.parametric_paths(network, 10, 20, costs)]
     legal = ["1_1", "2_1", "5_1", "7_1", "6_1"]
     assert [frame.links.iloc[0] for frame in frames] == [legal] * len(frames)

@@ -97,6 +97,13 @@ def test_places_may_name_their_nodes(network):
     assert scenario.snaps.empty
 
 
+def test_ids_win_over_coordinates_for_zones_and_where_the_network_has_no_lines():
+    places = points(a=(2000, 0)).assign(zone_id=1)
+    for links, zones in [(diamond(), None), (drawn(diamond()), [1])]:
+        network = rc.read_network(links, cost="time", zones=zones)
+        assert pairs_of(rc.Scenario(network, origins=places, destinations=[2])) == [(1, 2)]
+
+
 def test_a_place_passes_over_an_island():
     links = drawn(pd.concat([diamond(), links_of((5, 8, 9, 1.0))]))
     network = rc.read_network(links, cost="time", two_way=True)

@@ -71,7 +71,8 @@ def unreachable_pairs(scenario: Scenario) -> I64:
     ahead, back = ~is_routed & ~main.leads_in[origin], ~is_routed & main.leads_in[origin]
     is_routed[ahead] = _reaches(arcs, start[ahead], end[ahead])
     is_routed[back] = _reaches(arcs.T.tocsr(), end[back], start[back])
-    return scenario.keys[~is_routed]
+    keys: I64 = scenario.keys[~is_routed]
+    return keys
 
 
 def pair_doubts(scenario: Scenario) -> Iterator[str]:

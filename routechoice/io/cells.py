@@ -1,5 +1,6 @@
 """Finds the table in a grid of cells, below any title rows and among any blank ones."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import pandas as pd
@@ -29,6 +30,16 @@ def _header_position(rows: Sequence[Sequence[object]], expected: Sequence[str]) 
     return next(place for place, width in enumerate(widths) if width >= wide_enough)
 
 
+def _used_columns(header: list[str], body: list[Sequence[object]]) -> list[int]:
+    """Return the places of the columns that have a name or hold anything."""
+    used = {place for place, name in enumerate(header) if name}
+    unnamed = sorted(set(range(max([0, *map(len, body)]))) - used)
+    for row in body if unnamed else ():
+        cells = unnamed[: bisect_left(unnamed, len(row))]
+        used.update(place for place in cells if row[place] != "" and _filled([row[place]]))
+    return sorted(used)
+
+
 def table_of_cells(
     rows: list[Sequence[object]],
     numbers: list[int],
@@ -48,12 +59,10 @@ def table_of_cells(
                 f"{name}, row {number}: it has {len(row)} cells, but there are {len(header)} "
                 f"column names. Put quotes round any cell that holds a {separator!r}."
             )
-    width = max([len(header), *map(len, body)])
-    body = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in body]
-    frame = pd.DataFrame(body, numbers, range(width), dtype="str" if separator else object)
-    header += [""] * (width - len(header))
-    kept = [
-        place for place in range(width) if header[place] or _filled(frame[place].dropna().tolist())
-    ]
-    frame = frame[kept].set_axis([header[place] or f"column {place + 1}" for place in kept], axis=1)
+    kept = _used_columns(header, body)
+    if set(map(len, body)) != {len(kept)} or kept[-1] >= len(kept):
+        body = [[row[place] if place < len(row) else None for place in kept] for row in body]
+    header += [""] * (kept[-1] + 1 - len(header))
+    names = [header[place] or f"column {place + 1}" for place in kept]
+    frame = pd.DataFrame(body, numbers, names, dtype="str" if separator else object)
     return Table(frame, name, separator)

@@ -38,6 +38,21 @@ class Mapped:
     def pairs(self, origins: I32 | I64, destinations: I32 | I64) -> Pairs:
         return Pairs(self.source[origins], self.target[destinations])
 
+    def arcs_along(self, source: int, ways: I32) -> I32:
+        """Return the arc on which a route from a graph node drives each of its directions."""
+        graph, node, arcs = self.graph, source, []
+
+        def leaving(node: int) -> I32:
+            return graph.out.arc[graph.out.first[node] : graph.out.first[node + 1]]
+
+        for way in ways:
+            near = leaving(node)
+            turns = near[self.direction[near] == NONE]
+            near = np.concatenate([near, *map(leaving, graph.head[turns])])
+            arcs.append(near[self.direction[near] == way][0])
+            node = graph.head[arcs[-1]]
+        return np.array(arcs, np.int32)
+
     def in_user_units(self, cost: I64) -> F64:
         return cost / 10.0**self.decimals
 
