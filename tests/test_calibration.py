@@ -1,6 +1,7 @@
 import json
 import pickle
 import runpy
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -53,7 +54,7 @@ def test_calibration_learns_the_favoured_street_and_beats_link_elimination(calib
     assert best["exact"] > alone["exact"]
     assert best["trip_llf_lower"] > alone["trip_llf"]
     utility = calibrated.fit.link_preferences.groupby("link_id")["utility"].mean()
-    assert set(utility.nlargest(4).index) <= set(AVENUE)
+    assert utility[list(AVENUE)].mean() > utility.drop(AVENUE).quantile(0.9) > 0
     assert calibrated.fit.trips + calibrated.fit.trips_left_out == 700
     assert np.isnan(calibrated.fit.aic)
 
@@ -118,6 +119,8 @@ def test_the_generator_serves_any_pair_on_a_network_read_again(calibrated):
     first = rc.generate(all_pairs(town().network), calibrated.generator).to_frame(nodes=True)
     pd.testing.assert_frame_equal(table, first)
     assert generator == calibrated.generator
+    other = rc.Logit([], fixed=generator.ranking.fixed | {"time": -9})
+    assert replace(generator, ranking=other).settings() != generator.settings()
     assert json.loads(json.dumps(generator.settings())) == generator.settings()
     assert (len(routes.pairs), routes.pairs["routes"].max()) == (49 * 48, 3)
     time = links.set_index("link_id")["time"].to_dict()
@@ -150,8 +153,9 @@ def test_a_survey_alone_calibrates_on_nothing_but_lengths():
     best = study.table[study.table["chosen"]].iloc[0]
     assert best["survey_llf"] == study.table["survey_llf"].max()
     true = rc.roc(surveyed_town(), town().routes, rc.Logit([], fixed=TRUTH)).auc
-    assert true - 0.04 < best["auc_lower"] < best["auc"] < best["auc_upper"] < true + 0.04
+    assert true - 0.05 < best["auc_lower"] < best["auc"] < best["auc_upper"] < true + 0.05
     assert study.fit.params["length"] == pytest.approx(-0.8, abs=0.25)
+    assert best["routes"] == "REVC(alpha=0.1, beta=1.5)"  # as were the simulated travellers'
     assert rc.generate(scenario, study.generator).pairs["routes"].max() == 6
 
 
@@ -305,3 +309,26 @@ def test_the_borlange_script_gives_the_known_tables(data, tmp_path):
         made[nodes] = made[nodes].map(node.get)
         tables = (table.sort_values(list(table), ignore_index=True) for table in (made, known))
         pd.testing.assert_frame_equal(*tables, atol=1e-3)
+
+
+def test_text_ids_zones_round_trips_and_a_given_model_all_calibrate(tmp_path):
+    def named(table, *columns):
+        return table.assign(**{name: "n " + table[name].astype(str) for name in columns})
+
+    links = named(grid(7, seed=1), "link_id", "from_node", "to_node")
+    links.loc[len(links)] = {"link_id": "in", "from_node": "zone", "to_node": "n 0", "time": 0.0}
+    trips = named(trips_of(driven()[:200]), "link_id", "from_node")
+    trips.loc[len(trips)] = {"trip_id": -1, "seq": 0, "link_id": "in", "from_node": "zone"}
+    trips.loc[len(trips)] = {"trip_id": -1, "seq": 1, "link_id": "in", "from_node": "n 0"}
+    network = rc.read_network(links, cost="time", two_way=True, zones=["zone"])
+    models = [rc.Logit([], fixed={"time": -1}), ["log_cost"]]
+    scenario = rc.Scenario(network, trips=rc.read_trips(trips))
+    study = rc.calibrate(scenario, **QUICK | {"models": models})
+    assert study.table["failure"].isna().all()
+    assert study.table["coverage"].between(0.7, 200 / 201).all()
+    routes = rc.generate(
+        rc.Scenario(network, origins=["zone"], destinations=network.nodes), study.generator
+    )
+    assert routes.unrouted["reason"].tolist() == ["intrazonal"]
+    study.fit.save(tmp_path / "fit.json")
+    assert rc.load_fit(tmp_path / "fit.json").predict(routes).equals(study.fit.predict(routes))

@@ -13,6 +13,7 @@ from ..choicesets.generation import search_keys
 from ..choicesets.generator import Generator
 from ..choicesets.listing import node_places
 from ..choicesets.pooling import union
+from ..choicesets.revc import REVC
 from ..models.logit import Logit, shares
 from ..models.matching import as_choice_set, shares_of
 from ..models.preference import LinkPreference
@@ -31,7 +32,7 @@ _SHARES_AT_ONCE = 4_000_000
 
 def wide_generators(k: int) -> tuple[Generator, ...]:
     """Return what fills a pool on the true cost: small detours, and other corridors."""
-    return BFSLE(3 * k), CVP(2 * k, beta=2)
+    return BFSLE(3 * k), CVP(2 * k, beta=2), REVC(0.2, 1.5)
 
 
 def fitted_search(network: Network, model: Logit, k: int) -> Search:

@@ -8,6 +8,7 @@ from ..choicesets.bfsle import BFSLE
 from ..choicesets.cvp import CVP
 from ..choicesets.generator import Generator
 from ..choicesets.link_penalty import LinkPenalty
+from ..choicesets.revc import REVC
 from ..errors import InputError
 from ..models.logit import Logit
 from ..models.terms import check_terms
@@ -39,7 +40,7 @@ def checked_models(models: Sequence[Logit | Sequence[str]] | None, network: Netw
 
 def checked_generators(generators: Sequence[Generator] | None, k: int) -> list[Generator]:
     if generators is None:
-        return [BFSLE(k), LinkPenalty(k), CVP(k)]
+        return [BFSLE(k), LinkPenalty(k), CVP(k), REVC(0.1, 1.5)]
     if not isinstance(generators, list | tuple) or not all(
         isinstance(each, Generator) for each in generators
     ):

@@ -37,7 +37,7 @@ def _turn_terms(model: Logit, network: Network) -> list[str]:
 def _link_costs(network: Network, model: Logit) -> tuple[F64, float]:
     """Return each direction's disutility, and the mean disutility of a unit of the true cost."""
     base, favour = np.zeros((2, len(network.cost)))
-    summed = {"cost": network.cost, "link_count": 1.0}
+    summed = {"cost": network.cost, "link_count": np.ones_like(base)}
     for term in model.terms:
         if isinstance(term, LinkPreference):
             favour = model.fixed[term] * term.utilities(network.directions)

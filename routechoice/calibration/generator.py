@@ -1,6 +1,7 @@
 """The generator that a calibration returns."""
 
 import hashlib
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,11 +19,9 @@ from .costs import plain
 _PAIRS_AT_ONCE = 2048
 
 
-def _describe(model: Logit) -> Settings:
-    described: Settings = {str(term): model.fixed[term] for term in model.terms}
-    if (term := preference_among(model.terms)) is not None:
-        described[str(term)] = hashlib.sha256(term.table.to_csv().encode()).hexdigest()[:16]
-    return described
+def _describe(model: Logit | None) -> object:
+    learned = model and preference_among(model.terms)
+    return model and [model.fixed, learned and learned.table.to_csv()]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,13 +46,15 @@ class Calibrated(Generator):
         return hash((self.k, self.sources))
 
     def settings(self) -> Settings:
+        sources = [each.settings() for each in self.sources]
+        whole = json.dumps([sources, _describe(self.ranking), _describe(self.searching)])
         return {
             "name": type(self).__name__,
             "k": self.k,
             "overlap": self.overlap,
-            "sources": [each.settings() for each in self.sources],
-            "ranking": _describe(self.ranking),
-            "searching": self.searching and _describe(self.searching),
+            "pool": " + ".join(each["name"] for each in sources),
+            "searches_again": self.searching is not None,
+            "digest": hashlib.sha256(whole.encode()).hexdigest()[:16],
         }
 
     def search(self, request: Request) -> Iterator[Batch]:

@@ -20,7 +20,7 @@ _OWN = {*_ABOUT, "observation", "route_id", "available", "chosen", "choice"}
 
 def _widen(table: pd.DataFrame, terms: list[str]) -> pd.DataFrame:
     wide = table.pivot(index="observation", columns="route_id", values=[*terms, "available"])
-    wide.columns = pd.Index([f"{term}_{route}" for term, route in wide.columns.to_flat_index()])
+    wide.columns = wide.columns.map(lambda column: f"{column[0]}_{column[1]}")
     taken = table[table["chosen"] == 1].rename(columns={"route_id": "choice"})
     return taken[[*_ABOUT, "observation", "choice"]].join(wide, on="observation").set_index(_ABOUT)
 

@@ -88,9 +88,16 @@ def _sample(
 ) -> Sample:
     seen = np.bincount(cells.group, np.maximum(cells.weight, 0), len(routes.keys))
     return Sample(
-        tuple(names),
-        *(term_matrix(routes, names), routes.columns["stretch"].to_numpy(), chosen, routes.forest),
-        *(routes.keys, routes.first, seen.astype(np.float64), is_telling, cells),
+        names=tuple(names),
+        terms=term_matrix(routes, names),
+        stretch=routes.columns["stretch"].to_numpy(np.float64),
+        chosen=chosen,
+        forest=routes.forest,
+        keys=routes.keys,
+        first=routes.first,
+        travellers=seen.astype(np.float64),
+        is_telling=is_telling,
+        cells=cells,
     )
 
 
@@ -119,9 +126,10 @@ def _share_cells(survey: Surveyed) -> Cells:
     seen.sum_duplicates()  # which also sorts
     (pair, at), pairs = (axis.astype(np.int64) for axis in seen.coords), seen.shape[0]
     exposure = np.asarray(survey.passes @ shifts, np.float64)
+    sightings = _sightings(survey, pair * len(shifts) + at)
     totals = csr_array((exposure, np.arange(routes), survey.routes.first), (pairs, routes))
     return Cells(
-        members=csr_array(vstack([_sightings(survey, pair * len(shifts) + at), totals])),
+        members=csr_array(vstack([sightings, totals]), dtype=np.float64),
         exposure=np.append(shifts[at], np.full(pairs, shifts.sum())),
         weight=np.append(seen.data, -survey.counts.seen.sum(axis=1)),
         demand=np.zeros(len(pair) + pairs),
@@ -140,7 +148,8 @@ def survey_sample(survey: Surveyed, names: Sequence[str], demand: F64 | None = N
     """Every pair must have routes, and either a ``demand`` or travellers."""
     routes = survey.routes
     passing = survey.by_case(np.add, np.ones(len(routes)))
-    is_telling = ((passing > 0) & (passing < np.diff(routes.first)[:, None])).any(axis=1)
+    is_split = (passing > 0) & (passing < np.diff(routes.first)[:, None])
+    is_telling = np.asarray(is_split.any(axis=1))
     is_telling &= demand is not None or passing.shape[1] > 1
     cells = _share_cells(survey) if demand is None else _count_cells(survey, demand)
     return _sample(routes, names, np.zeros(len(routes)), cells, is_telling)

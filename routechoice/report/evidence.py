@@ -112,6 +112,7 @@ def _tabulate(made: Chapter, name: str, survey: Surveyed, evaluation: Evaluation
     table = tabulate(survey, betas, evaluation.per_100_shifts).reset_index()
     made.keep(f"thresholds_{name.lower().replace(' ', '_')}", table)
     areas = [f"AUC, β = {column.removeprefix('auc_beta_')}" for column in table.columns[2:-3]]
+    areas = [title.replace("β = inf", "any β") for title in areas]
     score = {"REVC": "α", "CVP": "Plateau share"}.get(settings["name"], "1 / stretch")
     formats = {
         "Travellers per 100 shifts, above": "g",
@@ -197,7 +198,7 @@ def chapters(
         made.append(_survey_chapter(scenario, sets, evaluation, model_scores))
     if scenario.trips is not None:
         made.append(trips_chapter(scenario, sets, evaluation.overlap))
-    if any("ranking" in settings for each in sets for settings in each.generators):
+    if any(settings["name"] == "Calibrated" for each in sets for settings in each.generators):
         for chapter in made:
             chapter.findings.clear()
             chapter.blocks.insert(0, _SEEN_BEFORE)

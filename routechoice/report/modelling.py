@@ -26,6 +26,12 @@ _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
     "utility is the sum of each term times its coefficient."
 )
+_UNITS = {
+    "link_count": "link",
+    "left_turns": "left turn",
+    "right_turns": "right turn",
+    "u_turns": "U-turn",
+}
 _COUNTS = {
     "shares": "with the demand taken as unknown",
     "poisson": "as Poisson counts of the demand",
@@ -108,7 +114,7 @@ def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
     step, name = (
         (np.log(1.1), "A cost 10% higher")
         if term == "log_cost"
-        else (1, f"One more unit of {term}")
+        else (1, f"One more {_UNITS.get(term, f'unit of {term}')}")
     )
     if not 0.02 < abs(estimate * step) < 4:
         step = 10.0 ** np.floor(-np.log10(abs(estimate)))

@@ -13,6 +13,7 @@ from .pairing import Pairs
 from .rerouting import PAIR_START, ROUTES, Found, Roads, find_route, guide, has_room, is_walled_in
 
 _GOLDEN = 0.6180339887498949
+_NEAR_NODES = 32
 
 
 class Closures(NamedTuple):
@@ -30,7 +31,8 @@ class Closures(NamedTuple):
 
 
 def make_closures(most: int, patience: int) -> Closures:
-    return Closures(*np.empty((6, most * patience + 2), np.int64), np.empty(32, np.int32))
+    parent, arc, route, mark, children, saved = np.empty((6, most * patience + 2), np.int64)
+    return Closures(parent, arc, route, mark, children, saved, np.empty(_NEAR_NODES, np.int32))
 
 
 @inlined

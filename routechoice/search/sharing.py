@@ -49,8 +49,9 @@ def _share(
 def shared_costs(ones: Forest, others: Forest, low: I64, high: I64, cost: F64) -> F64:
     """Return what each of ``ones`` shares with each of the ``others`` from its low to its high."""
     shared, uses = np.empty(offsets(high - low)[-1]), np.zeros(len(cost), np.int32)
-    lists, bounds = (Lists(*as_lists(each)) for each in (ones, others)), (low, high)
-    _share(*lists, *(owned(end, np.int64) for end in bounds), owned(cost, np.float64), uses, shared)
+    one, other = Lists(*as_lists(ones)), Lists(*as_lists(others))
+    low, high, cost = owned(low, np.int64), owned(high, np.int64), owned(cost, np.float64)
+    _share(one, other, low, high, cost, uses, shared)
     return shared
 
 
