@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import routechoice as rc
+from routechoice.progress import log
 
 from .measure import Measured, data_folder, measure, show, show_ratio
 
@@ -113,9 +114,10 @@ def main() -> None:
     parser.add_argument("case", nargs="?", choices=cases, default="growth")
     parser.add_argument("--zones", type=int, help="fewer zones, for a quicker look")
     arguments = parser.parse_args()
-    logging.basicConfig(format="  %(message)s")
-    logging.getLogger("routechoice").setLevel("INFO" if arguments.case == "full" else "WARNING")
     compile_kernels()
+    if arguments.case == "full":
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
     cases[arguments.case](*filter(None, [arguments.zones]))
 
 

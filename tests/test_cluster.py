@@ -1,13 +1,14 @@
 """Blocks on a Dask cluster of two processes, on loopback."""
 
 import os
+import pickle
 import socket
 import sys
 from collections import Counter
 
 import psutil
 import pytest
-from region_samples import GENERATORS, REVC, Witness, assert_same, tables, town, wait_until
+from region_samples import GENERATORS, REVC, Witness, assert_same, city, tables, town, wait_until
 
 import routechoice as rc
 from routechoice.regions.cluster import connect
@@ -53,6 +54,14 @@ def test_a_cluster_finds_the_same_routes(client, name, tmp_path):
 def test_a_generators_warning_reaches_the_caller(client):
     with pytest.warns(rc.RouteChoiceWarning, match="turn penalties"):
         rc.generate(town(turns=True), rc.Parametric(("length", "toll")), client=client)
+
+
+def test_the_labels_travel_without_their_spare_room(client):
+    scenario = city()
+    rc.generate(rc.Scenario(scenario.network, pairs=[(0, 63)]), REVC, client=client)
+    side = scenario.network.mapped.preparer._whole.forward
+    sent = pickle.loads(pickle.dumps(side))
+    assert len(sent.hub) == side.span.max() < len(side.hub)
 
 
 def test_a_limit_met_on_a_worker_reaches_the_caller(client):

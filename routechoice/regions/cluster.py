@@ -99,7 +99,9 @@ def _results(
                 return
             with _explaining(client):
                 with suppress(TimeoutError), client.as_current():
-                    cast(Any, wait)(list(running), _SECONDS_BETWEEN_LOOKS, return_when="FIRST_COMPLETED")
+                    cast(Any, wait)(
+                        list(running), _SECONDS_BETWEEN_LOOKS, return_when="FIRST_COMPLETED"
+                    )
                 done = [future for future in running if future.done()]
             for future in done:
                 with _explaining(client):

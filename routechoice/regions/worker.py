@@ -1,18 +1,29 @@
 """What runs on a Dask worker."""
 
+import copyreg
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from distributed import WorkerPlugin, get_worker
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import RouteChoiceError
 from ..search.arrays import I64
+from ..search.labels import Side
 from ..search.workers import Workers
 from .job import Job
 
 Result = TypeVar("Result")
+
+
+def _without_spare_room(side: Side) -> tuple[type[Side], tuple[Any, ...]]:
+    """Labels fill a twentieth or so of the room set aside for them. The rest need not travel."""
+    used = side.span.max(initial=0)
+    return Side, tuple(side._replace(hub=side.hub[:used], distance=side.distance[:used]))
+
+
+copyreg.pickle(Side, _without_spare_room)
 
 
 class Delivery(WorkerPlugin):
