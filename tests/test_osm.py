@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import osmium
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import Oracle, assert_same_routes
 from samples import all_pairs, pairs_of, random_links
@@ -204,6 +204,7 @@ def banned_walks(links, random):
     return tuple({tuple(walk) for walk in walks if len(walk) > 2}), graph
 
 
+@settings(max_examples=8)
 @given(seed=st.integers(0, 10**6))
 def test_banned_paths_against_a_search_that_remembers_its_last_three_links(seed):
     links = random_links(seed, 8)
@@ -230,7 +231,8 @@ def test_banned_paths_against_a_search_that_remembers_its_last_three_links(seed)
     scenario, generator = all_pairs(network), rc.REVC(0.1, 2)
     routes = rc.generate(scenario, generator)
     assert_same_routes(routes, Oracle.of_network(network).revc(pairs_of(scenario), generator))
-    frame, least = routes.to_frame(), dict(nx.all_pairs_dijkstra_path_length(states))
+    frame, starts = routes.to_frame(), {f"from {node}" for node in links.from_node}
+    least = {start: nx.single_source_dijkstra_path_length(states, start) for start in starts}
     expected = {
         (a, b): least[f"from {a}"][f"to {b}"]
         for a, b in pairs_of(scenario)

@@ -39,7 +39,7 @@ DIMACS_POINTS = "p aux sp co 4\n" + "".join(
     f"v {node} {-73_000_000 + node} {41_000_000 + node**2}\n" for node in range(1, 5)
 )
 GMNS = {
-    "config.csv": "long_length,speed,crs\nkilometer,kph,32633\n",
+    "config.csv": "long_length,speed,crs\nkilometer,kph,32633.0\n",
     "node.csv": "node_id,x_coord,y_coord,node_type\n1,0,0,centroid\n2,1000,1000,\n"
     "3,1000,-1000,\n4,2000,0,centroid\n5,9,9,centroid\n",
     "link.csv": "link_id,from_node_id,to_node_id,directed,geometry_id,dir_flag,length,free_speed,"

@@ -134,7 +134,8 @@ def _config(home: File, crs: Any) -> tuple[dict[str, str], Any]:
     if table is None:
         return {}, crs
     config = {key: text.iloc[0] for key in keys if (text := _text(table, key)).notna().iloc[0]}
-    return config, crs or coordinate_system(config.get("crs"), f"{table.name}: crs")
+    stated = config["crs"].removesuffix(".0") if "crs" in config else None
+    return config, crs or coordinate_system(stated, f"{table.name}: crs")
 
 
 def read_gmns(home: File, wanted: Wanted) -> Roads:
