@@ -47,7 +47,10 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
     taken = [Bbox([point - radius, point + radius]) for point in ax.transData.transform(points)]
     taken += [box.get_window_extent() for box in [ax.get_legend(), *ax.artists] if box is not None]
     for point, label in zip(points, map(str, labels), strict=True):
-        text = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+        # Long names tend to differ at their ends.
+        text = (
+            label if len(label) <= _LONGEST_LABEL else f"{label[:8]}…{label[9 - _LONGEST_LABEL :]}"
+        )
         note = ax.annotate(
             text,
             tuple(point),

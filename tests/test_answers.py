@@ -15,6 +15,7 @@ from samples import diamond
 from studies import command, edit, pages, summary, write_study
 
 import routechoice as rc
+from routechoice.scenario_file import read_scenario_file
 
 QUESTIONS = """
 [demand]
@@ -72,10 +73,13 @@ def test_every_answer_reaches_the_report_the_workbook_and_the_layers(tmp_path):
 def test_a_streamed_study_gives_the_same_answers_and_leaves_no_folder_behind(tmp_path):
     path = write_questions(tmp_path)
     edit(path, 'aim = ["travellers", "precision"]', "")
-    whole = rc.run(path, tmp_path / "out")
+    file = read_scenario_file(path)
+    scenario, generators = file.scenario(), file.generators()
+    fit = rc.fit(scenario, rc.generate(scenario, generators), file.model())
+    whole = rc.what_if(scenario, generators, fit, close=[0, 30], change={"time": {7: 9}})
     edit(path, "[model]", '[generate]\nout = "routes"\nblock_pairs = 20\n\n[model]')
     streamed = rc.run(path, tmp_path / "out")
-    assert streamed["what_if"]["extra_cost"] == approx(whole["what_if"]["extra_cost"])
+    assert streamed["what_if"]["extra_cost"] == approx(whole.extra_cost)
     assert sorted(each.name for each in tmp_path.iterdir() if each.is_dir()) == ["out", "routes"]
 
 

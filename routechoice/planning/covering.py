@@ -32,7 +32,7 @@ def greedy(passes: "csr_array[np.float64]", weight: F64, n: int) -> I64:
     """Take the column that adds most, again and again, while any adds something."""
     chosen, left = [], weight.copy()
     for _ in range(n):
-        gain = passes.T @ left
+        gain = np.asarray(passes.T @ left)
         if not gain.any():
             break
         chosen.append(gain.argmax())
@@ -54,7 +54,7 @@ def _narrow(
         for _ in range(_STEPS):
             if best.is_best or len(columns) < n:
                 return best._replace(bound=best.weight), columns, passes
-            value = passes.T @ (price * weight)
+            value = np.asarray(passes.T @ (price * weight))
             top = np.argpartition(-value, n - 1)[:n]
             hits, bound = _hits(passes, top), weight @ (1 - price) + value[top].sum()
             if weight @ (hits > 0) > best.weight * (1 + LENIENCE):
@@ -74,7 +74,7 @@ def _merged_rows(
 ) -> tuple["csr_array[np.float64]", F64]:
     passes.sort_indices()
     marks = passes @ (np.random.default_rng(0).random((passes.shape[1], 2)) @ [1, 1j])
-    _, rows, same = np.unique(marks, return_index=True, return_inverse=True)
+    _, rows, same = np.unique(np.asarray(marks), return_index=True, return_inverse=True)
     return passes[rows], np.bincount(same, weight).astype(np.float64)
 
 

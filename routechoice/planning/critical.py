@@ -97,8 +97,8 @@ def critical_links(scenario: Scenario | Assignment, *, threads: int | None = Non
         priced = workers.stream(partial(_close_towards, network, travel), tasks)
         for done, (links, trips, extra) in enumerate(priced, 1):
             is_cut = np.isinf(extra)
-            for total, each in zip(totals, (1, is_cut, np.where(is_cut, 0, extra)), strict=True):
-                np.add.at(total, links, trips * each)
+            figures = trips, trips * is_cut, trips * np.where(is_cut, 0, extra)
+            np.add.at(totals.T, links, np.column_stack(figures))
             workers.report("Closing links", done, len(tasks))
     frame = pd.DataFrame(totals.T, columns=["trips", "cut_off", "extra_cost"])
     frame.insert(0, "link_id", network.directions.link_ids)

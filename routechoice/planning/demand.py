@@ -64,7 +64,7 @@ def _expansions(survey: Survey, stations: pd.Index) -> F64 | None:
         given.notna() & (given != first),
         "an earlier row gives this station another expansion. Give all its rows the same number.",
     )
-    return by_station.first()[stations].to_numpy(np.float64)
+    return np.asarray(by_station.first()[stations], np.float64)
 
 
 def check_travel(scenario: Scenario) -> None:
@@ -88,14 +88,14 @@ def _from_survey(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> T
     trips, slope = np.full(len(keys), np.nan), np.zeros((len(keys), len(coefficients(model)) + 1))
     rare = 0
     for part in choices(routes, scenario.network, model):
-        stopped = crossings(part.routes.forest, counts.watched) @ rate
-        at, chance = places(part.routes.keys, keys), part.expected(stopped > 0)
+        stopped = np.asarray(crossings(part.routes.forest, counts.watched) @ rate)
+        at, chance = places(part.routes.keys, keys), part.expected(np.sign(stopped))
         known = (at != NONE) & (chance > 0)
         at, per_trip = at[known], part.expected(stopped)[known] + stray * rate.sum()
         trips[at] = seen[at] / per_trip
         slope[at, :-1] = -part.expected(part.slope * stopped[:, None])[known] / per_trip[:, None]
         slope[at, -1] = -rate.sum() / per_trip
-        rare += np.count_nonzero(seen[at][chance[known] < _RARELY_SEEN])
+        rare += int(np.count_nonzero(seen[at][chance[known] < _RARELY_SEEN]))
     if rare:
         warn(
             f"The demand of {counted(rare, 'surveyed pair')} is very uncertain: by the model, "

@@ -25,7 +25,7 @@ def _greedy_by_blocks(assignment: Assignment, sites: Sites, n: int) -> Cover:
     left = at_first
     while True:
         # Stations only ever add less as others join them, so the n best gains bound any choice.
-        gain = sites.candidates.T @ flow
+        gain = np.asarray(sites.candidates.T @ flow)
         bound = min(bound, at_first - left + min(np.sort(gain)[-n:].sum(), left))
         if len(chosen) == n or not gain.any():
             added = newly_intercepted(assignment, sites.existing, sites.candidates[:, chosen])
@@ -40,7 +40,8 @@ def most_travellers(assignment: Assignment, sites: Sites, n: int, seconds: float
     useful = distinct(missed(assignment, sites.existing), sites.candidates)
     if len(useful) == 0:
         return Cover(useful, 0.0, 0.0)
-    candidates, passes, weights, size = sites.candidates[:, useful], [], [], 0.0
+    candidates, weights, size = sites.candidates[:, useful], [], 0.0
+    passes: list[csr_array[np.float64]] = []
     for forest, trips in missed(assignment, sites.existing):
         size += crossing_count(forest, candidates).sum()
         if size > MOST_CROSSINGS:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -61,9 +61,8 @@ def read_links(links: LinkTable, network: Network, what: str, *others: str) -> N
 
 def name_links(links: Links, network: Network, what: str) -> Named:
     """Find one link, or several."""
-    if isinstance(links, str | Mapping) or not isinstance(links, Iterable | os.PathLike):
-        return read_links([links], network, what)
-    return read_links(links, network, what)
+    is_one = isinstance(links, str | Mapping) or not isinstance(links, Iterable | os.PathLike)
+    return read_links(cast(LinkTable, [links] if is_one else links), network, what)
 
 
 def is_connector(network: Network) -> Flags:

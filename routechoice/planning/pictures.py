@@ -75,6 +75,7 @@ def _scale(most: float, colour: str, sign: str = "") -> list[Artist]:
             color=colour,
             linewidth=_WIDEST * volume / most,
             solid_capstyle="butt",
+            snap=False,
             label=f"{sign}{volume:,.10g}",
         )
         for volume in rounds[rounds <= most][[-1, -2, -4]]
@@ -83,7 +84,9 @@ def _scale(most: float, colour: str, sign: str = "") -> list[Artist]:
 
 def _mark(ax: Axes, points: F64, label: str, marker: str, colour: str, size: float = 55) -> Artist:
     style: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.7, "zorder": 5}
-    return ax.scatter(*points.T, s=size, c=colour, marker=marker, label=label, **style)
+    return ax.scatter(
+        points[:, 0], points[:, 1], s=size, c=colour, marker=marker, label=label, **style
+    )
 
 
 def _legend(ax: Axes, handles: Sequence[Artist], title: str, columns: int = 4) -> None:
@@ -220,5 +223,5 @@ def draw_counts(comparison: "CountComparison", ax: Axes | None) -> Axes:
     ax.set_ylabel(f"Assigned trips{scaled}")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    ax.legend(loc="upper left", frameon=False)
+    ax.legend(loc="upper left", edgecolor="none")
     return ax

@@ -61,7 +61,7 @@ class Placement:
         left = sum(trips.sum() for _, trips in missed(self.assignment, self.sites.existing))
         seen = max(self.assignment.trips - left, 0) if len(self.sites.shifts) else 0
         added = [np.append(seen, self._added(each)) for each in (self.chosen, busiest)]
-        return np.minimum(np.cumsum(added, axis=1) / self.assignment.trips, 1)
+        return np.asarray(np.minimum(np.cumsum(added, axis=1) / self.assignment.trips, 1))
 
     @property
     def share(self) -> float:
@@ -81,7 +81,7 @@ class Placement:
         """Each one's link, ``flow``, the ``new_trips`` that it sees, and the ``share`` so far."""
         frame = self.sites.names.iloc[self.chosen].reset_index(drop=True)
         letter = "N" if self.aim == "travellers" else "P"
-        frame.insert(0, "station_id", pd.array([f"{letter}{at + 1}" for at in frame.index], "str"))
+        frame.insert(0, "station_id", [f"{letter}{at + 1}" for at in frame.index])
         return frame.assign(
             flow=self._flow[self.chosen],
             new_trips=np.diff(self._shares[0]) * self.assignment.trips,

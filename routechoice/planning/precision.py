@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array, hstack, vstack
 
 from ..errors import InputError
@@ -90,8 +92,8 @@ def uncertain_terms(assignment: Assignment) -> list[str]:
 
 
 def _by_pair(
-    part: Choices, values: F64, passes: "csr_array[np.float64]"
-) -> "csr_array[np.float64]":
+    part: Choices, values: NDArray[np.complex128], passes: "csr_array[np.float64]"
+) -> "csr_array[Any]":
     routes = part.routes
     return csr_array((values, np.arange(len(routes)), routes.first)) @ passes
 

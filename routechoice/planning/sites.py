@@ -71,8 +71,8 @@ def distinct(blocks: Iterator[tuple[Forest, F64]], sites: "csr_array[np.float64]
     for forest, trips in blocks:
         # Whole numbers add up exactly, in any order.
         for column in marks.T:
-            column += load(forest, random.integers(1, 2**26, len(trips)) * 1.0, len(marks))
-    seen, first = np.unique(sites.T @ marks @ [1, 1j], return_index=True)
+            column += load(forest, random.integers(1, 2**26, len(trips)).astype(float), len(marks))
+    seen, first = np.unique(np.asarray(sites.T @ marks) @ [1, 1j], return_index=True)
     return np.sort(first[seen != 0])
 
 

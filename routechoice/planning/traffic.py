@@ -69,7 +69,7 @@ def read_counts(network: Network, source: Source, hours: float = 1.0) -> tuple[N
 def compare_counts(assignment: "Assignment", source: Source, hours: float = 1.0) -> CountComparison:
     network = assignment.scenario.network
     named, count = read_counts(network, source, hours)
-    flow, scale = named.directions.T @ assignment.flow, 1.0
+    flow, scale = np.asarray(named.directions.T @ assignment.flow), 1.0
     if assignment.basis == "relative" and flow.any():
         scale = float(count.sum() / flow.sum())
     flow = flow * scale

@@ -94,7 +94,8 @@ class WhatIf:
     def cut_off(self) -> pd.DataFrame:
         """The pairs whose trips had a route and now have none, with those ``trips``."""
         is_lost = np.isinf(self._pairs["cost_after"]) & (self._pairs["trips"] != 0)
-        return self._pairs.loc[is_lost, ["origin", "destination", "trips"]].reset_index(drop=True)
+        lost: pd.DataFrame = self._pairs[is_lost]
+        return lost[["origin", "destination", "trips"]].reset_index(drop=True)
 
     @property
     def extra_cost(self) -> float:

@@ -1,6 +1,6 @@
 """The chapter on where to survey next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -95,7 +95,7 @@ def chapter(assignment: Assignment, proposal: Proposal, base: BaseMap | None) ->
     made, placements = Chapter("Where to survey next", summary={"placement": {}}), []
     for aim in proposal.aims:
         try:
-            placements.append(place_stations(assignment, **(vars(proposal) | {"aim": aim})))
+            placements.append(place_stations(assignment, **vars(replace(proposal, aim=aim))))
         except InputError as error:
             made.blocks.append(text := f"No stations are proposed for {aim}. {error}")
             warn(text)
@@ -106,9 +106,10 @@ def chapter(assignment: Assignment, proposal: Proposal, base: BaseMap | None) ->
     if not placements:
         return made
     sites = placements[0].sites
+    standing = len(sites.shifts)
     made.blocks.append(
-        f"The choice is among {counted(len(sites.names), 'candidate')}, beside "
-        f"{counted(len(sites.shifts), 'existing station')}."
+        f"The choice is among {counted(len(sites.names), 'candidate')}"
+        + (f", beside {counted(standing, 'existing station')}." if standing else ".")
     )
     if assignment.basis != "demand":
         made.blocks.append(
