@@ -92,7 +92,7 @@ def uncertain_terms(assignment: Assignment) -> list[str]:
 
 
 def _by_pair(
-    part: Choices, values: NDArray[np.complex128], passes: "csr_array[np.float64]"
+    part: Choices, values: NDArray[Any], passes: "csr_array[np.float64]"
 ) -> "csr_array[Any]":
     routes = part.routes
     return csr_array((values, np.arange(len(routes)), routes.first)) @ passes
