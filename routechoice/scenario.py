@@ -31,6 +31,13 @@ def require(name: str, value: object, kind: type, maker: str) -> None:
         raise InputError(f"{name} is a {type(value).__name__}. Pass what {maker} returns.")
 
 
+def narrowed(scenario: "Scenario", keys: I64) -> "Scenario":
+    """Return the scenario with only those of its pairs that are among ``keys``."""
+    kept = copy(scenario)
+    kept.__dict__.update(keys=scenario.keys[np.isin(scenario.keys, keys)])
+    return kept
+
+
 def _check_size(count: int, most: int) -> None:
     if count > most:
         raise InputError(

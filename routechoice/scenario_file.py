@@ -140,7 +140,7 @@ class ScenarioFile:
 
 def sections_of(content: Mapping[str, Any]) -> dict[str, Any]:
     """Return what a parsed file holds besides its heading, with a section for each generator."""
-    sections = {}
+    sections: dict[str, Any] = {}
     for name, values in content.items():
         if name == "generators" and isinstance(values, dict):
             sections |= {f"generators.{kind}": each for kind, each in values.items()}

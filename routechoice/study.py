@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,7 @@ from .progress import log
 from .report import answers, choice_sets, evidence, inputs, modelling, provenance
 from .report.document import Chapter, Report
 from .report.results import check_folder, write_results
-from .scenario import Scenario
+from .scenario import Scenario, narrowed
 from .scenario_file import ScenarioFile, read_scenario_file
 from .settings import whole_number
 
@@ -102,12 +101,12 @@ def _generate(study: Study, options: dict[str, object]) -> _Found:
     if len(generators) == 1 or not is_streamed:
         own = [search(scenario, each) for each in generators]
         return _Found(pool(own) if len(own) > 1 else own[0], own, is_streamed)
-    observed = copy(scenario)
+    none = np.empty(0, np.int64)
     seen = [
-        scenario.counts.pairs if scenario.counts else [],
-        scenario.driven.keys if scenario.driven else [],
+        scenario.counts.pairs if scenario.counts else none,
+        scenario.driven.keys if scenario.driven else none,
     ]
-    observed.__dict__["keys"] = scenario.keys[np.isin(scenario.keys, np.concatenate(seen))]
+    observed = narrowed(scenario, np.concatenate(seen))
     own = [search(observed, each, out=None) for each in generators if len(observed.keys)]
     return _Found(search(scenario, generators), own, is_streamed)
 

@@ -263,3 +263,13 @@ def test_every_generator_and_path_query_heeds_a_restriction(read, via):
     assert [frame.links.iloc[0] for frame in frames] == [legal] * len(frames)
     assert not any(r[:3] == ["1_1", "4_1", "6_1"] for frame in frames for r in frame.links)
     assert np.isinf(rc.replacement_paths(network, 10, 20).set_index("avoided").cost["2_1"])
+
+
+@pytest.mark.parametrize(("origin", "before"), [(10, ["1_1"]), (11, [])])
+def test_a_link_inside_a_restriction_counts_however_it_is_entered(read, origin, before):
+    network = read(TOWN, [("no_left_turn", "from way 1", "via way 4", "to way 6")])
+    time = network.links.groupby("link_id").time.first()
+    points = rc.isochrone(network, origin, time[before].sum() + time["4_1"] / 4)
+    assert points.set_index("link_id").fraction["4_1"] == pytest.approx(0.25)
+    routes = rc.generate(rc.Scenario(network, pairs=[(origin, 21)]), rc.CVP(1))
+    assert rc.plateaus(routes)[0] == [*before, "4_1"]

@@ -92,7 +92,7 @@ def _zone_ids(store: Any, file: File, lookup: str | None, size: int) -> pd.Serie
 def read_omx(file: File, lookup: str | None) -> Table:
     """Read the matrix that was named after a #, or the only one."""
     try:
-        import h5py  # type: ignore[import-untyped, unused-ignore]
+        import h5py
     except ImportError:
         raise RouteChoiceError(
             f"{file.name} needs the h5py package. Install routechoice with its extra 'omx'."

@@ -129,7 +129,7 @@ def _share_cells(survey: Surveyed) -> Cells:
     sightings = _sightings(survey, pair * len(shifts) + at)
     totals = csr_array((exposure, np.arange(routes), survey.routes.first), (pairs, routes))
     return Cells(
-        members=csr_array(vstack([sightings, totals]), dtype=np.float64),
+        members=vstack([sightings, totals], format="csr", dtype=np.float64),
         exposure=np.append(shifts[at], np.full(pairs, shifts.sum())),
         weight=np.append(seen.data, -survey.counts.seen.sum(axis=1)),
         demand=np.zeros(len(pair) + pairs),

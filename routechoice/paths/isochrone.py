@@ -14,10 +14,12 @@ from ..search.trees import Tree
 from ..settings import number
 
 
-def _entries(network: Network) -> I32:
-    """Return the graph node from which each direction is driven, self-loops included."""
+def _entries(network: Network, spent: F64) -> I32:
+    """Return the graph node from which each direction is first driven, self-loops included."""
     mapped = network.mapped
     entry, arcs = mapped.source[network.directions.tail], np.flatnonzero(mapped.direction != NONE)
+    # A link inside a restriction has several arcs. The last one written is the one that stays.
+    arcs = arcs[np.argsort(-spent[mapped.graph.tail[arcs]])]
     entry[mapped.direction[arcs]] = mapped.graph.tail[arcs]
     return entry
 
@@ -72,7 +74,8 @@ def isochrone(
     beyond = budget if heading_beyond is None else heading_beyond
     beyond = number("heading_beyond", beyond, least=budget)
     tree = full_tree(mapped.graph, mapped.source[network.node_position(origin, "origin")])
-    spent, entry = np.append(costs_in(tree) / 10.0**mapped.decimals, np.inf), _entries(network)
+    spent = np.append(costs_in(tree) / 10.0**mapped.decimals, np.inf)
+    entry = _entries(network, spent)
     begin = arrival = spent[entry]
     if network.turns is not None:  # a budget can run out during a turn
         arrival = spent[np.where(tree.arc[entry] == NONE, NONE, tree.parent[entry])]

@@ -44,13 +44,11 @@ def plateaus(routes: ChoiceSet) -> pd.Series:
     require("routes", routes, ChoiceSet, "generate")
     network = routes.known_network()
     mapped, found = network.mapped, []
-    arc_of = np.full(len(network.directions) + 1, NONE, np.int32)  # the spare entry takes turns
-    arc_of[mapped.direction] = np.arange(len(mapped.direction))
     ends = mapped.pairs(*np.divmod(routes.keys, len(network.nodes)))
     for pair, (source, target) in enumerate(zip(*ends, strict=True)):
         rows = np.arange(routes.first[pair], routes.first[pair + 1])
         vias = vias_within(mapped.graph, source, target, routes.columns["stretch"].iloc[rows].max())
         first, steps = as_lists(select(routes.forest, rows))
         for ways in np.split(steps, first[1:-1]):
-            found.append(ways[_is_on_plateau(network, vias, arc_of[ways])])
+            found.append(ways[_is_on_plateau(network, vias, mapped.arcs_along(source, ways))])
     return link_lists(forest_of(found), network.directions).rename("plateau")

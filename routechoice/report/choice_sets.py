@@ -70,7 +70,7 @@ def _by_interest(scenario: Scenario, routes: ChoiceSet, presentation: Presentati
     sizes, seen = np.diff(routes.first), np.zeros(len(routes.keys))
     if scenario.counts is not None:
         travellers = pd.Series(scenario.counts.seen.sum(axis=1), scenario.counts.pairs)
-        seen = travellers.reindex(routes.keys, fill_value=0).to_numpy(np.float64)
+        seen += travellers.reindex(routes.keys, fill_value=0).to_numpy()
     is_asked = np.zeros(len(sizes), np.bool_)
     if presentation.origin is not None:
         is_asked[find_pair(routes, presentation.origin, presentation.destination)] = True

@@ -274,7 +274,7 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
         rounds.append(nodes[removed])
         lasting, stays = np.flatnonzero(~goes), ~chosen
         joined = (np.concatenate([left[i][lasting], added[i]]) for i in range(len(left)))
-        left = _renumbered(_Remainder(*joined), stays)
+        left = _renumbered(_Remainder._make(joined), stays)
         nodes, level, growth, stale = (
             nodes[stays],
             level[stays],
