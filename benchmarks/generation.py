@@ -139,7 +139,6 @@ def fit() -> None:
     warm_up(REVC)
     scenario, model = between_random(networks.borlange(), 142), rc.Logit(["time", "log_path_size"])
     network, routes = scenario.network, rc.generate(scenario, REVC)
-    search = show("REVC, search", median_of(5, lambda: _generate(scenario)))
     table = with_probabilities(
         network, routes, scenario.pairs.assign(trips=20), time=-1, log_path_size=1
     )
@@ -149,7 +148,8 @@ def fit() -> None:
         watch(table, stations), per_shift=0.01, stray=0.002, random=np.random.default_rng(0)
     )
     surveyed = rc.Scenario(network, survey=rc.read_survey(counts, stations=stations))
-    fitted = show("fit", median_of(5, lambda: measure(lambda: rc.fit(surveyed, routes, model))))
+    search = show("REVC, search", median_of(9, lambda: _generate(scenario)))
+    fitted = show("fit", median_of(9, lambda: measure(lambda: rc.fit(surveyed, routes, model))))
     show_ratio("time over the search's", fitted.wall / search.wall, "1 or less")
 
 

@@ -14,6 +14,7 @@ from .errors import InputError as InputError
 from .errors import RouteChoiceError as RouteChoiceError
 from .errors import RouteChoiceWarning as RouteChoiceWarning
 from .evaluation.coverage import coverage as coverage
+from .evaluation.coverage import coverage_curve as coverage_curve
 from .evaluation.curve import ROC as ROC
 from .evaluation.held_out import held_out_roc as held_out_roc
 from .evaluation.scoring import roc as roc

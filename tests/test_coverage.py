@@ -8,7 +8,6 @@ from samples import diamond, links_of
 from simulated import PAIR, town, trips_of
 
 import routechoice as rc
-from routechoice.evaluation.coverage import coverage_curve
 
 
 def test_coverage_and_its_curve_follow_the_definition():
@@ -27,7 +26,7 @@ def test_coverage_and_its_curve_follow_the_definition():
         return max(sum(time[link] for link, _ in each) for each in common) / trip.cost
 
     overlaps = np.array([best(trip) for trip in trips.itertuples()])
-    curve = coverage_curve(scenario, routes).set_index("overlap")
+    curve = rc.coverage_curve(scenario, routes).set_index("overlap")
     for least in (0.3, 0.8, 1):
         covered = 1.0 * (overlaps >= least - 1e-9)
         assert 0 < rc.coverage(scenario, routes, overlap=least) == covered.mean() < 1

@@ -1,6 +1,7 @@
 """The likelihood of a sample's trips and survey cells, with its exact derivatives."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,19 +13,36 @@ from .logit import DISPERSION, RATE, STRAY, log_shares, per_pair
 from .sample import Sample
 
 LEAST_MASS = 1e-150
+Value = TypeVar("Value")
 
 
 class _State(NamedTuple):
     log_probability: F64
     probability: F64
-    centred: F64
-    """The terms, less their expected values in the group."""
     mass: F64
+    counted: Density
+
+
+class _Slopes(NamedTuple):
+    state: _State
+    centred: F64
+    """By term and route, the term less its expected value in the group."""
     slope: F64
-    """The derivatives of each cell's log mass or, for a count, its log mean."""
+    """By parameter and cell, the derivative of the log mass or, for a count, the log mean."""
     pull: F64
     """The derivative of the log-likelihood by that."""
-    counted: Density
+
+
+class _Remembered(Generic[Value]):
+    """A function of the parameters that keeps its last result."""
+
+    def __init__(self) -> None:
+        self._last: tuple[bytes, Value] | None = None
+
+    def at(self, params: F64, compute: Callable[[F64], Value]) -> Value:
+        if self._last is None or self._last[0] != params.tobytes():
+            self._last = params.tobytes(), compute(params)
+        return self._last[1]
 
 
 def _summing(owner: I64, weight: F64, owners: int) -> "csr_array[np.float64]":
@@ -48,13 +66,13 @@ class Likelihood(GenericLikelihoodModel):  # type: ignore[misc]
         self._cells = _summing(pair[cells.group], np.ones(len(cells.group)), len(pairs))
         self._trips = _summing(pair.repeat(np.diff(sample.first)), sample.chosen, len(pairs))
         self._counts = np.flatnonzero(cells.demand)
-        self._last: tuple[bytes, _State] | None = None
+        self._states, self._slopes = _Remembered[_State](), _Remembered[_Slopes]()
         shape = len(pairs), terms.shape[1] + len(extras)
         super().__init__(np.zeros(len(pairs)), np.zeros((shape[0], shape[1] or 1)), hasconst=False)
 
     def means(self, params: F64) -> F64:
         """Return the expected count of each cell that has a demand."""
-        return np.exp(self._log_means(params, self._state(params).mass))
+        return np.exp(self._log_means(params, self._states.at(params, self._evaluate).mass))
 
     def _log_means(self, params: F64, mass: F64) -> F64:
         rate = params[self.extras[RATE]] if RATE in self.extras else 0.0
@@ -66,62 +84,63 @@ class Likelihood(GenericLikelihoodModel):  # type: ignore[misc]
         cells, first, count = self.sample.cells, self.sample.first, self.terms.shape[1]
         log_probability = log_shares(self.offset + self.terms @ params[:count], first)
         probability = np.exp(log_probability)
-        centred = self.terms - per_pair(np.add, probability[:, None] * self.terms, first)
         stray = params[self.extras[STRAY]] ** 2 if STRAY in self.extras else self.stray
         mass = np.maximum(cells.members @ probability + cells.exposure * stray, LEAST_MASS)
-        slope = np.zeros((len(mass), len(params)))
-        slope[:, :count] = (cells.members @ (probability[:, None] * centred)) / mass[:, None]
-        if STRAY in self.extras:
-            slope[:, self.extras[STRAY]] = 2 * params[self.extras[STRAY]] * cells.exposure / mass
-        if RATE in self.extras:
-            slope[self._counts, self.extras[RATE]] = 1.0
-        seen, pull = (
-            (cells.weight[self._counts], self._log_means(params, mass)),
-            cells.weight.copy(),
-        )
+        seen = cells.weight[self._counts], self._log_means(params, mass)
         if DISPERSION in self.extras:
             counted = negative_binomial(*seen, params[self.extras[DISPERSION]])
         else:
             counted = poisson(*seen)
-        pull[self._counts] = counted.slope
-        return _State(log_probability, probability, centred, mass, slope, pull, counted)
+        return _State(log_probability, probability, mass, counted)
 
-    def _state(self, params: F64) -> _State:
-        if self._last is None or self._last[0] != params.tobytes():
-            self._last = params.tobytes(), self._evaluate(params)
-        return self._last[1]
+    def _differentiate(self, params: F64) -> _Slopes:
+        state = self._states.at(params, self._evaluate)
+        (_, probability, mass, counted), cells = state, self.sample.cells
+        centred, slope = np.empty(self.terms.shape[::-1]), np.zeros((len(params), len(mass)))
+        for at, term in enumerate(self.terms.T):  # NumPy is slow on tall, narrow arrays
+            centred[at] = term - per_pair(np.add, probability * term, self.sample.first)
+            slope[at] = (cells.members @ (probability * centred[at])) / mass
+        if STRAY in self.extras:
+            slope[self.extras[STRAY]] = 2 * params[self.extras[STRAY]] * cells.exposure / mass
+        if RATE in self.extras:
+            slope[self.extras[RATE], self._counts] = 1.0
+        pull = cells.weight.copy()
+        pull[self._counts] = counted.slope
+        return _Slopes(state, centred, slope, pull)
 
     def loglikeobs(self, params: F64) -> F64:
-        state = self._state(params)
+        state = self._states.at(params, self._evaluate)
         values = self.sample.cells.weight * np.log(state.mass)
         values[self._counts] = state.counted.value
         return np.asarray(self._cells @ values + self._trips @ state.log_probability)
 
     def score_obs(self, params: F64) -> F64:
-        state = self._state(params)
-        by_cell = state.pull[:, None] * state.slope
+        state, centred, slope, pull = self._slopes.at(params, self._differentiate)
+        by_cell = pull * slope
         if DISPERSION in self.extras:
-            by_cell[self._counts, self.extras[DISPERSION]] = state.counted.spread_slope
-        scores = np.asarray(self._cells @ by_cell)
-        scores[:, : self.terms.shape[1]] += self._trips @ state.centred
-        return scores
+            by_cell[self.extras[DISPERSION], self._counts] = state.counted.spread_slope
+        scores = np.array([self._cells @ row for row in by_cell])
+        for at, term in enumerate(centred):
+            scores[at] += self._trips @ term
+        return scores.T
 
     def score(self, params: F64) -> F64:
         return np.asarray(self.score_obs(params).sum(axis=0))
 
     def hessian(self, params: F64) -> F64:
-        _, probability, centred, mass, slope, pull, counted = self._state(params)
-        cells, first, count = self.sample.cells, self.sample.first, centred.shape[1]
+        state, centred, slope, pull = self._slopes.at(params, self._differentiate)
+        (_, probability, mass, counted), cells, count = state, self.sample.cells, len(centred)
         drawn = probability * np.asarray(cells.members.T @ (pull / mass))
-        drawn -= probability * per_pair(np.add, drawn + self.sample.chosen, first)
-        hessian: F64 = -(slope.T * pull) @ slope
+        drawn -= probability * per_pair(np.add, drawn + self.sample.chosen, self.sample.first)
+        hessian: F64 = -(slope * pull) @ slope.T
         if RATE in self.extras:  # the mass does not depend on it
             hessian[self.extras[RATE]] = hessian[:, self.extras[RATE]] = 0.0
-        hessian[:count, :count] += (centred.T * drawn) @ centred
-        hessian += (slope[self._counts].T * counted.curvature) @ slope[self._counts]
+        hessian[:count, :count] += (centred * drawn) @ centred.T
+        of_counts = slope[:, self._counts]
+        hessian += (of_counts * counted.curvature) @ of_counts.T
         if (at := self.extras.get(STRAY)) is not None:
             hessian[at, at] += 2 * (pull / mass) @ cells.exposure
         if (at := self.extras.get(DISPERSION)) is not None:
-            hessian[at] = hessian[:, at] = counted.cross @ slope[self._counts]
+            hessian[at] = hessian[:, at] = of_counts @ counted.cross
             hessian[at, at] = counted.spread_curvature
         return hessian

@@ -113,8 +113,9 @@ def _sightings(survey: Surveyed, cases: I64) -> "csr_array[np.float64]":
     """Return the shifts, by case and passing route. A case is a pair times stations, plus one."""
     shifts, (route, station) = survey.counts.shifts, survey.passes.nonzero()
     passed = survey.pair_of_route[route] * len(shifts) + station
-    cell = np.searchsorted(cases, passed)
-    hit = np.append(cases, NONE)[cell] == passed
+    cell_of = np.full(len(survey.counts.pairs) * len(shifts), NONE, np.int32)
+    cell_of[cases] = np.arange(len(cases))
+    hit = (cell := cell_of[passed]) != NONE
     return csr_array(
         (shifts[station[hit]], (cell[hit], route[hit])), (len(cases), len(survey.routes))
     )

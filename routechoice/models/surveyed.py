@@ -51,7 +51,8 @@ class Surveyed:
         """Reduce, by pair and station, the values of the routes that pass. No route gives 0."""
         route, station = self.passes.nonzero()
         table = np.zeros(self.counts.seen.shape)
-        reduce.at(table, (self.pair_of_route[route], station), values[route])
+        case = self.pair_of_route[route] * table.shape[1] + station
+        reduce.at(table.ravel(), case, values[route])
         return table
 
     def expected(self, chance: F64) -> F64:
@@ -71,8 +72,9 @@ def surveyed(
     if scenario.counts is None:
         raise InputError("The scenario has no survey. Give it one: Scenario(network, survey=...).")
     routes, counts = routes.on(scenario.network), scenario.counts
-    searched = np.intersect1d(np.append(routes.keys, routes.unrouted_keys), scenario.keys)
-    is_searched = np.isin(counts.pairs, searched)
+    searched = np.append(routes.keys, routes.unrouted_keys)
+    is_searched = np.isin(counts.pairs, searched, assume_unique=True)
+    is_searched &= np.isin(counts.pairs, scenario.keys, assume_unique=True)
     if not is_searched.any():
         raise InputError(
             "The routes are for none of the surveyed pairs. Generate them for those pairs."

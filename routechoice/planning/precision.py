@@ -139,7 +139,7 @@ class _Chooser:
     def exhaustively(self, sites: range, n: int) -> list[int]:
         tried = [(self.best_next(list(some)), some) for some in combinations(sites, n - 1)]
         (_, last), others = max(tried)
-        return [*others, last]
+        return sorted([*others, last])  # which of them came last is down to rounding
 
     def by_exchange(self, n: int) -> list[int]:
         """Add the best site n times, then swap one for another for as long as that helps."""
