@@ -23,6 +23,7 @@ from routechoice.progress import log
 from .measure import Measured, data_folder, measure, show, show_ratio
 
 GENERATOR = rc.REVC(alpha=0.2, beta=1.3)
+ROUNDS = 3
 MODEL = rc.Logit(["cost", "log_path_size"], fixed={"cost": -0.2, "log_path_size": 1})
 
 
@@ -82,8 +83,10 @@ def on_cluster(count: int, zones: int) -> Measured[rc.ChoiceSet]:
 
 def workers(zones: int = 500) -> None:
     """Compare two single-threaded workers with one. CPU time and memory are the client's."""
-    one, two = on_cluster(1, zones), on_cluster(2, zones)
-    show_ratio("two workers against one", one.wall / two.wall, "at least 1.6")
+    # They take turns, since a shared machine's speed drifts from one minute to the next.
+    walls = [[on_cluster(count, zones).wall for count in (1, 2)] for _ in range(ROUNDS)]
+    one, two = np.mean(walls, axis=0)
+    show_ratio(f"two workers ({two:.1f} s) against one ({one:.1f} s)", one / two, "at least 1.6")
 
 
 def full(zones: int = 1790) -> None:

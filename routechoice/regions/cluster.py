@@ -1,9 +1,9 @@
 """Runs blocks on Dask distributed, which is imported only when it is used."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ..choicesets.choiceset import ChoiceSet
@@ -78,6 +78,12 @@ def _explaining(client: Any) -> Iterator[None]:
         raise RouteChoiceError(lost) from error
 
 
+def _most_at_once(threads: int, waiting: int) -> int:
+    """The last blocks wait for a free thread, or one may queue at a worker while others idle."""
+    ahead = _BLOCKS_PER_THREAD * threads
+    return ahead if waiting > ahead else threads
+
+
 def _results(
     client: Any, name: str, blocks: dict[int, I64], finish: Callable[[ChoiceSet], Result]
 ) -> Generator[tuple[int, Result], None, None]:
@@ -85,15 +91,15 @@ def _results(
 
     from .worker import search_block
 
-    waiting, running, had_workers = iter(blocks.items()), dict[Any, int](), True
+    waiting, running, had_workers = deque(blocks.items()), dict[Any, int](), True
     try:
         while True:
             threads = cluster_threads(client)
             if had_workers and not threads:
                 log.warning("The cluster has no workers. Waiting for `dask worker` to start one.")
             had_workers = threads > 0
-            room = max(_BLOCKS_PER_THREAD * max(threads, 1) - len(running), 0)
-            for number, keys in islice(waiting, room):
+            while waiting and len(running) < _most_at_once(max(threads, 1), len(waiting)):
+                number, keys = waiting.popleft()
                 running[client.submit(search_block, name, keys, finish, pure=False)] = number
             if not running:
                 return
