@@ -156,8 +156,9 @@ def chapter(
     """``sets`` are each generator's own routes, where they are at hand; ``routes`` pools them."""
     made, sizes = Chapter("The routes"), _sizes(sets, routes)
     mean = f", or {len(routes) / len(routes.keys):.1f} a pair" if len(routes) else ""
+    finder = " and ".join(generator_names(routes.generators))
     made.findings.append(
-        f"{' and '.join(generator_names(routes.generators))} found "
+        f"{'The calibrated generator' if finder == 'Calibrated' else finder} found "
         f"{counted(len(routes), 'plausible route')} for {counted(len(routes.keys), 'pair')} of "
         f"origin and destination{mean}."
     )
