@@ -35,7 +35,7 @@ _SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
     "fit": ("routechoice:fit", ("scenario", "routes", "model")),
     "calibrate": ("routechoice:calibrate", ("scenario",)),
     "evaluation": ("routechoice.report.evidence:Evaluation", ()),
-    "report": ("routechoice.report.choice_sets:Presentation", ()),
+    "report": ("routechoice.report.presentation:Presentation", ()),
     **answers.SECTIONS,
 }
 _GENERATORS = {

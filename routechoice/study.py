@@ -19,6 +19,7 @@ from .models.terms import check_terms
 from .progress import log
 from .report import answers, choice_sets, evidence, inputs, modelling, provenance
 from .report.document import Chapter, Report
+from .report.presentation import Presentation
 from .report.results import check_folder, write_results
 from .scenario import Scenario, narrowed
 from .scenario_file import ScenarioFile, read_scenario_file
@@ -34,7 +35,7 @@ class Study:
     generators: list[Generator]
     model: Logit | Fit | None
     evaluation: evidence.Evaluation
-    presentation: choice_sets.Presentation
+    presentation: Presentation
     chapters: list[Chapter] = field(default_factory=list)
     """Those that tell how the generators and the model were chosen."""
 
@@ -127,7 +128,8 @@ def _chapters(
 ) -> list[Chapter]:
     file, scenario, (routes, own, is_streamed) = study.file, study.scenario, found
     base = inputs.base_map(scenario.network)
-    chapters = [inputs.chapter(scenario, base), *study.chapters]
+    cost_unit = study.presentation.cost_unit(scenario.network)
+    chapters = [inputs.chapter(scenario, cost_unit, base), *study.chapters]
     chapters.append(
         choice_sets.chapter(scenario, [] if is_streamed else own, routes, study.presentation, base)
     )
@@ -136,10 +138,11 @@ def _chapters(
             scenario, own or [routes], study.evaluation, outcome.scored if outcome else {}
         )
     if outcome is not None:
-        chapters.append(modelling.chapter(outcome, is_pooled=len(study.generators) > 1))
+        units = study.presentation.units | {"cost": cost_unit}
+        chapters.append(modelling.chapter(outcome, units, is_pooled=len(study.generators) > 1))
     model = outcome.applicable if outcome else None
     return chapters + answers.chapters(
-        file, scenario, routes, study.generators, model, base, threads
+        file, scenario, routes, study.generators, model, cost_unit, base, threads
     )
 
 

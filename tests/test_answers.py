@@ -37,6 +37,9 @@ change.time = {7 = 9.0}
 n = 2
 aim = ["travellers", "precision"]
 existing = [2, 7, 12]
+
+[report]
+units = {time = "min"}
 """
 
 
@@ -56,6 +59,8 @@ def test_every_answer_reaches_the_report_the_workbook_and_the_layers(tmp_path):
     assert figures["assignment"]["trips"] == 350
     assert figures["what_if"]["trips_cut_off"] == sheets["cut_off"].trips.sum() == 100
     assert "It cuts off 100 trips of 1 pair" in text
+    for words in "rise of 1 min in time", "min. The busiest", "min to the total time", "Cost (min)":
+        assert words in text
     assert sheets["selected_routes"].trips.sum() == approx(figures["select_link"]["trips"])
     flows = gpd.read_file(out / "layers.gpkg", layer="flows")
     assert flows.query("from_node == 0").flow.sum() >= 100 - 1e-9

@@ -99,7 +99,7 @@ def test_the_generator_gives_each_pair_the_same_paths(kind):
 
 
 @pytest.mark.parametrize("generator", [rc.KShortest(3), rc.Parametric(["time", "toll"])])
-def test_generated_routes_are_stored_and_scored_like_any_other(generator, tmp_path):
+def test_generated_routes_are_stored_fitted_and_scored_like_any_other(generator, tmp_path):
     network = rc.read_network(diamond().assign(toll=[1, 0, 0, 0]), cost="time")
     stations = pd.DataFrame({"station_id": ["toll", "free"], "link_id": [1, 3]})
     counts = stations[["station_id"]].assign(origin=1, destination=4, count=[30, 10])
@@ -109,6 +109,9 @@ def test_generated_routes_are_stored_and_scored_like_any_other(generator, tmp_pa
     assert routes.to_frame().links.tolist() == [[1, 2], [3, 4]]
     scored = rc.roc(scenario, routes, rc.Logit(["time"], fixed={"time": -1}), per_100_shifts=2000)
     assert scored.auc == 1
+    with pytest.warns(rc.RouteChoiceWarning, match="too few for standard errors"):
+        fit = rc.fit(scenario, routes, rc.Logit(["time"], fixed={"stray": 0}))
+    assert list(fit.predict(routes)) == pytest.approx([0.75, 0.25], abs=1e-5)
     backwards = rc.generate(rc.Scenario(network, pairs=[(4, 1)]), generator)
     assert backwards.unrouted.reason.tolist() == ["unreachable"]
 

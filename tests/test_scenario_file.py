@@ -59,6 +59,12 @@ MISTAKES = {
         ("[report]\norigin = 1\ndestination = 2\n[model]"),
         ["[report]", "1 to 2"],
     ),
+    "unit of no column": (
+        TOML,
+        "[model]",
+        '[report]\nunits = { tiem = "min" }\n[model]',
+        ["[report]", "tiem", "time"],
+    ),
     "no threads": (
         TOML,
         "[model]",

@@ -64,9 +64,9 @@ def _what_if(
 
 
 def _flow_chapters(
-    file: "ScenarioFile", assignment: Assignment, base: BaseMap | None
+    file: "ScenarioFile", assignment: Assignment, cost_unit: str, base: BaseMap | None
 ) -> list[Chapter]:
-    made = [flows.chapter(assignment, base)]
+    made = [flows.chapter(assignment, cost_unit, base)]
     if "compare_counts" in file.sections:
         flows.add_counts(made[0], assignment, file.call("compare_counts", assignment=assignment))
     if "select_link" in file.sections:
@@ -86,6 +86,7 @@ def chapters(
     routes: ChoiceSet,
     generators: list[Generator],
     model: Fit | Logit | None,
+    cost_unit: str,
     base: BaseMap | None,
     threads: int | None,
 ) -> list[Chapter]:
@@ -98,15 +99,16 @@ def chapters(
         if assignment.trips == 0:
             assignment, reason = None, "no trips could be assigned"
     if assignment is not None:
-        made += _flow_chapters(file, assignment, base)
+        made += _flow_chapters(file, assignment, cost_unit, base)
     if assignment is not None and "what_if" in asked:
         log.info("Searching the edited network")
-        made.append(closures.what_if_chapter(_what_if(file, assignment, generators, threads), base))
+        result = _what_if(file, assignment, generators, threads)
+        made.append(closures.what_if_chapter(result, cost_unit, base))
     if "critical_links" in asked and (assignment or has_demand):
         log.info("Ranking the critical links")
         ranked = critical_links(assignment or scenario, threads=threads)
         unit = assignment.unit if assignment else "trips"
-        made.append(closures.critical_chapter(ranked, scenario.network, unit, base))
+        made.append(closures.critical_chapter(ranked, scenario.network, unit, cost_unit, base))
         asked.remove("critical_links")
     if assignment is not None and "place_stations" in asked:
         log.info("Placing stations")

@@ -1,7 +1,5 @@
 """The chapter on the choice sets."""
 
-from dataclasses import dataclass
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,11 +9,12 @@ from ..choicesets.choiceset import ChoiceSet, Settings
 from ..choicesets.picture import draw_pair, find_pair
 from ..choicesets.pooling import generator_names
 from ..drawing import BaseMap
-from ..errors import InputError, counted, warn
+from ..errors import counted, warn
 from ..scenario import Scenario
 from ..search.arrays import F64, I64
 from ..search.forest import lengths, sum_steps
 from .document import Chapter, Grid, Picture
+from .presentation import Presentation, headed
 
 # About 35 MB of GeoPackage.
 _MOST_POINTS = 2_000_000
@@ -34,27 +33,6 @@ _METHODS = {
         "origin and to the destination; a long plateau marks a natural alternative."
     ),
 }
-
-
-@dataclass(frozen=True)
-class Presentation:
-    """The ``[report]`` section: the pair whose routes are shown."""
-
-    origin: int | str | None = None
-    destination: int | str | None = None
-
-    def check(self, scenario: Scenario) -> None:
-        if self.origin is None and self.destination is None:
-            return
-        if self.origin is None or self.destination is None:
-            raise InputError("name both origin and destination, or neither.")
-        network = scenario.network
-        key = network.node_position(self.origin, "origin") * len(network.nodes)
-        if key + network.node_position(self.destination, "destination") not in scenario.keys:
-            raise InputError(
-                f"{self.origin} to {self.destination} is not a pair of the scenario. Name one "
-                "that is."
-            )
 
 
 def describe(settings: Settings) -> str:
@@ -109,16 +87,20 @@ def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
     )
 
 
-def _show_pair(made: Chapter, routes: ChoiceSet, pair: int, base: BaseMap | None) -> None:
+def _show_pair(
+    made: Chapter, routes: ChoiceSet, pair: int, unit: str, base: BaseMap | None
+) -> None:
     one = routes.of_pairs(routes.keys[[pair]])
     frame = one.to_frame(links=False).assign(link_count=lengths(one.forest))
     made.keep("shown_pair", frame)
     name = f"from {frame['origin'][0]} to {frame['destination'][0]}"
     if base is not None:
-        caption = f"The {counted(len(one), 'route')} {name}, with the costs of the cheapest."
+        costs = headed("costs", unit)
+        caption = f"The {counted(len(one), 'route')} {name}, with the {costs} of the cheapest."
         made.blocks.append(Picture(lambda ax: draw_pair(one, 0, ax, base), caption, (6.5, 5.4)))
     shown = frame.drop(columns=["origin", "destination", "via_node_share"], errors="ignore")
     shown = shown.rename(columns=lambda column: column.replace("_", " ").capitalize())
+    shown = shown.rename(columns={"Cost": headed("Cost", unit)})
     formats = dict.fromkeys(shown.select_dtypes("float").columns, ",.3f") | {
         "Route id": "d",
         "Link count": ",d",
@@ -172,7 +154,7 @@ def chapter(
         made.sheets["pairs"] = routes.pairs
     if len(routes):
         pairs = _by_interest(scenario, routes, presentation)
-        _show_pair(made, routes, int(pairs[0]), base)
+        _show_pair(made, routes, int(pairs[0]), presentation.cost_unit(scenario.network), base)
         if base is not None:
             layer = made.layers["routes"] = _layer(routes, pairs, base)
             made.summary["routes"]["in_layer"] = len(layer)

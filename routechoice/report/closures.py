@@ -14,6 +14,7 @@ from ..planning.links import is_connector
 from ..planning.pictures import draw_difference, draw_ranked
 from ..planning.what_if import WhatIf
 from .document import Chapter, Picture
+from .presentation import headed, with_unit
 from .roads import (
     FEW_ROWS,
     MOST_ROWS,
@@ -53,7 +54,7 @@ def _list_changes(made: Chapter, result: WhatIf, links: pd.DataFrame) -> None:
         made.blocks.append(grid(largest, headers, caption))
 
 
-def what_if_chapter(result: WhatIf, base: BaseMap | None) -> Chapter:
+def what_if_chapter(result: WhatIf, cost_unit: str, base: BaseMap | None) -> Chapter:
     before, cut_off, pairs = result.before, result.cut_off, result.pairs
     network, unit, extra = before.scenario.network, before.unit, result.extra_cost
     made_before = pairs["trips"] * pairs["cost_before"].where(np.isfinite(pairs["cost_after"]))
@@ -61,8 +62,8 @@ def what_if_chapter(result: WhatIf, base: BaseMap | None) -> Chapter:
     lost = f"{amount(cut_off['trips'].sum())} {unit} of {counted(len(cut_off), 'pair')}"
     finding = (
         f"{_describe(result)} {'lowers' if extra < 0 else 'raises'} the total {network.cost_name} "
-        f"of the trips that can still be made by {amount(abs(extra))} ({abs(share):.2%}). "
-        f"It cuts off {lost if len(cut_off) else 'nobody'}."
+        f"of the trips that can still be made by {with_unit(amount(abs(extra)), cost_unit)} "
+        f"({abs(share):.2%}). It cuts off {lost if len(cut_off) else 'nobody'}."
     )
     method = "The routes are found afresh on the edited network. Nobody changes their destination."
     made = Chapter("What if the network changes", [finding], [f"{finding} {method}"])
@@ -112,7 +113,7 @@ def _top(roads: pd.DataFrame, figure: str, letter: str) -> pd.DataFrame:
 
 
 def critical_chapter(
-    ranked: pd.DataFrame, network: Network, unit: str, base: BaseMap | None
+    ranked: pd.DataFrame, network: Network, unit: str, cost_unit: str, base: BaseMap | None
 ) -> Chapter:
     made, ranked = Chapter("The most critical links"), with_names(ranked, network)
     roads, cost = ranked[~ranked["connector"]], network.cost_name
@@ -120,9 +121,10 @@ def critical_chapter(
     made.summary["critical_links"] = {"dearest_detours": detours, "most_cut_off": cuts}
     dearest = "No closure of a road forces a detour."
     if len(detours):
+        added = with_unit(amount(detours["extra_cost"].iloc[0]), cost_unit)
         dearest = (
             f"The road whose loss forces the dearest detours is {spell_links(detours[:1], network)}"
-            f": they add {amount(detours['extra_cost'].iloc[0])} to the total {cost}."
+            f": they add {added} to the total {cost}."
         )
     vital = "No single road cuts anyone off."
     if len(cuts):
@@ -137,7 +139,7 @@ def critical_chapter(
         "with its figures. Zone connectors are left to the workbook."
     )
     headers = {"alike": "Links", "trips": unit.capitalize(), "cut_off": "Cut off"}
-    headers |= {"extra_cost": f"Extra {cost}"}
+    headers |= {"extra_cost": headed(f"Extra {cost}", cost_unit)}
     tables = {"Dearest detours": detours, "Most trips cut off": cuts}
     for caption, rows in tables.items():
         if len(rows):

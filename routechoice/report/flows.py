@@ -12,6 +12,7 @@ from ..planning.pictures import draw_counts, draw_flows, draw_selection
 from ..planning.selection import Selection
 from ..planning.traffic import GOOD_GEH, CountComparison
 from .document import Chapter, Heading, Picture
+from .presentation import with_unit
 from .roads import (
     FEW_ROWS,
     MAP_SIZE,
@@ -65,7 +66,7 @@ def _list_unassigned(made: Chapter, assignment: Assignment) -> None:
     add_sheet(made, "unassigned", left, "trips")
 
 
-def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
+def chapter(assignment: Assignment, cost_unit: str, base: BaseMap | None) -> Chapter:
     made, network, unit = Chapter("The flows"), assignment.scenario.network, assignment.unit
     links = assignment.conf_int() if assignment.has_intervals else assignment.links
     links = with_names(links, network)
@@ -78,8 +79,9 @@ def chapter(assignment: Assignment, base: BaseMap | None) -> Chapter:
     )
     made.findings.append(
         f"The model loads {amount(assignment.trips)} {unit}, at a mean {network.cost_name} of "
-        f"{amount(mean)}. The busiest road is {spell_links(busiest.head(1), network)}, with "
-        f"{amount(busiest['flow'].iloc[0])} in one direction."
+        f"{with_unit(amount(mean), cost_unit)}. The busiest road is "
+        f"{spell_links(busiest.head(1), network)}, with {amount(busiest['flow'].iloc[0])} "
+        "in one direction."
     )
     made.summary["assignment"] = {
         "basis": assignment.basis,

@@ -15,6 +15,7 @@ from ..network.network import Network
 from ..scenario import Scenario
 from ..search.arrays import F64, I64
 from .document import Chapter, Grid, Picture
+from .presentation import headed
 
 
 def base_map(network: Network) -> BaseMap | None:
@@ -66,7 +67,7 @@ def _layers(scenario: Scenario, stations: pd.DataFrame | None) -> dict[str, gpd.
     return layers
 
 
-def chapter(scenario: Scenario, base: BaseMap | None) -> Chapter:
+def chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None) -> Chapter:
     network, counts, stations = scenario.network, scenario.counts, None
     sizes = {
         "links": len(network.directions.link_ids),
@@ -86,8 +87,8 @@ def chapter(scenario: Scenario, base: BaseMap | None) -> Chapter:
     )
     text = (
         f"The network has {counted(sizes['links'], 'link')} and {counted(sizes['nodes'], 'node')}."
-        f"{zones} A route's cost is the sum of {network.cost_name} over its links"
-        + (", plus any turn penalties." if network.turns is not None else ".")
+        f"{zones} A route's cost is the sum of {headed(network.cost_name, cost_unit)} over its "
+        "links" + (", plus any turn penalties." if network.turns is not None else ".")
     )
     if counts is not None:
         travellers: F64 = counts.seen.sum(axis=0)

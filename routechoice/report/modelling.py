@@ -21,6 +21,7 @@ from ..scenario import Scenario
 from ..search.arrays import F64
 from .document import Chapter, Grid, Heading, Picture, spell
 from .evidence import Evaluation
+from .presentation import with_unit
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
@@ -96,7 +97,7 @@ def estimate(
     return made
 
 
-def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
+def _effect(term: str, unit: str, estimate: float, lower: float, upper: float) -> str:
     figures = (
         f"{spell(estimate, '.3g')}, 95% interval {spell(lower, '.3g')} to {spell(upper, '.3g')}"
     )
@@ -116,9 +117,10 @@ def _effect(term: str, estimate: float, lower: float, upper: float) -> str:
         if term == "log_cost"
         else (1, f"One more {_UNITS.get(term, f'unit of {term}')}")
     )
-    if not 0.02 < abs(estimate * step) < 4:
-        step = 10.0 ** np.floor(-np.log10(abs(estimate)))
-        name = f"A rise of {step:g} in {term}"
+    is_telling = 0.02 < abs(estimate * step) < 4
+    if unit or not is_telling:
+        step = step if is_telling else 10.0 ** np.floor(-np.log10(abs(estimate)))
+        name = f"A rise of {with_unit(f'{step:g}', unit)} in {term}"
     return (
         f"{name} multiplies a route's odds of being taken by {np.exp(estimate * step):.2f} "
         f"(coefficient {figures})."
@@ -155,7 +157,7 @@ def _tell_of(fit: Fit, is_pooled: bool) -> str:
     return " ".join(told)
 
 
-def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
+def _show_fit(made: Chapter, fit: Fit, units: dict[str, str], is_pooled: bool) -> None:
     table = fit.to_frame()
     facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
     made.summary["model"] |= {name: getattr(fit, name) for name in facts}
@@ -170,7 +172,8 @@ def _show_fit(made: Chapter, fit: Fit, is_pooled: bool) -> None:
                 "pairs to say how precise that is."
             )
         else:
-            made.findings.append(_effect(str(term), row["estimate"], row["lower"], row["upper"]))
+            figures = row[["estimate", "lower", "upper"]]
+            made.findings.append(_effect(str(term), units.get(str(term), ""), *figures))
     header = ["Term", "Estimate", "Standard error", "t", "95% from", "to"]
     shown = table.drop(columns="p").reset_index().set_axis(header, axis=1)
     made.blocks += [
@@ -228,11 +231,11 @@ def _show_counts(made: Chapter, survey: Surveyed, predictions: Predictions, fold
     ]
 
 
-def chapter(outcome: Outcome, is_pooled: bool) -> Chapter:
+def chapter(outcome: Outcome, units: dict[str, str], is_pooled: bool) -> Chapter:
     made, model = Chapter("The choice model", blocks=[_METHOD]), outcome.model
     made.summary["model"] = {"terms": model.terms, "fixed": model.fixed, "failure": outcome.failure}
     if outcome.fit is not None:
-        _show_fit(made, outcome.fit, is_pooled)
+        _show_fit(made, outcome.fit, units, is_pooled)
     elif not model.free:
         given = pd.DataFrame(model.fixed.items(), columns=["Term", "Coefficient"])
         made.blocks.append(

@@ -1,0 +1,47 @@
+"""The ``[report]`` section of a scenario file."""
+
+from dataclasses import dataclass, field
+
+from ..errors import InputError, listing
+from ..network.network import Network
+from ..scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """The pair whose routes are shown, and the units of link columns or of ``cost``."""
+
+    origin: int | str | None = None
+    destination: int | str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+
+    def check(self, scenario: Scenario) -> None:
+        network = scenario.network
+        known = dict.fromkeys([*network.numeric_columns(), "cost"])
+        if unknown := [name for name in self.units if name not in known]:
+            raise InputError(
+                f"units names {listing(unknown)}, which the links have no figures for. Choose "
+                f"among {listing(known, 20)}."
+            )
+        if self.origin is None and self.destination is None:
+            return
+        if self.origin is None or self.destination is None:
+            raise InputError("name both origin and destination, or neither.")
+        key = network.node_position(self.origin, "origin") * len(network.nodes)
+        if key + network.node_position(self.destination, "destination") not in scenario.keys:
+            raise InputError(
+                f"{self.origin} to {self.destination} is not a pair of the scenario. Name one "
+                "that is."
+            )
+
+    def cost_unit(self, network: Network) -> str:
+        """Return the unit of a route's cost, or no text if none is given."""
+        return self.units.get("cost", self.units.get(network.cost_name, ""))
+
+
+def with_unit(figure: str, unit: str) -> str:
+    return f"{figure} {unit}" if unit else figure
+
+
+def headed(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
