@@ -88,8 +88,6 @@ def positions(known: pd.Index, ids: pd.Series) -> I64:
 def spreadsheet_hint(unknown: object, known: pd.Index) -> str:
     """Explain an unknown id that a spreadsheet seems to have rewritten, or return ""."""
     text = str(unknown)
-    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]+", text):
-        return " A spreadsheet seems to have rounded it: format the column as text and save again."
     if re.fullmatch(_THOUSANDS, text):
         return " It seems to have a thousands separator: save the ids without one."
     names = known.astype("str")

@@ -1,17 +1,17 @@
 """Puts places and stations on a network, and rewrites the tables that name them in its ids."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from .errors import counted, listing, warn
-from .ids import as_ids, positions
+from .errors import InputError, counted, listing, warn
+from .ids import as_ids, joined, positions
 from .io.archives import FileOptions
 from .io.geometry import drawn, is_drawn, shapes_of, with_points
-from .io.places import Places, find_id_column, id_columns, place_table, read_places
+from .io.places import NODE_COLUMNS, Places, find_id_column, id_columns, place_table, read_places
 from .io.survey import Survey
 from .io.table import Table
 from .network.measures import is_on_earth, projected
@@ -23,14 +23,27 @@ ROLES = ("origin", "destination")
 _SNAP_COLUMNS = ["role", "id", "node_id", "link_id", "distance"]
 
 
+class _Named(NamedTuple):
+    """Places that have ids of their own."""
+
+    ids: pd.Index
+    node: I64
+    where: str
+
+    def nodes_in(self, table: Table, column: str) -> I64:
+        return self.node[table.lookup(column, self.ids, self.where)]
+
+
 class Placer:
     """Remembers the nodes of the places that have ids of their own, and every snap."""
 
     def __init__(self, network: Network, crs: Any, reach: float, files: FileOptions) -> None:
         self.network, self.crs, self.files = network, crs, files
         self.snapper = Snapper(network, reach)
-        self.named: dict[str, tuple[pd.Index, I64, str]] = {}
-        """For a role: the places' ids, their nodes, and where they are listed."""
+        self.named: dict[str, _Named] = {}
+        """By role."""
+        self._nameless: Table | None = None
+        """Places that other tables cannot name, for want of ids."""
         self._snaps: list[pd.DataFrame] = []
 
     def snaps(self) -> pd.DataFrame:
@@ -59,6 +72,25 @@ class Placer:
         known = self.network.zones if self.network.has_geometry else self.network.nodes
         return column is not None and bool((positions(known, table.ids(column)) >= 0).all())
 
+    def _zone_ids(self, table: Table, *columns: str) -> _Named | None:
+        """Return the network's zones, if these columns name them by ids of their own."""
+        ties, nodes = self.network.zone_ties, self.network.nodes
+        if ties is None:
+            return None
+        ids, named = pd.Index(ties.frame["zone_id"]), joined(*map(table.ids, columns))
+        is_id = positions(ids.unique(), named) >= 0
+        are_nodes = (positions(pd.Index(ties.frame["node_id"].unique()), named) >= 0).all()
+        if not is_id.any() or (are_nodes and not is_id.all()):
+            return None
+        if are_nodes:
+            warn(
+                f"{table.name} could name zones or their nodes, and was read as "
+                f"the zone ids of {ties.name}."
+            )
+        ties.refuse(ids.duplicated(), "an earlier row has the same id. Give each zone one node.")
+        node = ties.lookup("node_id", nodes, f"a node of {self.network.table.name}")
+        return _Named(ids, node, f"a zone id in {ties.name}")
+
     def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
         """Return the distinct nodes of some origins or destinations.
 
@@ -66,13 +98,19 @@ class Placer:
         """
         network, table = self.network, place_table(self.files.applied(source), role)
         column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
-        table, node_column = table.about(column or ""), find_id_column(table, ("node_id", "node"))
+        table, node_column = table.about(column or ""), find_id_column(table, NODE_COLUMNS)
+        may_be_tied = network.zone_ties and not node_column
+        is_bare = may_be_tied and not is_drawn(with_points(table, self.crs))
+        if column and is_bare and (zones := self._zone_ids(table, column)):
+            return np.unique(zones.nodes_in(table, column))
         if node_column is None and not self._are_nodes(table, column):
             table = with_points(table, self.crs)
             column = column or find_id_column(table, ["name"])
             is_by_id = not is_drawn(table)
         else:
             is_by_id = not (by_name and column and node_column)
+        if by_name and not column and (not is_by_id or len(table.frame.columns) > 1):
+            self._nameless = table
         if is_by_id:
             return read_places(table, role, network.nodes, network.table.name)
         table = table.about(column or "")
@@ -83,16 +121,37 @@ class Placer:
         else:
             node = self._snap(table, ids, role)
         if column:
-            self.named[role] = pd.Index(ids), node, table.name
+            self.named[role] = _Named(pd.Index(ids), node, f"in {table.name}")
         return np.unique(node)
+
+    def nodes_by_id(self, role: str) -> pd.Series:
+        if role in self.named:
+            ids, node, _ = self.named[role]
+            return pd.Series(self.network.nodes[node], ids)
+        if (ties := self.network.zone_ties) is not None:
+            return ties.frame.drop_duplicates("zone_id").set_index("zone_id")["node_id"]
+        return pd.Series()
 
     def in_nodes(self, table: Table) -> Table:
         """Return a table whose ``origin`` and ``destination`` are nodes rather than places."""
-        nodes = {
-            role: self.network.nodes[node[table.lookup(role, ids, f"in {name}")]]
-            for role, (ids, node, name) in self.named.items()
-        }
-        return table.with_columns(**nodes)
+        unnamed = [role for role in ROLES if role not in self.named]
+        zones = self._zone_ids(table, *unnamed) if unnamed else None
+        if unnamed and not zones:
+            self._check_places_have_ids(table)
+        named = (dict.fromkeys(unnamed, zones) if zones else {}) | self.named
+        nodes = {role: self.network.nodes[named[role].nodes_in(table, role)] for role in named}
+        return table.with_columns(**nodes) if nodes else table
+
+    def _check_places_have_ids(self, naming: Table) -> None:
+        if (places := self._nameless) is None:
+            return
+        problem = (
+            f"{places.name} has no column of ids by which {naming.name} could name its places. "
+            f"If one of {listing(map(repr, places.frame.columns))} holds them, rename it zone_id."
+        )
+        if not find_id_column(places, NODE_COLUMNS):
+            raise InputError(f"{problem} If it names nodes, leave places out.")
+        warn(f"{problem} Its ids were read as nodes.")
 
     def _station_points(self, table: Table, link: I64) -> Table:
         """Place the stations that have a link but no coordinates halfway along it."""
@@ -134,5 +193,5 @@ class Placer:
 
     def survey(self, survey: Survey) -> Survey:
         counts, stations = self.in_nodes(survey.count_table), self._stations(survey.station_table)
-        is_changed = self.named or stations is not survey.station_table
+        is_changed = counts is not survey.count_table or stations is not survey.station_table
         return Survey(counts, stations) if is_changed else survey

@@ -115,6 +115,8 @@ class Scenario:
     demand: Demand | None
     snaps: pd.DataFrame
     """What was given by coordinates: ``role``, ``id``, ``node_id`` or ``link_id``, ``distance``."""
+    place_nodes: dict[str, pd.Series]
+    """For origins and for destinations, the node of each place that has an id of its own."""
     counts: Counts | None
     driven: Driven | None
     demanded: Demanded | None
@@ -153,13 +155,14 @@ class Scenario:
         )
         ends = _ends([origins, destinations], places, placer)
         survey = None if survey is None else placer.survey(survey)
-        demand = Demand(placer.in_nodes(demand.table)) if demand and placer.named else demand
+        demand = None if demand is None else Demand(placer.in_nodes(demand.table))
         self.__dict__.update(
             network=network,
             survey=survey,
             trips=trips,
             demand=demand,
             snaps=placer.snaps(),
+            place_nodes={role: placer.nodes_by_id(role) for role in ROLES},
             counts=None if survey is None else lay_survey(survey, network),
             driven=None if trips is None else lay_trips(trips, network),
             demanded=None if demand is None else lay_demand(demand, network),

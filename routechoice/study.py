@@ -15,6 +15,7 @@ from .choicesets.pooling import pool
 from .errors import InputError, noting_warnings
 from .models.logit import Logit
 from .models.result import Fit
+from .models.surveyed import well_observed
 from .models.terms import check_terms
 from .progress import log
 from .report import answers, choice_sets, evidence, inputs, modelling, provenance
@@ -40,6 +41,17 @@ class Study:
     """Those that tell how the generators and the model were chosen."""
 
 
+def _check_survey(study: Study) -> None:
+    if (counts := study.scenario.counts) is None:
+        return
+    is_asked, evaluation = np.isin(counts.pairs, study.scenario.keys), study.evaluation
+    with study.file.blaming("scenario"):
+        if not is_asked.any():
+            raise InputError("none of its pairs is in the survey. Name pairs that were surveyed.")
+    with study.file.blaming("evaluation"):
+        well_observed(counts.of_pairs(is_asked), evaluation.min_shifts, evaluation.min_travellers)
+
+
 def check_study(file: ScenarioFile, scenario: Scenario) -> Study:
     """Check the settings against each other and against the data."""
     generators, model = file.generators(), file.model()
@@ -63,6 +75,7 @@ def check_study(file: ScenarioFile, scenario: Scenario) -> Study:
                 whole_number(key, value)
     with file.blaming("evaluation"):
         study.evaluation.check(generators)
+    _check_survey(study)
     with file.blaming("report"):
         study.presentation.check(scenario)
     answers.check(file, scenario)

@@ -145,3 +145,28 @@ def test_unreachable_pairs_against_networkx(seed):
     found = scenario.network.directions.pair_frame(unreachable_pairs(scenario))
     expected = {(a, b) for a in graph for b in graph if not nx.has_path(graph, a, b)}
     assert set(found.itertuples(index=False, name=None)) == expected
+
+
+@pytest.mark.parametrize("zones", ["[20, 21, 99]", "[99]"])
+def test_bad_zones_and_turns_hide_nothing_else(tmp_path, zones):
+    write(tmp_path, {"turns.csv": "from_link,to_link,banned\nL1,L77,1\n"})
+    replacing = "zones = [20, 21]", f'zones = {zones}\nturns = "turns.csv"'
+    status, output = check(tmp_path, replacing, stations="X,L99\n")
+    assert status == 2
+    assert_says(output, "zone 99 is not", "L77 is not", "L99 is not", "3 errors")
+    assert "row 0" not in output
+
+
+@pytest.mark.parametrize(
+    ("replacing", "status", "message"),
+    [
+        (("[trips]", "[scenario]\npairs = [[1, 2]]\n[trips]"), 2, "[scenario]: none of its pairs"),
+        (("[trips]", "[evaluation]\nmin_shifts = 9\n[trips]"), 2, "[evaluation]: No station"),
+        (("[generators.revc]\nalpha = 0.1\nbeta = 1.5", ""), 0, "names no generator"),
+        (("B,L7\n", "B,L7\nB,L7\n"), 0, "repeats a station and its link, which count once: row 4"),
+    ],
+)
+def test_what_would_stop_or_spoil_a_run(tmp_path, replacing, status, message):
+    found, output = check(tmp_path, replacing)
+    assert found == status
+    assert_says(output, message)

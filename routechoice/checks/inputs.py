@@ -36,6 +36,18 @@ class _Errors:
                 return None
 
 
+def _network(file: ScenarioFile, errors: _Errors) -> Network | None:
+    """Turns or zones that cannot be read need not hide what is wrong with the rest."""
+    for unread in ([], ["turns"], ["zones"], ["turns", "zones"]):
+        if set(unread) <= set(file.sections["network"]):
+            network: Network | None = errors.past(
+                partial(file.call, "network", **dict.fromkeys(unread))
+            )
+            if network is not None:
+                return network
+    return None
+
+
 def _scenario(file: ScenarioFile, network: Network | None, errors: _Errors) -> Scenario | None:
     def lay(make: Callable[..., Scenario]) -> Scenario | None:
         names = [name for name in _OBSERVATIONS if name in file.sections]
@@ -72,7 +84,7 @@ def check(source: str | os.PathLike[str]) -> str:
     file = read_scenario_file(source)
     with noting_warnings() as doubts, inspecting() as inspection:
         errors = _Errors(inspection)
-        network = errors.past(partial(file.call, "network"))
+        network = _network(file, errors)
         scenario = _scenario(file, network, errors)
         is_read = not errors.messages
         for section in file.sections:
@@ -80,6 +92,8 @@ def check(source: str | os.PathLike[str]) -> str:
                 errors.past(partial(file.call, section))
         if scenario is not None and (is_read or _has_all_inputs(file, scenario)):
             errors.past(partial(check_study, file, scenario))
+        if not any(name.startswith(("generators.", "calibrate")) for name in file.sections):
+            warn(f"{file.path} names no generator, which run needs. Add [generators.revc].")
         is_whole = network is None or not inspection.rows[network.table.name]
         for doubt in _doubts(network, scenario, is_whole):
             warn(doubt)

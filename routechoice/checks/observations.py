@@ -24,6 +24,12 @@ def _repeats(table: Table, columns: list[str], what: str) -> Iterator[str]:
         )
 
 
+def _repeated_stations(table: Table) -> Iterator[str]:
+    columns = list(filter(table.has, ["station_id", "link_id", "from_node"]))
+    if len(rows := table.frame.index[table.frame.duplicated(columns)].unique()):
+        yield f"{table.name} repeats a station and its link, which count once: row {listing(rows)}."
+
+
 def _station_doubts(counts: Counts, name: str) -> Iterator[str]:
     if len(idle := counts.stations[counts.seen.sum(axis=0) == 0]):
         yield f"The survey saw nobody at {counted(len(idle), 'station')}: {listing(idle)}."
@@ -50,6 +56,7 @@ def observation_doubts(scenario: Scenario) -> Iterator[str]:
     survey, snaps, pair = scenario.survey, scenario.snaps, ["origin", "destination"]
     if survey is not None and scenario.counts is not None:
         yield from _station_doubts(scenario.counts, survey.station_table.name)
+        yield from _repeated_stations(survey.station_table)
         if (survey.counts["count"] != 1).any():  # interviews repeat by nature
             yield from _repeats(survey.count_table, [*pair, "station_id"], "a pair and station")
     if len(far := snaps["id"][(snaps["role"] == "station") & (snaps["distance"] > _FAR_STATION)]):

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import KFold
 
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import EstimationError, RouteChoiceWarning
+from ..errors import EstimationError, RouteChoiceWarning, counted
 from ..models.fitting import fit_sample
 from ..models.logit import STRAY, Logit, shares
 from ..models.observations import usable_pairs
@@ -38,7 +38,7 @@ def predict_held_out(
     routes, pairs = survey.routes, survey.counts.pairs
     if len(pairs) < whole_number("folds", folds, least=2):
         raise EstimationError(
-            f"{len(pairs)} surveyed pairs are too few for {folds} folds. Lower folds."
+            f"With {counted(len(pairs), 'surveyed pair')}, {folds} folds are too many. Lower folds."
         )
     terms = term_matrix(routes, model.terms)
     sample = sample or survey_sample(usable_pairs(survey), model.terms)

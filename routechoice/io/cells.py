@@ -24,6 +24,8 @@ def _header_position(rows: Sequence[Sequence[object]], expected: Sequence[str]) 
     widths = [_filled(row) for row in rows]
     least = min(widths[-1], 2)  # a title fills one cell, and may well be a column's name
     scores = [header_score(row, expected) * (_filled(row) >= least) for row in rows]
+    if max(scores) == 1:  # a pivot table names one of its axes in a short row above its header
+        return max(range(len(rows)), key=lambda place: (scores[place], widths[place]))
     if max(scores) > 0:
         return scores.index(max(scores))
     wide_enough = max(max(widths) - 1, least)  # a matrix's corner may be blank
@@ -51,6 +53,12 @@ def table_of_cells(
     if not rows:
         raise InputError(f"{name} is empty. Give it a row of column names and the rows below it.")
     top = _header_position(rows[:HEADER_SEARCH_ROWS], expected)
+    for place, row in enumerate(rows[: max(top - 1, 0)]):
+        if header_score(row, expected) > 1:
+            raise InputError(
+                f"{name}: row {numbers[place]} and row {numbers[top]} both hold column names. "
+                "Make one table of the two, with one row of names."
+            )
     header = ["" if cell is None else str(cell).strip() for cell in rows[top]]
     body, numbers = rows[top + 1 :], numbers[top + 1 :]
     for number, row in zip(numbers, body, strict=True):

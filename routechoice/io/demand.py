@@ -41,11 +41,11 @@ def _rows(source: Source | File, columns: Mapping[str, str] | None, lookup: str 
                 return read_omx(file, lookup)
             if file.suffix == ".tntp" or file.path.name.lower().endswith("_trips.txt"):
                 return read_tntp_trips(file)
-            expected = [name for names in _SPELLINGS for name in names[:2]]
-            table = read_table(file, "demand", (), expected, columns=columns)
+            others = [name for names in _SPELLINGS[1:] for name in names[:2]]
+            table = read_table(file, "demand", (), [*_SPELLINGS[0], *others], columns=columns)
     else:
         frame = with_index_as_labels(source) if isinstance(source, pd.DataFrame) else source
-        table = read_table(frame, "demand", columns=columns)
+        table = read_table(frame, "demand", (), _SPELLINGS[0], columns=columns)
     for names in _SPELLINGS:
         if all(map(table.has, names)):
             return table.renamed(dict(zip(_SPELLINGS[0], names, strict=True)))

@@ -18,6 +18,7 @@ from ..search.arrays import F64, Flags
 from .archives import File
 from .geometry import coordinate_system, drawn, is_drawn, parse_wkt, shapes_of
 from .lines import with_straight_lines
+from .places import zone_ties
 from .roads import Roads, Wanted, centroids_as_zones
 from .sources import read_table
 from .table import Table
@@ -158,12 +159,15 @@ def read_gmns(home: File, wanted: Wanted) -> Roads:
     lines, nodes = _lines(links, home), _part(home, "node", ["node_id"], "x_coord", "y_coord")
     links = replace(links, frame=links.frame.drop(columns=links.find("geometry") or []))
     links = drawn(links, lines, crs).with_columns(two_way=~links.flags("directed", default=True))
-    zones = None
+    zones, ties = None, None
     if nodes:
         if nodes.has("x_coord") and shapely.is_missing(lines).any():
             links = with_straight_lines(links, nodes, crs)
         is_centroid = (_text(nodes, "node_type").str.lower() == "centroid").to_numpy()
         zones = centroids_as_zones(nodes.ids("node_id")[is_centroid], links)
+        # On other nodes, zone_id may only say which zone they lie in.
+        if is_centroid.any() or _text(nodes, "zone_id").dropna().is_unique:
+            ties = zone_ties(nodes.rows(is_centroid) if is_centroid.any() else nodes)
     movements, turns = _part(home, "movement", ["node_id", "ib_link_id", "ob_link_id"]), None
     if movements:
         closed = pd.Index(every.ids("link_id")[~is_open].unique())
@@ -171,4 +175,5 @@ def read_gmns(home: File, wanted: Wanted) -> Roads:
         for end in ("ib_link_id", "ob_link_id"):
             is_used &= positions(closed, movements.ids(end)) < 0
         turns = partial(_turns, movements.about("mvmt_id").rows(is_used), wanted, links.name)
-    return Roads(_with_time(links, config, wanted), "two_way", zones, zones, turns, has_modes=True)
+    links = _with_time(links, config, wanted)
+    return Roads(links, "two_way", zones, zones, turns, has_modes=True, ties=ties)

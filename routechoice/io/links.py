@@ -8,23 +8,24 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError
-from ..ids import joined
+from ..errors import InputError, counted, warn
+from ..ids import as_ids, as_text, joined
 from ..network.directions import Directions
 from ..network.network import ENDS, Network
 from ..network.weights import Hashes, hash_ids, mix
 from ..search.arrays import F64, I32, Flags
 from ..settings import flag, number
-from .archives import File
 from .geometry import is_drawn
 from .lines import oriented, single_lines
-from .places import Places, read_places
+from .places import read_places
 from .roads import TurnMaker, check_node_count
 from .sources import Source
-from .table import Table
+from .table import FALSE, TRUE, Table
 from .turns import read_turns
 
 Cost = str | Mapping[str, float]
+_LIKE_LINK_ID = ("id", "link", "link_no", "no", "edge_id", "arc_id")
+_MEANING_TWO_WAY = {"two_way": TRUE, "bidirectional": TRUE, "one_way": FALSE}
 
 
 def cost_terms(cost: Cost) -> dict[str, float]:
@@ -104,34 +105,71 @@ def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) 
     return drawn
 
 
+def _numbered(table: Table) -> Table:
+    """Number the links by row, and warn if another column seems to hold other ids."""
+    numbers = np.arange(1, len(table) + 1)
+    alike = [
+        name
+        for name in filter(table.has, _LIKE_LINK_ID)
+        if as_ids(table.column(name)).tolist() != numbers.tolist()
+    ]
+    table.warn_if_misnamed("link_id", alike, "its links are numbered by row from 1")
+    return table.with_columns(link_id=numbers)
+
+
+def _ends(table: Table) -> pd.Series:
+    """Return all tails and then all heads. Read as one column, an id is spelt alike in both."""
+    ends = joined(*map(table.ids, ENDS[1:]))
+    if ends.dtype == np.int64:
+        return ends
+    return as_ids(joined(*(as_text(table.column(end)) for end in ENDS[1:])))
+
+
+def _warn_if_meant_two_way(table: Table, tail: I32, head: I32) -> None:
+    for name, words in _MEANING_TWO_WAY.items():
+        if table.has(name):
+            is_marked = as_text(table.column(name)).str.casefold().isin(words).to_numpy()
+            there, back = (a.astype(np.int64) << 32 | b for a, b in [(tail, head), (head, tail)])
+            if lacking := (~np.isin(back[is_marked], there)).sum():
+                warn(
+                    f"{table.name}: {table.find(name)!r} marks {counted(lacking, 'link')} as "
+                    "two-way, but each row was read as one direction. Set two_way to a column "
+                    "that is true on two-way links."
+                )
+
+
 def build_network(
     table: Table,
     *,
     cost: Cost,
     two_way: bool | str,
-    zones: Places | File | None,
+    zones: Table | None,
     turns: Source | Table | TurnMaker | None,
     max_nodes: int,
     nodes: pd.Series | None = None,
+    ties: Table | None = None,
 ) -> Network:
     """Make a network of a table that has ``from_node``, ``to_node`` and the cost's columns.
 
     ``nodes`` belong to it even if no link touches them.
     """
     has_ids = table.has("link_id")
-    table = table if has_ids else table.with_columns(link_id=np.arange(1, len(table) + 1))
-    table = table.about("link_id").without_rows_set_aside()
-    count, terms = len(table), cost_terms(cost)
+    terms = cost_terms(cost)
+    for name in [*ENDS[1:], *terms]:
+        table.column(name, remedy="Add the column, or give its name in columns.")
+    table = (table if has_ids else _numbered(table)).about("link_id").without_rows_set_aside()
+    count = len(table)
     if count == 0:
         raise InputError(f"{table.name} has no links. Add rows below its column names.")
-    named = [table.ids("from_node"), table.ids("to_node")]
-    named += [] if nodes is None or nodes.empty else [nodes]
+    named = [_ends(table)] + ([] if nodes is None or nodes.empty else [nodes])
     ends, node_ids = pd.factorize(joined(*named), sort=True)
     check_node_count(len(node_ids), max_nodes, table.name)
     tail, head = ends[: 2 * count].astype(np.int32).reshape(2, count)
     codes, link_ids = pd.factorize(table.ids("link_id"), sort=True)
     link, row_cost = codes.astype(np.int32), link_costs(table, terms)
     is_two_way = table.flags(two_way) if isinstance(two_way, str) else flag("two_way", two_way)
+    if two_way is False:
+        _warn_if_meant_two_way(table, tail, head)
     back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
     row = np.concatenate([np.arange(count), back]).astype(np.int32)
     directions = Directions(
@@ -161,4 +199,5 @@ def build_network(
         identity=identity[row],
         is_zone=is_zone,
         turns=listed,
+        zone_ties=ties,
     )

@@ -2,21 +2,34 @@
 
 from collections.abc import Mapping
 
-from ..errors import InputError
+from ..errors import InputError, listing, warn
 from ..network.directions import Directions
+from ..network.measures import is_on_earth
 from ..network.network import Network
+from ..network.snapping import Snapper
 from ..network.turns import Turns, u_turn_bans
 from ..settings import flag, number, whole_number
 from .archives import MAX_UNPACKED_MB, File, FileOptions
 from .formats import read_roads, with_length
-from .geometry import Crs, coordinate_system
+from .geometry import Crs, coordinate_system, is_drawn
 from .graphs import Graph
 from .lines import with_straight_lines
 from .links import Cost, build_network, cost_terms
-from .places import Places
+from .places import (
+    NODE_COLUMNS,
+    Places,
+    find_id_column,
+    id_column,
+    id_columns,
+    place_table,
+    zone_ties,
+)
 from .roads import Roads, TurnMaker, Wanted
 from .sources import Source, read_table
+from .table import Table
 from .turns import read_turns
+
+_FAR_ZONE = 500.0  # metres
 
 
 def _all_turns(roads: Roads, given: Source | File | None, u_turns: bool | None) -> TurnMaker:
@@ -32,6 +45,21 @@ def _all_turns(roads: Roads, given: Source | File | None, u_turns: bool | None) 
         return turns
 
     return make
+
+
+def _warn_if_elsewhere(zones: Table, network: Network) -> None:
+    """Zones are found by id. Where they have shapes too, these show if the ids are not nodes."""
+    is_placed = is_drawn(zones) and is_on_earth(zones.frame.crs) and is_on_earth(network.crs)
+    if not is_placed or find_id_column(zones, NODE_COLUMNS):
+        return
+    column = id_column(zones, id_columns("zone"))
+    node = zones.lookup(column, network.nodes, "a node")
+    if (is_far := Snapper(network, _FAR_ZONE).distances(zones, node) > _FAR_ZONE).any():
+        warn(
+            f"{zones.name}: its ids were taken as nodes, but these lie over {_FAR_ZONE:g} m from "
+            f"their shapes: {listing(zones.ids(column)[is_far])}. To find the nodes by "
+            "coordinates, give the table to the scenario as places instead."
+        )
 
 
 def read_network(
@@ -67,7 +95,8 @@ def read_network(
         so. A format that states its directions needs neither.
     zones
         The nodes at which routes may start and end but which they never pass: ids, or a table.
-        They take the place of a format's own zones.
+        They take the place of a format's own zones. Where the table has a ``zone_id`` beside
+        each ``node_id``, a scenario's tables may name zones by that.
     turns
         A table of ``from_link``, ``to_link`` and any of ``banned``, ``penalty`` and ``angle``.
         It is laid over a format's own turns.
@@ -107,12 +136,18 @@ def read_network(
     if nodes is not None:
         points = read_table(files.applied(nodes), "nodes", (), ["node_id", "x", "y"])
         table = with_straight_lines(table, points, wanted.crs)
-    return build_network(
+    listed = roads.zones if zones is None else files.applied(zones)
+    zone_table = None if listed is None else place_table(listed, "zone")
+    network = build_network(
         with_length(table) if "length" in wanted.cost else table,
         cost=cost,
         two_way=roads.two_way if two_way is False else two_way,
-        zones=roads.zones if zones is None else files.applied(zones),
+        zones=zone_table,
         turns=_all_turns(roads, files.applied(turns), wanted.u_turns),
         max_nodes=wanted.max_nodes,
         nodes=roads.nodes,
+        ties=(zone_table and zone_ties(zone_table)) or roads.ties,
     )
+    if zone_table:
+        _warn_if_elsewhere(zone_table, network)
+    return network

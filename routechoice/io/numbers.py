@@ -63,8 +63,12 @@ def parse_numbers(
     has_comma = text.str.contains(",", regex=False).to_numpy()
     mark, is_ambiguous = decimal_mark(text), none
     if mark is None:
-        mark = table_mark() or ("," if separator == ";" else ".")
+        shown = table_mark()
+        mark = shown or ("," if separator == ";" else ".")
         is_ambiguous = is_either & (has_comma != (mark == ","))
+        if shown is None and mark == "," and text.str.fullmatch("[1-9][0-9]*").any():
+            # No format writes both 950 and 1,200 with a decimal comma.
+            is_ambiguous |= is_either & text.str.endswith("0").to_numpy()
     is_number = text.str.fullmatch(_pattern(mark))
     plain = text.where(is_number).str.replace("." if mark == "," else ",", "", regex=False)
     plain = plain.str.replace(_SPACES, "", regex=True).str.replace(",", ".", regex=False)

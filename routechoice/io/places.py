@@ -16,11 +16,12 @@ from .sources import Source, read_table
 from .table import Table
 
 Places = Source | Iterable[object]
+NODE_COLUMNS = ("node_id", "node")
 
 
 def id_columns(role: str) -> list[str]:
     """Return the headers that may stand above the ids, the likeliest first."""
-    names = ["node_id", "node", "zone_id", "zone", "taz", "place_id", "id"]
+    names = [*NODE_COLUMNS, "zone_id", "zone", "zone_no", "taz", "taz_id", "place_id", "id"]
     return names if role == "zone" else [role, f"{role}_id", *names]
 
 
@@ -52,11 +53,27 @@ def place_table(source: Places | File | Table, role: str) -> Table:
     if isinstance(source, str | os.PathLike | File | Table | pd.DataFrame):
         return read_table(source, what, optional=[*id_columns(role), *COORDINATE_COLUMNS])
     if not isinstance(source, Iterable):
-        raise InputError(f"{what} is {source!r}. Give a list of node ids, a path or a DataFrame.")
+        raise InputError(f"{what} is {source!r}. Put it in a list, or give a path or a DataFrame.")
     items = list(source)
     if items and all(isinstance(item, shapely.Geometry) for item in items):
-        return Table(gpd.GeoDataFrame(geometry=items), f"the {what}")
-    return Table(pd.DataFrame({role: pd.Series(items, dtype=object)}), f"the {what}")
+        frame: pd.DataFrame = gpd.GeoDataFrame(geometry=items)
+    else:
+        frame = pd.DataFrame({role: pd.Series(items, dtype=object)})
+    listed = Table(frame.set_axis(range(1, len(items) + 1)), f"the {what}")
+    return listed.without_rows_set_aside()
+
+
+def zone_ties(table: Table) -> Table | None:
+    """Return the ``zone_id`` and ``node_id`` of a table that numbers zones apart from nodes."""
+    node = find_id_column(table, NODE_COLUMNS)
+    zone = find_id_column(table, [name for name in id_columns("zone") if name not in NODE_COLUMNS])
+    if node is None or zone is None:
+        return None
+    table = table.rows(~table.is_blank(zone))
+    ties = pd.DataFrame({"zone_id": table.ids(zone), "node_id": table.ids(node)})
+    if ties["zone_id"].astype("str").equals(ties["node_id"].astype("str")):
+        return None
+    return Table(ties.set_axis(table.frame.index), table.name, subject="zone_id")
 
 
 def read_places(source: Places | File | Table, role: str, nodes: pd.Index, network: str) -> I64:

@@ -32,6 +32,8 @@ class Roads(NamedTuple):
     """Nodes that belong to the network even if no link touches them."""
     turns: TurnMaker | None = None
     has_modes: bool = False
+    ties: Table | None = None
+    """The zones' own ids, as ``zone_ties`` gives them."""
 
 
 def check_node_count(count: int, most: int, name: str) -> None:

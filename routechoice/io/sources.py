@@ -1,5 +1,6 @@
 """The one table reader: every table that a user supplies comes through ``read_table``."""
 
+import difflib
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -11,12 +12,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pyogrio
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, suggestion
 from .archives import File, find_file, unpacked
 from .cells import header_score
 from .delimited import read_delimited
 from .parts import choose_part
-from .table import Table
+from .table import Table, header_key
 
 Source = str | os.PathLike[str] | pd.DataFrame
 _LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".fgb", ".sqlite"}
@@ -106,6 +107,23 @@ def _checked_mapping(columns: object) -> Mapping[str, str]:
     raise InputError(f"columns is {columns!r}. Map each standard name to the table's own.")
 
 
+def _check_keys(
+    columns: Mapping[str, str], standard: Sequence[str], table: Table, what: str
+) -> None:
+    """Refuse a misspelt standard name. Links and stations may also get names of the user's own."""
+    missing = [name for name in standard if not table.has(name)]
+    for key in columns:
+        if header_key(key) in map(header_key, standard):
+            continue
+        close = difflib.get_close_matches(key.casefold(), missing, n=1, cutoff=0.75)
+        if close or what not in ("links", "stations"):
+            raise InputError(
+                f"columns has the key {key!r}, which is no standard column of the {what}."
+                f"{suggestion(key, close)} Put one of {listing(standard)} on the left, and the "
+                f"name in {table.name} on the right."
+            )
+
+
 def read_table(
     source: Source | File | Table,
     what: str,
@@ -136,6 +154,7 @@ def read_table(
         twice = names[names.duplicated()][0]
         raise InputError(f"{table.name}: two columns are named {twice!r}. Rename one of them.")
     table = replace(table, frame=table.frame.set_axis(names, axis=1)).renamed(columns)
+    _check_keys(columns, [*required, *optional], table, what)
     for name in required:
         table.column(name)
     # Links keep their rows until their numbers and nodes are settled, and trips go whole.

@@ -34,6 +34,9 @@ def _bearings(table: Table) -> F64:
     """Return degrees clockwise from north, from such cells as 45, 45°, NE and northbound."""
     text = as_text(table.column("bearing")).str.rstrip("° ")
     point = text.str.lower().str.replace(r"orth|outh|ast|est|bound|b$|[ -]", "", regex=True)
+    table.refuse(
+        point.isin(["both", "all"]), "bearing names no heading. Leave it empty for both directions."
+    )
     degrees = table.with_columns(bearing=point.map(_COMPASS).astype("str").fillna(text))
     bearing = degrees.numbers("bearing", default=np.nan)
     table.refuse(np.abs(bearing) > 360, "bearing is over 360. Give degrees clockwise from north.")
@@ -55,6 +58,9 @@ def checked_stations(table: Table) -> Table:
     if table.has("from_node"):
         columns["from_node"] = table.ids("from_node", optional=True)
     columns["shifts"] = _shifts(table, station)
+    if not table.has("from_node"):
+        alike = ["direction", "dir", "heading"]
+        table.warn_if_misnamed("bearing", alike, "stations count both directions")
     if table.has("bearing"):
         columns["bearing"] = pd.Series(_bearings(table))
     if table.has("from_node"):

@@ -24,6 +24,15 @@ _LIKE_COUNT = (
 )
 
 
+def _warn_if_counts_are_unread(table: Table, cases: list[str]) -> None:
+    """Interviews repeat their pair and station. Rows that never do may hold counts."""
+    alike, names = list(_LIKE_COUNT), [str(table.find(name)) for name in cases]
+    if not table.has("count") and not table.frame.duplicated(names).any():
+        others = [name for name in table.frame.columns if name not in names]
+        alike += [name for name in others if table.typed(name).dtype.kind in "iuf"]
+    table.warn_if_misnamed("count", alike, "each row is one interview")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
     """A roadside survey, as ``read_survey`` returns it.
@@ -87,7 +96,7 @@ def read_survey(
     table = read_table(file, "survey", required, ["count"], columns=columns)
     if len(table) == 0:
         raise InputError(f"{table.name} has no observations. Add rows below its column names.")
-    table.warn_if_misnamed("count", _LIKE_COUNT, "each row is one interview")
+    _warn_if_counts_are_unread(table, required)
     known = pd.Index(station_table.frame["station_id"].unique())
     frame = pd.DataFrame(
         {

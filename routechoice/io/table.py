@@ -16,8 +16,9 @@ from .inspection import EchoError, are_excused, are_set_aside, set_aside
 from .numbers import decimal_mark, parse_numbers
 
 _WORD = re.compile(r"(?!(?:na|n/a|nan|null)\s*$)[^\W\d]", re.IGNORECASE)
-_TRUE = {"1", "1.0", "true", "t", "yes", "y"}
-_FALSE = {"0", "0.0", "false", "f", "no", "n"}
+_ROUNDED = r"[0-9]([.,][0-9]+)?E\+[0-9]{2}"
+TRUE = {"1", "1.0", "true", "t", "yes", "y"}
+FALSE = {"0", "0.0", "false", "f", "no", "n"}
 
 
 def _are_of(values: pd.Series, kind: Any) -> Flags:
@@ -27,9 +28,13 @@ def _are_of(values: pd.Series, kind: Any) -> Flags:
     return np.array([isinstance(value, kind) for value in values], np.bool_)
 
 
+def snake_case(name: object) -> str:
+    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+
+
 def header_key(name: object) -> str:
     """Return what is left of a header without its case and spacing."""
-    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+    return snake_case(name).replace("_", "")
 
 
 def find_column(columns: Sequence[str], name: str, source: str) -> str | None:
@@ -66,14 +71,15 @@ class Table:
     def has(self, column: str) -> bool:
         return self.find(column) is not None
 
-    def column(self, column: str) -> pd.Series:
+    def column(
+        self, column: str, *, remedy: str = "Add the column, or rename the one that holds it."
+    ) -> pd.Series:
         found = self.find(column)
         if found is None:
             present = list(self.frame.columns)
             raise InputError(
                 f"{self.name}: there is no column {column!r}. Its columns are "
-                f"{listing(map(repr, present), 20)}.{suggestion(column, present)} "
-                "Add the column, or rename the one that holds it."
+                f"{listing(map(repr, present), 20)}.{suggestion(column, present)} {remedy}"
             )
         return self.frame[found]
 
@@ -117,7 +123,7 @@ class Table:
         if self.subject is None:
             return number
         name = as_text(self.frame[self.subject].iloc[[row]]).iloc[0]
-        return number if pd.isna(name) else f"{number} ({header_key(self.subject)} {name})"
+        return number if pd.isna(name) else f"{number} ({snake_case(self.subject)} {name})"
 
     def _set_aside(self, rows: I64) -> None:
         named = {self.subject, *map(self.find, ("from_node", "to_node"))} - {None}
@@ -160,6 +166,14 @@ class Table:
                 "Store the column as text or as whole numbers.",
             )
         ids = as_ids(values)
+        if ids.dtype != np.int64:
+            self.refuse(
+                ids.str.fullmatch(_ROUNDED),
+                lambda row: (
+                    f"{column} is {ids.iloc[row]}. A spreadsheet seems to have rounded it: format "
+                    "the column as text, enter the ids anew and save again."
+                ),
+            )
         if not optional:
             self.refuse(ids.isna(), f"{column} is empty. Fill it in, or remove the row.")
         return ids.reset_index(drop=True)
@@ -226,6 +240,11 @@ class Table:
                 "Save the file with one decimal mark and no thousands separators."
             ),
         )
+        if default is not None and not np.isnan(default) and np.isnan(numbers).any():
+            self.refuse(
+                as_text(self.column(column)).str.upper() == "#N/A",
+                f"{column} is #N/A, so a formula has failed. Correct it, or empty the cell.",
+            )
         if least is not None:
             problem = "is negative" if least == 0 else f"is below {least:g}"
             self.refuse(numbers < least, lambda row: f"{cell(row)}, which {problem}. Correct it.")
@@ -239,9 +258,9 @@ class Table:
         if default is not None and not self.has(column):
             return np.full(len(self), default)
         text = as_text(self.column(column)).str.casefold()
-        is_true, is_blank = text.isin(_TRUE).to_numpy(), text.isna().to_numpy()
+        is_true, is_blank = text.isin(TRUE).to_numpy(), text.isna().to_numpy()
         self.refuse(
-            ~(is_true | text.isin(_FALSE).to_numpy() | (is_blank & (default is not None))),
+            ~(is_true | text.isin(FALSE).to_numpy() | (is_blank & (default is not None))),
             lambda row: (
                 f"{column} is {'empty' if is_blank[row] else repr(text.iloc[row])}. "
                 "Write true or false, yes or no, or 1 or 0."

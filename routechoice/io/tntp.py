@@ -10,7 +10,7 @@ from .archives import File
 from .lines import with_straight_lines
 from .records import read_lines, table_of_records, whole_numbers
 from .roads import Roads, Wanted, check_node_count
-from .table import Table, header_key
+from .table import Table, snake_case
 
 _COLUMNS = (
     *("from_node", "to_node", "capacity", "length", "free_flow_time"),
@@ -43,7 +43,7 @@ def _column_names(lines: pd.Series, records: pd.Series) -> list[str]:
     """Follow the header where it uses the collection's names, and else the format's order."""
     width, above = _usual_width(records), lines[lines.index < records.index[0]]
     for line in above[above.str.startswith("~")].iloc[::-1]:
-        names = [*_COLUMNS[:2], *map(header_key, line.strip("~; \t").split()[2:])]
+        names = [*_COLUMNS[:2], *map(snake_case, line.strip("~; \t").split()[2:])]
         if "free_flow_time" in names and len(set(names)) == len(names) and len(names) >= width:
             return names if len(names) == width else list(_COLUMNS[: max(width, 5)])
     return [*_COLUMNS, *(f"column {at + 1}" for at in range(len(_COLUMNS), width))][: max(width, 5)]

@@ -45,6 +45,8 @@ def read_turns(source: Source | File | Table, directions: Directions, network_na
             f"{table.name} does not say what holds for its turns. "
             "Add a column banned, penalty or angle."
         )
+    table.warn_if_misnamed("banned", ["ban", "prohibited", "forbidden"], "no turn is banned")
+    table.warn_if_misnamed("penalty", ["delay", "cost", "time"], "turns cost nothing")
     row, before, after = turns_of_rows(table, _KEYS, directions, network_name)
     turns = pd.DataFrame(
         {

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 import openpyxl
+from openpyxl.cell.read_only import ReadOnlyCell
 
+from ..errors import counted, listing, warn
 from .archives import File
 from .cells import HEADER_SEARCH_ROWS, header_score, table_of_cells
 from .parts import choose_part
@@ -25,15 +27,30 @@ def _value(cell: Any) -> object:
     return value
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, list[object]]]:
-    """Yield the rows that hold anything, with their numbers."""
+def _rows(sheet: Any, blanks: set[tuple[int, int]]) -> Iterator[tuple[int, list[object]]]:
+    """Yield the rows that hold anything, with their numbers. Note stored cells with no value."""
     sheet.reset_dimensions()  # some programs declare too few rows
     for number, cells in enumerate(sheet.iter_rows(), 1):
         row = [_value(cell) for cell in cells]
+        if None in row:
+            blanks.update(
+                (cell.row, cell.column)
+                for cell in cells
+                if type(cell) is ReadOnlyCell and cell.value is None and cell.data_type == "n"
+            )
         while row and (row[-1] is None or not str(row[-1]).strip()):
             row.pop()
         if row:
             yield number, row
+
+
+def _formulas(stream: IO[bytes], title: str, among: set[tuple[int, int]]) -> list[str]:
+    """Return the addresses of those cells that hold a formula."""
+    with closing(openpyxl.load_workbook(stream, read_only=True)) as book:
+        sheet: Any = book[title]
+        sheet.reset_dimensions()
+        cells = (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f")
+        return [cell.coordinate for cell in cells if (cell.row, cell.column) in among]
 
 
 def read_workbook(file: File, what: str, expected: Sequence[str]) -> Table:
@@ -46,10 +63,17 @@ def read_workbook(file: File, what: str, expected: Sequence[str]) -> Table:
             scores = {
                 sheet.title: max(2 * header_score(row, expected) + (len(row) > 1) for _, row in top)
                 for sheet in book.worksheets
-                if (top := list(islice(_rows(sheet), HEADER_SEARCH_ROWS)))
+                if (top := list(islice(_rows(sheet, set()), HEADER_SEARCH_ROWS)))
             }
             title = choose_part(scores, file, what)
-            numbers, rows = zip(*_rows(book[title]), strict=True)
+            blanks: set[tuple[int, int]] = set()
+            numbers, rows = zip(*_rows(book[title], blanks), strict=True)
+        unsaved = _formulas(stream, title, blanks) if blanks else []
     name = f"{file.name}#{title}" if len(scores) > 1 else file.name
+    if unsaved:
+        warn(
+            f"{name} has no saved value for {counted(len(unsaved), 'formula')}, read as empty: "
+            f"{listing(unsaved)}. Open it in a spreadsheet, and save it."
+        )
     table = table_of_cells(list(rows), list(numbers), name, expected)
     return replace(table, frame=table.frame.infer_objects())

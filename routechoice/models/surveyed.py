@@ -63,10 +63,23 @@ class Surveyed:
         return np.asarray(share * self.counts.seen.sum(axis=1)[:, None])
 
 
+def well_observed(counts: Counts, min_shifts: float, min_travellers: float) -> Counts:
+    """Keep the stations with enough shifts, then the pairs seen often enough at them."""
+    counts = counts.of_stations(counts.shifts >= number("min_shifts", min_shifts, least=0))
+    is_busy = counts.seen.sum(axis=1) >= number("min_travellers", min_travellers, least=0)
+    counts = counts.of_pairs(is_busy)
+    if 0 in counts.seen.shape:
+        raise InputError(
+            f"No station and pair are left with min_shifts = {min_shifts:g} and min_travellers = "
+            f"{min_travellers:g}. Lower them."
+        )
+    return counts
+
+
 def surveyed(
     scenario: Scenario, routes: ChoiceSet, min_shifts: float = 0, min_travellers: float = 0
 ) -> Surveyed:
-    """Keep the stations with enough shifts, then the pairs seen often enough at them."""
+    """Set the routes beside the counts of their pairs that are ``well_observed``."""
     require("scenario", scenario, Scenario, "Scenario(network, ...)")
     require("routes", routes, ChoiceSet, "generate")
     if scenario.counts is None:
@@ -85,12 +98,5 @@ def surveyed(
             f"Left out: {counted((~is_searched).sum(), 'surveyed pair')} for which no routes were "
             f"asked, such as {origin} to {destination}."
         )
-    counts = counts.of_stations(counts.shifts >= number("min_shifts", min_shifts, least=0))
-    is_busy = counts.seen.sum(axis=1) >= number("min_travellers", min_travellers, least=0)
-    counts = counts.of_pairs(is_searched & is_busy)
-    if 0 in counts.seen.shape:
-        raise InputError(
-            f"No station and pair are left with min_shifts = {min_shifts:g} and min_travellers = "
-            f"{min_travellers:g}. Lower them."
-        )
+    counts = well_observed(counts.of_pairs(is_searched), min_shifts, min_travellers)
     return Surveyed(counts, routes.of_pairs(counts.pairs))

@@ -39,6 +39,8 @@ class Network:
     identity: Hashes
     is_zone: Flags
     turns: Turns | None
+    zone_ties: Table | None = None
+    """The ``zone_id`` and ``node_id`` of zones that are numbered apart from their nodes."""
     mapped: Mapped = field(init=False)
 
     def __post_init__(self) -> None:

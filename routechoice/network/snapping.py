@@ -88,7 +88,21 @@ class Snapper:
         )
         return shapes
 
+    def distances(self, table: Table, node: I64) -> F64:
+        """Return how far each row's shape lies from a node, or NaN where either is not drawn."""
+        shapes = projected(shapes_of(table), table.frame.crs, self._plane)
+        apart: F64 = shapely.distance(shapes, self._nodes[node])
+        return apart
+
     def _refuse_far(self, table: Table, distance: F64, what: str) -> None:
+        if not self.unit and np.abs(shapely.total_bounds(self._lines)).max() <= min(
+            180, self.reach
+        ):
+            warn(
+                f"{self.network.table.name} states no coordinate system, and may be in degrees. "
+                f"No place can then lie beyond max_snap_distance = {self.reach:g}. Give the "
+                "network its crs, or lower max_snap_distance."
+            )
         table.refuse(
             distance > self.reach,
             lambda row: (
@@ -143,7 +157,18 @@ class Snapper:
         )
         row, found = row[fits], found[fits]
         near = Snapped(row, found, shapely.distance(points[row], self._lines[found]))
-        return self._nearest_roads(table, near)
+        taken = self._nearest_roads(table, near)
+        self._warn_of_connectors(table, taken, link)
+        return taken
+
+    def _warn_of_connectors(self, table: Table, taken: Snapped, link: I64) -> None:
+        directions, is_zone = self.network.directions, self.network.is_zone
+        is_at_zone = is_zone[directions.tail[taken.found]] | is_zone[directions.head[taken.found]]
+        if len(rows := pd.unique(taken.row[is_at_zone & (link[taken.row] == NONE)])):
+            warn(
+                f"{counted(len(rows), 'station')} went to a link that ends at a zone. It may be "
+                f"a connector and no road, so give a link_id: {listing(map(table.place, rows), 4)}."
+            )
 
     def _nearest_roads(self, table: Table, near: Snapped) -> Snapped:
         """Keep each station's nearest direction, and any that runs back along the same line."""

@@ -49,7 +49,7 @@ def _changed_links(change: Changes, network: Network) -> Named:
 
 def _new_values(named: Named, network: Network) -> dict[str, F64]:
     table, known = named.table, network.numeric_columns()
-    given = [name for name in table.frame.columns if header_key(name) not in ENDS]
+    given = [name for name in table.frame.columns if header_key(name) not in map(header_key, ENDS)]
     used = [name for name in given if network.table.find(name) in known]
     problem = f"a numeric column of {network.table.name} ({listing(known, 20)})"
     if not used:

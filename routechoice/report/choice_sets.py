@@ -51,7 +51,7 @@ def _by_interest(scenario: Scenario, routes: ChoiceSet, presentation: Presentati
         seen += travellers.reindex(routes.keys, fill_value=0).to_numpy()
     is_asked = np.zeros(len(sizes), np.bool_)
     if presentation.origin is not None:
-        is_asked[find_pair(routes, presentation.origin, presentation.destination)] = True
+        is_asked[find_pair(routes, *presentation.nodes(scenario))] = True
     return np.lexsort((-sizes, -seen, -np.minimum(sizes, 5), ~is_asked))
 
 

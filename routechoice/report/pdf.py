@@ -14,6 +14,7 @@ import typst
 from matplotlib.figure import Figure
 
 from .document import Block, Bullets, Grid, Heading, Picture, Report, spell
+from .fonts import OWN_FONTS, warn_of_missing_letters
 
 _STYLE = {
     "font.size": 8.5,
@@ -89,5 +90,6 @@ def write_pdf(report: Report, path: Path) -> None:
         whole = {**content, "findings": report.findings, "chapters": chapters}
         (folder / "report.json").write_text(json.dumps(whole), "utf-8")
         template = shutil.copy(Path(__file__).with_name("report.typ"), folder)
-        fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
-        path.write_bytes(typst.compile(str(template), root=name, font_paths=fonts))
+        drawn = "".join(picture.read_text("utf-8") for picture in folder.glob("*.svg"))
+        warn_of_missing_letters(drawn + json.dumps(whole, ensure_ascii=False))
+        path.write_bytes(typst.compile(str(template), root=name, font_paths=[str(OWN_FONTS)]))

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 
 from ..errors import InputError, listing
+from ..ids import as_ids, positions
 from ..network.network import Network
+from ..placing import ROLES
 from ..scenario import Scenario
 
 
@@ -27,12 +29,21 @@ class Presentation:
             return
         if self.origin is None or self.destination is None:
             raise InputError("name both origin and destination, or neither.")
-        key = network.node_position(self.origin, "origin") * len(network.nodes)
-        if key + network.node_position(self.destination, "destination") not in scenario.keys:
+        origin, destination = map(network.node_position, self.nodes(scenario), ROLES)
+        if origin * len(network.nodes) + destination not in scenario.keys:
             raise InputError(
                 f"{self.origin} to {self.destination} is not a pair of the scenario. Name one "
                 "that is."
             )
+
+    def nodes(self, scenario: Scenario) -> list[object]:
+        """Return the pair's nodes. It may be named by its places' own ids."""
+        nodes: list[object] = []
+        for role, name in zip(ROLES, (self.origin, self.destination), strict=True):
+            known = scenario.place_nodes[role]
+            found = positions(known.index, as_ids([name]))[0] if len(known) else -1
+            nodes.append(name if found < 0 else known.iloc[found])
+        return nodes
 
     def cost_unit(self, network: Network) -> str:
         """Return the unit of a route's cost, or no text if none is given."""
