@@ -40,7 +40,7 @@ CONTENTS = {
     ],
     "Evaluation": [
         "roc", "held_out_roc", "roc_table", "ROC: auc curve cases interval plot", "coverage",
-        "coverage_curve", "calibrate", "Calibration: generator fit table curves",
+        "coverage_curve", "calibrate", "Calibration: generator fit table curves", "load_generator",
     ],
     "Flows": [
         "assign",

@@ -1,5 +1,6 @@
 from .calibration.calibrate import Calibration as Calibration
 from .calibration.calibrate import calibrate as calibrate
+from .calibration.storage import load_generator as load_generator
 from .choicesets.bfsle import BFSLE as BFSLE
 from .choicesets.choiceset import ChoiceSet as ChoiceSet
 from .choicesets.cvp import CVP as CVP

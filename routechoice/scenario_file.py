@@ -45,6 +45,7 @@ _GENERATORS = {
     "link_penalty": "LinkPenalty",
     "k_shortest": "KShortest",
     "parametric": "Parametric",
+    "saved": "load_generator",
 }
 
 
@@ -208,6 +209,8 @@ def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
     known = [*_SECTIONS, *(f"generators.{name}" for name in _GENERATORS)]
     file = ScenarioFile(path, sections=sections_of(content), **texts)
     for section, values in file.sections.items():
+        if section in known and isinstance(values, list):
+            raise InputError(f"{path}: [{section}] can stand only once. Use single brackets.")
         if section not in known or not isinstance(values, dict):
             hint = _home_of(section) or suggestion(section, {*known, *_TEXTS} - {section})
             raise InputError(

@@ -39,6 +39,8 @@ class Study:
     presentation: Presentation
     chapters: list[Chapter] = field(default_factory=list)
     """Those that tell how the generators and the model were chosen."""
+    stored: dict[str, Callable[[Path], None]] = field(default_factory=dict)
+    """What writes each of its own files in the results folder."""
 
 
 def _check_survey(study: Study) -> None:
@@ -137,7 +139,7 @@ def _apply_model(study: Study, routes: ChoiceSet) -> modelling.Outcome | None:
 
 
 def _chapters(
-    study: Study, found: _Found, outcome: modelling.Outcome | None, threads: int | None
+    study: Study, found: _Found, outcome: modelling.Outcome | None, options: dict[str, Any]
 ) -> list[Chapter]:
     file, scenario, (routes, own, is_streamed) = study.file, study.scenario, found
     base = inputs.base_map(scenario.network)
@@ -155,7 +157,7 @@ def _chapters(
         chapters.append(modelling.chapter(outcome, units, is_pooled=len(study.generators) > 1))
     model = outcome.applicable if outcome else None
     return chapters + answers.chapters(
-        file, scenario, routes, study.generators, model, cost_unit, base, threads
+        file, scenario, routes, study.generators, model, cost_unit, base, options
     )
 
 
@@ -172,17 +174,16 @@ def carry_out(
         study = open_study(source)
         file = study.file
         hashes = provenance.hash_inputs(file.inputs(), file.path.parent)
-        check_folder(folder, file.inputs())
+        check_folder(folder, file.inputs(), file.arguments("generate").get("out"))
         study = choose(study)
-        found = _generate(
-            study, {"client": client} | ({} if threads is None else {"threads": threads})
-        )
+        options = {"client": client} | ({} if threads is None else {"threads": threads})
+        found = _generate(study, options)
         outcome = _apply_model(study, found.routes)
-        chapters = _chapters(study, found, outcome, threads)
+        chapters = _chapters(study, found, outcome, options)
     chapters.append(provenance.chapter(file.sections, hashes, notes))
     log.info("Writing %s", folder)
     report = Report(file.title, file.note, file.credit, chapters)
-    stored = {} if found.is_streamed else {"routes.parquet": found.routes.save}
+    stored = study.stored | ({} if found.is_streamed else {"routes.parquet": found.routes.save})
     if outcome is not None and outcome.fit is not None:
         stored["fit.json"] = outcome.fit.save
     write_results(folder, report, stored)

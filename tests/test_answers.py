@@ -1,7 +1,9 @@
 """The planner's questions, from a scenario file to the results, and on maps."""
 
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
@@ -15,6 +17,7 @@ from samples import diamond
 from studies import command, edit, pages, summary, write_study
 
 import routechoice as rc
+from routechoice.report import answers
 from routechoice.scenario_file import read_scenario_file
 
 QUESTIONS = """
@@ -73,6 +76,47 @@ def test_every_answer_reaches_the_report_the_workbook_and_the_layers(tmp_path):
     assert f"{figures['placement']['travellers']['share']:.1%}" in text
     layers = set(gpd.list_layers(out / "layers.gpkg").name)
     assert {"selected_flows", "what_if_flows", "critical_links"} <= layers
+
+
+def test_a_stopped_what_if_keeps_its_folder_and_resumes(tmp_path, monkeypatch):
+    path = write_questions(tmp_path)
+    edit(path, "[model]", '[generate]\nout = "routes"\nblock_pairs = 20\n\n[model]')
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.modules["routechoice.planning.what_if"], "load_travel", None)
+        with pytest.raises(TypeError):
+            rc.run(path, tmp_path / "out")
+    (folder,) = tmp_path.glob("routes-what-if-*")
+    written = {file: file.stat().st_mtime_ns for file in folder.glob("*.parquet")}
+    monkeypatch.setattr(answers, "shutil", SimpleNamespace(rmtree=lambda *_, **__: None))
+    rc.run(path, tmp_path / "out")
+    assert len(written) > 1
+    assert written == {file: file.stat().st_mtime_ns for file in folder.glob("*.parquet")}
+    with pytest.raises(rc.InputError, match="for the streamed routes alone"):
+        rc.run(path, tmp_path / "routes")
+
+
+def test_the_report_tells_one_direction_and_the_places_ids(tmp_path):
+    path = write_questions(tmp_path)
+    edit(path, "close = [0, 30]", "close = {link_id = 12, from_node = 14}")
+    edit(path, "change.time = {7 = 9.0}", "change = [{link_id = 7, time = 9.0}]")
+    edit(path, "[demand]", '[scenario]\nplaces = "places.csv"\n[demand]')
+    pd.DataFrame({"zone_id": range(36), "node_id": range(36)}).to_csv(tmp_path / "places.csv")
+    findings = " ".join(rc.run(path, tmp_path / "out")["findings"])
+    assert "Closing link 12 in one direction and changing time on link 7 " in findings
+    places = pd.read_excel(tmp_path / "out" / "tables.xlsx", "places")
+    assert places.iloc[35].tolist() == ["origin", 35, 35]
+
+
+def test_a_map_adds_up_directions_that_have_ids_of_their_own():
+    spots, ends = {1: (0, 0), 2: (900, 0), 3: (900, 900)}, [(1, 2), (2, 1), (2, 3)]
+    links = gpd.GeoDataFrame(
+        pd.DataFrame(ends, columns=["from_node", "to_node"]).assign(time=1),
+        geometry=[shapely.LineString([spots[a], spots[b]]) for a, b in ends],
+    )
+    demand = demand_of(*[(a, b, 100) for a, b in ends])
+    flows = assigned(rc.Scenario(rc.read_network(links, cost="time"), demand=demand))
+    ax = flows.plot(ax=Figure().add_subplot())
+    assert [drawn.get_linewidth()[0] for drawn in ax.collections[1:]] == approx([3, 6])
 
 
 def test_a_streamed_study_gives_the_same_answers_and_leaves_no_folder_behind(tmp_path):

@@ -4,12 +4,13 @@ import runpy
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from pypdf import PdfReader
-from samples import all_pairs, grid, random_links, random_turns
+from samples import all_pairs, grid, links_of, random_links, random_turns
 from simulated import MODEL, PAIR, SCENARIOS, TRUTH, drawn_trips, surveyed_town, town, trips_of
 from sklearn.model_selection import KFold
 from statsmodels.tools.numdiff import approx_fprime
@@ -21,9 +22,11 @@ from routechoice.calibration.costs import fitted_network
 from routechoice.calibration.evidence import Evidence
 from routechoice.calibration.generator import Calibrated
 from routechoice.calibration.learning import likelihood_slopes
+from routechoice.calibration.trials import Bench, Recipe
 from routechoice.models.observations import observe
 from routechoice.models.result import coefficients, probabilities
 from routechoice.models.terms import term_matrix
+from routechoice.search.workers import Workers
 
 QUICK = {"k": 3, "folds": 2, "spreads": [2], "models": [["time"]], "generators": [rc.BFSLE(3)]}
 AVENUE = range(18, 24)  # the links of the middle street
@@ -208,7 +211,9 @@ def test_the_fitted_cost_is_the_disutility_with_turns():
     network = rc.read_network(links, cost="time", turns=turns)
     model = rc.Logit([], fixed={"time": -2, "link_count": -0.3, "left_turns": -1.5})
     found = rc.generate(all_pairs(fitted_network(network, model)), rc.CVP(3))
-    utility = term_matrix(found.on(network), model.terms) @ coefficients(model).to_numpy()
+    utility = (
+        term_matrix(replace(found, network=network), model.terms) @ coefficients(model).to_numpy()
+    )
     np.testing.assert_allclose(found.to_frame()["cost"], -utility, atol=1e-7)
 
 
@@ -278,7 +283,85 @@ def test_a_scenario_file_is_calibrated_through_to_its_report(tmp_path, calibrate
     np.testing.assert_allclose(trials["coverage"], calibrated.table["coverage"])
     text = text_of(tmp_path / "out")
     assert f"covers {trials.query('chosen')['coverage'].item():.1%}" in text
-    assert "figures here flatter them" in text
+    assert "same observations flatter them" in text
+    assert rc.load_generator(tmp_path / "out" / "generator.json") == calibrated.generator
+    source = write_study(tmp_path, '[generators.saved]\npath = "out/generator.json"')
+    rc.run(source, tmp_path / "again")
+    first, again = (
+        pd.read_parquet(tmp_path / name / "routes.parquet") for name in ("out", "again")
+    )
+    assert first.equals(again)
+
+
+def test_a_calibration_says_what_it_leaves_of_the_fit_section(tmp_path):
+    settings = "[calibrate]\nk = 3\nfolds = 2\nspreads = []\ngenerators = []\n"
+    source = write_study(tmp_path, f'{settings}[fit]\non = "survey"\nunreproduced = "add"')
+    with (
+        pytest.warns(rc.RouteChoiceWarning, match="does not use unreproduced of"),
+        pytest.raises(rc.InputError, match="no survey"),
+    ):
+        run_calibration(source, tmp_path / "out", None)
+
+
+def test_only_the_scenario_s_pairs_are_learned_from():
+    whole = with_trips(driven())
+    half = whole.pairs[::2]
+    with pytest.warns(rc.RouteChoiceWarning, match="Left out: the observations of"):
+        study = rc.calibrate(rc.Scenario(whole.network, pairs=half, trips=whole.trips), **QUICK)
+    assert study.table.equals(rc.calibrate(with_trips(driven().merge(half)), **QUICK).table)
+
+
+def test_a_lone_generator_is_returned_as_it_was_scored_where_turns_only_give_angles():
+    angle = pd.DataFrame({"from_link": [0], "to_link": [1], "angle": [0]})
+    network = rc.read_network(grid(7, seed=1), cost="time", two_way=True, turns=angle)
+    scenario = rc.Scenario(network, trips=rc.read_trips(trips_of(driven())))
+    evidence = Evidence(None, scenario.driven, ("trips",), scenario.keys)
+    with Workers(1) as workers:
+        bench = Bench(network, evidence, 10, 0.8, workers, lambda: None)
+        trained = bench.train(Recipe((rc.KShortest(10),), rc.Logit(["time"])), scenario.keys)
+    made = rc.generate(scenario, trained.generator)
+    assert made.to_frame().links.tolist() == trained.routes.to_frame().links.tolist()
+
+
+@pytest.mark.parametrize("plain", [rc.REVC(0.2, 1.5), rc.CVP(), rc.Parametric(["time", "toll"])])
+def test_generators_are_saved_whole(tmp_path, calibrated, plain):
+    for generator in (plain, replace(calibrated.generator, sources=(plain, calibrated.generator))):
+        generator.save(tmp_path / "generator.json")
+        assert rc.load_generator(tmp_path / "generator.json") == generator
+
+
+STORED = Path(__file__).parent / "stored" / "generator-1.json"
+
+
+def test_a_generator_of_format_1_still_loads():
+    # Of the two detours it keeps the dearer, whose link is favoured.
+    links = links_of((1, 1, 2, 1.0), (2, 1, 2, 2.0), (3, 1, 2, 3.0))
+    scenario = rc.Scenario(rc.read_network(links, cost="time"), pairs=[(1, 2)])
+    assert rc.generate(scenario, rc.load_generator(STORED)).to_frame().links.tolist() == [[1], [3]]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "Upgrade"),
+        ({"name": "Other"}, "'Other' is missing or unknown"),
+        ({"sources": [{"name": "BFSLE", "depth": 1}]}, "depth"),
+        ({"sources": [7]}, "damaged"),
+        ({"ranking": {"terms": ["time"], "fixed": {}, "link_preferences": None}}, "no coefficient"),
+    ],
+)
+def test_a_damaged_generator_is_refused(tmp_path, change, message):
+    (tmp_path / "g.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
+    with pytest.raises(rc.InputError, match=message):
+        rc.load_generator(tmp_path / "g.json")
+
+
+def test_preferences_that_match_no_link_are_noted(calibrated):
+    links = grid(7, seed=1)
+    renumbered = rc.read_network(links.assign(link_id=links.link_id + 900), cost="time")
+    routes = rc.generate(rc.Scenario(renumbered, pairs=[(0, 48)]), rc.CVP(3))
+    with pytest.warns(rc.RouteChoiceWarning, match="lacks 100% of the links"):
+        calibrated.fit.predict(routes)
 
 
 def test_a_run_works_from_trips_alone(tmp_path):

@@ -36,6 +36,16 @@ def client():
         yield client
 
 
+def test_a_what_if_searches_on_the_cluster(client):
+    demand = rc.read_demand(town().pairs.assign(trips=1))
+    scenario, model = rc.Scenario(town().network, demand=demand), rc.Logit([], fixed={"cost": -1})
+    options = {"close": town().network.links.link_id[0], "routes": rc.generate(scenario, REVC)}
+    with distributed.get_task_stream(client) as tasks:
+        spread = rc.what_if(scenario, REVC, model, client=client, **options)
+    assert len(tasks.data) > 0
+    assert spread.extra_cost == rc.what_if(scenario, REVC, model, **options).extra_cost
+
+
 def leftovers(client):
     plugins = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
     return [name for names in plugins for name in names if "routechoice" in name]

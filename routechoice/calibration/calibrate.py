@@ -13,8 +13,9 @@ from ..choicesets.generator import Generator
 from ..errors import EstimationError, InputError, counted, warn
 from ..evaluation.coverage import curve_of
 from ..models.logit import Logit
-from ..models.observations import sources
+from ..models.observations import sources, warn_of_lost
 from ..models.result import Fit
+from ..models.surveyed import Surveyed
 from ..progress import log, working
 from ..scenario import Scenario
 from ..search.arrays import I64
@@ -49,10 +50,28 @@ class Calibration:
 
 
 def _evidence(scenario: Scenario, on: str | Sequence[str] | None) -> Evidence:
+    """Take the observations of the scenario's pairs."""
     used, counts, trips = sources(scenario, on), scenario.counts, scenario.driven
-    keys = [] if counts is None else [counts.pairs]
-    keys += [] if trips is None else [trips.keys]
-    return Evidence(counts, trips, used, np.unique(np.concatenate(keys)))
+    none = np.empty(0, np.int64)
+    seen = np.union1d(
+        none if counts is None else counts.pairs, none if trips is None else trips.keys
+    )
+    keys = np.intersect1d(seen, scenario.keys)
+    if len(keys) < len(seen):
+        warn(
+            f"Left out: the observations of {counted(len(seen) - len(keys), 'pair')} that the "
+            "scenario does not ask for."
+        )
+        counts = counts and counts.of_pairs(np.isin(counts.pairs, keys))
+        trips = trips and trips.of_trips(np.isin(trips.keys, keys))
+    counts = counts if counts and len(counts.pairs) else None
+    trips = trips if trips and len(trips.keys) else None
+    for name, kept in [("survey", counts), ("trips", trips)]:
+        if name in used and kept is None:
+            raise InputError(
+                f"None of the scenario's pairs is in the {name}. Name pairs that are, or set on."
+            )
+    return Evidence(counts, trips, used, keys)
 
 
 def _split(keys: I64, folds: int, seed: int) -> list[I64]:
@@ -177,7 +196,9 @@ def calibrate(
         trials = _try_all(bench, parts, pooled, alone, widths)
         sound = [trial for trial in trials if trial.failure is None]
         best = max(sound, key=lambda trial: evidence.merit(trial.scores))
-        generator, fit, _ = bench.train(best.recipe, evidence.keys)
+        generator, fit, routes = bench.train(best.recipe, evidence.keys)
+    if evidence.counts is not None and "survey" in evidence.on:
+        warn_of_lost(Surveyed(evidence.counts, routes), routes.keys, "no route.")
     held = [term for term in best.recipe.model.free if term not in fit.model.free]
     if held and models is not None:
         warn(f"The chosen routes do not determine {', '.join(held)}, so the fit fixes that.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..models.logit import Logit
 from ..models.terms import check_terms
 from ..report.calibration import chapter
@@ -17,6 +17,11 @@ def _contenders(study: Study) -> dict[str, object]:
     """Enter the file's own generators, and its model beside the usual ones."""
     given, network = study.file.arguments("calibrate"), study.scenario.network
     entered: dict[str, object] = {"generators": study.generators} if study.generators else {}
+    fitting = study.file.arguments("fit")
+    if "on" in fitting and "on" not in given:
+        entered["on"] = fitting.pop("on")
+    if fitting:
+        warn(f"A calibration fits in its own way, and does not use {listing(fitting)} of [fit].")
     if isinstance(study.model, Logit):
         try:
             check_terms(study.model.terms, network, [])
@@ -36,7 +41,11 @@ def run_calibration(
         options = _contenders(study) | ({} if threads is None else {"threads": threads})
         chosen = study.file.call("calibrate", scenario=study.scenario, **options)
         return replace(
-            study, generators=[chosen.generator], model=chosen.fit, chapters=[chapter(chosen)]
+            study,
+            generators=[chosen.generator],
+            model=chosen.fit,
+            chapters=[chapter(chosen)],
+            stored={"generator.json": chosen.generator.save},
         )
 
     return carry_out(source, Path(out), threads, choose)

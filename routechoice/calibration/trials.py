@@ -121,7 +121,8 @@ class Bench:
         if "trips" in self.evidence.on and (trips := self.evidence.trips) is not None:
             fit = replace(fit, trips_left_out=int(np.isin(trips.keys, keys).sum()) - fit.trips)
         is_plain = len(sources) == 1 and (sources[0].settings().get("k") or np.inf) <= self.k
-        if is_plain and searching is None:
+        # Alone, a generator would search with the turns that the pool's search left out.
+        if is_plain and searching is None and plain(self.network) is self.network:
             return Trained(sources[0], fit, routes)
         return Trained(Calibrated(self.k, self.overlap, sources, ranking, searching), fit, routes)
 

@@ -2,16 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..counts import Counts
-from ..driven import Driven
 from ..errors import counted, listing
 from ..io.table import Table
-from ..network.network import Network
+from ..models.observations import trip_doubts
 from ..scenario import Scenario
-from ..search.arrays import F64, I32
-from ..search.forest import sum_turns
 
 _FAR_STATION = 50.0  # metres
 
@@ -38,20 +33,6 @@ def _station_doubts(counts: Counts, name: str) -> Iterator[str]:
         yield f"{name}: stations {listing(sharing)} share a link and a direction with another."
 
 
-def _trip_doubts(driven: Driven, network: Network) -> Iterator[str]:
-    def is_illegal(before: I32, after: I32) -> F64:
-        is_shut = network.is_zone[network.directions.head[before]]
-        if network.turns is not None:
-            is_shut |= np.append(network.turns.banned, False)[network.turns.find(before, after)]
-        return is_shut.astype(np.float64)
-
-    if len(ids := driven.ids[sum_turns(driven.forest, is_illegal) > 0]):
-        yield (
-            f"No route can match {counted(len(ids), 'observed trip')}, for passing through a zone "
-            f"or taking a banned turn: {listing(ids)}."
-        )
-
-
 def observation_doubts(scenario: Scenario) -> Iterator[str]:
     survey, snaps, pair = scenario.survey, scenario.snaps, ["origin", "destination"]
     if survey is not None and scenario.counts is not None:
@@ -64,4 +45,4 @@ def observation_doubts(scenario: Scenario) -> Iterator[str]:
     if scenario.demand is not None:
         yield from _repeats(scenario.demand.table, pair, "a pair")
     if scenario.driven is not None:
-        yield from _trip_doubts(scenario.driven, scenario.network)
+        yield from trip_doubts(scenario.driven, scenario.network)

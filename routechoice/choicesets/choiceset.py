@@ -18,6 +18,7 @@ from ..settings import whole_number
 from .bounds import Settings as Settings
 from .bounds import tightened
 from .bounds import within as within
+from .costing import are_illegal, route_costs
 from .listing import link_lists, node_lists, route_lines
 
 if TYPE_CHECKING:
@@ -163,7 +164,25 @@ class ChoiceSet:
         return replace(self, forest=relabel(self.forest, same))
 
     def on(self, network: Network) -> "ChoiceSet":
-        """Return the same routes in the terms of a network that has all their links."""
+        """Return the same routes in the terms of a network on which they are what they were."""
+        if network is self.network:
+            return self
+        moved = self._renumbered(network)
+        stored, cost = moved.columns["cost"].to_numpy(), route_costs(moved.forest, network)
+        is_recosted = ~np.isclose(stored, cost, rtol=1e-6, atol=1e-9 * network.cost.mean())
+        if len(stale := np.flatnonzero(is_recosted | are_illegal(moved.forest, network))):
+            at = stale[0]
+            ends = network.directions.pair_frame(moved.keys[moved.pair_of_route[[at]]]).iloc[0]
+            change = "passes through a zone or takes a banned turn"
+            change = f"cost {stored[at]:g} and costs {cost[at]:g}" if is_recosted[at] else change
+            raise InputError(
+                f"The routes were found on other costs, zones or turns: one from {ends.iloc[0]} "
+                f"to {ends.iloc[1]} {change} in {network.table.name}. Generate them again on this "
+                "network."
+            )
+        return moved
+
+    def _renumbered(self, network: Network) -> "ChoiceSet":
         if network.directions is self.directions:
             return replace(self, network=network)
         number = self.directions.among(network.directions)

@@ -1,5 +1,6 @@
 """What every generator has in common."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
@@ -53,6 +54,12 @@ class Generator(ABC):
     def settings(self) -> Settings:
         """Return its name and settings, as they are stored with its routes."""
         return {"name": type(self).__name__, **asdict(self)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file that ``load_generator`` reads back."""
+        from ..calibration.storage import save_generator
+
+        save_generator(self, path)
 
     def keep(self, **checked: object) -> None:
         """Store the settings in the form that their checks returned."""

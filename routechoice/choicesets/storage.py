@@ -145,7 +145,7 @@ def load_routes(path: str | os.PathLike[str], network: Network | None = None) ->
         A file that ``ChoiceSet.save`` or a run wrote, or the folder that ``generate`` was given
         as ``out``. A folder's routes stay on disk, and are read a block at a time when needed.
     network
-        Needed only to draw the routes.
+        Needed to draw the routes or to apply a model. It must give them the costs that they had.
     """
     found = locate(path)[0]
     routes = open_routes(found) if found.is_dir() else _read_file(found)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import InputError, counted
+from ..errors import InputError, counted, warn
 from .archives import MAX_UNPACKED_MB, FileOptions
 from .sources import Source, read_table
 from .stations import STATION_COLUMNS, checked_stations
 from .table import Table
 
+LIKE_EXPANSION = ("expansion_factor", "exp_factor", "factor", "weight")
 _LIKE_COUNT = (
     "counts",
     "n",
@@ -97,6 +98,8 @@ def read_survey(
     if len(table) == 0:
         raise InputError(f"{table.name} has no observations. Add rows below its column names.")
     _warn_if_counts_are_unread(table, required)
+    if found := next(filter(None, map(table.find, ["expansion", *LIKE_EXPANSION[:2]])), None):
+        warn(f"{table.name}: {found!r} is not used. Give the stations a column expansion.")
     known = pd.Index(station_table.frame["station_id"].unique())
     frame = pd.DataFrame(
         {

@@ -109,8 +109,8 @@ def _check_telling(sample: Sample, model: Logit) -> None:
             "others do not. Add stations, or generate more routes."
         )
     raise EstimationError(
-        "No observation is of a pair with two or more routes to choose from, so nothing "
-        "identifies the model. Generate more routes."
+        "No observation is of a pair with two or more routes to choose from, or all such were "
+        "left out, so nothing identifies the model. Generate more routes."
     )
 
 

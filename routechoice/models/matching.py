@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.costing import route_costs
 from ..driven import Driven
 from ..errors import InputError, counted, listing, warn
 from ..network.network import Network
 from ..scenario import Scenario, require
 from ..search.arrays import F64, I64, NONE, offsets, ranges
-from ..search.forest import Forest, select, sum_steps, sum_turns
+from ..search.forest import Forest, select, sum_steps
 from ..search.sharing import shared_costs
 from ..search.walking import fingerprints
 
@@ -71,15 +72,6 @@ def best_overlaps(trips: Driven, routes: ChoiceSet) -> F64:
     best = np.zeros(len(low))
     best[high > low] = np.maximum.reduceat(shares, offsets(high - low)[:-1][high > low])
     return np.where(chosen_routes(trips, routes) != NONE, 1.0, np.minimum(best, 1 - 1e-8))
-
-
-def route_costs(forest: Forest, network: Network) -> F64:
-    """Return what routes cost, with the penalties of their turns, as a search reports it."""
-    cost, turns = sum_steps(forest, network.cost[forest.label]), network.turns
-    if turns is not None and turns.penalty.any():
-        penalty = np.append(turns.penalty, 0.0)
-        cost += sum_turns(forest, lambda before, after: penalty[turns.find(before, after)])
-    return cost
 
 
 def as_choice_set(keys: I64, forest: Forest, network: Network) -> ChoiceSet:

@@ -1,6 +1,6 @@
 """Chooses what a fit uses of a scenario's survey and trips, and says what it leaves out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,9 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.costing import are_illegal
 from ..choicesets.pooling import union
 from ..driven import Driven
 from ..errors import InputError, counted, listing, warn
+from ..network.network import Network
 from ..scenario import Scenario, require
 from ..search.arrays import F64, I64, NONE
 from .matching import as_choice_set, chosen_routes, searched_trips
@@ -49,7 +51,7 @@ def usable_pairs(survey: Surveyed) -> Surveyed:
     return survey.of_pairs(is_routed & (travellers > 0))
 
 
-def _warn_of_lost(survey: Surveyed, kept: I64, reason: str) -> None:
+def warn_of_lost(survey: Surveyed, kept: I64, reason: str) -> None:
     travellers: F64 = survey.counts.seen.sum(axis=1)
     lost = travellers[~np.isin(survey.counts.pairs, kept) & (travellers > 0)]
     if len(lost):
@@ -67,7 +69,7 @@ def _with_demand(scenario: Scenario, routes: ChoiceSet, survey: Surveyed) -> tup
             "set counts to 'shares'."
         )
     routes, demanded, counts = routes.on(scenario.network), scenario.demanded, survey.counts
-    _warn_of_lost(survey, demanded.pairs, "no demand. Add their demand to use them.")
+    warn_of_lost(survey, demanded.pairs, "no demand. Add their demand to use them.")
     is_kept = np.isin(demanded.pairs, np.intersect1d(routes.keys, scenario.keys))
     pairs = demanded.pairs[is_kept]
     _, new, old = np.intersect1d(pairs, counts.pairs, return_indices=True)
@@ -80,7 +82,7 @@ def observe_survey(
     scenario: Scenario, routes: ChoiceSet, terms: Sequence[str], counts: str
 ) -> Sample:
     survey = surveyed(scenario, routes)
-    _warn_of_lost(survey, survey.routes.keys, "no route. The list of unrouted pairs says why.")
+    warn_of_lost(survey, survey.routes.keys, "no route. The list of unrouted pairs says why.")
     if counts == "shares":
         return survey_sample(usable_pairs(survey), terms)
     survey, demand = _with_demand(scenario, routes, survey)
@@ -112,6 +114,14 @@ def choices_of(trips: Driven, routes: ChoiceSet, *, add: bool) -> Choices:
     return Choices(trips, routes, chosen_routes(trips, routes), int(is_new.sum()))
 
 
+def trip_doubts(trips: Driven, network: Network) -> Iterator[str]:
+    if len(ids := trips.ids[are_illegal(trips.forest, network)]):
+        yield (
+            f"No route can match {counted(len(ids), 'observed trip')}, for passing through a zone "
+            f"or taking a banned turn: {listing(ids)}."
+        )
+
+
 def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> Choices:
     add = option("unreproduced", unreproduced, _UNREPRODUCED) == "add"
     trips, routes = searched_trips(scenario, routes)
@@ -120,6 +130,8 @@ def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> C
             f"Left out, as no route joins their ends or they end where they began: "
             f"{counted(len(lost), 'trip')} ({listing(lost)})."
         )
+    for doubt in trip_doubts(trips, scenario.network) if add else ():
+        warn(f"{doubt} Such trips were added as routes. Check them, and the network.")
     return choices_of(trips, routes, add=add)
 
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..errors import warn
 from ..network.directions import Directions
 from ..search.arrays import F64, NONE
 
@@ -37,6 +38,11 @@ class LinkPreference(str):
     def utilities(self, directions: Directions) -> F64:
         """Return the utility of each direction of a network."""
         place, values = self._directions.among(directions), np.zeros(len(directions))
+        if (place == NONE).mean() > 0.5:
+            warn(
+                f"The network lacks {(place == NONE).mean():.0%} of the links whose preferences "
+                "were learned. If its ids have changed, calibrate again."
+            )
         values[place[place != NONE]] = self.table["utility"].to_numpy()[place != NONE]
         return values
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, listing
+from ..scenario import require
 from ..search.arrays import F64
 from ..settings import number
 from .inference import Test, likelihood_ratio, ratio, wald
@@ -160,6 +161,7 @@ class Fit:
 
     def predict(self, routes: ChoiceSet) -> pd.Series:
         """Return each route's probability within its pair, in the order of ``to_frame``."""
+        require("routes", routes, ChoiceSet, "generate")
         parts = [probabilities(block, self) for block in routes.blocks()]
         return pd.Series(np.concatenate([np.empty(0), *parts]), name="probability")
 

@@ -2,7 +2,8 @@
 
 import json
 import os
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,11 @@ from ..errors import InputError
 from ..files import replacing
 from ..io.sources import locate
 from .logit import STRAY, Logit
-from .preference import LinkPreference
+from .preference import LinkPreference, preference_among
 from .result import Fit
 
 FORMAT = 1
+Loaded = TypeVar("Loaded")
 _Ids = list[int] | list[str]
 
 
@@ -39,40 +41,82 @@ class _Facts(BaseModel):
     fingerprint: str
 
 
-class _Stored(_Facts):
+class StoredModel(BaseModel):
     terms: list[str]
     fixed: dict[str, FiniteFloat]
+    link_preferences: _Preferences | None
+
+    def model(self) -> Logit:
+        terms = list(self.terms)
+        if self.link_preferences is not None:
+            learned = LinkPreference(pd.DataFrame(self.link_preferences.model_dump()))
+            terms[terms.index(learned)] = learned
+        return Logit(terms, fixed=self.fixed)
+
+
+class _Stored(_Facts, StoredModel):
     params: dict[str, FiniteFloat]
     covariance: list[list[float | None]]
-    link_preferences: _Preferences | None
+
+
+def describe_model(model: Logit) -> dict[str, Any]:
+    learned = preference_among(model.terms)
+    return {
+        "terms": list(map(str, model.terms)),
+        "fixed": {str(name): value for name, value in model.fixed.items()},
+        "link_preferences": None if learned is None else learned.table.to_dict("list"),
+    }
 
 
 def describe(fit: Fit) -> dict[str, Any]:
     """Return the whole of a fit in JSON's own types."""
-    learned, covariance = fit.link_preferences, fit.covariance.to_numpy().tolist()
+    covariance = fit.covariance.to_numpy().tolist()
     return {
         "format": FORMAT,
-        "terms": list(map(str, fit.model.terms)),
-        "fixed": {str(name): value for name, value in fit.model.fixed.items()},
         "params": fit.params.to_dict(),
         "covariance": [[None if np.isnan(cell) else cell for cell in row] for row in covariance],
         **{name: getattr(fit, name) for name in _Facts.model_fields},
-        "link_preferences": None if learned is None else learned.to_dict("list"),
+        **describe_model(fit.model),
     }
 
 
-def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
-    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in describe(fit).items()]
+def save_json(content: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
     with replacing(path) as draft:
         draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
 
-def _rebuild(stored: _Stored) -> Fit:
-    terms, params = stored.terms, pd.Series(stored.params, dtype=float)
-    if stored.link_preferences is not None:
-        learned = LinkPreference(pd.DataFrame(stored.link_preferences.model_dump()))
-        terms[terms.index(learned)] = learned
-    model = Logit(terms, fixed=stored.fixed)
+def load_json(
+    path: str | os.PathLike[str], what: str, known: int, rebuild: Callable[[Any], Loaded]
+) -> Loaded:
+    """Read a file of the ``known`` format, and turn whatever is wrong with it into a message."""
+    file = locate(path)[0]
+    try:
+        content = json.loads(file.read_bytes())
+        version = content.get("format") if isinstance(content, dict) else None
+        if version in (known, None):
+            return rebuild(content)
+    except ValidationError as error:
+        problem = f"{'.'.join(map(str, error.errors()[0]['loc']))}: {error.errors()[0]['msg']}"
+    except KeyError as error:
+        problem = f"{error} is missing or unknown"
+    except (OSError, ValueError, TypeError, RecursionError) as error:
+        problem = str(error)
+    else:
+        raise InputError(
+            f"{file} has format {version}, and this version reads format {known}. "
+            "Upgrade routechoice."
+        )
+    raise InputError(f"{file} is damaged or is no saved {what} ({problem}). Save the {what} again.")
+
+
+def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+    save_json(describe(fit), path)
+
+
+def _rebuild(content: object) -> Fit:
+    stored = _Stored.model_validate(content)
+    model, params = stored.model(), pd.Series(stored.params, dtype=float)
     if lacking := {*model.terms, *([STRAY] if "survey" in stored.on else [])} - set(params.index):
         raise ValueError(f"params lacks {min(lacking)}")
     covariance = pd.DataFrame(np.array(stored.covariance, float), params.index, params.index)
@@ -81,19 +125,4 @@ def _rebuild(stored: _Stored) -> Fit:
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that ``Fit.save`` or a run wrote."""
-    file = locate(path)[0]
-    try:
-        content = json.loads(file.read_bytes())
-        version = content.get("format") if isinstance(content, dict) else None
-        if version in (FORMAT, None):
-            return _rebuild(_Stored.model_validate(content))
-    except ValidationError as error:
-        problem = f"{'.'.join(map(str, error.errors()[0]['loc']))}: {error.errors()[0]['msg']}"
-    except (OSError, ValueError, RecursionError) as error:
-        problem = str(error)
-    else:
-        raise InputError(
-            f"{file} has format {version}, and this version reads format {FORMAT}. "
-            "Upgrade routechoice."
-        )
-    raise InputError(f"{file} is damaged or is no saved fit ({problem}). Save the fit again.")
+    return load_json(path, "fit", FORMAT, _rebuild)

@@ -11,7 +11,7 @@ from ..errors import InputError, listing, suggestion
 from ..network.angles import TURN_KINDS, turn_counter
 from ..network.network import Network
 from ..network.turns import possible_turns
-from ..search.arrays import F64
+from ..search.arrays import F64, Flags
 from ..search.forest import lengths, sum_steps
 from ..search.overlap import path_size
 from ..search.sharing import likeness
@@ -19,9 +19,21 @@ from ..search.walking import sum_listed_turns
 from .preference import LinkPreference
 
 
+def _refuse_free_routes(routes: ChoiceSet, term: str, is_undefined: Flags) -> None:
+    if is_undefined.any():
+        keys = np.unique(routes.keys[routes.pair_of_route[is_undefined]])
+        pairs = routes.directions.pair_frame(keys).head(9).itertuples(index=False)
+        raise InputError(
+            f"{term} is undefined where a pair's least cost is zero: "
+            f"{listing(f'{origin} to {destination}' for origin, destination in pairs)}. "
+            "Use the term cost, or give the links a cost above zero."
+        )
+
+
 def _log_cost(routes: ChoiceSet, _: Network) -> F64:
-    # A pair whose least cost is zero has one route, so its value does not matter.
-    cost = routes.columns["cost"].to_numpy()
+    cost, has_choice = routes.columns["cost"].to_numpy(), np.diff(routes.first) > 1
+    if not cost.all():  # the value of a pair's only route does not matter
+        _refuse_free_routes(routes, "log_cost", (cost == 0) & has_choice[routes.pair_of_route])
     return np.asarray(np.log(np.where(cost > 0, cost, 1.0)))
 
 
@@ -53,9 +65,14 @@ ATTRIBUTES: dict[str, Callable[[ChoiceSet, Network], F64]] = {
 def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -> None:
     """Refuse a term that is neither a sound link column nor a route attribute."""
     attributes = list(dict.fromkeys(["cost", "stretch", *ATTRIBUTES, *scores]))
+    term_of: dict[str, str] = {}
     for term in terms:
-        if network.table.has(term):
+        if column := network.table.find(term):
             network.values(term)
+            if term_of.setdefault(column, term) != term:
+                raise InputError(
+                    f"The terms {term_of[column]!r} and {term!r} are one column. Spell it one way."
+                )
         elif term in TURN_KINDS:
             turn_table(network, term)
         elif term not in attributes and not isinstance(term, LinkPreference):
@@ -80,7 +97,9 @@ def _values(routes: ChoiceSet, network: Network, term: str) -> F64:
             "are observed trips. Remove the term, or use the one generator that gives it and "
             "leave out unreproduced trips."
         )
-    return routes.columns[term].to_numpy(np.float64)
+    values = routes.columns[term].to_numpy(np.float64)
+    _refuse_free_routes(routes, term, np.isinf(values) & (term == "stretch"))
+    return values
 
 
 def term_matrix(routes: ChoiceSet, terms: Iterable[str]) -> F64:

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..choicesets.choiceset import ChoiceSet
+from ..counts import Counts
 from ..errors import InputError, counted, warn
-from ..io.survey import Survey
+from ..io.survey import LIKE_EXPANSION, Survey
 from ..models.logit import Logit
 from ..models.result import Fit, coefficients
 from ..models.surveyed import crossings
@@ -55,6 +57,7 @@ def _expansions(survey: Survey, stations: pd.Index) -> F64 | None:
     table = survey.station_table
     given = pd.Series(table.numbers("expansion", default=np.nan))
     if given.isna().all():
+        table.warn_if_misnamed("expansion", LIKE_EXPANSION, "the flows are relative")
         return None
     table.refuse(given <= 0, "expansion must be above 0. Correct it.")
     by_station = given.groupby(table.frame["station_id"].to_numpy())
@@ -76,6 +79,16 @@ def check_travel(scenario: Scenario) -> None:
     _expansions(scenario.survey, scenario.counts.stations)
 
 
+def _strays(counts: Counts, routes: ChoiceSet, passes: "csr_array[np.float64]") -> float:
+    """Count the travellers at stations that their pair's routes miss, if these pass any."""
+    route, station = passes.nonzero()
+    row = places(routes.keys, counts.pairs)[routes.pair_of_route[route]]
+    row, station = np.unique([row[row != NONE], station[row != NONE]], axis=1)
+    if len(row) == 0:
+        return 0.0
+    return float(round(counts.seen[np.unique(row)].sum() - counts.seen[row, station].sum(), 6))
+
+
 def _from_survey(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> Travel:
     """Divide each pair's interviews by those that one trip is expected to give."""
     counts, stray = scenario.counts, stray_share(model)
@@ -86,9 +99,11 @@ def _from_survey(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> T
     seen = np.zeros(len(keys))
     seen[places(counts.pairs, keys)] = counts.seen.sum(axis=1)
     trips, slope = np.full(len(keys), np.nan), np.zeros((len(keys), len(coefficients(model)) + 1))
-    rare = 0
+    rare, strays = 0, 0.0
     for part in choices(routes, scenario.network, model):
-        stopped = np.asarray(crossings(part.routes.forest, counts.watched) @ rate)
+        passes = crossings(part.routes.forest, counts.watched)
+        stopped = np.asarray(passes @ rate)
+        strays += _strays(counts, part.routes, passes) if stray == 0 else 0
         at, chance = places(part.routes.keys, keys), part.expected(np.sign(stopped))
         known = (at != NONE) & (chance > 0)
         at, per_trip = at[known], part.expected(stopped)[known] + stray * rate.sum()
@@ -96,6 +111,11 @@ def _from_survey(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> T
         slope[at, :-1] = -part.expected(part.slope * stopped[:, None])[known] / per_trip[:, None]
         slope[at, -1] = -rate.sum() / per_trip
         rare += int(np.count_nonzero(seen[at][chance[known] < _RARELY_SEEN]))
+    if strays:
+        warn(
+            f"The model has no stray share, so the {counted(strays, 'traveller')} seen off their "
+            "pairs' routes count as seen on them, which raises the demand. Fit it, or fix stray."
+        )
     if rare:
         warn(
             f"The demand of {counted(rare, 'surveyed pair')} is very uncertain: by the model, "

@@ -1,6 +1,6 @@
 """Closing links and changing their values, to make a new network."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +18,11 @@ from ..network.turns import Turns
 from ..search.arrays import F64, NONE, Flags
 from .links import Links, Named, name_links, read_links
 
-Changes = Source | Mapping[str, Mapping[int, float] | Mapping[str, float]]
+Changes = (
+    Source
+    | Mapping[str, Mapping[int, float] | Mapping[str, float]]
+    | Sequence[Mapping[str, int | float | str]]
+)
 
 
 class Edit(NamedTuple):
@@ -36,15 +40,18 @@ class Edit(NamedTuple):
 
 def _changed_links(change: Changes, network: Network) -> Named:
     if isinstance(change, Mapping):
-        if not all(isinstance(values, Mapping) for values in change.values()):
+        if not all(
+            isinstance(values, Mapping) and all(map(np.isscalar, values))
+            for values in change.values()
+        ):
             raise InputError(
                 f"change is {change!r}. Map each column to its links' new values, such as "
-                "{'time': {12: 3.5}}."
+                "{'time': {12: 3.5}}. For one direction, give a table with from_node."
             )
         cells = {name: pd.Series(values, dtype=object) for name, values in change.items()}
         frame = pd.DataFrame(cells).rename_axis("link_id").reset_index()
         change = frame.set_axis(range(1, len(frame) + 1))
-    return read_links(change, network, "changes")
+    return read_links(change, network, "changes", has_values=True)
 
 
 def _new_values(named: Named, network: Network) -> dict[str, F64]:
@@ -75,7 +82,7 @@ def _new_values(named: Named, network: Network) -> dict[str, F64]:
 
 def read_edit(network: Network, close: Links = (), change: Changes | None = None) -> Edit:
     """Check the closures and the changes against the network."""
-    is_closed = name_links(close, network, "closed links").is_named
+    is_closed = name_links(() if close is None else close, network, "closed links").is_named
     values = {} if change is None else _new_values(_changed_links(change, network), network)
     edit = Edit(is_closed, values)
     if not (is_closed | edit.is_changed).any():

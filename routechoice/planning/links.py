@@ -9,16 +9,18 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..counts import _watched
+from ..errors import InputError, counted, listing, warn
 from ..io.sources import Source, read_table
-from ..io.table import Table
-from ..network.network import Network
-from ..search.arrays import F64, I64, Flags
+from ..io.table import Table, header_key
+from ..network.network import ENDS, Network
+from ..search.arrays import F64, I64, NONE, Flags
 
 Link = int | str | Mapping[str, int | str]
 """An id or, for one direction, a mapping with ``link_id`` and ``from_node``."""
 Links = Link | Iterable[Link] | pd.DataFrame
 LinkTable = Source | Iterable[Link]
 """Where a long list is expected, text is the path of a table rather than an id."""
+_LIKE_DIRECTION = ("direction", "dir", "bearing", "heading", "from")
 
 
 class Named(NamedTuple):
@@ -47,22 +49,73 @@ def first_directions(directions: "csr_array[np.float64]") -> I64:
     return by_column.indices[by_column.indptr[:-1]].astype(np.int64)
 
 
-def read_links(links: LinkTable, network: Network, what: str, *others: str) -> Named:
+def _frame_of(links: Iterable[Link], what: str, has_values: bool) -> pd.DataFrame:
+    rows = [link if isinstance(link, Mapping) else {"link_id": link} for link in links]
+    odd = {key for row in rows for key in row if header_key(key) not in map(header_key, ENDS)}
+    if odd and not has_values:
+        raise InputError(
+            f"The {what} have the key {min(map(repr, odd))}. Give link_id and, for one direction, "
+            "from_node."
+        )
+    return pd.DataFrame(rows or {"link_id": []}, dtype=object).set_axis(range(1, len(rows) + 1))
+
+
+def _with_entries(table: Table, network: Network) -> Table:
+    """Give a ``from_node`` to the rows that name their direction by ``to_node``."""
+    directions, where = network.directions, f"a node of {network.table.name}"
+    end = table.lookup("to_node", network.nodes, where, optional=True)
+    direction, row = _watched(table, np.arange(len(table)), network).nonzero()
+    fits, entry = directions.head[direction] == end[row], np.full(len(table), NONE)
+    entry[row[fits]] = directions.tail[direction[fits]]
+    table.refuse(
+        (end != NONE) & (entry == NONE),
+        "no traffic leaves this link at to_node. Name the end where it does, or leave it empty.",
+    )
+    given = table.column("from_node").to_numpy(object) if table.has("from_node") else np.nan
+    entries = np.where(entry == NONE, given, network.nodes.to_numpy(object)[entry])
+    return table.with_columns(from_node=entries)
+
+
+def _warn_if_rows_of_links(named: Named, network: Network) -> None:
+    """A row of the links' own table is a whole road there, but one direction here."""
+    is_named, table = named.is_named, named.table
+    is_copy = any(map(table.has, network.cost_terms)) and not is_named[network.is_reversed].any()
+    halved = network.is_reversed & np.isin(network.row, network.row[is_named])
+    if is_copy and halved.any():
+        ids = network.directions.link_ids[network.directions.link[halved]]
+        warn(
+            f"{table.name} names only one direction of {counted(len(ids), 'two-way link')}: "
+            f"{listing(ids)}. For both, leave out from_node and to_node."
+        )
+
+
+def read_links(
+    links: LinkTable | Link | Iterable[Mapping[str, object]],
+    network: Network,
+    what: str,
+    *others: str,
+    has_values: bool = False,
+) -> Named:
     """Find links in the network. ``what`` names them in messages; ``others`` are needed columns."""
-    if isinstance(links, Iterable) and not isinstance(links, str | pd.DataFrame):
-        rows = [link if isinstance(link, Mapping) else {"link_id": link} for link in links]
-        frame = pd.DataFrame(rows or {"link_id": []}, dtype=object)
-        links = frame.set_axis(range(1, len(rows) + 1))
+    if not isinstance(links, str | os.PathLike | pd.DataFrame):
+        is_one = isinstance(links, Mapping) or not isinstance(links, Iterable)
+        listed = cast(Iterable[Link], [links] if is_one else links)
+        links = _frame_of(listed, what, has_values or bool(others))
     table = read_table(links, what, ["link_id", *others], ["from_node"])
     if len(table) == 0:
         return Named(table, csr_array((len(network.directions), 0)))
-    return Named(table, _watched(table, np.arange(len(table)), network))
+    has_ends = table.has("from_node") and table.has("to_node")
+    table = _with_entries(table, network) if table.has("to_node") else table
+    table.warn_if_misnamed("from_node", _LIKE_DIRECTION, "each row is both directions")
+    named = Named(table, _watched(table, np.arange(len(table)), network))
+    if has_ends:
+        _warn_if_rows_of_links(named, network)
+    return named
 
 
 def name_links(links: Links, network: Network, what: str) -> Named:
-    """Find one link, or several."""
-    is_one = isinstance(links, str | Mapping) or not isinstance(links, Iterable | os.PathLike)
-    return read_links(cast(LinkTable, [links] if is_one else links), network, what)
+    """Find one link, or several. Here, text is an id."""
+    return read_links([links] if isinstance(links, str) else links, network, what)
 
 
 def is_connector(network: Network) -> Flags:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -43,6 +44,14 @@ _AIMS = {"travellers": ("most travellers", "o", RED), "precision": ("precision",
 
 def _links_of(base: BaseMap) -> I64:
     return base.network.directions.of_link[:, 0].astype(np.int64)
+
+
+def _by_road(base: BaseMap, values: F64) -> F64:
+    """Give each link the sum over its line, which may have a link for each direction."""
+    directions, first = base.network.directions, _links_of(base)
+    ends = np.sort([directions.tail[first], directions.head[first]], axis=0)
+    line = [*ends, np.nan_to_num(shapely.length(base.lines[first])).astype(np.float32)]
+    return pd.Series(by_link(base.network, values)).groupby(line).transform("sum").to_numpy()
 
 
 def _frame(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
@@ -109,7 +118,7 @@ def _both_ways(assignment: "Assignment") -> str:
 
 def draw_flows(assignment: "Assignment", ax: Axes | None, base: BaseMap | None = None) -> Axes:
     base = base or BaseMap(assignment.scenario.network)
-    volume = by_link(base.network, assignment.flow)
+    volume = _by_road(base, assignment.flow)
     ax = _frame(base, ax, volume)
     _bands(ax, base, volume, volume.max(), BLUE)
     _legend(ax, _scale(volume.max(), BLUE), _both_ways(assignment))
@@ -118,7 +127,7 @@ def draw_flows(assignment: "Assignment", ax: Axes | None, base: BaseMap | None =
 
 def draw_selection(selection: "Selection", ax: Axes | None, base: BaseMap | None = None) -> Axes:
     base = base or BaseMap(selection.assignment.scenario.network)
-    volume = by_link(base.network, selection.flow)
+    volume = _by_road(base, selection.flow)
     selected = first_directions(selection.named.directions)
     ax = _frame(base, ax, volume, selected)
     _bands(ax, base, volume, volume.max(), BLUE)
@@ -129,7 +138,7 @@ def draw_selection(selection: "Selection", ax: Axes | None, base: BaseMap | None
 
 def draw_difference(result: "WhatIf", ax: Axes | None, base: BaseMap | None = None) -> Axes:
     base = base or BaseMap(result.before.scenario.network)
-    change, edit = by_link(base.network, result.change), result.edit
+    change, edit = _by_road(base, result.change), result.edit
     most = float(np.abs(change).max())
     ax = _frame(base, ax, np.abs(change), np.flatnonzero(edit.is_closed | edit.is_changed))
     _bands(ax, base, -change, most, LESS)
@@ -164,7 +173,7 @@ def draw_stations(
 ) -> Axes:
     assignment, existing = placements[0].assignment, placements[0].sites.existing
     base = base or BaseMap(assignment.scenario.network)
-    volume, proposed = by_link(base.network, assignment.flow), [p.directions for p in placements]
+    volume, proposed = _by_road(base, assignment.flow), [p.directions for p in placements]
     standing = first_directions(existing[:, np.flatnonzero(existing.sum(axis=0))])
     ax = _frame(base, ax, volume, np.concatenate([standing, *proposed]))
     _bands(ax, base, volume, volume.max(), SKY)

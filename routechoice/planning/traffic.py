@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, listing, warn
 from ..io.sources import Source
 from ..network.network import Network
 from ..search.arrays import F64
@@ -63,6 +63,13 @@ def read_counts(network: Network, source: Source, hours: float = 1.0) -> tuple[N
     counts = named.table.about("link_id").numbers("count", least=0)
     if not counts.any():
         raise InputError(f"{named.table.name} counts no traffic. Give at least one link some.")
+    is_repeated = named.directions.T @ (np.diff(named.directions.indptr) > 1) > 0
+    if is_repeated.any():
+        warn(
+            f"{named.table.name} counts the same traffic in several rows, and each is compared "
+            f"with the whole flow: {listing(named.table.frame.index[is_repeated])}. Add them up, "
+            "or tell their directions apart by from_node."
+        )
     return named, counts
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -149,6 +149,7 @@ def what_if(
     routes: ChoiceSet | None = None,
     threads: int | None = None,
     out: str | os.PathLike[str] | None = None,
+    client: Any = None,
 ) -> WhatIf:
     """Close or change links, search for routes again, and compare the two assignments.
 
@@ -158,7 +159,7 @@ def what_if(
     ----------
     scenario, model
         As for ``assign``.
-    generator, threads
+    generator, threads, client
         As for ``generate``.
     close
         One link id, a list, or a frame with ``link_id`` and, for one direction, ``from_node``.
@@ -174,7 +175,7 @@ def what_if(
     edit = read_edit(scenario.network, close, change)
     check_travel(scenario)
     coefficients(model)
-    search = partial(generate, generator=generator, threads=threads)
+    search = partial(generate, generator=generator, threads=threads, client=client)
     if routes is not None:
         _check_routes(scenario, routes, generator)
     before = assign(scenario, search(scenario) if routes is None else routes, model)

@@ -1,8 +1,9 @@
 """The sections of a scenario file that ask a planner's questions, and the chapters that answer."""
 
-from contextlib import ExitStack
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
+import shutil
+from hashlib import sha256
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.generator import Generator
@@ -13,7 +14,7 @@ from ..models.result import Fit
 from ..planning.assignment import Assignment, assign
 from ..planning.critical import critical_links
 from ..planning.demand import check_travel
-from ..planning.editing import read_edit
+from ..planning.editing import Edit, read_edit
 from ..planning.selection import read_selection
 from ..planning.traffic import read_counts
 from ..planning.what_if import WhatIf, compare
@@ -50,17 +51,19 @@ def check(file: "ScenarioFile", scenario: Scenario) -> None:
 
 
 def _what_if(
-    file: "ScenarioFile", before: Assignment, generators: list[Generator], threads: int | None
+    file: "ScenarioFile", before: Assignment, generators: list[Generator], options: dict[str, Any]
 ) -> WhatIf:
     """Search as the study did. Streamed routes go beside its own, until they are loaded."""
-    edit = file.call("what_if", network=before.scenario.network)
-    options: dict[str, object] = {} if threads is None else {"threads": threads}
-    options["generator"] = generators if len(generators) > 1 else generators[0]
-    with ExitStack() as folders:
-        if (out := file.arguments("generate").get("out")) is not None:
-            folder = TemporaryDirectory(prefix=".what-if-", dir=out.parent)
-            options["out"] = folders.enter_context(folder)
-        return compare(before, edit, lambda new: file.call("generate", scenario=new, **options))
+    edit: Edit = file.call("what_if", network=before.scenario.network)
+    options = options | {"generator": generators if len(generators) > 1 else generators[0]}
+    if (out := file.arguments("generate").get("out")) is not None:
+        # The same edit gets the same folder, so that a stopped search resumes.
+        content = b"".join(part.tobytes() for part in (edit.is_closed, *edit.values.values()))
+        options["out"] = Path(f"{out.resolve()}-what-if-{sha256(content).hexdigest()[:8]}")
+    result = compare(before, edit, lambda new: file.call("generate", scenario=new, **options))
+    if out is not None:
+        shutil.rmtree(options["out"], ignore_errors=True)
+    return result
 
 
 def _flow_chapters(
@@ -88,9 +91,12 @@ def chapters(
     model: Fit | Logit | None,
     cost_unit: str,
     base: BaseMap | None,
-    threads: int | None,
+    options: dict[str, Any],
 ) -> list[Chapter]:
-    """Answer what the file asks. A demand is assigned unasked wherever there is a model."""
+    """Answer what the file asks. A demand is assigned unasked wherever there is a model.
+
+    ``options`` are those of ``generate`` that the caller set: ``client`` and any ``threads``.
+    """
     asked, has_demand = [name for name in SECTIONS if name in file.sections], scenario.demanded
     made, assignment, reason = [], None, "there is no fitted or fixed [model]"
     if model is not None and (asked or has_demand):
@@ -102,11 +108,11 @@ def chapters(
         made += _flow_chapters(file, assignment, cost_unit, base)
     if assignment is not None and "what_if" in asked:
         log.info("Searching the edited network")
-        result = _what_if(file, assignment, generators, threads)
+        result = _what_if(file, assignment, generators, options)
         made.append(closures.what_if_chapter(result, cost_unit, base))
     if "critical_links" in asked and (assignment or has_demand):
         log.info("Ranking the critical links")
-        ranked = critical_links(assignment or scenario, threads=threads)
+        ranked = critical_links(assignment or scenario, threads=options.get("threads"))
         unit = assignment.unit if assignment else "trips"
         made.append(closures.critical_chapter(ranked, scenario.network, unit, cost_unit, base))
         asked.remove("critical_links")

@@ -13,6 +13,7 @@ from ..network.network import Network
 from ..planning.links import is_connector
 from ..planning.pictures import draw_difference, draw_ranked
 from ..planning.what_if import WhatIf
+from ..search.arrays import Flags
 from .document import Chapter, Picture
 from .presentation import headed, with_unit
 from .roads import (
@@ -29,14 +30,22 @@ from .roads import (
 )
 
 
+def _spell(result: WhatIf, is_edited: Flags) -> str:
+    network = result.before.scenario.network
+    link = network.directions.link
+    halved = np.isin(link[~is_edited], link[is_edited]).sum()
+    some = "" if halved == is_edited.sum() else f", {halved:,} of them"
+    text = spell_links(result.before.links[is_edited], network)
+    return f"{text}{some} in one direction{',' if some else ''}" if halved else text
+
+
 def _describe(result: WhatIf) -> str:
-    network, edit = result.before.scenario.network, result.edit
-    links, parts = result.before.links, []
+    edit, parts = result.edit, []
     if edit.is_closed.any():
-        parts.append(f"closing {spell_links(links[edit.is_closed], network)}")
+        parts.append(f"closing {_spell(result, edit.is_closed)}")
     if edit.is_changed.any():
         columns = " and ".join(edit.values)
-        parts.append(f"changing {columns} on {spell_links(links[edit.is_changed], network)}")
+        parts.append(f"changing {columns} on {_spell(result, edit.is_changed)}")
     text = " and ".join(parts)
     return text[0].upper() + text[1:]
 
@@ -134,9 +143,9 @@ def critical_chapter(
         )
     made.findings.append(f"{dearest} {vital}")
     made.blocks.append(
-        "Each link is closed in turn, in both directions. Every trip takes its cheapest route, "
-        "before and after, so the volumes differ from the model's. A row stands for all the links "
-        "with its figures. Zone connectors are left to the workbook."
+        "Each link is closed in turn, in every direction that has its id. Every trip takes its "
+        "cheapest route, before and after, so the volumes differ from the model's. A row stands "
+        "for all the links with its figures. Zone connectors are left to the workbook."
     )
     headers = {"alike": "Links", "trips": unit.capitalize(), "cut_off": "Cut off"}
     headers |= {"extra_cost": headed(f"Extra {cost}", cost_unit)}

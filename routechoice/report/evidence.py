@@ -25,8 +25,8 @@ from .document import Chapter, Grid, Picture, spell
 
 _SHORTEST = "Shortest route alone"
 _SEEN_BEFORE = (
-    "These routes were calibrated on the same observations, so the figures here flatter them. "
-    "For what to expect of other pairs, see the chapter on the calibration."
+    "These routes were calibrated, and figures from the same observations flatter them. For what "
+    "to expect of other pairs, see the calibration's held-out scores."
 )
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "

@@ -113,6 +113,11 @@ def chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None) -> Chapter
         )
         made.blocks.append(Picture(partial(_draw, scenario, base), caption, (6.5, 7.2)))
         made.layers = _layers(scenario, stations)
+    if named := {role: nodes for role, nodes in scenario.place_nodes.items() if len(nodes)}:
+        made.sheets["places"] = pd.concat(named, names=["role", "id"]).reset_index(name="node_id")
+        made.blocks.append(
+            "Places are named by their nodes. The workbook's sheet places has their ids."
+        )
     snaps = scenario.snaps
     if len(snaps):
         made.keep("snaps", snaps)

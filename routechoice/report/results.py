@@ -13,7 +13,15 @@ from .layers import write_layers
 from .pdf import write_pdf
 from .workbook import write_workbook
 
-FILES = ("routes.parquet", "fit.json", "layers.gpkg", "tables.xlsx", "report.pdf", "summary.json")
+FILES = (
+    "routes.parquet",
+    "fit.json",
+    "generator.json",
+    "layers.gpkg",
+    "tables.xlsx",
+    "report.pdf",
+    "summary.json",
+)
 
 
 def _nearest_existing(folder: Path) -> Path:
@@ -22,8 +30,10 @@ def _nearest_existing(folder: Path) -> Path:
     )
 
 
-def check_folder(folder: Path, inputs: list[Path]) -> None:
+def check_folder(folder: Path, inputs: list[Path], routes: Path | None) -> None:
     """Refuse, before any long work, a folder that cannot take the results."""
+    if routes is not None and folder.resolve().is_relative_to(routes.resolve()):
+        raise InputError(f"{routes} is for the streamed routes alone. Put the results elsewhere.")
     place = _nearest_existing(folder)
     if not place.is_dir() or not os.access(place, os.W_OK):
         raise InputError(
