@@ -76,8 +76,9 @@ class _Display:
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if stage != self.stage or done < self.done:
-            # What a resumed run finds already done says nothing of its pace.
+        if stage != self.stage or done < self.done or self.done == 0:
+            # What a resumed run finds done says nothing of the pace. Nor does a first step,
+            # which may have had to compile.
             self.stage, self.stage_began, self.done_before = stage, now, done
         self.done = done
         if now < self.next_drawing:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 from samples import diamond, links_of, pairs_of
-from texts import GMNS, directions_of, write
+from texts import GMNS, TNTP_NET, directions_of, write
 
 import routechoice as rc
 from routechoice.report.fonts import warn_of_missing_letters
@@ -134,7 +134,15 @@ def test_thousands_beside_whole_numbers_are_no_decimals(tmp_path):
     write(tmp_path, {"thousands.csv": rows + "1,200\n", "decimals.csv": rows + "1,25\n"})
     with refused("row 3: trips is '1,200'"):
         rc.read_demand(tmp_path / "thousands.csv")
+    rows = [["origin", "destination", "trips"], [1, 2, "950"], [2, 1, "1.200"]]
+    with refused("row 3: trips is '1.200'"):
+        rc.read_demand(workbook(tmp_path / "text.xlsx", demand=rows))
     assert rc.read_demand(tmp_path / "decimals.csv").to_frame().trips.tolist() == [950, 1.25]
+
+
+def test_a_point_is_always_decimal_in_tntp(tmp_path):
+    write(tmp_path, {"a.tntp": TNTP_NET.replace("1.5", "2").replace("7E+00", "7")})
+    assert rc.read_network(tmp_path / "a.tntp", cost="time").cost.tolist() == [0, 2, 1, 7, 1.25]
 
 
 def test_a_pivot_table(tmp_path):

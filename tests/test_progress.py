@@ -32,6 +32,14 @@ def test_the_log_gives_the_time_left_at_the_pace_of_this_run(clock, caplog, caps
     assert capsys.readouterr() == ("", "")
 
 
+def test_the_time_spent_compiling_is_not_part_of_the_pace(clock, caplog):
+    with caplog.at_level(logging.INFO, "routechoice"), progress.reporting() as report:
+        for seconds, done in [(0, 0), (30, 10), (20, 110)]:
+            clock.now += seconds
+            report("Searching", done, 210)
+    assert caplog.messages == ["Searching: 52%, about 20 s left"]
+
+
 def test_a_terminal_shows_the_time_left(clock, monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")

@@ -34,7 +34,7 @@ def _problem_and_records(file: File, problem: str, example: str) -> tuple[list[i
 def _table(records: pd.Series, letter: str, columns: list[str], file: File) -> Table:
     table = table_of_records(records, [letter, *columns], file.name)
     table.refuse(table.frame[letter] != letter, f"it should begin with {letter!r}. Correct it.")
-    return Table(table.frame.drop(columns=letter), file.name)
+    return Table(table.frame.drop(columns=letter), file.name, table.separator)
 
 
 def _with_lines(table: Table, file: File, wanted: Wanted) -> Table:

@@ -66,8 +66,8 @@ def parse_numbers(
         shown = table_mark()
         mark = shown or ("," if separator == ";" else ".")
         is_ambiguous = is_either & (has_comma != (mark == ","))
-        if shown is None and mark == "," and text.str.fullmatch("[1-9][0-9]*").any():
-            # No format writes both 950 and 1,200 with a decimal comma.
+        if shown is None and separator in (";", "") and text.str.fullmatch("[1-9][0-9]*").any():
+            # No spreadsheet's format writes both 950 and 1,200 with a decimal mark.
             is_ambiguous |= is_either & text.str.endswith("0").to_numpy()
     is_number = text.str.fullmatch(_pattern(mark))
     plain = text.where(is_number).str.replace("." if mark == "," else ",", "", regex=False)

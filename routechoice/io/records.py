@@ -35,7 +35,7 @@ def table_of_records(lines: pd.Series, columns: Sequence[str], name: str) -> Tab
         column: pd.Series(pc.list_element(fields, place), dtype="str")
         for place, column in enumerate(columns)
     }
-    return Table(pd.DataFrame(cells).set_axis(lines.index), name)
+    return Table(pd.DataFrame(cells).set_axis(lines.index), name, " ")
 
 
 def whole_numbers(table: Table, column: str) -> pd.Series:

@@ -102,7 +102,7 @@ def read_tntp_trips(file: File) -> Table:
             "Name the file that ends in _trips.tntp."
         )
     origin = parts["trips"].where(is_heading).ffill()
-    table = Table(parts.assign(origin=origin.array)[~is_heading], file.name)
+    table = Table(parts.assign(origin=origin.array)[~is_heading], file.name, " ")
     total = table.numbers("trips", least=0).sum()
     stated = _stated(lines[lines.str.startswith("<")], "TOTAL OD FLOW", file)
     if stated is not None and abs(total - stated) > 1e-3 * stated + 0.5:

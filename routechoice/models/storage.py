@@ -104,7 +104,7 @@ def load_json(
         problem = str(error)
     else:
         raise InputError(
-            f"{file} has format {version}, and this version reads format {known}. "
+            f"{file} has format {version!r}, and this version reads format {known}. "
             "Upgrade routechoice."
         )
     raise InputError(f"{file} is damaged or is no saved {what} ({problem}). Save the {what} again.")
