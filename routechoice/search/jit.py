@@ -5,27 +5,51 @@ import functools
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Callable
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Parsing every kernel file would slow the import. A false match only makes a key too cautious.
+_IMPORT = re.compile(r"^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:.*\\\n)*.*)", re.MULTILINE)
 
 
 @functools.cache
-def _digest(module: str) -> str:
-    """Hash a module of this folder, and all the others here that it imports."""
-    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    imported = "".join(map(_digest, re.findall(r"^from \.(\w+) import", source, re.MULTILINE)))
-    checked = os.environ.get("NUMBA_BOUNDSCHECK", "")
-    return hashlib.sha256((source + imported + checked).encode()).hexdigest()[:12]
+def _read_module(root: Path, module: str) -> tuple[str, set[str]]:
+    """Return the source of a module of the package in ``root``, and the names that it imports."""
+    path = root.joinpath(*module.split(".")[1:])
+    file, package = path / "__init__.py", module
+    if not file.is_file():
+        file, package = path.with_suffix(".py"), module.rpartition(".")[0]
+    source = file.read_text(encoding="utf-8") if file.is_file() else ""
+    imported = set()
+    for origin, names in _IMPORT.findall(re.sub("#.*", "", source)):
+        prefix = resolve_name(origin, package) + "." if origin else ""
+        imported |= {prefix[:-1], *(prefix + name for name in re.findall(r"[\w.]+", names))}
+    return source, {name for name in imported if name.partition(".")[0] == root.name}
+
+
+@functools.cache
+def _cache_key(module: str) -> str:
+    """Hash a module, and all of its own package that it imports, directly or through others."""
+    root = Path(sys.modules[module.partition(".")[0]].__path__[0])
+    sources: dict[str, str] = {}
+    waiting = {module}
+    while waiting:
+        name = waiting.pop()
+        sources[name], imported = _read_module(root, name)
+        waiting |= imported - sources.keys()
+    text = "".join(sources[name] for name in sorted(sources))
+    return hashlib.sha256((text + os.environ.get("NUMBA_BOUNDSCHECK", "")).encode()).hexdigest()
 
 
 def _compile(function: Function, **options: bool) -> Any:
     # Numba names its cache files after the function, and misses edits to callees in other files.
-    function.__qualname__ += "_" + _digest(function.__module__.rpartition(".")[2])
+    function.__qualname__ += "_" + _cache_key(function.__module__)[:12]
     # Without the runtime, threads do not fight over the reference counts of shared arrays.
     # The price is that a kernel cannot allocate: its caller hands it every buffer.
     return numba.njit(

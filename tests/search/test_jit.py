@@ -1,0 +1,102 @@
+"""A kernel is compiled again when, and only when, code that it depends on is edited."""
+
+import importlib
+import sys
+
+import pytest
+
+from routechoice.search import jit
+
+STEP = """
+from routechoice.search.jit import inlined
+
+@inlined
+def step():
+    return {}
+"""
+CALLER = """
+from routechoice.search.jit import kernel
+{}
+
+@kernel
+def run():
+    return {}()
+"""
+IMPORT_FORMS = [
+    ("from ..base.steps import step", "step"),
+    ("from ..base.steps import step as renamed", "renamed"),
+    ("from ..base import steps", "steps.step"),
+    ("from ..base import (  # both (of them)\n    empty,\n    steps,\n)", "steps.step"),
+    ("from ..base import empty, \\\n    steps", "steps.step"),
+    ("from toy.base.steps import step", "step"),
+    ("import toy.base.steps", "toy.base.steps.step"),
+    ("import os, toy.base.steps as steps", "steps.step"),
+    ("if True:\n    from ..base.steps import step", "step"),
+    ("from ..relay import step", "step"),
+    ("from ..facade import step", "step"),
+]
+
+
+def forget_toy():
+    for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+        del sys.modules[name]
+    jit._read_module.cache_clear()
+    jit._cache_key.cache_clear()
+    importlib.invalidate_caches()
+
+
+@pytest.fixture
+def edit(tmp_path, monkeypatch):
+    """Give a function that writes a file of a toy package, and loads its kernel as if anew."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    files = {
+        "__init__.py": "",
+        "unrelated.py": "",
+        "relay.py": "from .base.steps import step",
+        "facade/__init__.py": "from ..base.steps import step",
+        "base/__init__.py": "",
+        "base/empty.py": "",
+        "base/steps.py": STEP.format(1),
+        "feature/__init__.py": "",
+        "feature/caller.py": CALLER.format(*IMPORT_FORMS[0]),
+    }
+    for name, text in files.items():
+        (tmp_path / "toy" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "toy" / name).write_text(text)
+
+    def write_and_load(name, text):
+        (tmp_path / "toy" / name).write_text(text)
+        forget_toy()
+        return importlib.import_module("toy.feature.caller").run
+
+    yield write_and_load
+    forget_toy()
+
+
+@pytest.mark.parametrize("form", IMPORT_FORMS)
+def test_the_key_follows_every_form_of_import_and_nothing_else(edit, form):
+    key = edit("feature/caller.py", CALLER.format(*form)).__qualname__
+    assert edit("unrelated.py", "EDITED = True").__qualname__ == key
+    assert edit("base/steps.py", STEP.format(2)).__qualname__ != key
+
+
+def test_a_circle_of_imports_has_a_key(edit):
+    lazy_import = "\ndef later():\n    from ..feature import caller\n"
+    key = edit("base/steps.py", STEP.format(1) + lazy_import).__qualname__
+    assert edit("base/steps.py", STEP.format(2) + lazy_import).__qualname__ != key
+
+
+def test_checking_bounds_changes_the_key(edit, monkeypatch):
+    monkeypatch.delenv("NUMBA_BOUNDSCHECK", raising=False)
+    key = edit("unrelated.py", "").__qualname__
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    assert edit("unrelated.py", "").__qualname__ != key
+
+
+def test_a_kernel_comes_from_disk_until_a_callee_in_another_folder_is_edited(edit):
+    assert edit("unrelated.py", "")() == 1
+    run = edit("unrelated.py", "EDITED = True")
+    assert run() == 1
+    assert sum(run.stats.cache_hits.values()) == 1
+    assert edit("base/steps.py", STEP.format(2))() == 2
