@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import routechoice as rc
-from routechoice.choicesets.generator import make_batch
+from routechoice.generation.generator import make_batch
 from routechoice.search.forest import lengths
 from routechoice.search.revc import search_revc
 from routechoice.search.workers import Workers
@@ -36,11 +36,11 @@ def _check_against_full_trees(scenario: rc.Scenario, routes: rc.ChoiceSet, count
         scenario.network,
         rc.Scenario(scenario.network, pairs=scenario.pairs.sample(count, random_state=0)),
     )
-    mapped, found = network.mapped, routes.of_pairs(sample.keys)
-    pairs = mapped.pairs(*np.divmod(sample.keys, len(network.nodes)))
+    mapping, found = network.mapping, routes.of_pairs(sample.od_keys)
+    pairs = mapping.pairs(*np.divmod(sample.od_keys, len(network.nodes)))
     with Workers(2) as workers:
         (unpruned,) = search_revc(
-            mapped.preparer.whole(workers),
+            mapping.hierarchies.whole(workers),
             pairs,
             alpha=REVC.alpha,
             beta=REVC.beta,
@@ -49,7 +49,7 @@ def _check_against_full_trees(scenario: rc.Scenario, routes: rc.ChoiceSet, count
             watch=lambda _: None,
             pruned=False,
         )
-    full = make_batch(unpruned, REVC.scores, mapped)
+    full = make_batch(unpruned, REVC.scores, mapping)
     full = full.take(np.flatnonzero(full.columns["stretch"] <= REVC.beta))
     pd.testing.assert_frame_equal(full.columns.reset_index(drop=True), found.columns)
     np.testing.assert_array_equal(lengths(full.forest), lengths(found.forest))

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import routechoice as rc
-from routechoice.progress import log
+from routechoice.utils.progress import log
 
 from .measure import Measured, data_folder, measure, show, show_ratio
 
@@ -101,7 +101,7 @@ def full(zones: int = 1790) -> None:
         read = measure(lambda: range(sum(map(len, rc.load_routes(folder).blocks()))))
         show("read every block", read)
         loaded = show("assign", measure(lambda: rc.assign(demanded, rc.load_routes(folder), MODEL)))
-    count = len(scenario.keys)
+    count = len(scenario.od_keys)
     print(
         f"  => {count:,} pairs and {loaded.result.trips:,.0f} trips on {os.cpu_count()} cores: "
         f"{(made.wall + loaded.wall) / 60:.1f} min, peak {max(made.peak, loaded.peak):.2f} GB, "

@@ -101,7 +101,7 @@ def example(
 ) -> None:
     """Write the bundled scenario and its data into a folder."""
     with _speaking_plainly():
-        from .example import write_example
+        from .study.example import write_example
 
         scenario = write_example(folder)
     command = shlex.join(["routechoice", "run", str(scenario), "--out", str(folder / "results")])
@@ -112,9 +112,9 @@ def example(
 def check(scenario: ScenarioPath) -> None:
     """Read and check every input, and compute nothing."""
     with _speaking_plainly():
-        from . import checks
+        from .study.checks.check import check as check_inputs
 
-        print(checks.check(scenario))
+        print(check_inputs(scenario))
 
 
 def _conclude(summary: dict[str, Any], out: Path) -> None:
@@ -132,11 +132,11 @@ def run(
 ) -> None:
     """Generate routes, fit and score the model, and write the report."""
     with _speaking_plainly(log):
-        from . import study
-        from .regions.cluster import connect
+        from .generation.cluster import connect
+        from .study.run import run as run_file
 
         with nullcontext() if scheduler is None else connect(scheduler) as client:
-            summary = study.run(scenario, out, threads=threads, client=client)
+            summary = run_file(scenario, out, threads=threads, client=client)
     _conclude(summary, out)
 
 
@@ -146,7 +146,7 @@ def calibrate(
 ) -> None:
     """Choose a generator and a model by cross-validation, and write the report with them."""
     with _speaking_plainly(log):
-        from .calibration.command import run_calibration
+        from .study.calibrated_run import run_calibration
 
         summary = run_calibration(scenario, out, threads)
     _conclude(summary, out)

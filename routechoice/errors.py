@@ -35,7 +35,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def noting_warnings() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[str]]:
     """Collect this package's warnings for a report, and pass each on once."""
     notes: list[str] = []
     with warnings.catch_warnings():
@@ -53,18 +53,18 @@ def noting_warnings() -> Iterator[list[str]]:
         yield notes
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def join_names(items: Iterable[object], most: int = 8) -> str:
     """Join the first few items with commas."""
     shown = [str(item) for item in islice(items, most + 1)]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
-def suggestion(word: object, choices: Iterable[object]) -> str:
+def did_you_mean(word: object, choices: Iterable[object]) -> str:
     """Return " Did you mean ...?" if one of the choices is close to the word."""
     close = difflib.get_close_matches(str(word), [str(choice) for choice in choices], n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
-def counted(count: float, noun: str) -> str:
+def pluralise(count: float, noun: str) -> str:
     """Return "1 pair" or "1,200 pairs"."""
     return f"{count:,.0f} {noun}" + ("" if count == 1 else "s")

@@ -74,18 +74,18 @@ class Oracle:
     @classmethod
     def of_network(cls, network):
         """Take the network's own tie-broken weights, for costs that tie."""
-        mapped, directions = network.mapped, network.directions
-        graph, ids = mapped.graph, [*directions.link_ids[directions.link], None]
+        mapping, directions = network.mapping, network.directions
+        graph, ids = mapping.graph, [*directions.link_ids[directions.link], None]
         columns = graph.tail, graph.head, graph.weight, graph.cost
-        rows = zip(*(column.tolist() for column in columns), mapped.direction, strict=True)
+        rows = zip(*(column.tolist() for column in columns), mapping.direction, strict=True)
         arcs = [
-            Arc(a, b, weight, cost / 10**mapped.decimals, ids[way])
+            Arc(a, b, weight, cost / 10**mapping.decimals, ids[way])
             for a, b, weight, cost, way in rows
         ]
         return cls(
             arcs,
-            lambda node: int(mapped.source[network.nodes.get_loc(node)]),
-            lambda node: int(mapped.target[network.nodes.get_loc(node)]),
+            lambda node: int(mapping.source[network.nodes.get_loc(node)]),
+            lambda node: int(mapping.target[network.nodes.get_loc(node)]),
             lambda node: graph.is_via[node],
         )
 

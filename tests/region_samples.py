@@ -37,7 +37,9 @@ class Witness(rc.REVC):
         self.note("arrived")
 
     def search(self, request):
-        self.note("unprepared" if request.network.mapped.preparer._whole is None else "searched")
+        self.note(
+            "unprepared" if request.network.mapping.hierarchies._whole is None else "searched"
+        )
         time.sleep(0.05)
         return super().search(request)
 

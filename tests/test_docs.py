@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-from routechoice.example import write_example
-from routechoice.scenario_file import check_section, sections_of
+from routechoice.study.example import write_example
+from routechoice.study.scenario_file import check_section, sections_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

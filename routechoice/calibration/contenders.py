@@ -4,17 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..choicesets.bfsle import BFSLE
-from ..choicesets.cvp import CVP
-from ..choicesets.generator import Generator
-from ..choicesets.link_penalty import LinkPenalty
-from ..choicesets.revc import REVC
 from ..errors import InputError
+from ..generation.generator import Generator
+from ..generation.repeated_search import BFSLE, LinkPenalty
+from ..generation.via_paths import CVP, REVC
 from ..models.logit import Logit
 from ..models.terms import check_terms
 from ..network.angles import TURN_KINDS
 from ..network.network import Network
-from .trials import Recipe
+from .cross_validation import Specification
 
 
 def default_models(network: Network) -> list[Logit]:
@@ -61,13 +59,13 @@ def _generator_name(generator: Generator) -> str:
     return f"{name}({', '.join(f'{key}={value}' for key, value in shown.items())})"
 
 
-def routes_name(recipe: Recipe) -> str:
+def routes_name(recipe: Specification) -> str:
     if len(recipe.sources) == 1:
         return _generator_name(recipe.sources[0])
     return "Pool, searched again" if recipe.searches_again else "Pool"
 
 
-def model_name(recipe: Recipe) -> str:
+def model_name(recipe: Specification) -> str:
     learned = [f"link_preference (spread {recipe.spread:g})"] if recipe.spread else []
     fixed = recipe.model.fixed
     terms = [f"{term} = {fixed[term]:g}" if term in fixed else term for term in recipe.model.terms]

@@ -1,1 +1,1 @@
-"""Choice sets, and the generators that make them."""
+"""The ``ChoiceSet``, its storage, and its overlap with observations."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..search.arrays import LENIENCE, Flags
-from ..settings import number
+from ..utils.validation import check_float
 
 Settings = dict[str, Any]
 
@@ -44,10 +44,10 @@ def tightened(
     """Check a filter's bounds, and return the settings that its routes will meet."""
     settings = [dict(each) for each in generators]
     if beta is not None:
-        _tighten(settings, "beta", number("beta", beta, least=1))
+        _tighten(settings, "beta", check_float("beta", beta, least=1))
     if alpha is not None:
-        _tighten(settings, "alpha", number("alpha", alpha, above=0, most=1))
+        _tighten(settings, "alpha", check_float("alpha", alpha, above=0, most=1))
     if min_plateau_share is not None:
-        share = number("min_plateau_share", min_plateau_share, least=0, most=1)
+        share = check_float("min_plateau_share", min_plateau_share, least=0, most=1)
         _tighten(settings, "min_plateau_share", share)
     return tuple(settings)

@@ -9,17 +9,15 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted
-from ..network.directions import Directions
+from ..errors import InputError, pluralise
+from ..network.directed_links import DirectedLinks
 from ..network.network import Network
+from ..network.routes import are_illegal, link_lists, node_lists, route_costs, route_lines
 from ..search.arrays import I64, NONE, offsets
 from ..search.forest import Forest, relabel, select
-from ..settings import whole_number
-from .bounds import Settings as Settings
-from .bounds import tightened
-from .bounds import within as within
-from .costing import are_illegal, route_costs
-from .listing import link_lists, node_lists, route_lines
+from ..utils.validation import check_int
+from .bounds import Settings, tightened, within
+from .parquet import RouteRows, save_routes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +30,11 @@ class ChoiceSet:
     ``len`` counts the routes. Its public attributes are ``pairs`` and ``unrouted``.
     """
 
-    directions: Directions
-    keys: I64
+    directions: DirectedLinks
+    od_keys: I64
     """The rising keys of the pairs that have routes."""
-    first: I64
-    """Pair ``i`` has the routes from ``first[i]`` to ``first[i + 1]``."""
+    route_offsets: I64
+    """Pair ``i`` has the routes from ``route_offsets[i]`` to ``route_offsets[i + 1]``."""
     columns: pd.DataFrame
     """A row per route: its cost, its stretch, and its generator's scores."""
     forest: Forest
@@ -50,13 +48,13 @@ class ChoiceSet:
         return len(self.columns)
 
     def __repr__(self) -> str:
-        sizes = f"{counted(len(self), 'route')} for {counted(len(self.keys), 'pair')}"
+        sizes = f"{pluralise(len(self), 'route')} for {pluralise(len(self.od_keys), 'pair')}"
         return f"<ChoiceSet: {sizes}; {len(self.unrouted_keys):,} unrouted>"
 
     @property
     def pairs(self) -> pd.DataFrame:
         """The pairs that have routes: ``origin``, ``destination`` and the number of ``routes``."""
-        return self.directions.pair_frame(self.keys).assign(routes=np.diff(self.first))
+        return self.directions.pair_frame(self.od_keys).assign(routes=np.diff(self.route_offsets))
 
     @property
     def unrouted(self) -> pd.DataFrame:
@@ -67,11 +65,11 @@ class ChoiceSet:
 
     @property
     def pair_of_route(self) -> I64:
-        return np.repeat(np.arange(len(self.keys)), np.diff(self.first))
+        return np.repeat(np.arange(len(self.od_keys)), np.diff(self.route_offsets))
 
     @property
     def route_ids(self) -> I64:
-        return np.arange(len(self)) - self.first[self.pair_of_route]
+        return np.arange(len(self)) - self.route_offsets[self.pair_of_route]
 
     def to_frame(self, nodes: bool = False, *, links: bool = True) -> pd.DataFrame:
         """Return a row per route, cheapest first within each pair.
@@ -79,7 +77,7 @@ class ChoiceSet:
         The columns are ``origin``, ``destination``, ``route_id``, ``cost``, ``stretch``, the
         generator's scores, and lists of ``links`` and ``nodes`` in the order of travel.
         """
-        frame = self.directions.pair_frame(self.keys[self.pair_of_route])
+        frame = self.directions.pair_frame(self.od_keys[self.pair_of_route])
         frame = pd.concat([frame.assign(route_id=self.route_ids), self.columns], axis=1)
         if links:
             frame["links"] = link_lists(self.forest, self.directions)
@@ -97,15 +95,42 @@ class ChoiceSet:
         self, origin: object = None, destination: object = None, *, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw one pair's routes on the network: by default, the pair that has the most."""
-        from .picture import draw_pair, find_pair
+        from ..plotting.route_map import plot_routes
 
-        return draw_pair(self, find_pair(self, origin, destination), ax)
+        od_key = self.od_keys[[self.find_pair(origin, destination)]]
+        pair = self.of_pairs(od_key)
+        return plot_routes(self.known_network(), od_key, pair.forest, pair.columns, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a Parquet file that ``load_routes`` reads back, and pandas reads as a table."""
-        from .storage import save_routes
+        about = {
+            "generators": self.generators,
+            "routes": len(self),
+            "columns": list(next(self.blocks()).columns),
+            "unrouted": self.unrouted[["origin", "destination"]].to_dict("list"),
+        }
+        save_routes((block.rows() for block in self.blocks()), about, path)
 
-        save_routes(self, path)
+    def rows(self) -> RouteRows:
+        return RouteRows(self.to_frame(links=False), self.forest, self.directions)
+
+    def find_pair(self, origin: object, destination: object) -> int:
+        """Return the place of a pair or, if none is named, of the one with most routes."""
+        network = self.known_network()
+        if origin is None and destination is None and len(self):
+            return int(np.diff(self.route_offsets).argmax())
+        if origin is None or destination is None:
+            raise InputError("Name both the origin and the destination of a pair that has routes.")
+        start, end = (
+            network.node_position(origin, "origin"),
+            network.node_position(destination, "destination"),
+        )
+        found = np.flatnonzero(self.od_keys == network.od_key(start, end))
+        if len(found) == 0:
+            raise InputError(
+                f"There are no routes from {origin} to {destination}. Name a pair that has some."
+            )
+        return int(found[0])
 
     def filter(
         self,
@@ -128,26 +153,26 @@ class ChoiceSet:
         if min_plateau_share is not None:
             kept &= within(self.columns["plateau_share"], least=min_plateau_share)
         # A generator that ranks by something other than cost may have only long routes for a pair.
-        kept[self.first[:-1]] |= ~np.logical_or.reduceat(kept, self.first[:-1])
+        kept[self.route_offsets[:-1]] |= ~np.logical_or.reduceat(kept, self.route_offsets[:-1])
         if k is not None:
             before = offsets(kept)
-            kept &= before[:-1] - before[self.first[self.pair_of_route]] < whole_number("k", k)
+            kept &= before[:-1] - before[self.route_offsets[self.pair_of_route]] < check_int("k", k)
         return replace(self.take(np.flatnonzero(kept)), generators=generators)
 
     def take(self, routes: I64) -> "ChoiceSet":
         """Return the routes at some rising positions. Pairs left with none are not listed."""
-        sizes = np.bincount(self.pair_of_route[routes], minlength=len(self.keys))
+        sizes = np.bincount(self.pair_of_route[routes], minlength=len(self.od_keys))
         return replace(
             self,
-            keys=self.keys[sizes > 0],
-            first=offsets(sizes[sizes > 0]),
+            od_keys=self.od_keys[sizes > 0],
+            route_offsets=offsets(sizes[sizes > 0]),
             columns=self.columns.iloc[routes].reset_index(drop=True),
             forest=select(self.forest, routes),
         )
 
     def of_pairs(self, keys: I64) -> "ChoiceSet":
         """Return what the set holds of some pairs."""
-        part = self.take(np.flatnonzero(np.isin(self.keys, keys)[self.pair_of_route]))
+        part = self.take(np.flatnonzero(np.isin(self.od_keys, keys)[self.pair_of_route]))
         return replace(part, unrouted_keys=np.intersect1d(self.unrouted_keys, keys))
 
     def blocks(self) -> Iterator["ChoiceSet"]:
@@ -172,7 +197,7 @@ class ChoiceSet:
         is_recosted = ~np.isclose(stored, cost, rtol=1e-6, atol=1e-9 * network.cost.mean())
         if len(stale := np.flatnonzero(is_recosted | are_illegal(moved.forest, network))):
             at = stale[0]
-            ends = network.directions.pair_frame(moved.keys[moved.pair_of_route[[at]]]).iloc[0]
+            ends = network.directions.pair_frame(moved.od_keys[moved.pair_of_route[[at]]]).iloc[0]
             change = "passes through a zone or takes a banned turn"
             change = f"cost {stored[at]:g} and costs {cost[at]:g}" if is_recosted[at] else change
             raise InputError(
@@ -185,7 +210,7 @@ class ChoiceSet:
     def _renumbered(self, network: Network) -> "ChoiceSet":
         if network.directions is self.directions:
             return replace(self, network=network)
-        number = self.directions.among(network.directions)
+        number = self.directions.index_in(network.directions)
         used = self.compact().forest.label
         if (number[used] == NONE).any():
             link, start, end = self.directions.to_frame().iloc[used[number[used] == NONE][0]]
@@ -193,14 +218,14 @@ class ChoiceSet:
                 f"The routes use link {link} from node {start} to {end}, which is not in "
                 f"{network.table.name}. Generate them again on this network."
             )
-        keys = self.directions.keys_among(self.keys, network.directions)
-        unrouted = self.directions.keys_among(self.unrouted_keys, network.directions)
+        keys = self.directions.keys_in(self.od_keys, network.directions)
+        unrouted = self.directions.keys_in(self.unrouted_keys, network.directions)
         # Ids sort differently as text and as integers.
         order = np.argsort(keys[self.pair_of_route], kind="stable")
         return ChoiceSet(
             directions=network.directions,
-            keys=np.sort(keys),
-            first=offsets(np.diff(self.first)[np.argsort(keys)]),
+            od_keys=np.sort(keys),
+            route_offsets=offsets(np.diff(self.route_offsets)[np.argsort(keys)]),
             columns=self.columns.iloc[order].reset_index(drop=True),
             forest=relabel(select(self.forest, order), number),
             unrouted_keys=np.sort(unrouted[unrouted != NONE]),

@@ -1,21 +1,36 @@
 """Writes routes as a Parquet table with a row per route, a few of them at a time."""
 
+import json
+import os
+import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..network.directed_links import DirectedLinks
+from ..network.routes import nodes_passed
 from ..search.arrays import I32, I64
 from ..search.forest import Forest, as_lists, lengths, relabel, select
-from .choiceset import ChoiceSet
-from .listing import node_places
+from ..utils.files import atomic_write
 
+FORMAT = 1
+ABOUT_KEY, CHECKSUM_KEY = "routechoice.routes", "routechoice.crc32"
 ROUTE_KEY = ["origin", "destination", "route_id"]
 _LINKS_PER_ROW_GROUP = 1_000_000
+
+
+class RouteRows(NamedTuple):
+    """Some routes: their columns, and the directed links that they drive."""
+
+    frame: pd.DataFrame
+    forest: Forest
+    directions: DirectedLinks
 
 
 def _pieces(forest: Forest, sizes: I64, same: I32) -> Iterator[Forest]:
@@ -37,25 +52,25 @@ def _list_column(ids: pa.Array, first: I64, places: I32) -> pa.Array:
     return pa.ListArray.from_arrays(first.astype(np.int32), ids.take(places))
 
 
-def _row_groups(routes: ChoiceSet, nodes: bool) -> Iterator[pa.Table]:
-    frame, directions = routes.to_frame(links=False), routes.directions
+def _row_groups(routes: RouteRows, nodes: bool) -> Iterator[pa.Table]:
+    frame, forest, directions = routes
     plain = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
     link_ids = _listed_ids(directions.link_ids).take(directions.link)
     node_ids, begin = _listed_ids(directions.node_ids), 0
     same = np.arange(len(directions), dtype=np.int32)
-    for piece in _pieces(routes.forest, lengths(routes.forest), same):
+    for piece in _pieces(forest, lengths(forest), same):
         first, steps = as_lists(piece)
         table = plain.slice(begin, len(first) - 1)
         table = table.append_column("links", _list_column(link_ids, first, steps))
         if nodes:
-            passed = _list_column(node_ids, *node_places(first, steps, directions))
+            passed = _list_column(node_ids, *nodes_passed(first, steps, directions))
             table = table.append_column("nodes", passed)
         yield table
         begin += len(table)
 
 
 def write_table(
-    sink: Path | pa.NativeFile, parts: Iterable[ChoiceSet], *, nodes: bool, about: dict[str, str]
+    sink: Path | pa.NativeFile, parts: Iterable[RouteRows], *, nodes: bool, about: dict[str, str]
 ) -> None:
     """Write the routes of one or more sets. ``about`` goes into the file's metadata."""
     tables = chain.from_iterable(_row_groups(part, nodes) for part in parts)
@@ -77,3 +92,13 @@ def write_table(
         for table in chain([first], tables):
             writer.write_table(table)
         writer.add_key_value_metadata(about)
+
+
+def save_routes(
+    parts: Iterable[RouteRows], about: dict[str, Any], path: str | os.PathLike[str]
+) -> None:
+    """Write a routes file. ``about`` is the rest of the set, which goes into the metadata."""
+    text = json.dumps({"format": FORMAT, **about}, separators=(",", ":"))
+    metadata = {ABOUT_KEY: text, CHECKSUM_KEY: str(zlib.crc32(text.encode()))}
+    with atomic_write(Path(path).expanduser()) as draft:
+        write_table(draft, parts, nodes=True, about=metadata)

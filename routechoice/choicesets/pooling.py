@@ -1,4 +1,4 @@
-"""Pools the choice sets of several generators."""
+"""Combines choice sets: those of several generators, or those of different pairs."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..search.arrays import I64, offsets
+from ..search.arrays import I64, offsets, ranges
 from ..search.forest import join_forests, select
 from ..search.walking import fingerprints
-from .choiceset import ChoiceSet, Settings
+from .bounds import Settings
+from .choiceset import ChoiceSet
 
 
 def generator_names(generators: Sequence[Settings]) -> list[str]:
@@ -26,7 +27,7 @@ def generator_names(generators: Sequence[Settings]) -> list[str]:
 def _merge(sets: Sequence[ChoiceSet]) -> tuple[ChoiceSet, I64]:
     """Return each route once, and where each route of the sets went."""
     forest = join_forests([each.forest for each in sets])
-    key = np.concatenate([each.keys[each.pair_of_route] for each in sets])
+    key = np.concatenate([each.od_keys[each.pair_of_route] for each in sets])
     columns = pd.concat([each.columns for each in sets], ignore_index=True)
     route = columns.groupby([key, fingerprints(forest)], sort=False).ngroup().to_numpy()
     merged, example = columns.groupby(route).first(), np.unique(route, return_index=True)[1]
@@ -34,8 +35,8 @@ def _merge(sets: Sequence[ChoiceSet]) -> tuple[ChoiceSet, I64]:
     keys, sizes = np.unique(key[example], return_counts=True)
     whole = replace(
         sets[0],
-        keys=keys,
-        first=offsets(sizes),
+        od_keys=keys,
+        route_offsets=offsets(sizes),
         columns=merged.iloc[order].reset_index(drop=True),
         forest=select(forest, example[order]),
         unrouted_keys=np.setdiff1d(sets[0].unrouted_keys, keys),
@@ -58,3 +59,19 @@ def pool(sets: Sequence[ChoiceSet]) -> ChoiceSet:
     names = np.array(generator_names(whole.generators))
     found_by = pd.Index(["+".join(names[members]) for members in teams], dtype="str")[team]
     return replace(whole, columns=whole.columns.assign(found_by=found_by))
+
+
+def join_sets(parts: Sequence[ChoiceSet]) -> ChoiceSet:
+    """Return one set from one or more on the same directions, no two of which share a pair."""
+    keys = np.concatenate([part.od_keys for part in parts])
+    sizes = np.concatenate([np.diff(part.route_offsets) for part in parts])
+    by_key = np.argsort(keys, kind="stable")
+    order = ranges(offsets(sizes)[by_key], sizes[by_key])
+    return replace(
+        parts[0],
+        od_keys=keys[by_key],
+        route_offsets=offsets(sizes[by_key]),
+        columns=pd.concat([part.columns for part in parts]).iloc[order].reset_index(drop=True),
+        forest=select(join_forests([part.forest for part in parts]), order),
+        unrouted_keys=np.sort(np.concatenate([part.unrouted_keys for part in parts])),
+    )

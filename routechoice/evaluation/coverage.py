@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ..choicesets.choiceset import ChoiceSet, within
-from ..models.matching import best_overlaps, searched_trips
-from ..scenario import Scenario
+from ..choicesets.bounds import within
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.trip_overlap import best_overlaps, searched_trips
+from ..models.inference import clustered_mean
+from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64
-from ..settings import number
-from .means import pair_mean
+from ..utils.validation import check_float
 
 
 def is_covered(best: F64, overlap: float) -> F64:
@@ -19,7 +20,7 @@ def is_covered(best: F64, overlap: float) -> F64:
 def trip_overlaps(scenario: Scenario, routes: ChoiceSet) -> tuple[F64, I64]:
     """Return the most that one route shares of each trip, and the trips' pairs."""
     trips, routes = searched_trips(scenario, routes)
-    return best_overlaps(trips, routes), trips.keys
+    return best_overlaps(trips, routes), trips.od_keys
 
 
 def coverage(scenario: Scenario, routes: ChoiceSet, *, overlap: float = 0.8) -> float:
@@ -28,13 +29,13 @@ def coverage(scenario: Scenario, routes: ChoiceSet, *, overlap: float = 0.8) -> 
     A trip is covered if one route of its pair shares at least ``overlap`` of its links' cost.
     With ``overlap=1``, a route must be the trip, link for link.
     """
-    least = number("overlap", overlap, above=0, most=1)
+    least = check_float("overlap", overlap, above=0, most=1)
     return float(is_covered(trip_overlaps(scenario, routes)[0], least).mean())
 
 
 def curve_of(best: F64, keys: I64) -> pd.DataFrame:
     overlaps = np.arange(1, 101) / 100
-    rows = [(least, *pair_mean(is_covered(best, least), keys)) for least in overlaps]
+    rows = [(least, *clustered_mean(is_covered(best, least), keys)) for least in overlaps]
     return pd.DataFrame(rows, columns=["overlap", "coverage", "lower", "upper"]).clip(0, 1)
 
 

@@ -7,18 +7,18 @@ import numpy as np
 from sklearn.model_selection import KFold
 
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import EstimationError, RouteChoiceWarning, counted
-from ..models.fitting import fit_sample
-from ..models.logit import STRAY, Logit, shares
-from ..models.observations import usable_pairs
-from ..models.result import coefficients
-from ..models.sample import Sample, survey_sample
-from ..models.surveyed import Surveyed, surveyed
+from ..choicesets.survey_routes import SurveyRoutes, survey_routes
+from ..errors import EstimationError, RouteChoiceWarning, pluralise
+from ..estimation.fitting import fit_sample
+from ..estimation.observations import usable_pairs
+from ..estimation.sample import Sample, survey_sample
+from ..models.fit_result import coefficients
+from ..models.logit import STRAY, Logit, logit_probabilities
 from ..models.terms import term_matrix
-from ..scenario import Scenario, require
+from ..scenario.scenario import Scenario
 from ..search.arrays import F64
-from ..settings import whole_number
-from .curve import ROC, positive_cases
+from ..utils.validation import check_int, check_type
+from .roc_curve import ROC, positive_cases
 
 
 class Predictions(NamedTuple):
@@ -29,16 +29,21 @@ class Predictions(NamedTuple):
 
 
 def predict_held_out(
-    survey: Surveyed, model: Logit, folds: int, sample: Sample | None = None, counts: str = "shares"
+    survey: SurveyRoutes,
+    model: Logit,
+    folds: int,
+    sample: Sample | None = None,
+    counts: str = "shares",
 ) -> Predictions:
     """Split the pairs into folds, and predict each fold from a fit to the others.
 
     The fits use the survey itself, unless another ``sample`` is given.
     """
-    routes, pairs = survey.routes, survey.counts.pairs
-    if len(pairs) < whole_number("folds", folds, least=2):
+    routes, pairs = survey.routes, survey.counts.od_keys
+    if len(pairs) < check_int("folds", folds, least=2):
         raise EstimationError(
-            f"With {counted(len(pairs), 'surveyed pair')}, {folds} folds are too many. Lower folds."
+            f"With {pluralise(len(pairs), 'surveyed pair')}, {folds} folds are too many. Lower "
+            "folds."
         )
     terms = term_matrix(routes, model.terms)
     sample = sample or survey_sample(usable_pairs(survey), model.terms)
@@ -49,7 +54,7 @@ def predict_held_out(
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RouteChoiceWarning)  # they are about its errors
                 fit = fit_sample(
-                    sample.of_pairs(np.setdiff1d(sample.keys, pairs[held])), model, counts
+                    sample.of_pairs(np.setdiff1d(sample.od_keys, pairs[held])), model, counts
                 )
         except EstimationError as error:
             raise EstimationError(
@@ -58,7 +63,7 @@ def predict_held_out(
         rows = is_held[survey.pair_of_route]
         utility[rows] = terms[rows] @ coefficients(fit).to_numpy()
         stray[held] = fit.params.get(STRAY, 0.0)
-    passing = survey.by_case(np.add, shares(utility, routes.first))
+    passing = survey.by_case(np.add, logit_probabilities(utility, routes.route_offsets))
     return Predictions(passing, survey.expected(passing + stray))
 
 
@@ -76,7 +81,7 @@ def held_out_roc(
 
     The other arguments are those of ``roc``.
     """
-    require("model", model, Logit, "Logit([...])")
-    survey = surveyed(scenario, routes, min_shifts, min_travellers)
+    check_type("model", model, Logit, "Logit([...])")
+    survey = survey_routes(scenario, routes, min_shifts, min_travellers)
     passing = predict_held_out(survey, model, folds).passing
     return ROC(survey, passing, positive_cases(survey, per_100_shifts))

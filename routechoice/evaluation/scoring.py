@@ -5,13 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..choicesets.choiceset import ChoiceSet, within
+from ..choicesets.bounds import within
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.survey_routes import SurveyRoutes, survey_routes
+from ..models.fit_result import Fit, probabilities
 from ..models.logit import Logit
-from ..models.result import Fit, probabilities
-from ..models.surveyed import Surveyed, surveyed
-from ..scenario import Scenario
+from ..scenario.scenario import Scenario
 from ..search.arrays import F64
-from .curve import ROC, has_both_kinds, positive_cases
+from .roc_curve import ROC, has_both_kinds, positive_cases
 
 
 def route_scores(routes: ChoiceSet) -> F64:
@@ -21,13 +22,13 @@ def route_scores(routes: ChoiceSet) -> F64:
     return score.fillna(1 / routes.columns["stretch"]).to_numpy(np.float64)
 
 
-def set_scores(survey: Surveyed, beta: float | None = None) -> F64:
+def set_scores(survey: SurveyRoutes, beta: float | None = None) -> F64:
     """Return, by pair and station, the best score among the routes within ``beta`` that pass."""
     is_short = within(survey.routes.columns["stretch"], most=beta or np.inf)
     return survey.by_case(np.maximum, route_scores(survey.routes) * is_short)
 
 
-def shortest_scores(survey: Surveyed) -> F64:
+def shortest_scores(survey: SurveyRoutes) -> F64:
     """Return 1, by pair and station, where the pair's shortest route passes."""
     return survey.by_case(np.maximum, (survey.routes.route_ids == 0).astype(np.float64))
 
@@ -56,9 +57,9 @@ def roc(
     min_shifts, min_travellers
         Use only the stations with at least so many shifts, and the pairs seen so often at them.
     """
-    survey = surveyed(scenario, routes, min_shifts, min_travellers)
+    survey = survey_routes(scenario, routes, min_shifts, min_travellers)
     if beta is not None:
-        survey = Surveyed(survey.counts, survey.routes.filter(beta=beta))
+        survey = SurveyRoutes(survey.counts, survey.routes.filter(beta=beta))
     if model is None:
         score = set_scores(survey)
     else:
@@ -73,7 +74,7 @@ def _covering(scores: F64, percent: int) -> float:
 
 
 def tabulate(
-    survey: Surveyed, betas: Iterable[float] | None, thresholds: Iterable[float]
+    survey: SurveyRoutes, betas: Iterable[float] | None, thresholds: Iterable[float]
 ) -> pd.DataFrame:
     searched = max(settings.get("beta", np.inf) for settings in survey.routes.generators)
     betas = [beta for beta in (1.5, searched) if beta <= searched] if betas is None else list(betas)
@@ -113,4 +114,6 @@ def roc_table(
     largest β pass that percentage of the positives, or NaN if none does; and ``on_shortest``, the
     share of the positives that lie on the shortest route.
     """
-    return tabulate(surveyed(scenario, routes, min_shifts, min_travellers), betas, per_100_shifts)
+    return tabulate(
+        survey_routes(scenario, routes, min_shifts, min_travellers), betas, per_100_shifts
+    )

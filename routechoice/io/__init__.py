@@ -1,1 +1,1 @@
-"""Reads users' files: one table reader, then one module per kind of input."""
+"""The ``read_*`` functions, and a module for each file format."""

@@ -8,12 +8,12 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from ..errors import InputError, counted, listing, warn
-from .archives import File
-from .geometry import drawn, shapes_of
-from .roads import Roads, Wanted, centroids_as_zones
+from ..errors import InputError, join_names, pluralise, warn
+from ..tables.archives import File
+from ..tables.geometry import shapes_of, with_shapes
+from ..tables.table import Table
+from .raw_network import RawNetwork, ReadOptions, centroids_as_zones
 from .speeds import class_speeds
-from .table import Table
 
 PROJECT_DATABASE = "project_database.sqlite"
 
@@ -36,13 +36,13 @@ def _links_of_mode(file: File, mode: str) -> Table:
         layer = pyogrio.read_dataframe(file.path.absolute(), layer="links", columns=[])
         lines, crs = layer.geometry.to_numpy(), layer.crs
     table = Table(frame.set_axis(frame.index + 1), file.name).about("link_id")
-    table = drawn(table, lines, crs).renamed({"from_node": "a_node", "to_node": "b_node"})
+    table = with_shapes(table, lines, crs).renamed({"from_node": "a_node", "to_node": "b_node"})
     modes = table.column("modes").astype("str").fillna("")
     is_open = modes.str.contains(mode, regex=False).to_numpy()
     if len(mode) != 1 or not is_open.any():
         raise InputError(
             f"{file.name} has no links for mode {mode!r}. "
-            f"Set mode to one of {listing(map(repr, sorted(set(''.join(modes)))), 30)}."
+            f"Set mode to one of {join_names(map(repr, sorted(set(''.join(modes)))), 30)}."
         )
     return table.rows(is_open)
 
@@ -50,7 +50,9 @@ def _links_of_mode(file: File, mode: str) -> Table:
 def _by_direction(table: Table) -> Table:
     """Give each direction a row, with a column ``speed`` for ``speed_ab`` and ``speed_ba``."""
     frame, direction = table.frame, table.numbers("direction")
-    table.refuse(~np.isin(direction, (-1, 0, 1)), "direction must be 1, 0 or -1. Correct it.")
+    table.raise_for_rows(
+        ~np.isin(direction, (-1, 0, 1)), "direction must be 1, 0 or -1. Correct it."
+    )
     stems = [name[:-3] for name in frame.columns if name.endswith("_ab")]
     stems = [stem for stem in stems if f"{stem}_ba" in frame and stem not in frame]
 
@@ -65,10 +67,12 @@ def _by_direction(table: Table) -> Table:
     parts = [side("_ab", "_ba")[direction >= 0], back[is_back]]
     both = pd.concat([pd.DataFrame(part) for part in parts]).sort_index(kind="stable")
     lines = both.pop("geometry").to_numpy()
-    return drawn(Table(both.infer_objects(), table.name, subject=table.subject), lines, frame.crs)
+    return with_shapes(
+        Table(both.infer_objects(), table.name, subject=table.subject), lines, frame.crs
+    )
 
 
-def _with_time(table: Table, wanted: Wanted) -> Table:
+def _with_time(table: Table, wanted: ReadOptions) -> Table:
     length = table.numbers("distance", default=np.nan) / 1000
     table = table if table.has("length") else table.with_columns(length=length)
     for column in ("time", "travel_time", "free_flow_time"):
@@ -79,14 +83,14 @@ def _with_time(table: Table, wanted: Wanted) -> Table:
     if "time" in wanted.cost:
         warn(
             f"{table.name} has no travel times, so time is distance over speed in km/h. The "
-            f"default speed of the link_type holds for {counted(is_default.sum(), 'direction')}."
+            f"default speed of the link_type holds for {pluralise(is_default.sum(), 'direction')}."
         )
     speed = np.where(is_default, class_speeds(table.column("link_type")), speed)
     return table.with_columns(time=60 * length / speed)
 
 
-def read_aequilibrae(file: File, wanted: Wanted) -> Roads:
+def read_aequilibrae(file: File, wanted: ReadOptions) -> RawNetwork:
     table = _with_time(_by_direction(_links_of_mode(file, wanted.mode or "c")), wanted)
     centroids = Table(_query(file, "SELECT node_id FROM nodes WHERE is_centroid = 1"), file.name)
     ids = centroids.ids("node_id")
-    return Roads(table, zones=centroids_as_zones(ids, table), nodes=ids, has_modes=True)
+    return RawNetwork(table, zones=centroids_as_zones(ids, table), nodes=ids, has_modes=True)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .archives import File
+from ..tables.archives import File
+from ..tables.records import read_lines, table_of_records, whole_numbers
+from ..tables.table import Table
 from .lines import with_straight_lines
-from .records import read_lines, table_of_records, whole_numbers
-from .roads import Roads, Wanted, check_node_count
-from .table import Table
+from .raw_network import RawNetwork, ReadOptions, check_node_count
 
 
 def _problem_and_records(file: File, problem: str, example: str) -> tuple[list[int], pd.Series]:
@@ -33,11 +33,13 @@ def _problem_and_records(file: File, problem: str, example: str) -> tuple[list[i
 
 def _table(records: pd.Series, letter: str, columns: list[str], file: File) -> Table:
     table = table_of_records(records, [letter, *columns], file.name)
-    table.refuse(table.frame[letter] != letter, f"it should begin with {letter!r}. Correct it.")
+    table.raise_for_rows(
+        table.frame[letter] != letter, f"it should begin with {letter!r}. Correct it."
+    )
     return Table(table.frame.drop(columns=letter), file.name, table.separator)
 
 
-def _with_lines(table: Table, file: File, wanted: Wanted) -> Table:
+def _with_lines(table: Table, file: File, wanted: ReadOptions) -> Table:
     stem = file.path.stem
     # The challenge's graphs of times share the coordinates of its graphs of distances.
     found = file.beside(f"{stem}.co") or file.beside(f"{stem.replace('-t.', '-d.')}.co")
@@ -51,17 +53,17 @@ def _with_lines(table: Table, file: File, wanted: Wanted) -> Table:
     return with_straight_lines(table, nodes, wanted.crs)
 
 
-def read_dimacs(file: File, wanted: Wanted) -> Roads:
+def read_dimacs(file: File, wanted: ReadOptions) -> RawNetwork:
     """An arc has one number. It is the column ``weight``, and goes by the cost's name too."""
     pattern = "p sp ([0-9]{1,18}) ([0-9]{1,18})"
     (nodes, _), records = _problem_and_records(file, pattern, "p sp 4 5")
     check_node_count(nodes, wanted.max_nodes, file.name)
     table = _table(records, "a", ["from_node", "to_node", "weight"], file)
     ends = {end: whole_numbers(table, end) for end in ("from_node", "to_node")}
-    table.refuse(
+    table.raise_for_rows(
         ~(ends["from_node"].between(1, nodes) & ends["to_node"].between(1, nodes)),
         f"it names a node outside 1 to {nodes}. Correct it, or the line that begins with 'p sp'.",
     )
     weight = table.typed("weight")
     table = table.with_columns(**{next(iter(wanted.cost)): weight, "weight": weight, **ends})
-    return Roads(_with_lines(table, file, wanted), nodes=pd.Series(np.arange(1, nodes + 1)))
+    return RawNetwork(_with_lines(table, file, wanted), nodes=pd.Series(np.arange(1, nodes + 1)))

@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError, counted, warn
-from ..ids import as_text, positions
-from ..network.directions import Directions
-from ..network.measures import Shapes, is_on_earth, metres_along
+from ..errors import InputError, pluralise, warn
+from ..network.directed_links import DirectedLinks
 from ..network.turns import Turns, possible_turns
 from ..search.arrays import F64, Flags
-from .archives import File
-from .geometry import coordinate_system, drawn, is_drawn, parse_wkt, shapes_of
+from ..tables.archives import File
+from ..tables.geometry import coordinate_system, has_shapes, parse_wkt, shapes_of, with_shapes
+from ..tables.node_lists import zone_ties
+from ..tables.sources import read_table
+from ..tables.table import Table
+from ..utils.geodesy import Shapes, is_on_earth, metres_along
+from ..utils.ids import as_text, index_of_ids
 from .lines import with_straight_lines
-from .places import zone_ties
-from .roads import Roads, Wanted, centroids_as_zones
-from .sources import read_table
-from .table import Table
-from .turns import turns_of_rows
+from .raw_network import RawNetwork, ReadOptions, centroids_as_zones
+from .turn_table import turns_of_rows
 from .units import METRES, length_unit, speed_in_metres_per_hour, unit_that_fits
 
 _CAR_USES = ("auto", "car", "sov")
@@ -60,18 +60,20 @@ def _lines(links: Table, home: File) -> Shapes:
     shapes = _part(home, "geometry", ["geometry_id", "geometry"])
     if shapes and links.has("geometry_id"):
         ids = shapes.ids("geometry_id")
-        shapes.refuse(ids.duplicated(), "an earlier row has the same geometry_id. Remove one.")
+        shapes.raise_for_rows(
+            ids.duplicated(), "an earlier row has the same geometry_id. Remove one."
+        )
         row = links.lookup("geometry_id", pd.Index(ids), f"in {shapes.name}", optional=True)
         listed = np.append(parse_wkt(shapes, "geometry"), np.array(None))[row]
         lines = np.where(shapely.is_missing(lines), listed, lines)
     return np.where(links.numbers("dir_flag", default=0) == -1, shapely.reverse(lines), lines)
 
 
-def _with_time(links: Table, config: dict[str, str], wanted: Wanted) -> Table:
+def _with_time(links: Table, config: dict[str, str], wanted: ReadOptions) -> Table:
     """Add ``time`` in minutes, and ``length`` if it is missing. The lines test the stated unit."""
     stated = unit = length_unit(config.get("long_length"))
     length, needs_time = links.numbers("length", default=np.nan), "time" in wanted.cost
-    if is_drawn(links) and is_on_earth(links.frame.crs):
+    if has_shapes(links) and is_on_earth(links.frame.crs):
         metres = metres_along(shapes_of(links), links.frame.crs)
         if np.isnan(length).all():
             unit = unit or "km"
@@ -102,18 +104,20 @@ def _with_time(links: Table, config: dict[str, str], wanted: Wanted) -> Table:
     with np.errstate(over="ignore", invalid="ignore"):
         time = 60 * length * METRES[unit] / np.where(speed > 0, speed, np.nan)
     if "time" in wanted.cost:
-        links.refuse(np.isnan(time), "time needs a length and a free_speed above 0. Fill them in.")
+        links.raise_for_rows(
+            np.isnan(time), "time needs a length and a free_speed above 0. Fill them in."
+        )
     return links.with_columns(time=time)
 
 
-def _penalties(movements: Table, wanted: Wanted) -> F64:
+def _penalties(movements: Table, wanted: ReadOptions) -> F64:
     seconds = movements.numbers("penalty", default=0.0, least=0)
     if seconds.any() and "time" not in wanted.cost:
         warn(f"{movements.name}: its penalties are seconds, and only count in a cost with 'time'.")
     return seconds / 60 * max(wanted.cost.get("time", 0.0), 0.0)
 
 
-def _turns(movements: Table, wanted: Wanted, network: str, directions: Directions) -> Turns:
+def _turns(movements: Table, wanted: ReadOptions, network: str, directions: DirectedLinks) -> Turns:
     """Allow the listed movements. At a node that has none, allow all but turning back."""
     columns = ("ib_link_id", "ob_link_id", "node_id")
     row, before, after = turns_of_rows(movements, columns, directions, network)
@@ -139,7 +143,7 @@ def _config(home: File, crs: Any) -> tuple[dict[str, str], Any]:
     return config, crs or coordinate_system(stated, f"{table.name}: crs")
 
 
-def read_gmns(home: File, wanted: Wanted) -> Roads:
+def read_gmns(home: File, wanted: ReadOptions) -> RawNetwork:
     """Read the folder, which ``home`` is or lies in."""
     ends = {"from_node": "from_node_id", "to_node": "to_node_id"}
     every = _part(home, "link", ["link_id", *ends.values()])
@@ -150,15 +154,17 @@ def read_gmns(home: File, wanted: Wanted) -> Roads:
     links = every.renamed(ends).about("link_id").rows(is_open)
     if not is_open.all():
         warn(
-            f"{every.name}: left out {counted((~is_open).sum(), 'link')} whose allowed_uses do "
+            f"{every.name}: left out {pluralise((~is_open).sum(), 'link')} whose allowed_uses do "
             f"not take in {wanted.mode or 'cars'}. Set mode to route another use."
         )
     if (unsaid := _text(links, "directed").isna().sum()) and links.has("directed"):
-        warn(f"{links.name}: directed is empty on {counted(unsaid, 'link')}, read as one-way.")
+        warn(f"{links.name}: directed is empty on {pluralise(unsaid, 'link')}, read as one-way.")
     config, crs = _config(home, wanted.crs)
     lines, nodes = _lines(links, home), _part(home, "node", ["node_id"], "x_coord", "y_coord")
     links = replace(links, frame=links.frame.drop(columns=links.find("geometry") or []))
-    links = drawn(links, lines, crs).with_columns(two_way=~links.flags("directed", default=True))
+    links = with_shapes(links, lines, crs).with_columns(
+        two_way=~links.flags("directed", default=True)
+    )
     zones, ties = None, None
     if nodes:
         if nodes.has("x_coord") and shapely.is_missing(lines).any():
@@ -173,7 +179,7 @@ def read_gmns(home: File, wanted: Wanted) -> Roads:
         closed = pd.Index(every.ids("link_id")[~is_open].unique())
         is_used = _is_allowed(movements, wanted.mode, groups)
         for end in ("ib_link_id", "ob_link_id"):
-            is_used &= positions(closed, movements.ids(end)) < 0
+            is_used &= index_of_ids(closed, movements.ids(end)) < 0
         turns = partial(_turns, movements.about("mvmt_id").rows(is_used), wanted, links.name)
     links = _with_time(links, config, wanted)
-    return Roads(links, "two_way", zones, zones, turns, has_modes=True, ties=ties)
+    return RawNetwork(links, "two_way", zones, zones, turns, has_modes=True, ties=ties)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..ids import as_ids
-from .geometry import coordinate_system, with_geometry
+from ..tables.geometry import coordinate_system, with_geometry
+from ..tables.table import Table
+from ..utils.ids import as_ids
 from .lines import with_straight_lines
-from .roads import Roads, Wanted, check_node_count
+from .raw_network import RawNetwork, ReadOptions, check_node_count
 from .speeds import road_speeds
-from .table import Table
 
 
 @runtime_checkable
@@ -54,7 +54,7 @@ def with_osmnx_times(table: Table) -> Table:
     return table.with_columns(speed=speed, speed_is_default=is_default, time=time)
 
 
-def read_graph(graph: Graph, wanted: Wanted) -> Roads:
+def read_graph(graph: Graph, wanted: ReadOptions) -> RawNetwork:
     name, edges = "the graph", list(graph.edges(data=True))
     check_node_count(len(graph.nodes), wanted.max_nodes, name)
     nodes = pd.DataFrame([about for _, about in graph.nodes(data=True)]).rename(columns=str)
@@ -71,4 +71,4 @@ def read_graph(graph: Graph, wanted: Wanted) -> Roads:
         points = Table(nodes[["x", "y"]].assign(node_id=ids), "the graph's nodes")
         table = with_straight_lines(table, points, crs)
     table = with_osmnx_times(table) if is_osmnx(table) else table
-    return Roads(table, two_way=not graph.is_directed(), nodes=ids)
+    return RawNetwork(table, two_way=not graph.is_directed(), nodes=ids)

@@ -9,13 +9,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..errors import InputError, counted, listing, warn
-from ..ids import positions
-from ..network.measures import Shapes, line_ends, local_plane, projected
+from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I32
-from .geometry import drawn, is_drawn, shapes_of, with_points
-from .places import id_column
-from .table import Table
+from ..tables.geometry import has_shapes, shapes_of, with_points, with_shapes
+from ..tables.node_lists import id_column
+from ..tables.table import Table
+from ..utils.geodesy import Shapes, line_ends, local_plane, projected
+from ..utils.ids import index_of_ids
 
 _ROUNDING = 1e-9  # of the largest coordinate: about a centimetre on the ground
 
@@ -26,7 +26,7 @@ def single_lines(table: Table) -> Shapes:
     lines[shapely.is_empty(lines)] = None
     kind = shapely.get_type_id(lines)
     is_multi = kind == shapely.GeometryType.MULTILINESTRING
-    table.refuse(
+    table.raise_for_rows(
         ~(is_multi | (kind == shapely.GeometryType.LINESTRING) | shapely.is_missing(lines)),
         "its geometry is not a line. Use the layer that holds the links.",
     )
@@ -55,7 +55,7 @@ def oriented(lines: Shapes, tail: I32, head: I32) -> Shapes:
 def with_nodes_from_ends(table: Table, join_within: float) -> Table:
     """Add ``from_node`` and ``to_node``, numbered from 1 and from west to east."""
     lines, crs = single_lines(table), table.frame.crs
-    table.refuse(
+    table.raise_for_rows(
         shapely.get_type_id(lines) != shapely.GeometryType.LINESTRING,
         "its line is missing or in pieces, so its nodes are unknown. Draw it as one line, or "
         "add the columns from_node and to_node.",
@@ -79,12 +79,14 @@ def node_points(table: Table, nodes: Table, crs: Any) -> tuple[F64, F64, Any]:
     """Return where a table of nodes puts each link's two ends, and in what coordinate system."""
     column = id_column(nodes, ("node_id", "node", "id"))
     nodes = with_points(nodes.about(column), crs)
-    if not is_drawn(nodes):
+    if not has_shapes(nodes):
         raise InputError(f"{nodes.name} has no coordinates. Add columns x and y, or lon and lat.")
     ids = nodes.ids(column)
-    nodes.refuse(ids.duplicated(), "an earlier row has the same id. Keep one row for each node.")
+    nodes.raise_for_rows(
+        ids.duplicated(), "an earlier row has the same id. Keep one row for each node."
+    )
     points = np.vstack([line_ends(shapes_of(nodes))[0], [np.nan, np.nan]])
-    start, end = (positions(pd.Index(ids), table.ids(end)) for end in ("from_node", "to_node"))
+    start, end = (index_of_ids(pd.Index(ids), table.ids(end)) for end in ("from_node", "to_node"))
     return points[start], points[end], nodes.frame.crs
 
 
@@ -94,14 +96,15 @@ def with_straight_lines(table: Table, nodes: Table, crs: Any) -> Table:
     ends = np.stack([start, end], axis=1)
     is_placed, straight = np.isfinite(ends).all(axis=(1, 2)), np.full(len(table), None, object)
     straight[is_placed] = shapely.linestrings(ends[is_placed])
-    if is_drawn(table):
+    if has_shapes(table):
         own: Any = table.frame.crs or crs
         lines = single_lines(table)
         straight = projected(straight, crs, None if crs in (None, own) else own)
         straight, crs = np.where(shapely.is_missing(lines), straight, lines), own
     if (is_missing := shapely.is_missing(straight)).any():
         warn(
-            f"{nodes.name} has no coordinates for an end of {counted(is_missing.sum(), 'link')}, "
-            f"which maps will not show: {table.name}, row {listing(table.frame.index[is_missing])}."
+            f"{nodes.name} has no coordinates for an end of {pluralise(is_missing.sum(), 'link')}, "
+            f"which maps will not show: {table.name}, row "
+            f"{join_names(table.frame.index[is_missing])}."
         )
-    return drawn(table, straight, crs)
+    return with_shapes(table, straight, crs)

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError, RouteChoiceError, counted, listing, warn
-from ..network.measures import metres_along
-from .archives import File
-from .geometry import coordinate_system, drawn
+from ..errors import InputError, RouteChoiceError, join_names, pluralise, warn
+from ..tables.archives import File
+from ..tables.geometry import coordinate_system, with_shapes
+from ..tables.table import Table
+from ..utils.geodesy import metres_along
 from .osm_restrictions import Relation, restricted_turns
 from .osm_tags import Tags, blocks_cars, car_directions, has_unclear_direction, maxspeed, oneway_tag
-from .roads import Roads, Wanted, check_node_count
+from .raw_network import RawNetwork, ReadOptions, check_node_count
 from .speeds import road_speeds
-from .table import Table
 
 
 class _Way(NamedTuple):
@@ -122,10 +122,10 @@ def _report(extract: _Extract, name: str) -> None:
     ]
     for ways, what in findings:
         if ways:
-            warn(f"{name} has {counted(len(ways), 'way')} {what}: {listing(ways)}.")
+            warn(f"{name} has {pluralise(len(ways), 'way')} {what}: {join_names(ways)}.")
 
 
-def read_osm(file: File, wanted: Wanted) -> Roads:
+def read_osm(file: File, wanted: ReadOptions) -> RawNetwork:
     extract = _read_extract(file)
     columns = ["link_id", "from_node", "to_node", "osm_id", "name", "road_class", "maxspeed"]
     frame = pd.DataFrame(_links(extract, file, wanted.max_nodes), columns=[*columns, "nodes"])
@@ -140,6 +140,6 @@ def read_osm(file: File, wanted: Wanted) -> Roads:
     frame = frame.assign(
         speed=speed, speed_is_default=is_default, length=length, time=60 * length / speed
     )
-    table = drawn(Table(frame.set_axis(frame.index + 1), file.name), lines, crs)
+    table = with_shapes(Table(frame.set_axis(frame.index + 1), file.name), lines, crs)
     turns = partial(restricted_turns, extract.relations, wanted.u_turns or False, file.name)
-    return Roads(table, turns=turns)
+    return RawNetwork(table, turns=turns)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import counted, listing, warn
-from ..network.directions import Directions
+from ..errors import join_names, pluralise, warn
+from ..network.directed_links import DirectedLinks
 from ..network.turns import Turns, possible_turns
 from .osm_tags import VEHICLES, Tags, first_of
 
@@ -45,7 +45,7 @@ class _NotAppliedError(Exception):
 class _Roads:
     """The directions by way and by node."""
 
-    def __init__(self, directions: Directions) -> None:
+    def __init__(self, directions: DirectedLinks) -> None:
         ways = directions.link_ids.str.replace("_.*", "", regex=True).astype(np.int64)
         self.way: list[int] = ways[directions.link].tolist()
         self.link: list[int] = directions.link.tolist()
@@ -122,7 +122,7 @@ def _departures(paths: list[Path], roads: _Roads) -> set[Path]:
     return {(*path, step) for path in begun - set(paths) for step in roads.onward(path)} - begun
 
 
-def _u_turns(directions: Directions, banned: set[Path], ordered: set[Path]) -> set[Path]:
+def _u_turns(directions: DirectedLinks, banned: set[Path], ordered: set[Path]) -> set[Path]:
     """Return the turns back along a link, but for the dead ends that a restriction may force."""
     before, after = possible_turns(directions)
     is_back = (directions.link[before] == directions.link[after]) & (before != after)
@@ -133,7 +133,7 @@ def _u_turns(directions: Directions, banned: set[Path], ordered: set[Path]) -> s
 
 
 def restricted_turns(
-    relations: list[Relation], u_turns: bool, name: str, directions: Directions
+    relations: list[Relation], u_turns: bool, name: str, directions: DirectedLinks
 ) -> Turns | None:
     """Return the bans, or ``None`` if there are none, and warn of what could not be applied."""
     relations = [relation for relation in relations if relation.concerns_cars]
@@ -152,10 +152,10 @@ def restricted_turns(
         banned |= _departures(paths, roads) if is_order else set(paths)
         ordered |= set(paths if is_order else ())
     if failed:
-        reasons = (f"{len(ids):,} that {why} ({listing(ids)})" for why, ids in failed.items())
+        reasons = (f"{len(ids):,} that {why} ({join_names(ids)})" for why, ids in failed.items())
         warn(
             f"{name}: {sum(map(len, failed.values())):,} of "
-            f"{counted(len(relations), 'turn restriction')} could not be applied: "
+            f"{pluralise(len(relations), 'turn restriction')} could not be applied: "
             f"{'; '.join(reasons)}."
         )
     if not banned:

@@ -7,9 +7,9 @@ from statistics import harmonic_mean
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, listing, warn
-from ..ids import as_text
+from ..errors import join_names, pluralise, warn
 from ..search.arrays import F64, Flags
+from ..utils.ids import as_text
 
 CLASS_SPEEDS = {
     "motorway": 110.0,
@@ -79,7 +79,7 @@ def road_speeds(maxspeed: pd.Series, road_class: pd.Series, name: str) -> tuple[
     unread = text[np.isnan(speed) & (text.notna() & ~text.isin(_NO_FIGURE)).to_numpy()]
     if len(unread):
         warn(
-            f"{name}: {counted(len(unread), 'link')} got the default speed of the road class, as "
-            f"maxspeed is {listing(map(repr, unread.unique()))}."
+            f"{name}: {pluralise(len(unread), 'link')} got the default speed of the road class, as "
+            f"maxspeed is {join_names(map(repr, unread.unique()))}."
         )
     return np.where(np.isnan(speed), class_speeds(road_class), speed), np.isnan(speed)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-from .archives import File
+from ..tables.archives import File
+from ..tables.records import read_lines, table_of_records, whole_numbers
+from ..tables.table import Table, snake_case
 from .lines import with_straight_lines
-from .records import read_lines, table_of_records, whole_numbers
-from .roads import Roads, Wanted, check_node_count
-from .table import Table, snake_case
+from .raw_network import RawNetwork, ReadOptions, check_node_count
 
 _COLUMNS = (
     *("from_node", "to_node", "capacity", "length", "free_flow_time"),
@@ -49,7 +49,7 @@ def _column_names(lines: pd.Series, records: pd.Series) -> list[str]:
     return [*_COLUMNS, *(f"column {at + 1}" for at in range(len(_COLUMNS), width))][: max(width, 5)]
 
 
-def _with_lines(table: Table, file: File, wanted: Wanted) -> Table:
+def _with_lines(table: Table, file: File, wanted: ReadOptions) -> Table:
     name = re.sub(r"(?i)_net(?=\.)", "_node", file.path.name)
     nodes = file.beside(name) if name != file.path.name else None
     records = _records(read_lines(nodes)) if nodes else pd.Series()
@@ -60,7 +60,7 @@ def _with_lines(table: Table, file: File, wanted: Wanted) -> Table:
     return with_straight_lines(table, table_of_records(records, columns, nodes.name), wanted.crs)
 
 
-def read_tntp(file: File, wanted: Wanted) -> Roads:
+def read_tntp(file: File, wanted: ReadOptions) -> RawNetwork:
     lines = read_lines(file)
     metadata, records = lines[lines.str.startswith("<")], _records(lines)
     nodes, zones, first_through, links = (
@@ -83,7 +83,7 @@ def read_tntp(file: File, wanted: Wanted) -> Roads:
     table = table.with_columns(**ends, time=table.column("free_flow_time"))
     centroids = np.arange(1, int(zones or 0) + 1)
     ids = pd.Series(np.union1d(centroids, pd.concat(ends.values())))
-    return Roads(_with_lines(table, file, wanted), zones=ids[ids < first_through], nodes=ids)
+    return RawNetwork(_with_lines(table, file, wanted), zones=ids[ids < first_through], nodes=ids)
 
 
 def read_tntp_trips(file: File) -> Table:

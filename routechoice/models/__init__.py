@@ -1,1 +1,1 @@
-"""Choice models: their terms, their likelihoods, and fitting them."""
+"""Specifies a choice model, holds a fitted one, and applies either to routes."""

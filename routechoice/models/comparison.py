@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
+from .fit_result import Fit
 from .inference import restrictions
 from .logit import EXTRAS
-from .result import Fit
 
 
 def _test_against(fit: Fit, first: Fit) -> dict[tuple[str, str], float]:

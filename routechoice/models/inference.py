@@ -1,18 +1,35 @@
-"""Tests of a fit's coefficients, and ratios of them."""
+"""Standard errors, intervals and tests, from estimates and their covariance."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..errors import InputError, listing, warn
-from ..settings import number
+from ..errors import InputError, join_names, warn
+from ..search.arrays import F64, I64
+from ..utils.validation import check_float
 from .logit import Logit
 
-if TYPE_CHECKING:
-    from .result import Fit
+
+class Mean(NamedTuple):
+    value: float
+    lower: float
+    upper: float
+
+
+def clustered_mean(values: F64, keys: I64, weights: F64 | None = None) -> Mean:
+    """Return the mean, with a 95% interval that is clustered by the pairs' keys."""
+    weights = np.ones(len(values)) if weights is None else weights
+    mean, pair = float(np.average(values, weights=weights)), np.unique(keys, return_inverse=True)[1]
+    pulls = np.bincount(pair, weights * (values - mean)) / weights.sum()
+    if len(pulls) < 2:
+        return Mean(mean, np.nan, np.nan)
+    error = np.sqrt(pulls @ pulls * len(pulls) / (len(pulls) - 1))
+    reach = float(t_half_width(error, len(pulls) - 1))
+    return Mean(mean, mean - reach, mean + reach)
 
 
 class Test(NamedTuple):
@@ -21,35 +38,43 @@ class Test(NamedTuple):
     df: int
 
 
-def _check_names(names: Iterable[str], known: Iterable[str], kind: str) -> None:
+def check_names(names: Iterable[str], known: Iterable[str], kind: str) -> None:
     for name in names:
         if name not in known:
-            raise InputError(f"{name!r} is not one of the fit's {kind}: {listing(known, 20)}.")
+            raise InputError(f"{name!r} is not one of the fit's {kind}: {join_names(known, 20)}.")
 
 
-def ratio(fit: "Fit", numerator: str, denominator: str, alpha: float) -> pd.Series:
-    names = [numerator, denominator]
-    _check_names(names, fit.model.terms, "terms")
-    top, bottom = fit.params[names]
+def delta_method(jacobian: F64, covariance: F64) -> F64:
+    """Return the standard errors sqrt(diag(J Σ J')), where J has a row for each quantity."""
+    variance: F64 = ((jacobian @ covariance) * jacobian).sum(axis=1)
+    return np.sqrt(variance.clip(min=0))
+
+
+def t_half_width(std_error: ArrayLike, df: int, alpha: float = 0.05) -> F64:
+    """Return half the width of a two-sided interval at the level 1 - alpha."""
+    tail = check_float("alpha", alpha, above=0, most=1) / 2
+    return np.asarray(std_error, np.float64) * float(stats.t.isf(tail, df))
+
+
+def coefficient_ratio(params: pd.Series, covariance: F64, df: int, alpha: float) -> pd.Series:
+    """Return the first of two coefficients over the second, with a delta-method interval."""
+    top, bottom = params
+    denominator = params.index[1]
     if bottom == 0:
         raise InputError(f"The coefficient of {denominator} is 0. Divide by another.")
-    is_free = np.isin(names, fit.model.free)
-    covariance = np.where(np.outer(is_free, is_free), fit.covariance.loc[names, names], 0.0)
-    slope, quantile = np.array([1, -top / bottom]) / bottom, stats.t.isf(alpha / 2, fit.df_resid)
-    if abs(bottom) < quantile * np.sqrt(covariance[1, 1]):
+    if abs(bottom) < t_half_width(np.sqrt(covariance[1, 1]), df, alpha):
         warn(f"The coefficient of {denominator} may be 0, so the ratio's interval is too narrow.")
-    value, error = top / bottom, np.sqrt(np.maximum(slope @ covariance @ slope, 0))
-    ends = {"lower": value - quantile * error, "upper": value + quantile * error}
-    return pd.Series({"estimate": value, "std_error": error, **ends}, name=" / ".join(names))
+    ratio = top / bottom
+    error = delta_method(np.array([[1, -ratio]]) / bottom, covariance)[0]
+    half = t_half_width(error, df, alpha)
+    figures = {"estimate": ratio, "std_error": error, "lower": ratio - half, "upper": ratio + half}
+    return pd.Series(figures, name=" / ".join(params.index))
 
 
-def wald(fit: "Fit", values: Mapping[str, float]) -> Test:
-    names = list(values)
-    _check_names(names or [""], fit.model.free, "estimated terms")
-    gap = fit.params[names].to_numpy() - [number(name, values[name]) for name in names]
-    statistic = gap @ np.linalg.solve(fit.covariance.loc[names, names], gap) / len(names)
-    pvalue = stats.f.sf(statistic, len(names), fit.df_resid)
-    return Test(float(statistic), float(pvalue), len(names))
+def wald(gap: F64, covariance: F64, df: int) -> Test:
+    """Test that q estimates differ from their null values by chance: F = d' Σ⁻¹ d / q."""
+    statistic = float(gap @ np.linalg.solve(covariance, gap) / len(gap))
+    return Test(statistic, float(stats.f.sf(statistic, len(gap), df)), len(gap))
 
 
 def restrictions(full: Logit, restricted: Logit) -> dict[str, float]:
@@ -59,23 +84,3 @@ def restrictions(full: Logit, restricted: Logit) -> dict[str, float]:
     if any(term in restricted.free or given[term] != full.fixed.get(term, 0.0) for term in rest):
         return {}
     return {term: given[term] for term in full.free if term not in restricted.free}
-
-
-def likelihood_ratio(full: "Fit", restricted: "Fit") -> Test:
-    if not isinstance(restricted, type(full)):
-        raise InputError(f"restricted is a {type(restricted).__name__}. Pass what fit returns.")
-    if not (full.has_likelihood and restricted.has_likelihood):
-        raise InputError(
-            "A likelihood-ratio test does not hold for a survey, where one traveller can be "
-            "counted at several stations, nor with learned link preferences. Use wald_test."
-        )
-    if full.fingerprint != restricted.fingerprint:
-        raise InputError("The two fits differ in their trips or routes. Fit both to the same.")
-    df = len(restrictions(full.model, restricted.model))
-    if df == 0:
-        raise InputError(
-            f"{restricted.model} is no special case of {full.model}. Swap the two, or compare "
-            "their AIC."
-        )
-    statistic = max(2 * (full.llf - restricted.llf), 0.0)
-    return Test(statistic, float(stats.chi2.sf(statistic, df)), df)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..search.arrays import F64, I64
-from ..settings import number
+from ..utils.validation import check_float
 
 STRAY, RATE, DISPERSION = EXTRAS = "stray", "sampling_rate", "dispersion"
 
@@ -37,8 +37,10 @@ class Logit:
             raise InputError(f"terms is {names!r}. Name each term once, and leave out {EXTRAS}.")
         if fixed is not None and not isinstance(fixed, Mapping):
             raise InputError(f"fixed is {fixed!r}. Map terms to their coefficients.")
-        values = {name: number(f"The fixed {name}", value) for name, value in (fixed or {}).items()}
-        number(f"The fixed {STRAY}", values.get(STRAY, 0), least=0, most=1)
+        values = {
+            name: check_float(f"The fixed {name}", value) for name, value in (fixed or {}).items()
+        }
+        check_float(f"The fixed {STRAY}", values.get(STRAY, 0), least=0, most=1)
         names += [name for name in values if name not in (*names, STRAY)]
         if RATE in values or DISPERSION in values:
             raise InputError(f"{RATE} and {DISPERSION} are always estimated. Do not fix them.")
@@ -65,13 +67,13 @@ def per_pair(reduce: np.ufunc, values: F64, first: I64) -> F64:
     return np.repeat(reduced, np.diff(first), axis=0)
 
 
-def shares(utility: F64, first: I64) -> F64:
+def logit_probabilities(utility: F64, first: I64) -> F64:
     """Return each route's probability. Pair ``i`` has the routes ``first[i]:first[i + 1]``."""
     odds = np.exp(utility - per_pair(np.maximum, utility, first))
     return odds / per_pair(np.add, odds, first)
 
 
-def log_shares(utility: F64, first: I64) -> F64:
+def logit_log_probabilities(utility: F64, first: I64) -> F64:
     """Return the log of each route's probability, which stays exact where that underflows."""
     behind = utility - per_pair(np.maximum, utility, first)
     return behind - np.log(np.add.reduceat(np.exp(behind), first[:-1])).repeat(np.diff(first))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from ..network.directions import Directions
+from ..network.directed_links import DirectedLinks
 from ..search.arrays import F64, NONE
 
 NAME = "link_preference"
@@ -20,7 +20,7 @@ class LinkPreference(str):
 
     table: pd.DataFrame
     """``link_id``, ``from_node``, ``to_node`` and ``utility``. Any other link has 0."""
-    _directions: Directions
+    _directions: DirectedLinks
 
     def __new__(cls, table: pd.DataFrame) -> Self:
         term = super().__new__(cls, NAME)
@@ -29,15 +29,15 @@ class LinkPreference(str):
         ends = pd.concat([term.table["from_node"], term.table["to_node"]])
         node, node_ids = pd.factorize(ends, sort=True)
         tail, head = node.astype(np.int32).reshape(2, -1)
-        term._directions = Directions(link_ids, node_ids, link.astype(np.int32), tail, head)
+        term._directions = DirectedLinks(link_ids, node_ids, link.astype(np.int32), tail, head)
         return term
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LinkPreference, (self.table,)
 
-    def utilities(self, directions: Directions) -> F64:
+    def utilities(self, directions: DirectedLinks) -> F64:
         """Return the utility of each direction of a network."""
-        place, values = self._directions.among(directions), np.zeros(len(directions))
+        place, values = self._directions.index_in(directions), np.zeros(len(directions))
         if (place == NONE).mean() > 0.5:
             warn(
                 f"The network lacks {(place == NONE).mean():.0%} of the links whose preferences "

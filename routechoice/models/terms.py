@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import InputError, listing, suggestion
+from ..errors import InputError, did_you_mean, join_names
 from ..network.angles import TURN_KINDS, turn_counter
 from ..network.network import Network
 from ..network.turns import possible_turns
@@ -21,17 +21,17 @@ from .preference import LinkPreference
 
 def _refuse_free_routes(routes: ChoiceSet, term: str, is_undefined: Flags) -> None:
     if is_undefined.any():
-        keys = np.unique(routes.keys[routes.pair_of_route[is_undefined]])
+        keys = np.unique(routes.od_keys[routes.pair_of_route[is_undefined]])
         pairs = routes.directions.pair_frame(keys).head(9).itertuples(index=False)
         raise InputError(
             f"{term} is undefined where a pair's least cost is zero: "
-            f"{listing(f'{origin} to {destination}' for origin, destination in pairs)}. "
+            f"{join_names(f'{origin} to {destination}' for origin, destination in pairs)}. "
             "Use the term cost, or give the links a cost above zero."
         )
 
 
 def _log_cost(routes: ChoiceSet, _: Network) -> F64:
-    cost, has_choice = routes.columns["cost"].to_numpy(), np.diff(routes.first) > 1
+    cost, has_choice = routes.columns["cost"].to_numpy(), np.diff(routes.route_offsets) > 1
     if not cost.all():  # the value of a pair's only route does not matter
         _refuse_free_routes(routes, "log_cost", (cost == 0) & has_choice[routes.pair_of_route])
     return np.asarray(np.log(np.where(cost > 0, cost, 1.0)))
@@ -55,8 +55,12 @@ def _turns(kind: str, routes: ChoiceSet, network: Network) -> F64:
 
 ATTRIBUTES: dict[str, Callable[[ChoiceSet, Network], F64]] = {
     "log_cost": _log_cost,
-    "log_path_size": lambda routes, net: np.log(path_size(routes.forest, routes.first, net.cost)),
-    "commonality": lambda routes, net: np.log(likeness(routes.forest, routes.first, net.cost)),
+    "log_path_size": lambda routes, net: np.log(
+        path_size(routes.forest, routes.route_offsets, net.cost)
+    ),
+    "commonality": lambda routes, net: np.log(
+        likeness(routes.forest, routes.route_offsets, net.cost)
+    ),
     "link_count": lambda routes, _: lengths(routes.forest).astype(np.float64),
     **{kind: partial(_turns, kind) for kind in TURN_KINDS},
 }
@@ -79,8 +83,8 @@ def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -
             columns = network.numeric_columns()
             raise InputError(
                 f"The term {term!r} is neither a column of {network.table.name} "
-                f"({listing(columns, 20)}) nor a route attribute ({listing(attributes, 20)})."
-                f"{suggestion(term, [*columns, *attributes])} Correct or remove it."
+                f"({join_names(columns, 20)}) nor a route attribute ({join_names(attributes, 20)})."
+                f"{did_you_mean(term, [*columns, *attributes])} Correct or remove it."
             )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from ..errors import InputError, counted, listing, warn
+from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I32, Flags
 from .network import Network
 from .turns import possible_turns
@@ -75,15 +75,15 @@ def _warn_of_unknown(network: Network, angles: Callable[[I32, I32], F64]) -> Non
     if is_unknown.any():
         nodes = network.nodes[np.unique(network.directions.head[before[is_unknown]])]
         warn(
-            f"{network.table.name} has no angle for {counted(is_unknown.sum(), 'turn')} "
-            f"(at nodes {listing(nodes)}). Such a turn counts as straight on."
+            f"{network.table.name} has no angle for {pluralise(is_unknown.sum(), 'turn')} "
+            f"(at nodes {join_names(nodes)}). Such a turn counts as straight on."
         )
 
 
 def turn_counter(network: Network, kind: str) -> Callable[[I32, I32], F64]:
     """Return a function of two directions that is 1 where the turn between them is of this kind."""
     if kind not in TURN_KINDS:
-        raise InputError(f"{kind!r} is no kind of turn. Name one of {listing(TURN_KINDS)}.")
+        raise InputError(f"{kind!r} is no kind of turn. Name one of {join_names(TURN_KINDS)}.")
     angles = turn_angles(network)
     _warn_of_unknown(network, angles)
     return lambda before, after: _is_of_kind(angles(before, after), kind).astype(np.float64)

@@ -1,5 +1,6 @@
 """The ``Network``: links, zones, turns and a cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,18 +8,43 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, counted
-from ..ids import as_ids, joined, positions, spreadsheet_hint
-from ..io.table import Table
-from ..search.arrays import F64, I32, Flags
-from .directions import Directions
-from .mapping import Mapped, map_network
+from ..errors import InputError, pluralise
+from ..search.arrays import F64, I32, I64, Flags
+from ..tables.table import Table
+from ..utils.ids import Hashes, as_ids, concat_ids, index_of_ids, spreadsheet_hint
+from ..utils.validation import check_float
+from .directed_links import DirectedLinks
+from .search_graph import GraphMapping, map_network
 from .turns import Turns
-from .weights import Hashes
 
+Cost = str | Mapping[str, float]
 ENDS = ("link_id", "from_node", "to_node")
+
+
+def cost_terms(cost: Cost) -> dict[str, float]:
+    """Return the weight of each column in the cost."""
+    if isinstance(cost, str):
+        return {cost: 1.0}
+    if not isinstance(cost, Mapping) or not cost:
+        raise InputError(f"cost is {cost!r}. Name a column, or map columns to their weights.")
+    return {str(name): check_float(f"The weight of {name!r} in cost", cost[name]) for name in cost}
+
+
+def link_costs(table: Table, terms: Mapping[str, float]) -> F64:
+    """Return each row's cost."""
+    least = 0 if len(terms) == 1 else None
+    with np.errstate(over="ignore", invalid="ignore"):
+        cost: F64 = np.sum([w * table.numbers(name, least=least) for name, w in terms.items()], 0)
+    table.raise_for_rows(
+        ~(cost >= 0) | (cost > 1e100),
+        lambda row: (
+            f"the cost comes to {cost[row]:g}, which is negative or beyond all use. "
+            "Correct the row or the weights."
+        ),
+    )
+    return cost
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +57,7 @@ class Network:
     table: Table
     """The links, a row each as the user gave them, with typed columns."""
     cost_terms: dict[str, float]
-    directions: Directions
+    directions: DirectedLinks
     # These four have an entry for each direction.
     row: I32
     is_reversed: Flags
@@ -41,21 +67,21 @@ class Network:
     turns: Turns | None
     zone_ties: Table | None = None
     """The ``zone_id`` and ``node_id`` of zones that are numbered apart from their nodes."""
-    mapped: Mapped = field(init=False)
+    mapping: GraphMapping = field(init=False)
 
     def __post_init__(self) -> None:
         try:
-            mapped = map_network(
+            mapping = map_network(
                 self.directions, self.cost, self.identity, self.is_zone, self.turns
             )
         except InputError as error:
             dearest = self.table.place(int(self.row[self.cost.argmax()]))
             raise InputError(f"{dearest}: {error}") from None
-        object.__setattr__(self, "mapped", mapped)
+        object.__setattr__(self, "mapping", mapping)
 
     def __repr__(self) -> str:
         sizes = len(self.directions.link_ids), len(self.nodes), len(self.zones)
-        parts = map(counted, sizes, ("link", "node", "zone"))
+        parts = map(pluralise, sizes, ("link", "node", "zone"))
         return f"<Network: {', '.join(parts)}; cost {self.cost_name}>"
 
     @property
@@ -97,9 +123,21 @@ class Network:
         """Return a numeric link column, with an entry for each direction."""
         return self.table.numbers(column, least=least)[self.row]
 
+    def od_key(self, origin: ArrayLike, destination: ArrayLike) -> I64:
+        """Pack the places of a pair's two nodes into one key. Keys sort as the ids do."""
+        return np.asarray(origin, np.int64) * len(self.nodes) + np.asarray(destination, np.int64)
+
+    def od_nodes(self, od_keys: ArrayLike) -> tuple[I64, I64]:
+        """Return the places of the pairs' origins and destinations."""
+        return np.divmod(np.asarray(od_keys, np.int64), len(self.nodes))
+
+    def with_lines(self, frame: pd.DataFrame) -> gpd.GeoDataFrame:
+        """Give a frame with a row per direction its lines."""
+        return gpd.GeoDataFrame(frame, geometry=self.lines(), crs=self.crs)
+
     def node_position(self, node: object, role: str = "node") -> int:
         """Return the place of one node, or refuse it by its role, such as "origin"."""
-        found = int(positions(self.nodes, as_ids([node]))[0])
+        found = int(index_of_ids(self.nodes, as_ids([node]))[0])
         if found < 0:
             hint = spreadsheet_hint(node, self.nodes)
             raise InputError(
@@ -109,9 +147,9 @@ class Network:
 
     def with_nodes(self, ids: pd.Index) -> "Network":
         """Return the network with these nodes too. Those that it lacks have no links."""
-        if (positions(self.nodes, ids.to_series()) >= 0).all():
+        if (index_of_ids(self.nodes, ids.to_series()) >= 0).all():
             return self
-        place, nodes = pd.factorize(joined(self.nodes.to_series(), ids.to_series()), sort=True)
+        place, nodes = pd.factorize(concat_ids(self.nodes.to_series(), ids.to_series()), sort=True)
         old, now = self.directions, place[: len(self.nodes)].astype(np.int32)
         is_zone = np.zeros(len(nodes), np.bool_)
         is_zone[now] = self.is_zone

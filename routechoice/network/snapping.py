@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError, counted, listing, warn
-from ..io.geometry import shapes_of
-from ..io.table import Table
+from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I64, NONE, Flags
+from ..tables.geometry import shapes_of
+from ..tables.table import Table
+from ..utils.geodesy import Shapes, is_on_earth, line_ends, local_plane, projected
 from .angles import signed
-from .measures import Shapes, is_on_earth, line_ends, local_plane, projected
+from .components import LargestComponent, largest_component
 from .network import Network
-from .pieces import MainPiece, main_piece
 
 _WIDEST_ANGLE = 60.0  # between a station's bearing and its link, in degrees
 _SAME_DISTANCE = 1e-3
@@ -64,8 +64,8 @@ class Snapper:
         return points
 
     @cached_property
-    def _main_piece(self) -> MainPiece:
-        return main_piece(self.network)
+    def _main_piece(self) -> LargestComponent:
+        return largest_component(self.network)
 
     def _shapes(self, table: Table) -> Shapes:
         """Return a table's shapes in the plane. With no coordinate system, it has the network's."""
@@ -80,9 +80,11 @@ class Snapper:
                 f"{table.name} has a coordinate system, but {network.table.name} states none. "
                 "Give the network its crs."
             )
-        table.refuse(shapely.get_num_coordinates(shapes) == 0, "it has no coordinates. Add them.")
+        table.raise_for_rows(
+            shapely.get_num_coordinates(shapes) == 0, "it has no coordinates. Add them."
+        )
         shapes = projected(shapes, crs if is_on_earth(crs) else network.crs, self._plane)
-        table.refuse(
+        table.raise_for_rows(
             ~np.isfinite(shapely.bounds(shapes)).all(axis=1),
             "its coordinates do not fit their coordinate system. Check their order, and the crs.",
         )
@@ -103,7 +105,7 @@ class Snapper:
                 f"No place can then lie beyond max_snap_distance = {self.reach:g}. Give the "
                 "network its crs, or lower max_snap_distance."
             )
-        table.refuse(
+        table.raise_for_rows(
             distance > self.reach,
             lambda row: (
                 f"it lies {distance[row]:,.0f}{self.unit} from the nearest {what}, more than "
@@ -138,7 +140,9 @@ class Snapper:
     def directions(self, table: Table, link: I64, bearing: F64) -> Snapped:
         """Snap stations to the directions that they count. A link or bearing may be blank."""
         points = self._shapes(table)
-        table.refuse(shapely.get_dimensions(points) > 0, "it is not a point. Mark it by one.")
+        table.raise_for_rows(
+            shapely.get_dimensions(points) > 0, "it is not a point. Mark it by one."
+        )
         points, tree, directions = (
             shapely.centroid(points),
             shapely.STRtree(self._lines),
@@ -150,7 +154,7 @@ class Snapper:
         off = np.abs(signed(_headings(self._lines[found], points[row]) - bearing[row]))
         fits = np.isnan(bearing[row]) | (off <= _WIDEST_ANGLE)
         fits &= (link[row] == NONE) | (link[row] == directions.link[found])
-        table.refuse(
+        table.raise_for_rows(
             np.bincount(row[fits], minlength=len(table)) == 0,
             f"within max_snap_distance = {self.reach:g}, no traffic runs within "
             f"{_WIDEST_ANGLE:g} degrees of its bearing. Correct the bearing or the place.",
@@ -166,8 +170,9 @@ class Snapper:
         is_at_zone = is_zone[directions.tail[taken.found]] | is_zone[directions.head[taken.found]]
         if len(rows := pd.unique(taken.row[is_at_zone & (link[taken.row] == NONE)])):
             warn(
-                f"{counted(len(rows), 'station')} went to a link that ends at a zone. It may be "
-                f"a connector and no road, so give a link_id: {listing(map(table.place, rows), 4)}."
+                f"{pluralise(len(rows), 'station')} went to a link that ends at a zone. It may be "
+                "a connector and no road, so give a link_id: "
+                f"{join_names(map(table.place, rows), 4)}."
             )
 
     def _nearest_roads(self, table: Table, near: Snapped) -> Snapped:
@@ -181,8 +186,9 @@ class Snapper:
         is_same_road = (ends == ends[:, best]).all(axis=0)
         if len(torn := pd.unique(row[is_tied & ~is_same_road])):
             warn(
-                f"{counted(len(torn), 'station')} lay as near to one link as to another, so check "
-                f"which was taken, or give a link_id: {listing(map(table.place, torn), 4)}."
+                f"{pluralise(len(torn), 'station')} lay as near to one link as to another, so "
+                "check which was taken, or give a link_id: "
+                f"{join_names(map(table.place, torn), 4)}."
             )
         kept = is_tied & is_same_road
         return Snapped(row[kept], found[kept], distance[kept])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..search.arrays import F64, I32, I64, NONE, Flags, offsets, ranges
-from .directions import Directions
+from .directed_links import DirectedLinks
 
 
 class Turns(NamedTuple):
@@ -46,7 +46,7 @@ class Turns(NamedTuple):
         return np.where(np.append(listed, NONE)[found] == asked, found, NONE)
 
 
-def possible_turns(directions: Directions) -> tuple[I32, I32]:
+def possible_turns(directions: DirectedLinks) -> tuple[I32, I32]:
     """Return every two directions of which the second starts where the first ends."""
     leaving = np.argsort(directions.tail, kind="stable").astype(np.int32)
     first = offsets(np.bincount(directions.tail, minlength=len(directions.node_ids)))
@@ -55,7 +55,7 @@ def possible_turns(directions: Directions) -> tuple[I32, I32]:
     return before, leaving[ranges(first[directions.head], choices)]
 
 
-def u_turn_bans(directions: Directions) -> Turns:
+def u_turn_bans(directions: DirectedLinks) -> Turns:
     """Ban every turn that leads straight back to the last node."""
     before, after = possible_turns(directions)
     is_back = (directions.tail[before] == directions.head[after]) & (before != after)

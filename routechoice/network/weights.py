@@ -1,27 +1,15 @@
 """Turns costs into exact integers, and breaks their ties by each link's identity."""
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..search.arrays import F64, HEAVIEST, I32, I64
 from ..search.graph import Units
+from ..utils.ids import Hashes
 
-Hashes = NDArray[np.uint64]
 _MOST_DECIMALS = 300
 # Tie-breakers need this many values, or two tied paths would too often tie again.
 _LEAST_NOISE = 2**16
-
-
-def hash_ids(ids: pd.Index | pd.Series) -> Hashes:
-    """Hash ids, in the same way on every machine."""
-    return pd.util.hash_array(ids.to_numpy(), categorize=False)
-
-
-def mix(first: Hashes, second: Hashes) -> Hashes:
-    """Hash two hashes, in order."""
-    return pd.util.hash_array(pd.util.hash_array(first) + second)
 
 
 def _decimals(cost: F64, longest: float) -> int:

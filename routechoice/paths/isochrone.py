@@ -6,21 +6,20 @@ import pandas as pd
 import shapely
 
 from ..network.network import Network
-from ..scenario import require
 from ..search.arrays import F64, I32, LENIENCE, NONE
 from ..search.farthest import costs_in, greatest_below
 from ..search.full import full_tree
 from ..search.trees import Tree
-from ..settings import number
+from ..utils.validation import check_float, check_type
 
 
 def _entries(network: Network, spent: F64) -> I32:
     """Return the graph node from which each direction is first driven, self-loops included."""
-    mapped = network.mapped
-    entry, arcs = mapped.source[network.directions.tail], np.flatnonzero(mapped.direction != NONE)
+    mapping = network.mapping
+    entry, arcs = mapping.source[network.directions.tail], np.flatnonzero(mapping.direction != NONE)
     # A link inside a restriction has several arcs. The last one written is the one that stays.
-    arcs = arcs[np.argsort(-spent[mapped.graph.tail[arcs]])]
-    entry[mapped.direction[arcs]] = mapped.graph.tail[arcs]
+    arcs = arcs[np.argsort(-spent[mapping.graph.tail[arcs]])]
+    entry[mapping.direction[arcs]] = mapping.graph.tail[arcs]
     return entry
 
 
@@ -41,7 +40,7 @@ def _farthest(network: Network, tree: Tree, entry: I32, begin: F64) -> F64:
     """Return the cost of the farthest point to which the shortest path takes each direction."""
     farthest = _farthest_on_link(network, begin)
     below, nodes = greatest_below(tree, entry, farthest), np.flatnonzero(tree.arc != NONE)
-    ways = network.mapped.direction[tree.arc[nodes]]
+    ways = network.mapping.direction[tree.arc[nodes]]
     np.maximum.at(farthest, ways[ways != NONE], below[nodes[ways != NONE]])
     return farthest
 
@@ -69,12 +68,12 @@ def isochrone(
         travel, and the ``fraction`` of the link that is behind the traveller. Where the network has
         geometry, it is a GeoDataFrame of points.
     """
-    require("network", network, Network, "read_network")
-    mapped, budget = network.mapped, number("budget", budget, above=0)
+    check_type("network", network, Network, "read_network")
+    mapping, budget = network.mapping, check_float("budget", budget, above=0)
     beyond = budget if heading_beyond is None else heading_beyond
-    beyond = number("heading_beyond", beyond, least=budget)
-    tree = full_tree(mapped.graph, mapped.source[network.node_position(origin, "origin")])
-    spent = np.append(costs_in(tree) / 10.0**mapped.decimals, np.inf)
+    beyond = check_float("heading_beyond", beyond, least=budget)
+    tree = full_tree(mapping.graph, mapping.source[network.node_position(origin, "origin")])
+    spent = np.append(costs_in(tree) / 10.0**mapping.decimals, np.inf)
     entry = _entries(network, spent)
     begin = arrival = spent[entry]
     if network.turns is not None:  # a budget can run out during a turn

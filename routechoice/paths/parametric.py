@@ -12,7 +12,7 @@ from ..network.weights import weigh
 from ..search.arrays import I64, NONE
 from ..search.envelope import Blend
 from ..search.single import lightest_path, searcher
-from .pair import forest_of, graph_ends, spelled
+from .pair import arcs_to_link_ids, forest_of, graph_ends
 
 
 def two_columns(costs: object) -> tuple[str, str]:
@@ -25,10 +25,10 @@ def two_columns(costs: object) -> tuple[str, str]:
 
 def _whole_costs(network: Network, column: str, per_penalty: float) -> tuple[I64, int]:
     """Return a column's cost for each arc as an integer, and the decimals kept."""
-    mapped, graph = network.mapped, network.mapped.graph
-    penalty = mapped.in_user_units(graph.cost) * per_penalty
+    mapping, graph = network.mapping, network.mapping.graph
+    penalty = mapping.in_user_units(graph.cost) * per_penalty
     values = network.values(column, least=0)
-    cost = np.where(mapped.direction == NONE, penalty, values[mapped.direction])
+    cost = np.where(mapping.direction == NONE, penalty, values[mapping.direction])
     try:
         _, exact, _, decimals = weigh(
             graph.tail, cost, np.zeros(len(cost), np.uint64), graph.node_count
@@ -54,7 +54,10 @@ def blend_of(network: Network, costs: tuple[str, str]) -> tuple[Blend, list[floa
             f"The turn penalties are in units of {leading}, so they count towards neither "
             f"{costs[0]} nor {costs[1]}. Banned turns still hold."
         )
-    return Blend(network.mapped.graph, first, second), [10.0**first_decimals, 10.0**second_decimals]
+    return Blend(network.mapping.graph, first, second), [
+        10.0**first_decimals,
+        10.0**second_decimals,
+    ]
 
 
 def parametric_paths(
@@ -80,7 +83,7 @@ def parametric_paths(
         logarithmic time.
     """
     source, target = graph_ends(network, origin, destination)
-    names, graph = two_columns(costs), network.mapped.graph
+    names, graph = two_columns(costs), network.mapping.graph
     if "links" in names:
         raise InputError("costs names the column links, as the result does. Rename that column.")
     blend, units = blend_of(network, names)
@@ -92,6 +95,8 @@ def parametric_paths(
         breaks.append(run / (run + fall))
     totals = np.reshape([corner[:2] for corner in corners], (-1, 2)) / units
     frame = pd.DataFrame(totals, columns=list(names))
-    frame.insert(0, "links", spelled(network, forest_of([corner.arcs for corner in corners])))
+    frame.insert(
+        0, "links", arcs_to_link_ids(network, forest_of([corner.arcs for corner in corners]))
+    )
     rising = np.maximum.accumulate([*breaks, 1.0] if corners else breaks)
     return frame.set_axis(pd.IntervalIndex.from_breaks(rising, closed="both", name="lambda"))

@@ -5,18 +5,17 @@ import pandas as pd
 
 from ..errors import InputError
 from ..network.network import Network
-from ..progress import working
-from ..scenario import require
 from ..search.arrays import I32, NONE
 from ..search.farthest import bounded_reach, estimate_reach, exact_reach
-from ..settings import flag, whole_number
+from ..utils.progress import worker_pool
+from ..utils.validation import check_bool, check_int, check_type
 
 
 def _arrivals(network: Network) -> tuple[I32, I32]:
     """Return the graph nodes at which links end, and the network's node that each stands for."""
-    mapped = network.mapped
-    arcs = np.flatnonzero(mapped.direction != NONE)
-    return mapped.graph.head[arcs], network.directions.head[mapped.direction[arcs]]
+    mapping = network.mapping
+    arcs = np.flatnonzero(mapping.direction != NONE)
+    return mapping.graph.head[arcs], network.directions.head[mapping.direction[arcs]]
 
 
 def reach(
@@ -48,23 +47,23 @@ def reach(
     pandas.Series
         The reach, by node. It is 0 for zones.
     """
-    require("network", network, Network, "read_network")
-    mapped, most = network.mapped, whole_number("max_exact_nodes", max_exact_nodes)
-    if flag("exact", exact) and len(network.nodes) > most:
+    check_type("network", network, Network, "read_network")
+    mapping, most = network.mapping, check_int("max_exact_nodes", max_exact_nodes)
+    if check_bool("exact", exact) and len(network.nodes) > most:
         raise InputError(
             f"{network.table.name} has {len(network.nodes):,} nodes, more than max_exact_nodes = "
             f"{most:,}. Use the bounds, or raise that limit."
         )
-    with working(threads) as workers:
+    with worker_pool(threads) as workers:
         if exact:
-            found = exact_reach(mapped.graph, mapped.source, mapped.target, workers)
+            found = exact_reach(mapping.graph, mapping.source, mapping.target, workers)
         else:
-            found = bounded_reach(mapped.preparer.whole(workers))
+            found = bounded_reach(mapping.hierarchies.whole(workers))
     ends, nodes = _arrivals(network)
     greatest = np.zeros(len(network.nodes), np.int64)
     np.maximum.at(greatest, nodes, found[ends])
     greatest[network.is_zone] = 0
-    return pd.Series(mapped.in_user_units(greatest), network.nodes.rename("node_id"), name="reach")
+    return pd.Series(mapping.in_user_units(greatest), network.nodes.rename("node_id"), name="reach")
 
 
 def node_reach(network: Network, node: object, *, refine: bool = True) -> float:
@@ -85,9 +84,11 @@ def node_reach(network: Network, node: object, *, refine: bool = True) -> float:
         A cost that is never below the node's reach. It is at most 2.02 times the reach of trips
         that may start and end inside links, or 4 times that without ``refine``.
     """
-    require("network", network, Network, "read_network")
-    place, refine = network.node_position(node), flag("refine", refine)
-    mapped, (ends, nodes) = network.mapped, _arrivals(network)
+    check_type("network", network, Network, "read_network")
+    place, refine = network.node_position(node), check_bool("refine", refine)
+    mapping, (ends, nodes) = network.mapping, _arrivals(network)
     ways_in = [] if network.is_zone[place] else np.unique(ends[nodes == place]).tolist()
-    greatest = max((estimate_reach(mapped.graph, end, refine=refine) for end in ways_in), default=0)
-    return float(greatest / 10.0**mapped.decimals)
+    greatest = max(
+        (estimate_reach(mapping.graph, end, refine=refine) for end in ways_in), default=0
+    )
+    return float(greatest / 10.0**mapping.decimals)

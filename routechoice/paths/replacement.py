@@ -14,8 +14,8 @@ from ..search.forest import Forest, as_lists, join_forests, select
 from ..search.progressive import progressive_detours
 from ..search.single import guided, lightest_path, searcher, tree_into
 from ..search.trees import Tree
-from ..settings import number
-from .pair import forest_of, graph_ends, spelled
+from ..utils.validation import check_float
+from .pair import arcs_to_link_ids, forest_of, graph_ends
 
 
 class Replacements(NamedTuple):
@@ -35,7 +35,7 @@ class Replacements(NamedTuple):
 
 def _closure_of(network: Network, avoid: str, arcs: I32 | slice) -> I32:
     """Return the link that each arc drives along, or the node that it drives to, or ``NONE``."""
-    direction = network.mapped.direction[arcs]
+    direction = network.mapping.direction[arcs]
     places = network.directions.link if avoid == "link" else network.directions.head
     return np.where(direction == NONE, direction, places[direction])
 
@@ -45,7 +45,7 @@ def _parts(network: Network, avoid: str, arcs: I32) -> tuple[I64, I32]:
     closure = _closure_of(network, avoid, arcs)
     spared = [NONE]
     if avoid == "node":
-        ways = network.mapped.direction[arcs][closure != NONE]
+        ways = network.mapping.direction[arcs][closure != NONE]
         spared += [network.directions.tail[ways[0]], network.directions.head[ways[-1]]]
     first = np.sort(np.unique(closure, return_index=True)[1])
     first = first[(closure[first, None] != spared).all(axis=1)]
@@ -54,18 +54,18 @@ def _parts(network: Network, avoid: str, arcs: I32) -> tuple[I64, I32]:
 
 def _close_in_full(network: Network, avoid: str, path: Path, found: Replacements) -> Replacements:
     """Search again where a detour meets its link or node by another way, as turns can make it."""
-    mapped, routes = network.mapped, found.routes()
+    mapping, routes = network.mapping, found.routes()
     first, arcs = as_lists(routes)
     owner = np.repeat(np.arange(len(found.closed)), np.diff(first))
     faulty = np.unique(owner[_closure_of(network, avoid, arcs) == found.closed[owner]])
     if len(faulty) == 0:
         return found
-    graph, search = guided(mapped.graph, path.tree), searcher(mapped.graph)
+    graph, search = guided(mapping.graph, path.tree), searcher(mapping.graph)
     closure, cost, mended = _closure_of(network, avoid, slice(None)), found.cost.copy(), []
     for index in faulty:
         closed = graph.head[closure == found.closed[index]]
         way = lightest_path(graph, search, path.nodes[0], path.nodes[-1], closed)
-        cost[index] = np.inf if way is None else mapped.in_user_units(graph.cost[way].sum())
+        cost[index] = np.inf if way is None else mapping.in_user_units(graph.cost[way].sum())
         mended.append(arcs[:0] if way is None else way)
     order = np.arange(len(cost))
     order[faulty] = len(cost) + np.arange(len(faulty))
@@ -88,7 +88,7 @@ def find_replacements(
     Most of the work is ``tree_into(graph, target)``, so pairs with one target should share that
     ``tree``. Threads may share it too.
     """
-    mapped, graph = network.mapped, network.mapped.graph
+    mapping, graph = network.mapping, network.mapping.graph
     tree = tree or tree_into(graph, target)
     if source == target or tree.weight[source] == INFINITE:
         least, nothing = 0.0 if source == target else np.inf, np.empty(0, np.int32)
@@ -103,8 +103,8 @@ def find_replacements(
     detours = detours._replace(weight=detours.weight[parts], last=detours.last[parts])
     found = Replacements(
         closed,
-        detour_costs(graph, path, detours) / 10.0**mapped.decimals,
-        float(mapped.in_user_units(tree.cost[source])),
+        detour_costs(graph, path, detours) / 10.0**mapping.decimals,
+        float(mapping.in_user_units(tree.cost[source])),
         path.arcs,
         lambda: detour_forest(graph, path, detours),
     )
@@ -143,14 +143,14 @@ def replacement_paths(
     source, target = graph_ends(network, origin, destination)
     if not isinstance(avoid, str) or avoid not in ("link", "node"):
         raise InputError(f"avoid is {avoid!r}. Set it to 'link' or 'node'.")
-    epsilon = number("epsilon", epsilon, least=0, most=1)
+    epsilon = check_float("epsilon", epsilon, least=0, most=1)
     found = find_replacements(network, source, target, avoid=avoid, epsilon=epsilon)
     ids = network.directions.link_ids if avoid == "link" else network.nodes
     extra = np.maximum(found.cost - found.least, 0)
     frame = pd.DataFrame({"avoided": ids[found.closed], "cost": found.cost, "extra_cost": extra})
     if avoid == "link":
-        ways = network.mapped.direction[found.arcs]
+        ways = network.mapping.direction[found.arcs]
         ways = ways[ways != NONE]
         own = np.bincount(network.directions.link[ways], network.cost[ways])
         frame["vickrey_price"] = extra + own[found.closed]
-    return frame.assign(links=spelled(network, found.routes()))
+    return frame.assign(links=arcs_to_link_ids(network, found.routes()))

@@ -22,7 +22,7 @@ class Bullets(NamedTuple):
     items: Sequence[str]
 
 
-class Picture(NamedTuple):
+class FigureBlock(NamedTuple):
     draw: Callable[[Axes], object]
     """If it returns text, that is added to the caption."""
     caption: str
@@ -30,7 +30,7 @@ class Picture(NamedTuple):
     """In inches; the page's text is 6.5 wide."""
 
 
-class Grid(NamedTuple):
+class TableBlock(NamedTuple):
     """A table. Rows past ``most_rows`` are left to the workbook, and the caption says so."""
 
     frame: pd.DataFrame
@@ -40,7 +40,7 @@ class Grid(NamedTuple):
     most_rows: int = 400
 
 
-Block = str | Heading | Bullets | Picture | Grid
+Block = str | Heading | Bullets | FigureBlock | TableBlock
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Chapter:
         self.summary[name] = self.sheets[name] = frame
 
 
-def spell(value: Any, spec: str = "") -> str:
+def format_number(value: Any, spec: str = "") -> str:
     """Format a figure, with a dash for a missing one and a true minus sign."""
     if pd.isna(value):
         return MISSING
@@ -68,14 +68,14 @@ def spell(value: Any, spec: str = "") -> str:
     return format(value, spec).replace("-", "−") if spec else str(value)
 
 
-def plain(value: Any) -> Any:
+def to_json_value(value: Any) -> Any:
     """Return the value in JSON's own types. What is missing or infinite becomes null."""
     if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
+        return to_json_value(value.to_dict("records"))
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [to_json_value(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
@@ -103,4 +103,4 @@ class Report:
         figures = {
             key: value for chapter in self.chapters for key, value in chapter.summary.items()
         }
-        return dict(plain({**about, "findings": self.findings, **figures}))
+        return dict(to_json_value({**about, "findings": self.findings, **figures}))

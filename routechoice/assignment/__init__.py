@@ -1,0 +1,1 @@
+"""Loads the demand on routes and links."""

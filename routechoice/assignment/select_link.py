@@ -1,0 +1,113 @@
+"""Select link: who uses a link, and where else they drive."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..choicesets.survey_routes import route_station_incidence
+from ..errors import InputError, pluralise
+from ..models.route_choice import RouteProbabilities
+from ..network.link_sets import Links, LinkSet, first_directions, name_links
+from ..network.network import Network
+from ..search.arrays import F64, I64, Flags
+from ..search.loading import load
+from .route_loading import RouteLoading
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """Those who use some links: their ``trips``, ``pairs``, ``routes`` and ``links``."""
+
+    loading: RouteLoading
+    named: LinkSet
+    needed: int
+    """How many of the links a route must use."""
+
+    def __repr__(self) -> str:
+        trips = f"{self.trips:,.6g} {self.loading.unit}"
+        return f"<Selection: {trips} of {pluralise(len(self.pairs), 'pair')}>"
+
+    def _selected(self) -> Iterator[tuple[RouteProbabilities, F64, Flags]]:
+        for part, trips in self.loading.loaded():
+            used = np.diff(
+                route_station_incidence(part.routes.forest, self.named.directions).indptr
+            )
+            yield part, trips, (used >= self.needed) & (trips > 0)
+
+    @cached_property
+    def _totals(self) -> tuple[F64, I64, F64]:
+        """The flow of each direction, and the pairs' keys and trips."""
+        flow = np.zeros(len(self.loading.scenario.network.directions))
+        keys, through = [np.empty(0, np.int64)], [np.empty(0)]
+        for part, trips, is_selected in self._selected():
+            flow += load(part.routes.forest, trips * is_selected, len(flow))
+            by_pair = np.add.reduceat(trips * is_selected, part.routes.route_offsets[:-1])
+            keys.append(part.routes.od_keys[by_pair > 0])
+            through.append(by_pair[by_pair > 0])
+        return flow, np.concatenate(keys), np.concatenate(through)
+
+    @property
+    def flow(self) -> F64:
+        return self._totals[0]
+
+    @property
+    def trips(self) -> float:
+        """Their number, each counted once."""
+        return float(self._totals[2].sum())
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """``origin``, ``destination``, ``trips``, and their ``share`` of the pair's: most first."""
+        _, keys, trips = self._totals
+        frame = self.loading.scenario.network.directions.pair_frame(keys)
+        frame = frame.assign(trips=trips, share=trips / self.loading.od_matrix.of(keys))
+        return frame.iloc[np.lexsort((keys, -trips))].reset_index(drop=True)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """Their ``flow`` on every direction of the network."""
+        return self.loading.scenario.network.directions.to_frame().assign(flow=self.flow)
+
+    @property
+    def routes(self) -> pd.DataFrame:
+        """Their rows of the table of routes, with ``probability`` and ``trips``."""
+        return self.route_flows()
+
+    def route_flows(self, *, links: bool = True, most: int | None = None) -> pd.DataFrame:
+        """Return the ``most`` busiest of their routes, or all of them, busiest first."""
+        frames = []
+        for part, trips, is_selected in self._selected():
+            kept = np.flatnonzero(is_selected)
+            kept = np.sort(kept[np.argsort(-trips[kept], kind="stable")[:most]])
+            frames.append(part.to_frame(trips, kept, links))
+        routes = pd.concat(frames or [self.loading.route_flows(links=links)])
+        return routes.sort_values("trips", ascending=False, kind="stable", ignore_index=True)[:most]
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return ``links``, with each direction's line."""
+        return self.loading.scenario.network.with_lines(self.links)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each link as wide as their flow on it."""
+        from ..plotting.flow_maps import plot_link_flows
+
+        network = self.loading.scenario.network
+        selected = first_directions(self.named.directions)
+        return plot_link_flows(network, self.flow, ax, unit=self.loading.unit, selected=selected)
+
+
+def read_selection(network: Network, link_id: Links, match: str = "any") -> LinkSet:
+    if not isinstance(match, str) or match not in ("any", "all"):
+        raise InputError(f"match is {match!r}. Set it to 'any' or 'all'.")
+    named = name_links(link_id, network, "selected links")
+    if len(named.table) == 0:
+        raise InputError("No link is selected. Name at least one.")
+    return named

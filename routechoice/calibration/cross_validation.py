@@ -1,0 +1,140 @@
+"""Trains a recipe for routes and a model on some pairs, and scores it on the others."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..choicesets.choiceset import ChoiceSet
+from ..errors import EstimationError, RouteChoiceWarning
+from ..estimation.fitting import fit_sample
+from ..estimation.maximisation import TermError
+from ..estimation.penalised import fit_penalised
+from ..estimation.sample import Sample
+from ..generation.generator import Generator
+from ..models.fit_result import Fit
+from ..models.inference import Mean
+from ..models.logit import Logit
+from ..models.preference import preference_among
+from ..network.network import Network
+from ..search.arrays import I64
+from ..search.workers import Workers
+from .calibrated import Calibrated
+from .fitted_costs import without_idle_turns
+from .fold_scores import Observations, Predicted
+from .route_pool import Pool, fitted_search, gather, merge
+
+_NOT_ADDITIVE = ("log_cost", "stretch")
+
+
+class Specification(NamedTuple):
+    sources: tuple[Generator, ...]
+    model: Logit
+    spread: float = 0.0
+    searches_again: bool = False
+
+
+class Trained(NamedTuple):
+    generator: Generator
+    fit: Fit
+    routes: ChoiceSet
+
+
+class Trial(NamedTuple):
+    recipe: Specification
+    predicted: Predicted
+    scores: dict[str, Mean]
+    failure: str | None = None
+
+
+def _fit_what_can_be(sample: Sample, model: Logit, ranking: Logit) -> Fit:
+    """Fit the model. A term that these routes leave undetermined keeps its value in the ranking."""
+    while True:
+        try:
+            return fit_sample(sample, model)
+        except TermError as error:
+            stuck = [term for term in error.terms if term in model.free]
+            if not stuck or len(model.free) == 1:
+                raise
+            model = Logit(model.terms, fixed=model.fixed | {stuck[-1]: ranking.fixed[stuck[-1]]})
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidator:
+    """All that trials share. What it keeps of routes does not depend on any observation."""
+
+    network: Network
+    evidence: Observations
+    k: int
+    overlap: float
+    workers: Workers
+    tick: Callable[[], None]
+    """Called after each fold."""
+    _found: dict[Generator, ChoiceSet] = field(default_factory=dict)
+    _pools: dict[tuple[Generator, ...], Pool] = field(default_factory=dict)
+    _samples: dict[tuple[Pool, tuple[str, ...]], Sample] = field(default_factory=dict)
+
+    def _pool(self, sources: tuple[Generator, ...]) -> Pool:
+        keys = self.evidence.od_keys
+        for source in sources:
+            if source not in self._found:
+                searches = [(without_idle_turns(self.network), source)]
+                self._found[source] = gather(self.network, keys, searches, self.workers)
+        if sources not in self._pools:
+            routes = merge([self._found[source] for source in sources], keys)
+            self._pools[sources] = Pool(routes, self.overlap)
+        return self._pools[sources]
+
+    def _learn(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
+        if (pool, model.terms) not in self._samples:
+            self._samples.clear()
+            whole = self.evidence.sample(pool.routes, model.terms, self.evidence.od_keys, near=True)
+            self._samples[pool, model.terms] = whole
+        sample = self._samples[pool, model.terms].of_pairs(keys)
+        if len(sample.od_keys) == 0:
+            raise EstimationError("None of the observed pairs has a route.")
+        return fit_penalised(sample, model, self.network, spread)
+
+    def _search_again(self, pool: Pool, recipe: Specification, keys: I64) -> tuple[Pool, Logit]:
+        terms = [term for term in recipe.model.terms if term not in _NOT_ADDITIVE]
+        terms += [] if "cost" in terms else self.network.cost_terms
+        fixed = {term: value for term, value in recipe.model.fixed.items() if term in terms}
+        model = self._learn(pool, Logit(dict.fromkeys(terms), fixed=fixed), recipe.spread, keys)
+        searches, every = [fitted_search(self.network, model, self.k)], self.evidence.od_keys
+        more = gather(self.network, every, searches, self.workers)
+        return Pool(merge([pool.routes, more], every), self.overlap), model
+
+    def train(self, recipe: Specification, keys: I64) -> Trained:
+        """Learn from the observations of these pairs alone, and give routes to all pairs."""
+        (sources, model, spread, _), searching = recipe, None
+        pool = self._pool(sources)
+        if recipe.searches_again:
+            pool, searching = self._search_again(pool, recipe, keys)
+        ranking = self._learn(pool, model, spread, keys)
+        routes = pool.best(ranking, self.k)
+        if (learned := preference_among(ranking.terms)) is not None:
+            model = Logit(model.terms, fixed=model.fixed | {learned: 1.0})
+        sample = self.evidence.sample(routes, model.terms, keys, near=False)
+        fit = _fit_what_can_be(sample, model, ranking)
+        if "trips" in self.evidence.on and (trips := self.evidence.trips) is not None:
+            fit = replace(fit, trips_left_out=int(np.isin(trips.od_keys, keys).sum()) - fit.trips)
+        is_plain = len(sources) == 1 and (sources[0].settings().get("k") or np.inf) <= self.k
+        # Alone, a generator would search with the turns that the pool's search left out.
+        if is_plain and searching is None and without_idle_turns(self.network) is self.network:
+            return Trained(sources[0], fit, routes)
+        return Trained(Calibrated(self.k, self.overlap, sources, ranking, searching), fit, routes)
+
+    def cross_validate(self, recipe: Specification, folds: list[I64]) -> Trial:
+        evidence, predicted = self.evidence, self.evidence.blank()
+        for held in folds:
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", RouteChoiceWarning)  # the last fit repeats them
+                    _, fit, routes = self.train(recipe, np.setdiff1d(evidence.od_keys, held))
+                    evidence.predict(predicted, routes, fit, held)
+            except EstimationError as error:
+                return Trial(recipe, predicted, {}, str(error))
+            self.tick()
+        return Trial(recipe, predicted, evidence.scores(predicted, routes, self.overlap))

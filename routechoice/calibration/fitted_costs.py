@@ -1,0 +1,73 @@
+"""A network that costs what a fitted model says its links and turns cost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..models.logit import Logit
+from ..models.preference import LinkPreference
+from ..models.terms import turn_table
+from ..network.angles import TURN_KINDS
+from ..network.network import Network
+from ..network.turns import Turns, possible_turns, u_turn_bans
+from ..search.arrays import F64
+
+# However favoured a link is, it keeps this share of its cost, as a search needs costs above zero.
+_LEAST_SHARE = 0.1
+_DECIMALS = 9
+
+
+def binding_turns(network: Network) -> Turns | None:
+    """Return the turns, unless they only give angles. A search is several times faster without."""
+    turns = network.turns
+    if turns is not None and (turns.banned.any() or turns.penalty.any() or turns.banned_paths):
+        return turns
+    return None
+
+
+def without_idle_turns(network: Network) -> Network:
+    """Return the network with only the turns that bear on a search."""
+    return network if binding_turns(network) is network.turns else replace(network, turns=None)
+
+
+def _turn_terms(model: Logit, network: Network) -> list[str]:
+    return [term for term in model.terms if term in TURN_KINDS and not network.table.has(term)]
+
+
+def _link_costs(network: Network, model: Logit) -> tuple[F64, float]:
+    """Return each direction's disutility, and the mean disutility of a unit of the true cost."""
+    base, favour = np.zeros((2, len(network.cost)))
+    summed = {"cost": network.cost, "link_count": np.ones_like(base)}
+    for term in model.terms:
+        if isinstance(term, LinkPreference):
+            favour = model.fixed[term] * term.utilities(network.directions)
+        else:
+            values = network.values(term) if network.table.has(term) else summed.get(term, 0.0)
+            base -= model.fixed[term] * values
+    if base.sum() <= 0:  # the model prefers no route to a longer one
+        base = network.cost
+    rate = base.sum() / (network.cost.sum() or 1.0)
+    return np.maximum(base - favour, _LEAST_SHARE * rate * network.cost), rate
+
+
+def _turn_costs(network: Network, model: Logit, rate: float) -> Turns:
+    before, after = possible_turns(network.directions)
+    penalty, is_banned = np.zeros(len(before)), np.zeros(len(before), np.bool_)
+    for kind in _turn_terms(model, network):
+        penalty -= min(model.fixed[kind], 0) * turn_table(network, kind)
+    paths: tuple[tuple[int, ...], ...] = ()
+    if (turns := binding_turns(network)) is not None:
+        listed, paths = turns.find(before, after), turns.banned_paths
+        penalty += rate * np.append(turns.penalty, 0.0)[listed]
+        is_banned = np.append(turns.banned, False)[listed]
+    return Turns(before, after, is_banned, penalty.round(_DECIMALS), penalty * np.nan, paths)
+
+
+def fitted_network(network: Network, model: Logit) -> Network:
+    """Cost a network by a model's terms that add up along a route. Its bans hold as they did.
+
+    U-turns are banned too, as they would fill a set with trips up a side road and back.
+    """
+    cost, rate = _link_costs(network, model)
+    turns = u_turn_bans(network.directions).over(_turn_costs(network, model, rate))
+    return replace(network, cost=cost.round(_DECIMALS), turns=turns)

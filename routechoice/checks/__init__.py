@@ -1,5 +1,0 @@
-"""``routechoice check``: all that would spoil a study, found before anything is computed."""
-
-from .inputs import check
-
-__all__ = ["check"]

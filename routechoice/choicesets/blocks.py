@@ -1,0 +1,104 @@
+"""A block as the bytes of two Parquet files.
+
+The *table* has a row per route with its links spelled out, for any program to read. The *forest*
+has the same routes with each shared step held once, which is far smaller and quicker to read.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..network.directed_links import DirectedLinks
+from ..search.arrays import I64, offsets, owned
+from ..search.forest import Forest
+from .bounds import Settings
+from .choiceset import ChoiceSet
+from .parquet import ROUTE_KEY, write_table
+
+
+class Encoded(NamedTuple):
+    table: bytes
+    forest: bytes
+
+
+def _pack(arrays: Mapping[str, Any]) -> bytes:
+    """Write arrays of different lengths as the lists of a table's only row."""
+    lists = {
+        name: pa.LargeListArray.from_arrays([0, len(array)], pa.array(array))
+        for name, array in arrays.items()
+    }
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table(lists), sink, compression="zstd", use_dictionary=False)
+    return bytes(sink.getvalue())
+
+
+def _unpack(content: bytes, *names: str) -> list[pa.Array]:
+    table = pq.ParquetFile(pa.BufferReader(content)).read(list(names), use_threads=False)
+    return [table[name][0].values for name in names]
+
+
+def encode_directions(directions: DirectedLinks) -> bytes:
+    ids = {name: getattr(directions, name).to_numpy() for name in ("link_ids", "node_ids")}
+    return _pack({**ids, "link": directions.link, "tail": directions.tail, "head": directions.head})
+
+
+def decode_directions(content: bytes) -> DirectedLinks:
+    link_ids, node_ids, *places = _unpack(content, "link_ids", "node_ids", "link", "tail", "head")
+    ids = pd.Index(link_ids.to_pandas()), pd.Index(node_ids.to_pandas())
+    return DirectedLinks(*ids, *(owned(part.to_numpy(), np.int32) for part in places))
+
+
+def encode(routes: ChoiceSet) -> Encoded:
+    routes, sink = routes.compact(), pa.BufferOutputStream()
+    write_table(sink, [routes.rows()], nodes=False, about={})
+    label, parent, outbound, inbound = routes.forest
+    arrays = {
+        "keys": routes.od_keys,
+        "sizes": np.diff(routes.route_offsets),
+        "unrouted_keys": routes.unrouted_keys,
+        "label": label,
+        "back": np.arange(len(parent), dtype=np.int32) - parent,  # mostly 1, so it packs well
+        "outbound": outbound,
+        "inbound": inbound,
+    }
+    block = Encoded(bytes(sink.getvalue()), _pack(arrays))
+    pa.default_memory_pool().release_unused()  # or Arrow would keep it from the next search
+    return block
+
+
+class Listed(NamedTuple):
+    """The pairs of a block."""
+
+    keys: I64
+    sizes: I64
+    unrouted_keys: I64
+
+
+def decode_pairs(forest: bytes) -> Listed:
+    parts = _unpack(forest, *Listed._fields)
+    return Listed._make(owned(part.to_numpy(), np.int64) for part in parts)
+
+
+def decode(
+    block: Encoded, directions: DirectedLinks, generators: tuple[Settings, ...]
+) -> ChoiceSet:
+    pairs, table = decode_pairs(block.forest), pq.ParquetFile(pa.BufferReader(block.table))
+    names = [name for name in table.schema_arrow.names if name not in (*ROUTE_KEY, "links")]
+    label, back, outbound, inbound = (
+        owned(part.to_numpy(), np.int32)
+        for part in _unpack(block.forest, "label", "back", "outbound", "inbound")
+    )
+    return ChoiceSet(
+        directions=directions,
+        od_keys=pairs.keys,
+        route_offsets=offsets(pairs.sizes),
+        columns=table.read(names, use_threads=False).to_pandas(),
+        forest=Forest(label, np.arange(len(back), dtype=np.int32) - back, outbound, inbound),
+        unrouted_keys=pairs.unrouted_keys,
+        generators=generators,
+        network=None,
+    )

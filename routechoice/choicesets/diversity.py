@@ -1,0 +1,93 @@
+"""Which alternatives really differ?"""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..network.routes import nodes_passed
+from ..search.arrays import F64, I64, groups
+from ..search.forest import as_lists, lengths, select
+from ..search.jaccard import summed_distances
+from ..utils.validation import check_int, check_type
+from .choiceset import ChoiceSet
+
+_LINKS_AT_ONCE = 20_000_000
+_OPTIMALITY_SCORES = ("via_node_share", "local_optimality")
+
+
+def _summed_distances(routes: ChoiceSet, by: str) -> F64:
+    links_before = np.append(0, np.cumsum(lengths(routes.forest)))[routes.route_offsets[:-1]]
+    total = np.zeros(len(routes.od_keys))
+    for pairs in groups(links_before // _LINKS_AT_ONCE):
+        bounds = routes.route_offsets[pairs[0] : pairs[-1] + 2]
+        first, labels = as_lists(select(routes.forest, np.arange(bounds[0], bounds[-1])))
+        if by == "nodes":
+            first, labels = nodes_passed(first, labels, routes.directions)
+        total[pairs] = summed_distances(bounds - bounds[0], first, labels)
+    return total
+
+
+def _ranks(routes: ChoiceSet, score: pd.Series) -> I64:
+    """Return each route's rank within its pair, from 0 for the greatest score."""
+    ranks = score.fillna(0).groupby(routes.pair_of_route).rank(method="first", ascending=False)
+    return ranks.to_numpy(np.int64) - 1
+
+
+def diversity(routes: ChoiceSet, *, by: str = "links") -> pd.DataFrame:
+    """Measure how much the routes of each pair differ.
+
+    The Jaccard distance of two routes is the share of their links that only one of them uses.
+
+    Parameters
+    ----------
+    routes
+        Any choice set.
+    by
+        Whether to compare the routes' ``"links"``, each in its direction, or their ``"nodes"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per pair: ``origin``, ``destination``, the number of ``routes`` and ``diversity``,
+        the mean distance between two of them (NaN for a single route). CVP's routes also get the
+        ``lower_bound`` that follows from their via-node shares; by nodes, only if their network is
+        known and has no turns.
+    """
+    check_type("routes", routes, ChoiceSet, "generate")
+    if not isinstance(by, str) or by not in ("links", "nodes"):
+        raise InputError(f"by is {by!r}. Set it to 'links' or 'nodes'.")
+    frame = routes.pairs
+    couples = (frame["routes"] * (frame["routes"] - 1) / 2).where(frame["routes"] > 1)
+    frame["diversity"] = _summed_distances(routes, by) / couples
+    vias_are_nodes = routes.network is not None and routes.network.turns is None
+    if "via_node_share" in routes.columns and (by == "links" or vias_are_nodes):
+        # Two via-paths are at least the lesser of their shares apart.
+        share = routes.columns["via_node_share"].fillna(0)
+        bounds = np.bincount(routes.pair_of_route, share * _ranks(routes, share), len(frame))
+        frame["lower_bound"] = bounds / couples
+    return frame
+
+
+def most_diverse(routes: ChoiceSet, k: int, *, among: int) -> ChoiceSet:
+    """Keep, for each pair, the ``k`` cheapest of its ``among`` most locally optimal routes.
+
+    Parameters
+    ----------
+    routes
+        CVP's routes, which are ranked by ``via_node_share``, or REVC's, which are ranked by
+        ``local_optimality``.
+    k
+        The most routes for a pair.
+    among
+        At least ``k``. The nearer it is to ``k``, the more diversity counts against cost.
+    """
+    check_type("routes", routes, ChoiceSet, "generate")
+    among = check_int("among", among, least=check_int("k", k))
+    for name in _OPTIMALITY_SCORES:
+        if name in routes.columns and routes.columns[name].notna().all():
+            best = routes.take(np.flatnonzero(_ranks(routes, routes.columns[name]) < among))
+            return best.filter(k=k)
+    raise InputError(
+        "These routes have no common measure of local optimality. Generate them with CVP or REVC "
+        "alone."
+    )

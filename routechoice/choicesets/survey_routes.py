@@ -1,0 +1,104 @@
+"""A survey beside a choice set: which routes of the surveyed pairs pass which stations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..errors import InputError, pluralise, warn
+from ..scenario.scenario import Scenario
+from ..scenario.survey import SurveyCounts
+from ..search.arrays import F64, I64, NONE, Flags
+from ..search.forest import Forest, as_lists, relabel
+from ..utils.validation import check_float, check_type
+from .choiceset import ChoiceSet
+
+
+def route_station_incidence(
+    forest: Forest, watched: "csr_array[np.float64]"
+) -> "csr_array[np.float64]":
+    """Return 1, by route and station, where a route drives a direction that the station watches."""
+    directions = np.arange(watched.shape[0], dtype=np.int32)
+    directions[np.diff(watched.indptr) == 0] = NONE
+    first, driven = as_lists(relabel(forest, directions))
+    drives = csr_array((np.ones(len(driven)), driven, first), (len(first) - 1, len(directions)))
+    passes = csr_array(drives @ watched)
+    passes.data[:] = 1.0
+    passes.sort_indices()
+    return passes
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyRoutes:
+    """The counts of some pairs, and the routes of those among them that have any."""
+
+    counts: SurveyCounts
+    routes: ChoiceSet
+
+    @cached_property
+    def passes(self) -> "csr_array[np.float64]":
+        return route_station_incidence(self.routes.forest, self.counts.station_links)
+
+    @cached_property
+    def pair_of_route(self) -> I64:
+        """Each route's row in the counts."""
+        return np.searchsorted(self.counts.od_keys, self.routes.od_keys)[self.routes.pair_of_route]
+
+    def of_pairs(self, kept: Flags) -> "SurveyRoutes":
+        counts = self.counts.of_pairs(kept)
+        return SurveyRoutes(counts, self.routes.of_pairs(counts.od_keys))
+
+    def by_case(self, reduce: np.ufunc, values: F64) -> F64:
+        """Reduce, by pair and station, the values of the routes that pass. No route gives 0."""
+        route, station = self.passes.nonzero()
+        table = np.zeros(self.counts.seen.shape)
+        case = self.pair_of_route[route] * table.shape[1] + station
+        reduce.at(table.ravel(), case, values[route])
+        return table
+
+    def expected(self, chance: F64) -> F64:
+        """Spread each pair's travellers over the stations, given its chance of passing each."""
+        effort = chance * self.counts.shifts
+        total = effort.sum(axis=1, keepdims=True)
+        share = np.divide(effort, total, out=np.zeros_like(effort), where=total > 0)
+        return np.asarray(share * self.counts.seen.sum(axis=1)[:, None])
+
+
+def well_observed(counts: SurveyCounts, min_shifts: float, min_travellers: float) -> SurveyCounts:
+    """Keep the stations with enough shifts, then the pairs seen often enough at them."""
+    counts = counts.of_stations(counts.shifts >= check_float("min_shifts", min_shifts, least=0))
+    is_busy = counts.seen.sum(axis=1) >= check_float("min_travellers", min_travellers, least=0)
+    counts = counts.of_pairs(is_busy)
+    if 0 in counts.seen.shape:
+        raise InputError(
+            f"No station and pair are left with min_shifts = {min_shifts:g} and min_travellers = "
+            f"{min_travellers:g}. Lower them."
+        )
+    return counts
+
+
+def survey_routes(
+    scenario: Scenario, routes: ChoiceSet, min_shifts: float = 0, min_travellers: float = 0
+) -> SurveyRoutes:
+    """Set the routes beside the counts of their pairs that are ``well_observed``."""
+    check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
+    check_type("routes", routes, ChoiceSet, "generate")
+    if scenario.survey_counts is None:
+        raise InputError("The scenario has no survey. Give it one: Scenario(network, survey=...).")
+    routes, counts = routes.on(scenario.network), scenario.survey_counts
+    searched = np.append(routes.od_keys, routes.unrouted_keys)
+    is_searched = np.isin(counts.od_keys, searched, assume_unique=True)
+    is_searched &= np.isin(counts.od_keys, scenario.od_keys, assume_unique=True)
+    if not is_searched.any():
+        raise InputError(
+            "The routes are for none of the surveyed pairs. Generate them for those pairs."
+        )
+    if not is_searched.all():
+        origin, destination = routes.directions.pair_frame(counts.od_keys[~is_searched]).iloc[0]
+        warn(
+            f"Left out: {pluralise((~is_searched).sum(), 'surveyed pair')} for which no routes "
+            f"were asked, such as {origin} to {destination}."
+        )
+    counts = well_observed(counts.of_pairs(is_searched), min_shifts, min_travellers)
+    return SurveyRoutes(counts, routes.of_pairs(counts.od_keys))

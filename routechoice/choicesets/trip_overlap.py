@@ -1,0 +1,91 @@
+"""Observed trips beside a choice set: which route each one took, and how near the routes come."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, join_names, pluralise, warn
+from ..network.network import Network
+from ..network.routes import route_costs
+from ..scenario.scenario import Scenario
+from ..scenario.trips import ObservedRoutes
+from ..search.arrays import F64, I64, NONE, offsets, ranges
+from ..search.forest import Forest, select, sum_steps
+from ..search.sharing import shared_costs
+from ..search.walking import fingerprints
+from ..utils.validation import check_type
+from .choiceset import ChoiceSet
+
+
+def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[ObservedRoutes, ChoiceSet]:
+    """Return the trips of the pairs for which routes were asked, and those pairs' routes."""
+    check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
+    check_type("routes", routes, ChoiceSet, "generate")
+    if scenario.observed_routes is None:
+        raise InputError("The scenario has no trips. Give it some: Scenario(network, trips=...).")
+    routes, trips = routes.on(scenario.network), scenario.observed_routes
+    searched = np.intersect1d(np.append(routes.od_keys, routes.unrouted_keys), scenario.od_keys)
+    is_searched = np.isin(trips.od_keys, searched)
+    if not is_searched.any():
+        raise InputError("The routes are for none of the trips' pairs. Generate them for those.")
+    if not is_searched.all():
+        warn(
+            f"Left out: {pluralise((~is_searched).sum(), 'trip')} for whose pairs no routes were "
+            f"asked ({join_names(trips.ids[~is_searched])})."
+        )
+    return trips.of_trips(is_searched), routes.of_pairs(np.unique(trips.od_keys[is_searched]))
+
+
+def chosen_routes(trips: ObservedRoutes, routes: ChoiceSet) -> I64:
+    """Return the route that each trip drove, link for link, or ``NONE``."""
+    # The same route has the same pair, so the fingerprints suffice.
+    known, route = np.unique(fingerprints(routes.forest), return_index=True)
+    return np.append(route, NONE)[pd.Index(known).get_indexer(pd.Index(fingerprints(trips.forest)))]
+
+
+def overlap_shares(ones: Forest, low: I64, high: I64, routes: Forest, cost: F64) -> F64:
+    """Return the part of the cost of each of ``ones`` that each route from low to high shares."""
+    shared = shared_costs(ones, routes, low, high, cost)
+    whole = np.repeat(sum_steps(ones, cost[ones.label]), high - low)
+    return np.asarray(np.divide(shared, whole, out=np.zeros_like(shared), where=whole > 0))
+
+
+def _offered(trips: ObservedRoutes, routes: ChoiceSet) -> tuple[I64, I64]:
+    """Return where the routes of each trip's pair begin and end."""
+    low, high = np.searchsorted(routes.od_keys, [trips.od_keys, trips.od_keys + 1])
+    return routes.route_offsets[low], routes.route_offsets[high]
+
+
+def nearest_routes(trips: ObservedRoutes, routes: ChoiceSet) -> I64:
+    """Return the route that differs from each trip by the least cost, or ``NONE``."""
+    (low, high), cost = _offered(trips, routes), routes.known_network().cost
+    route, trip = ranges(low, high - low), np.repeat(np.arange(len(low)), high - low)
+    shared = shared_costs(trips.forest, routes.forest, low, high, cost)
+    differing = sum_steps(routes.forest, cost[routes.forest.label])[route] - 2 * shared
+    nearest = np.append(route[np.lexsort((differing, trip))], NONE)[offsets(high - low)[:-1]]
+    taken = chosen_routes(trips, routes)
+    return np.where((taken == NONE) & (high > low), nearest, taken)
+
+
+def best_overlaps(trips: ObservedRoutes, routes: ChoiceSet) -> F64:
+    """Return the most that one route shares of each trip. Only the very same route gives 1."""
+    low, high = _offered(trips, routes)
+    shares = overlap_shares(trips.forest, low, high, routes.forest, routes.known_network().cost)
+    best = np.zeros(len(low))
+    best[high > low] = np.maximum.reduceat(shares, offsets(high - low)[:-1][high > low])
+    return np.where(chosen_routes(trips, routes) != NONE, 1.0, np.minimum(best, 1 - 1e-8))
+
+
+def as_choice_set(keys: I64, forest: Forest, network: Network) -> ChoiceSet:
+    """Make a set of any routes, given the key of each one's pair."""
+    cost = route_costs(forest, network)
+    order, (pairs, sizes) = np.lexsort((cost, keys)), np.unique(keys, return_counts=True)
+    cost, first = cost[order], offsets(sizes)
+    columns = pd.DataFrame({"cost": cost, "stretch": stretches(cost, first)})
+    forest, none = select(forest, order), np.empty(0, np.int64)
+    return ChoiceSet(network.directions, pairs, first, columns, forest, none, (), network)
+
+
+def stretches(cost: F64, first: I64) -> F64:
+    """Return each cost over the first of its pair."""
+    least = np.repeat(cost[first[:-1]], np.diff(first))
+    return np.asarray(np.divide(cost, least, out=np.where(cost > 0, np.inf, 1.0), where=least > 0))

@@ -1,0 +1,1 @@
+"""Fits a model to observations, by maximum likelihood."""

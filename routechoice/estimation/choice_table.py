@@ -1,0 +1,86 @@
+"""``choice_table``: the trips and their routes, for other estimators."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..choicesets.choiceset import ChoiceSet
+from ..errors import InputError, join_names, pluralise, warn
+from ..models.logit import Logit
+from ..models.terms import term_matrix
+from ..scenario.scenario import Scenario
+from ..search.arrays import NONE
+from ..utils.validation import check_int, check_option
+from .observations import observe_trips
+
+_ABOUT = ["trip_id", "origin", "destination"]
+_OWN = {*_ABOUT, "observation", "route_id", "available", "chosen", "choice"}
+
+
+def _widen(table: pd.DataFrame, terms: list[str]) -> pd.DataFrame:
+    wide = table.pivot(index="observation", columns="route_id", values=[*terms, "available"])
+    wide.columns = wide.columns.map(lambda column: f"{column[0]}_{column[1]}")
+    taken = table[table["chosen"] == 1].rename(columns={"route_id": "choice"})
+    return taken[[*_ABOUT, "observation", "choice"]].join(wide, on="observation").set_index(_ABOUT)
+
+
+def choice_table(
+    scenario: Scenario,
+    routes: ChoiceSet,
+    terms: Logit | Iterable[str],
+    *,
+    form: str = "long",
+    unreproduced: str = "add",
+    max_rows: int = 20_000_000,
+) -> pd.DataFrame:
+    """Return the table that ``fit`` uses for the scenario's trips.
+
+    Every trip has as many alternatives as the largest set. The spare ones are not ``available``,
+    and their terms are 0.
+
+    Parameters
+    ----------
+    terms
+        A ``Logit``, or the names of terms.
+    form
+        ``"long"``, for xlogit, has a row per trip and route: ``trip_id``, ``origin``,
+        ``destination``, ``observation`` (the trip's number), ``route_id``, ``available``,
+        ``chosen`` and the terms. ``"wide"``, for Biogeme, has a row per trip and numbers only:
+        ``observation``, ``choice``, and columns such as ``time_0`` and ``available_0``.
+    unreproduced
+        As for ``fit``.
+    max_rows
+        More trips times alternatives are refused.
+    """
+    check_option("form", form, ("long", "wide"))
+    names = list((terms if isinstance(terms, Logit) else Logit(terms)).terms)
+    if clashes := _OWN.intersection(names):
+        raise InputError(f"The table has its own {join_names(clashes)}. Rename that link column.")
+    trips, routes, taken, _ = observe_trips(scenario, routes, unreproduced)
+    if len(lost := trips.ids[(taken == NONE) & np.isin(trips.od_keys, routes.od_keys)]):
+        warn(
+            f"The table leaves out {pluralise(len(lost), 'unreproduced trip')} "
+            f"({join_names(lost)})."
+        )
+    ids, taken = trips.ids[taken != NONE], taken[taken != NONE]
+    pair = routes.pair_of_route[taken]
+    widest = int(np.diff(routes.route_offsets)[pair].max(initial=1))
+    if len(pair) * widest > check_int("max_rows", max_rows):
+        raise InputError(
+            f"{pluralise(len(pair), 'trip')} with up to {widest:,} routes make more than max_rows "
+            f"= {max_rows:,} rows. Use fewer routes, or raise that limit."
+        )
+    trip, route_id = np.divmod(np.arange(len(pair) * widest), widest)
+    route = routes.route_offsets[pair[trip]] + route_id
+    is_real = route < routes.route_offsets[pair[trip] + 1]
+    table = routes.directions.pair_frame(routes.od_keys[pair[trip]]).assign(
+        observation=trip,
+        route_id=route_id,
+        available=is_real.astype(np.int64),
+        chosen=(route == taken[trip]).astype(np.int64),
+    )
+    table.insert(0, "trip_id", ids[trip])
+    values = np.vstack([term_matrix(routes, names), np.zeros(len(names))])
+    table[list(map(str, names))] = values[np.where(is_real, route, NONE)]
+    return table if form == "long" else _widen(table, list(map(str, names)))

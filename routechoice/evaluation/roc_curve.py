@@ -1,0 +1,125 @@
+"""The ``ROC``: how well scores tell where travellers were seen."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from sklearn import metrics
+
+from ..choicesets.survey_routes import SurveyRoutes
+from ..errors import InputError
+from ..search.arrays import F64, Flags
+from ..utils.validation import check_float, check_int
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def positive_cases(survey: SurveyRoutes, per_100_shifts: float) -> Flags:
+    """Mark, by pair and station, where more travellers were seen than the threshold."""
+    threshold = check_float("per_100_shifts", per_100_shifts, least=0)
+    return np.asarray(
+        100 * survey.counts.seen.toarray() > threshold * survey.counts.shifts * (1 + 1e-12)
+    )
+
+
+def has_both_kinds(is_positive: Flags) -> bool:
+    return bool(is_positive.any() and not is_positive.all())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ROC:
+    """A receiver operating characteristic. A case is a surveyed pair and a station.
+
+    Its public attributes are ``auc``, ``curve`` and ``cases``.
+    """
+
+    survey: SurveyRoutes
+    score: F64
+    """By pair and station."""
+    is_positive: Flags
+
+    def __post_init__(self) -> None:
+        if not has_both_kinds(self.is_positive):
+            kind, remedy = ("every", "Raise") if self.is_positive.any() else ("no", "Lower")
+            raise InputError(
+                f"There is no ROC, as {kind} pair and station has more travellers than "
+                f"per_100_shifts. {remedy} it, or add stations."
+            )
+        # Sums that differ only by rounding must tie.
+        mantissa, exponent = np.frexp(self.score)
+        object.__setattr__(self, "score", np.ldexp(np.rint(mantissa * 2.0**40), exponent - 40))
+
+    def __repr__(self) -> str:
+        return (
+            f"<ROC: AUC {self.auc:.3f}; {self.is_positive.sum():,} of {self.score.size:,} cases "
+            "positive>"
+        )
+
+    @cached_property
+    def auc(self) -> float:
+        """The area under the curve: the chance that a positive case outscores a negative one."""
+        return float(metrics.roc_auc_score(self.is_positive.ravel(), self.score.ravel()))
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The corners of the curve: ``fpr``, ``tpr``, and the least ``score`` called positive."""
+        columns = metrics.roc_curve(self.is_positive.ravel(), self.score.ravel())
+        return pd.DataFrame(dict(zip(("fpr", "tpr", "score"), columns, strict=True)))
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        """A row per pair and station, with ``count``, ``positive`` and ``score``."""
+        counts = self.survey.counts
+        pairs = self.survey.routes.directions.pair_frame(
+            counts.od_keys.repeat(len(counts.stations))
+        )
+        return pairs.assign(
+            station_id=np.tile(counts.stations, len(counts.od_keys)),
+            count=counts.seen.toarray().ravel(),
+            positive=self.is_positive.ravel(),
+            score=self.score.ravel(),
+        )
+
+    def interval(
+        self, level: float = 0.95, *, resamples: int = 1000, seed: int = 0
+    ) -> tuple[float, float]:
+        """Return a percentile interval for the AUC, from a bootstrap of whole pairs."""
+        tail = (1 - check_float("level", level, above=0, most=1)) / 2
+        random, pairs = np.random.default_rng(seed), len(self.score)
+        rank = np.unique(self.score.ravel(), return_inverse=True)[1]
+        pair = np.repeat(np.arange(pairs), self.score.shape[1])
+        # Counting the cases by rank once spares each resample a sort.
+        positives, negatives = (
+            csr_array((np.ones(kind.sum()), (rank[kind], pair[kind])), (rank.max() + 1, pairs))
+            for kind in (self.is_positive.ravel(), ~self.is_positive.ravel())
+        )
+        areas = []
+        for _ in range(check_int("resamples", resamples)):
+            copies = np.bincount(random.integers(pairs, size=pairs), minlength=pairs).astype(float)
+            hits, misses = positives @ copies, negatives @ copies
+            if hits.any() and misses.any():
+                areas.append(
+                    (hits * (np.cumsum(misses) - misses / 2)).sum() / (hits.sum() * misses.sum())
+                )
+        low, high = np.quantile(areas if pairs > 1 and areas else [np.nan], [tail, 1 - tail])
+        return float(low), float(high)
+
+    def plot(self, *, ax: "Axes | None" = None, label: str = "ROC", **style: Any) -> "Axes":
+        """Draw the curve. ``style`` goes to Matplotlib's ``plot``."""
+        from ..plotting.base_map import ROAD, axes_or_new
+
+        ax, curve = axes_or_new(ax, (5, 5)), self.curve
+        ax.plot([0, 1], [0, 1], color=ROAD, linewidth=0.8, zorder=0)
+        ax.plot(curve["fpr"], curve["tpr"], label=f"{label} (AUC {self.auc:.3f})", **style)
+        ax.set(
+            xlabel="False positive rate",
+            ylabel="True positive rate",
+            xlim=(-0.01, 1),
+            ylim=(0, 1.01),
+        )
+        ax.legend(loc="lower right", frameon=False)
+        return ax

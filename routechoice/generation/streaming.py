@@ -1,0 +1,136 @@
+"""Works through a run's blocks, on this machine's threads or on a cluster."""
+
+import socket
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from ..choicesets.blocks import encode, encode_directions
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.folder import DIRECTIONS, Folder
+from ..choicesets.pooling import join_sets
+from ..choicesets.stored_routes import StoredRoutes
+from ..errors import InputError, pluralise
+from ..search.arrays import I64
+from ..search.pairing import STAGE
+from ..search.workers import Workers
+from ..utils.progress import log
+from .cluster import cluster_threads, run_on_cluster
+from .job import Job, too_many_routes
+from .resuming import blocks_left, claim_folder, describe_run, earlier_run
+from .sizing import block_size, tiles
+
+# Fewer pairs than this are quicker to prepare for one by one, on a large network.
+_LEAST_PAIRS_PREPARED = 1_000
+
+
+def check_client(client: object) -> None:
+    distributed = sys.modules.get("distributed")  # whoever has a client has imported it
+    if client is not None and not (distributed and isinstance(client, distributed.Client)):
+        raise InputError(f"client is {client!r}. Pass a dask.distributed.Client.")
+
+
+class _Tally:
+    """Reports the pairs done in the whole run."""
+
+    def __init__(self, workers: Workers, total: int, left: dict[int, I64]) -> None:
+        self.report, self.total = workers.report, total
+        self.done = total - sum(map(len, left.values()))
+        self.show()
+
+    def show(self, more: float = 0) -> None:
+        self.report(STAGE, self.done + int(more), self.total)
+
+    def add(self, keys: I64) -> None:
+        self.done += len(keys)
+        self.show()
+
+
+def _fill_here(
+    job: Job, left: dict[int, I64], folder: Folder, workers: Workers, tally: _Tally
+) -> None:
+    def search(keys: I64) -> ChoiceSet:
+        return job.search(keys, workers, lambda share: tally.show(share * len(keys)))
+
+    def land(number: int, routes: ChoiceSet) -> None:
+        folder.write_block(number, encode(routes))
+
+    # Writing takes one thread, so it goes on while the others search the next block.
+    with ThreadPoolExecutor(1, thread_name_prefix="routechoice-writer") as writer:
+        landing: Future[None] | None = None
+        for number, keys in left.items():
+            routes = search(keys)
+            if landing is not None:
+                landing.result()
+            landing = writer.submit(land, number, routes)
+            del routes
+            if workers.threads == 1:
+                landing.result()
+            tally.add(keys)
+        if landing is not None:
+            landing.result()
+
+
+def _fill(
+    job: Job, left: dict[int, I64], total: int, folder: Folder, workers: Workers, client: Any
+) -> None:
+    if client is not None:
+        job.dry_run(next(iter(left.values())), workers)
+    elif total > _LEAST_PAIRS_PREPARED:
+        job.prepare(workers)
+    tally = _Tally(workers, total, left)
+    if client is None:
+        _fill_here(job, left, folder, workers, tally)
+        return
+    # Under this name, a resumed run replaces the network that a killed one left on the workers.
+    with run_on_cluster(
+        client, job, f"{socket.gethostname()}:{folder.path}", left, encode
+    ) as results:
+        for number, block in results:
+            folder.write_block(number, block)
+            tally.add(left[number])
+
+
+def stream_to_folder(
+    job: Job, keys: I64, path: Path, size: int | None, workers: Workers, client: Any
+) -> ChoiceSet:
+    """Make the blocks that a folder still lacks, and return its routes."""
+    network, run = job.network, describe_run(job, keys)
+    with claim_folder(path):
+        folder = earlier_run(path, run)
+        if folder is not None:
+            size = folder.manifest["block_pairs"]
+        size = size or block_size(job, keys, workers, cluster_threads(client))
+        blocks = tiles(keys, len(network.nodes), size)
+        folder = folder or Folder.begin(path, {**run, "block_pairs": size, "blocks": len(blocks)})
+        left = blocks_left(folder, blocks, workers)
+        log.info("%s: %d of %s left to do", path, len(left), pluralise(len(blocks), "block"))
+        folder.repair(DIRECTIONS, encode_directions(network.directions))
+        if left:
+            _fill(job, left, len(keys), folder, workers, client)
+    return StoredRoutes(folder, network.directions, network)
+
+
+def _without_network(routes: ChoiceSet) -> dict[str, Any]:
+    """Leave out what the client already has."""
+    fields = vars(routes.compact())
+    return {name: fields[name] for name in fields if name not in ("network", "directions")}
+
+
+def gather_from_cluster(
+    job: Job, keys: I64, size: int | None, workers: Workers, client: Any
+) -> ChoiceSet:
+    """Return in memory the routes that a cluster finds."""
+    network, size = job.network, size or block_size(job, keys, workers, cluster_threads(client))
+    blocks = dict(enumerate(tiles(keys, len(network.nodes), size)))
+    job.dry_run(blocks[0], workers)
+    tally, parts, count = _Tally(workers, len(keys), blocks), {}, 0
+    with run_on_cluster(client, job, uuid4().hex, blocks, _without_network) as results:
+        for number, fields in results:
+            parts[number] = ChoiceSet(**fields, directions=network.directions, network=network)
+            if (count := count + len(parts[number])) > job.in_all:
+                raise too_many_routes(job.in_all)
+            tally.add(blocks[number])
+    return join_sets([parts[number] for number in blocks])

@@ -1,0 +1,123 @@
+"""The generators of routes that run by shortest paths through one node: REVC and CVP."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..choicesets.bounds import within
+from ..errors import InputError, join_names
+from ..search.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, Rules, search_cvp
+from ..search.revc import search_revc
+from ..utils.validation import check_bool, check_float, check_int
+from .generator import Batch, Generator, Request, make_batch
+
+_RANKINGS = {
+    "cost": BY_COST,
+    "plateau_share": BY_PLATEAU_SHARE,
+    "via_node_share": BY_VIA_NODE_SHARE,
+}
+
+
+@dataclass(frozen=True)
+class REVC(Generator):
+    """Every locally optimal single-via route, exactly.
+
+    After Fischer (2020), "Locally optimal routes for route choice sets".
+
+    Parameters
+    ----------
+    alpha
+        The least ``local_optimality``, above 0 and at most 1. A route must be a shortest path on
+        each part whose inner links cost less than this share of the whole.
+    beta
+        The greatest ``stretch``: a route's cost over the least cost of its pair.
+    loops
+        Whether to keep routes that pass a node twice or, on a network with turns, a link.
+    """
+
+    alpha: float
+    beta: float
+    loops: bool = field(default=False, kw_only=True)
+    scores: ClassVar[tuple[str, ...]] = ("local_optimality",)
+
+    def __post_init__(self) -> None:
+        self.keep(
+            alpha=check_float("alpha", self.alpha, above=0, most=1),
+            beta=check_float("beta", self.beta, least=1),
+            loops=check_bool("loops", self.loops),
+        )
+
+    def search(self, request: Request) -> Iterator[Batch]:
+        mapping, workers = request.network.mapping, request.workers
+        pairs = mapping.pairs(request.origins, request.destinations)
+        region = mapping.hierarchies.region(pairs, self.beta, workers)
+        for routes in search_revc(
+            region.prepared,
+            region.pairs,
+            alpha=self.alpha,
+            beta=self.beta,
+            loops=self.loops,
+            workers=workers,
+            watch=request.watch,
+        ):
+            batch = make_batch(routes, self.scores, mapping, region.arcs)
+            kept = within(batch.columns["stretch"], most=self.beta)
+            yield batch.take(
+                np.flatnonzero(kept & within(batch.columns["local_optimality"], least=self.alpha))
+            )
+
+
+@dataclass(frozen=True)
+class CVP(Generator):
+    """Cascading via-paths: the best routes that run by shortest paths through one node.
+
+    A route's *plateau* is the run of nodes through any of which it is that route.
+
+    Parameters
+    ----------
+    k
+        The most routes for a pair. ``None`` keeps all that qualify.
+    beta
+        The greatest ``stretch``: a route's cost over the least cost of its pair.
+    min_plateau_share
+        The least share of a route's cost that lies on its plateau.
+    rank_by
+        Which ``k`` are the best: those of least ``"cost"``, or of greatest ``"plateau_share"``
+        or ``"via_node_share"`` (the share of a route's nodes that lie on its plateau).
+    loops
+        Whether to keep routes that pass a node twice or, on a network with turns, a link.
+    """
+
+    k: int | None = 10
+    beta: float = 1.5
+    min_plateau_share: float = 0.0
+    rank_by: str = "cost"
+    loops: bool = field(default=False, kw_only=True)
+    scores: ClassVar[tuple[str, ...]] = ("plateau_share", "via_node_share")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rank_by, str) or self.rank_by not in _RANKINGS:
+            raise InputError(
+                f"rank_by is {self.rank_by!r}. Set it to one of {join_names(map(repr, _RANKINGS))}."
+            )
+        self.keep(
+            k=None if self.k is None else check_int("k", self.k),
+            beta=check_float("beta", self.beta, least=1),
+            min_plateau_share=check_float(
+                "min_plateau_share", self.min_plateau_share, least=0, most=1
+            ),
+            loops=check_bool("loops", self.loops),
+        )
+
+    def search(self, request: Request) -> Iterator[Batch]:
+        mapping = request.network.mapping
+        pairs, nodes = (
+            mapping.pairs(request.origins, request.destinations),
+            mapping.graph.node_count,
+        )
+        most = min(self.k or nodes, nodes)
+        rules = Rules(most, self.beta, self.min_plateau_share, _RANKINGS[self.rank_by], self.loops)
+        for routes in search_cvp(mapping.graph, pairs, rules, request.workers, request.watch):
+            yield make_batch(routes, self.scores, mapping)

@@ -1,0 +1,178 @@
+"""Checks a table of links and makes a ``Network`` of it."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError, pluralise, warn
+from ..network.directed_links import DirectedLinks
+from ..network.network import ENDS, Cost, Network, cost_terms, link_costs
+from ..search.arrays import I32, Flags
+from ..tables.geometry import has_shapes
+from ..tables.node_lists import read_places
+from ..tables.sources import Source
+from ..tables.table import FALSE, TRUE, Table
+from ..utils.ids import Hashes, as_ids, as_text, concat_ids, hash_ids, mix_hashes
+from ..utils.validation import check_bool
+from .lines import oriented, single_lines
+from .raw_network import TurnMaker, check_node_count
+from .turn_table import read_turns
+
+_LIKE_LINK_ID = ("id", "link", "link_no", "no", "edge_id", "arc_id")
+_MEANING_TWO_WAY = {"two_way": TRUE, "bidirectional": TRUE, "one_way": FALSE}
+
+
+def _has_partner(table: Table, link: I32, tail: I32, head: I32) -> Flags:
+    """Mark the rows that share a link id, each being one direction of a two-way road."""
+    rows_of_link = np.bincount(link)
+    shared = np.flatnonzero(rows_of_link[link] > 1)
+    shared = shared[np.argsort(link[shared], kind="stable")]
+    is_repeat = np.diff(link[shared], prepend=-1) == 0
+    second, first = shared[is_repeat], shared[np.flatnonzero(is_repeat) - 1]
+    is_swap = (tail[first] == head[second]) & (head[first] == tail[second])
+    is_swap &= (tail[first] != head[first]) & (rows_of_link[link[second]] == 2)
+    earlier = np.full(len(link), -1)
+    earlier[second[~is_swap]] = first[~is_swap]
+    table.raise_for_rows(
+        earlier >= 0,
+        lambda row: (
+            f"row {table.frame.index[earlier[row]]} has the same link_id. Two rows may "
+            "share one only as the two directions of a road, with swapped ends. Give it its own id."
+        ),
+    )
+    return rows_of_link[link] > 1
+
+
+def _comparable(values: pd.Series) -> pd.Series:
+    if values.dtype == "geometry":
+        return pd.Series(shapely.length(values.to_numpy()))
+    return values.astype(float) if values.dtype.kind in "biuf" else values.map(str)
+
+
+def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I32) -> Hashes:
+    """Tell links apart by their ends and, where they run side by side, by their attributes."""
+    identity = mix_hashes(nodes[np.minimum(tail, head)], nodes[np.maximum(tail, head)])
+    beside = np.flatnonzero(pd.Index(identity).duplicated(keep=False))
+    rows, told = frame.iloc[beside], identity[beside]
+    for name in sorted(set(frame.columns) - set(ENDS), key=str.casefold):
+        told = mix_hashes(told, hash_ids(_comparable(rows[name])))
+    copy = pd.Series(told).groupby([told, tail[beside]]).cumcount()
+    identity[beside] = mix_hashes(told, np.asarray(copy, np.uint64))
+    return identity
+
+
+def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) -> pd.DataFrame:
+    standard = {table.find(name) for name in ENDS}
+    others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
+    frame = pd.DataFrame({**ends, **others}).set_axis(table.frame.index)
+    if not has_shapes(table):
+        return frame
+    lines, column = single_lines(table), table.frame.active_geometry_name
+    if shapely.is_missing(lines).all():
+        return frame.drop(columns=column)
+    frame[column] = gpd.array.from_shapely(oriented(lines, tail, head), table.frame.crs)
+    drawn: pd.DataFrame = gpd.GeoDataFrame(frame, geometry=column)
+    return drawn
+
+
+def _numbered(table: Table) -> Table:
+    """Number the links by row, and warn if another column seems to hold other ids."""
+    numbers = np.arange(1, len(table) + 1)
+    alike = [
+        name
+        for name in filter(table.has, _LIKE_LINK_ID)
+        if as_ids(table.column(name)).tolist() != numbers.tolist()
+    ]
+    table.warn_if_misnamed("link_id", alike, "its links are numbered by row from 1")
+    return table.with_columns(link_id=numbers)
+
+
+def _ends(table: Table) -> pd.Series:
+    """Return all tails and then all heads. Read as one column, an id is spelt alike in both."""
+    ends = concat_ids(*map(table.ids, ENDS[1:]))
+    if ends.dtype == np.int64:
+        return ends
+    return as_ids(concat_ids(*(as_text(table.column(end)) for end in ENDS[1:])))
+
+
+def _warn_if_meant_two_way(table: Table, tail: I32, head: I32) -> None:
+    for name, words in _MEANING_TWO_WAY.items():
+        if table.has(name):
+            is_marked = as_text(table.column(name)).str.casefold().isin(words).to_numpy()
+            there, back = (a.astype(np.int64) << 32 | b for a, b in [(tail, head), (head, tail)])
+            if lacking := (~np.isin(back[is_marked], there)).sum():
+                warn(
+                    f"{table.name}: {table.find(name)!r} marks {pluralise(lacking, 'link')} as "
+                    "two-way, but each row was read as one direction. Set two_way to a column "
+                    "that is true on two-way links."
+                )
+
+
+def build_network(
+    table: Table,
+    *,
+    cost: Cost,
+    two_way: bool | str,
+    zones: Table | None,
+    turns: Source | Table | TurnMaker | None,
+    max_nodes: int,
+    nodes: pd.Series | None = None,
+    ties: Table | None = None,
+) -> Network:
+    """Make a network of a table that has ``from_node``, ``to_node`` and the cost's columns.
+
+    ``nodes`` belong to it even if no link touches them.
+    """
+    has_ids = table.has("link_id")
+    terms = cost_terms(cost)
+    for name in [*ENDS[1:], *terms]:
+        table.column(name, remedy="Add the column, or give its name in columns.")
+    table = (table if has_ids else _numbered(table)).about("link_id").without_rows_set_aside()
+    count = len(table)
+    if count == 0:
+        raise InputError(f"{table.name} has no links. Add rows below its column names.")
+    named = [_ends(table)] + ([] if nodes is None or nodes.empty else [nodes])
+    ends, node_ids = pd.factorize(concat_ids(*named), sort=True)
+    check_node_count(len(node_ids), max_nodes, table.name)
+    tail, head = ends[: 2 * count].astype(np.int32).reshape(2, count)
+    codes, link_ids = pd.factorize(table.ids("link_id"), sort=True)
+    link, row_cost = codes.astype(np.int32), link_costs(table, terms)
+    is_two_way = (
+        table.flags(two_way) if isinstance(two_way, str) else check_bool("two_way", two_way)
+    )
+    if two_way is False:
+        _warn_if_meant_two_way(table, tail, head)
+    back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
+    row = np.concatenate([np.arange(count), back]).astype(np.int32)
+    directions = DirectedLinks(
+        link_ids, node_ids, link[row], np.append(tail, head[back]), np.append(head, tail[back])
+    )
+
+    keys = dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
+    frame = _typed_frame(table, keys, tail, head)
+    if has_ids:
+        identity = hash_ids(link_ids)[link]
+    else:
+        identity = _identity_without_ids(frame, hash_ids(node_ids), tail, head)
+    is_zone = np.zeros(len(node_ids), np.bool_)
+    if zones is not None:
+        is_zone[read_places(zones, "zone", node_ids, table.name)] = True
+    if callable(turns):
+        listed = turns(directions)
+    else:
+        listed = None if turns is None else read_turns(turns, directions, table.name)
+    return Network(
+        table=replace(table, frame=frame, subject="link_id"),
+        cost_terms=terms,
+        directions=directions,
+        row=row,
+        is_reversed=np.arange(len(row)) >= count,
+        cost=row_cost[row],
+        identity=identity[row],
+        is_zone=is_zone,
+        turns=listed,
+        zone_ties=ties,
+    )

@@ -1,0 +1,153 @@
+"""``read_network``."""
+
+from collections.abc import Mapping
+
+from ..errors import InputError, join_names, warn
+from ..network.directed_links import DirectedLinks
+from ..network.network import Cost, Network, cost_terms
+from ..network.snapping import Snapper
+from ..network.turns import Turns, u_turn_bans
+from ..tables.archives import MAX_UNPACKED_MB, File, FileOptions
+from ..tables.geometry import Crs, coordinate_system, has_shapes
+from ..tables.node_lists import (
+    NODE_COLUMNS,
+    Places,
+    find_id_column,
+    id_column,
+    id_columns,
+    place_table,
+    zone_ties,
+)
+from ..tables.sources import Source, read_table
+from ..tables.table import Table
+from ..utils.geodesy import is_on_earth
+from ..utils.validation import check_bool, check_float, check_int
+from .graphs import Graph
+from .lines import with_straight_lines
+from .link_table import build_network
+from .network_formats import read_raw_network, with_length
+from .raw_network import RawNetwork, ReadOptions, TurnMaker
+from .turn_table import read_turns
+
+_FAR_ZONE = 500.0  # metres
+
+
+def _all_turns(roads: RawNetwork, given: Source | File | None, u_turns: bool | None) -> TurnMaker:
+    """The user's table goes before the format's own turns, and both before a ban on U-turns."""
+
+    def make(directions: DirectedLinks) -> Turns | None:
+        turns = roads.turns(directions) if roads.turns else None
+        if given is not None:
+            listed = read_turns(given, directions, roads.table.name)
+            turns = listed if turns is None else listed.over(turns)
+        if turns is not None and u_turns is False:
+            return u_turn_bans(directions).over(turns)
+        return turns
+
+    return make
+
+
+def _warn_if_elsewhere(zones: Table, network: Network) -> None:
+    """Zones are found by id. Where they have shapes too, these show if the ids are not nodes."""
+    is_placed = has_shapes(zones) and is_on_earth(zones.frame.crs) and is_on_earth(network.crs)
+    if not is_placed or find_id_column(zones, NODE_COLUMNS):
+        return
+    column = id_column(zones, id_columns("zone"))
+    node = zones.lookup(column, network.nodes, "a node")
+    if (is_far := Snapper(network, _FAR_ZONE).distances(zones, node) > _FAR_ZONE).any():
+        warn(
+            f"{zones.name}: its ids were taken as nodes, but these lie over {_FAR_ZONE:g} m from "
+            f"their shapes: {join_names(zones.ids(column)[is_far])}. To find the nodes by "
+            "coordinates, give the table to the scenario as places instead."
+        )
+
+
+def read_network(
+    source: Source | Graph,
+    *,
+    cost: Cost,
+    two_way: bool | str = False,
+    zones: Places | None = None,
+    turns: Source | None = None,
+    u_turns: bool | None = None,
+    nodes: Source | None = None,
+    columns: Mapping[str, str] | None = None,
+    crs: Crs | None = None,
+    mode: str | None = None,
+    join_within: float = 0.0,
+    max_nodes: int = 30_000_000,
+    encoding: str | None = None,
+    max_unpacked_mb: float = MAX_UNPACKED_MB,
+) -> Network:
+    """Read a road network.
+
+    Parameters
+    ----------
+    source
+        A path or frame with a row per link: ``from_node``, ``to_node``, any attributes and,
+        optionally, ``link_id`` and geometry. Without ``link_id``, links are numbered by row from 1.
+        Lines with no node columns get their nodes from their ends. It may also be a GMNS folder,
+        an AequilibraE project, a TNTP, DIMACS or OpenStreetMap file, or a networkx graph.
+    cost
+        The column that routes keep low, or a mapping of columns to weights.
+    two_way
+        Whether links can also be driven from ``to_node`` to ``from_node``, or a column that says
+        so. A format that states its directions needs neither.
+    zones
+        The nodes at which routes may start and end but which they never pass: ids, or a table.
+        They take the place of a format's own zones. Where the table has a ``zone_id`` beside
+        each ``node_id``, a scenario's tables may name zones by that.
+    turns
+        A table of ``from_link``, ``to_link`` and any of ``banned``, ``penalty`` and ``angle``.
+        It is laid over a format's own turns.
+    u_turns
+        In a network with turns, ``False`` bans every turn straight back to the last node, and
+        ``True`` allows those that OpenStreetMap does not ban.
+    nodes
+        A table of ``node_id`` and coordinates, between which links with no line are drawn.
+    columns
+        The source's own names for standard columns, such as ``{"from_node": "A", "to_node": "B"}``.
+    crs
+        The coordinate system, such as ``"EPSG:4326"``, of a source that does not state it.
+    mode
+        Whose links to keep: a use in GMNS, or a mode's letter in AequilibraE. By default, cars.
+    join_within
+        Where nodes come from the ends of lines, ends within this many metres become one node.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
+    max_nodes, max_unpacked_mb
+        A larger network, or a compressed file that holds more, is refused.
+    """
+    files = FileOptions(encoding, max_unpacked_mb)
+    if not isinstance(mode, str | None):
+        raise InputError(f"mode is {mode!r}. Set it to a name such as 'truck', or leave it out.")
+    wanted = ReadOptions(
+        cost_terms(cost),
+        coordinate_system(crs),
+        mode,
+        check_int("max_nodes", max_nodes),
+        None if u_turns is None else check_bool("u_turns", u_turns),
+    )
+    reach = check_float("join_within", join_within, least=0)
+    roads = read_raw_network(files.applied(source), wanted, columns, reach)
+    if mode is not None and not roads.has_modes:
+        raise InputError(f"mode is {mode!r}, but {roads.table.name} has no modes. Leave it out.")
+    table = roads.table
+    if nodes is not None:
+        points = read_table(files.applied(nodes), "nodes", (), ["node_id", "x", "y"])
+        table = with_straight_lines(table, points, wanted.crs)
+    listed = roads.zones if zones is None else files.applied(zones)
+    zone_table = None if listed is None else place_table(listed, "zone")
+    network = build_network(
+        with_length(table) if "length" in wanted.cost else table,
+        cost=cost,
+        two_way=roads.two_way if two_way is False else two_way,
+        zones=zone_table,
+        turns=_all_turns(roads, files.applied(turns), wanted.u_turns),
+        max_nodes=wanted.max_nodes,
+        nodes=roads.nodes,
+        ties=(zone_table and zone_ties(zone_table)) or roads.ties,
+    )
+    if zone_table:
+        _warn_if_elsewhere(zone_table, network)
+    return network

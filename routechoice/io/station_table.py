@@ -1,0 +1,82 @@
+"""The table of stations."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..search.arrays import F64
+from ..tables.geometry import COORDINATE_COLUMNS, has_shapes, shapes_of, with_points, with_shapes
+from ..tables.table import Table
+from ..utils.ids import as_text
+
+STATION_COLUMNS = ("station_id", "link_id", "from_node", "shifts", "bearing", *COORDINATE_COLUMNS)
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: str(22.5 * place) for place, point in enumerate(_POINTS.split())}
+
+
+def _shifts(table: Table, station: pd.Series) -> pd.Series:
+    table.warn_if_misnamed("shifts", ["shift", "n_shifts", "num_shifts"], "each station has one")
+    given = pd.Series(table.numbers("shifts", default=np.nan))
+    table.raise_for_rows(given <= 0, "shifts must be above 0. Correct it, or remove the station.")
+    shifts = given.groupby(station).transform("first")
+    table.raise_for_rows(
+        given.notna() & (given != shifts),
+        "an earlier row gives this station other shifts. Give all its rows the same number.",
+    )
+    table.raise_for_rows(
+        shifts.isna() & bool(given.notna().any()),
+        "shifts is empty, though other stations have it. Fill it in.",
+    )
+    return shifts.fillna(1.0)
+
+
+def _bearings(table: Table) -> F64:
+    """Return degrees clockwise from north, from such cells as 45, 45°, NE and northbound."""
+    text = as_text(table.column("bearing")).str.rstrip("° ")
+    point = text.str.lower().str.replace(r"orth|outh|ast|est|bound|b$|[ -]", "", regex=True)
+    table.raise_for_rows(
+        point.isin(["both", "all"]), "bearing names no heading. Leave it empty for both directions."
+    )
+    degrees = table.with_columns(bearing=point.map(_COMPASS).astype("str").fillna(text))
+    bearing = degrees.numbers("bearing", default=np.nan)
+    table.raise_for_rows(
+        np.abs(bearing) > 360, "bearing is over 360. Give degrees clockwise from north."
+    )
+    return bearing
+
+
+def checked_stations(table: Table) -> Table:
+    """Return the standard columns and any others. Coordinates are kept where a link is unnamed."""
+    table = table.about("station_id")
+    if len(table) == 0:
+        raise InputError(f"{table.name} has no stations. Add rows below its column names.")
+    is_unnamed = not table.has("link_id") or table.is_blank("link_id").any()
+    placed = with_points(table, None) if is_unnamed or table.has("bearing") else None
+    placed = placed if placed is not None and has_shapes(placed) else None
+    if placed is not None and not table.has("link_id"):
+        table = table.with_columns(link_id=None)
+    station = table.ids("station_id")
+    columns = {"station_id": station, "link_id": table.ids("link_id", optional=placed is not None)}
+    if table.has("from_node"):
+        columns["from_node"] = table.ids("from_node", optional=True)
+    columns["shifts"] = _shifts(table, station)
+    if not table.has("from_node"):
+        alike = ["direction", "dir", "heading"]
+        table.warn_if_misnamed("bearing", alike, "stations count both directions")
+    if table.has("bearing"):
+        columns["bearing"] = pd.Series(_bearings(table))
+    if table.has("from_node"):
+        has_bearing = columns["bearing"].notna() if "bearing" in columns else False
+        table.raise_for_rows(
+            columns["from_node"].notna() & (columns["link_id"].isna() | has_bearing),
+            "from_node needs a link_id, and takes the place of a bearing. Give one or the other.",
+        )
+    standard = set(map(table.find, STATION_COLUMNS[:5]))
+    if has_shapes(table):
+        standard.add(str(table.frame.active_geometry_name))
+    others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
+    frame = pd.DataFrame({**columns, **others}).set_axis(table.frame.index)
+    stations = Table(frame, table.name, subject="station_id")
+    return (
+        stations if placed is None else with_shapes(stations, shapes_of(placed), placed.frame.crs)
+    )

@@ -1,0 +1,86 @@
+"""``read_survey``: the stations, and who was counted at them."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ..errors import InputError, warn
+from ..scenario.survey import LIKE_EXPANSION, Survey
+from ..tables.archives import MAX_UNPACKED_MB, FileOptions
+from ..tables.sources import Source, read_table
+from ..tables.table import Table
+from .station_table import STATION_COLUMNS, checked_stations
+
+_LIKE_COUNT = (
+    "counts",
+    "n",
+    "number",
+    "total",
+    "travellers",
+    "travelers",
+    "trips",
+    "vehicles",
+    "volume",
+)
+
+
+def _warn_if_counts_are_unread(table: Table, cases: list[str]) -> None:
+    """Interviews repeat their pair and station. Rows that never do may hold counts."""
+    alike, names = list(_LIKE_COUNT), [str(table.find(name)) for name in cases]
+    if not table.has("count") and not table.frame.duplicated(names).any():
+        others = [name for name in table.frame.columns if name not in names]
+        alike += [name for name in others if table.typed(name).dtype.kind in "iuf"]
+    table.warn_if_misnamed("count", alike, "each row is one interview")
+
+
+def read_survey(
+    source: Source,
+    *,
+    stations: Source,
+    columns: Mapping[str, str] | None = None,
+    station_columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    max_unpacked_mb: float = MAX_UNPACKED_MB,
+) -> Survey:
+    """Read a roadside survey.
+
+    Parameters
+    ----------
+    source
+        A path or frame with ``origin``, ``destination``, ``station_id`` and ``count``. Without
+        ``count``, a row is one interview. Rows for the same pair and station are added up.
+    stations
+        A path or frame with ``station_id``, ``link_id`` and, optionally, ``shifts`` and
+        ``from_node``: the end at which the counted traffic enters the link. Coordinates may take
+        the place of ``link_id``, and a compass ``bearing`` that of ``from_node``.
+    columns, station_columns
+        Each table's own names for standard columns, such as ``{"count": "vehicles"}``.
+    encoding
+        The code page, such as ``"cp1250"``, of any text file that is not Unicode.
+    max_unpacked_mb
+        A compressed file that holds more is refused.
+    """
+    files = FileOptions(encoding, max_unpacked_mb)
+    file, station_file = files.applied(source), files.applied(stations)
+    station_table = checked_stations(
+        read_table(
+            station_file, "stations", ["station_id"], STATION_COLUMNS, columns=station_columns
+        )
+    )
+    required = ["origin", "destination", "station_id"]
+    table = read_table(file, "survey", required, ["count"], columns=columns)
+    if len(table) == 0:
+        raise InputError(f"{table.name} has no observations. Add rows below its column names.")
+    _warn_if_counts_are_unread(table, required)
+    if found := next(filter(None, map(table.find, ["expansion", *LIKE_EXPANSION[:2]])), None):
+        warn(f"{table.name}: {found!r} is not used. Give the stations a column expansion.")
+    known = pd.Index(station_table.frame["station_id"].unique())
+    frame = pd.DataFrame(
+        {
+            "origin": table.ids("origin"),
+            "destination": table.ids("destination"),
+            "station_id": known[table.lookup("station_id", known, f"in {station_table.name}")],
+            "count": table.numbers("count", least=0) if table.has("count") else 1.0,
+        }
+    )
+    return Survey(Table(frame.set_axis(table.frame.index), table.name), station_table)

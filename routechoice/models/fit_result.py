@@ -1,0 +1,251 @@
+"""The ``Fit``, and applying a model to routes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Field
+from scipy import stats
+
+from ..choicesets.choiceset import ChoiceSet
+from ..errors import InputError, join_names
+from ..search.arrays import F64
+from ..tables.versioned_json import save_json
+from ..utils.validation import check_float, check_type
+from .inference import Test, check_names, coefficient_ratio, restrictions, t_half_width, wald
+from .logit import EXTRAS, Logit, logit_probabilities
+from .preference import preference_among
+from .terms import term_matrix
+
+FORMAT = 1
+
+
+class FitFacts(BaseModel):
+    """What a saved fit holds besides its model and its estimates."""
+
+    llf: float
+    nobs: Annotated[float, Field(gt=0)]
+    pair_count: int
+    df_resid: Annotated[int, Field(gt=0)]
+    on: tuple[Literal["survey", "trips"], ...]
+    counts: str
+    trips: int
+    trips_added: int
+    trips_left_out: int
+    fingerprint: str
+
+
+def describe_model(model: Logit) -> dict[str, Any]:
+    learned = preference_among(model.terms)
+    return {
+        "terms": list(map(str, model.terms)),
+        "fixed": {str(name): value for name, value in model.fixed.items()},
+        "link_preferences": None if learned is None else learned.table.to_dict("list"),
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, as ``fit`` returns it. Its names are those of statsmodels."""
+
+    model: Logit
+    params: pd.Series
+    """The coefficient of each term, fixed ones included.
+
+    With a survey, the ``stray`` share follows, and then any ``sampling_rate`` and ``dispersion``.
+    """
+    covariance: pd.DataFrame
+    llf: float
+    """The log-likelihood."""
+    nobs: float
+    """The travellers counted, plus the trips."""
+    pair_count: int
+    df_resid: int
+    """The degrees of freedom of its intervals: with a survey, the telling pairs less one."""
+    on: tuple[str, ...] = ("survey",)
+    counts: str = "shares"
+    trips: int = 0
+    trips_added: int = 0
+    """The trips that no route reproduced, and that were added to their pairs' routes."""
+    trips_left_out: int = 0
+    fingerprint: str = ""
+    """Fits to the same observations on the same routes share it."""
+
+    def __repr__(self) -> str:
+        return f"<Fit: {', '.join(f'{name} {value:.4g}' for name, value in self.params.items())}>"
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance. It is NaN for what was not freely estimated."""
+        return self.covariance.copy()
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors. With a survey, they are clustered by pair."""
+        return pd.Series(np.sqrt(np.diag(self.covariance)), self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return pd.Series(2 * stats.t.sf(self.tvalues.abs(), self.df_resid), self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the lower and upper ends of each interval, in columns 0 and 1."""
+        reach = t_half_width(self.bse, self.df_resid, alpha)
+        ends = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        ends.loc[ends.index.isin(EXTRAS)] = ends.loc[ends.index.isin(EXTRAS)].clip(lower=0)
+        return ends
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether AIC, BIC and likelihood ratios hold: on trips alone, with nothing learned."""
+        return "survey" not in self.on and preference_among(self.model.terms) is None
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, or NaN where it does not hold, as for a survey."""
+        return 2 * len(self.model.free) - 2 * self.llf if self.has_likelihood else np.nan
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, or NaN where it does not hold, as for a survey."""
+        return float(self.aic + (np.log(self.nobs) - 2) * len(self.model.free))
+
+    @property
+    def link_preferences(self) -> pd.DataFrame | None:
+        """Any learned ``utility``, by ``link_id``, ``from_node``, ``to_node``."""
+        term = preference_among(self.model.terms)
+        return None if term is None else term.table.copy()
+
+    def ratio(self, numerator: str, denominator: str, alpha: float = 0.05) -> pd.Series:
+        """Return a ratio of two coefficients, such as the value of time: ``ratio("time", "toll")``.
+
+        It holds ``estimate``, ``std_error`` (by the delta method), ``lower`` and ``upper``.
+        """
+        names = [numerator, denominator]
+        check_names(names, self.model.terms, "terms")
+        is_free = np.isin(names, self.model.free)
+        covariance = np.where(np.outer(is_free, is_free), self.covariance.loc[names, names], 0.0)
+        return coefficient_ratio(self.params[names], covariance, self.df_resid, alpha)
+
+    def wald_test(self, terms: str | Iterable[str] | Mapping[str, float]) -> Test:
+        """Test that these coefficients are all zero, or have the values that they are mapped to.
+
+        Returns an F ``statistic``, its ``pvalue`` and ``df``, the number of coefficients tested.
+        """
+        names = [terms] if isinstance(terms, str) else list(terms)
+        check_names(names or [""], self.model.free, "estimated terms")
+        null = terms if isinstance(terms, Mapping) else dict.fromkeys(names, 0.0)
+        gap = self.params[names].to_numpy() - [check_float(name, null[name]) for name in names]
+        return wald(gap, self.covariance.loc[names, names].to_numpy(), self.df_resid)
+
+    def compare_lr_test(self, restricted: "Fit") -> Test:
+        """Test a special case of this model, fitted to the same trips, by their likelihood ratio.
+
+        Returns a chi-squared ``statistic``, its ``pvalue`` and ``df``.
+        """
+        if not isinstance(restricted, Fit):
+            raise InputError(f"restricted is a {type(restricted).__name__}. Pass what fit returns.")
+        if not (self.has_likelihood and restricted.has_likelihood):
+            raise InputError(
+                "A likelihood-ratio test does not hold for a survey, where one traveller can be "
+                "counted at several stations, nor with learned link preferences. Use wald_test."
+            )
+        if self.fingerprint != restricted.fingerprint:
+            raise InputError("The two fits differ in their trips or routes. Fit both to the same.")
+        df = len(restrictions(self.model, restricted.model))
+        if df == 0:
+            raise InputError(
+                f"{restricted.model} is no special case of {self.model}. Swap the two, or compare "
+                "their AIC."
+            )
+        statistic = max(2 * (self.llf - restricted.llf), 0.0)
+        return Test(statistic, float(stats.chi2.sf(statistic, df)), df)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file that ``load_fit`` reads back."""
+        rows = self.covariance.to_numpy().tolist()
+        content = {
+            "format": FORMAT,
+            "params": self.params.to_dict(),
+            "covariance": [[None if np.isnan(cell) else cell for cell in row] for row in rows],
+            **{name: getattr(self, name) for name in FitFacts.model_fields},
+            **describe_model(self.model),
+        }
+        save_json(content, path)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per coefficient, with its error, its test and its 95% interval."""
+        columns = {
+            "estimate": self.params,
+            "std_error": self.bse,
+            "t": self.tvalues,
+            "p": self.pvalues,
+        }
+        ends = self.conf_int().set_axis(["lower", "upper"], axis=1)
+        return pd.concat([pd.DataFrame(columns), ends], axis=1).rename_axis("term")
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"Pairs": f"{self.pair_count:,}", "Log-likelihood": f"{self.llf:,.2f}"}
+        if "survey" in self.on:
+            facts["Travellers"], facts["Counts"] = f"{self.nobs - self.trips:,.0f}", self.counts
+            facts["Errors"] = "clustered by pair"
+        elif self.has_likelihood:
+            facts["AIC"], facts["BIC"] = f"{self.aic:,.2f}", f"{self.bic:,.2f}"
+        if "trips" in self.on or self.trips_left_out:
+            facts["Trips"], facts["Trips added"] = f"{self.trips:,}", f"{self.trips_added:,}"
+            facts["Trips left out"] = f"{self.trips_left_out:,}"
+        return facts
+
+    def summary(self) -> Any:
+        """Return a statsmodels summary, to print or to show in a notebook."""
+        from statsmodels.iolib.summary2 import Summary
+
+        summary = Summary()
+        summary.add_title("Route choice logit")
+        summary.add_dict({f"{name}:": text for name, text in self._facts().items()})
+        summary.add_df(self.to_frame().rename_axis(None), float_format="%.4g")
+        if self.bse.isna().any():
+            missing = join_names(self.params.index[self.bse.isna()])
+            summary.add_text(f"No error is given for {missing}: fixed, at zero, or too few pairs.")
+        return summary
+
+    def predict(self, routes: ChoiceSet) -> pd.Series:
+        """Return each route's probability within its pair, in the order of ``to_frame``."""
+        check_type("routes", routes, ChoiceSet, "generate")
+        parts = [probabilities(block, self) for block in routes.blocks()]
+        return pd.Series(np.concatenate([np.empty(0), *parts]), name="probability")
+
+
+def _by_term(values: Mapping[Any, float], model: Logit) -> pd.Series:
+    # An index of objects keeps the terms themselves, and so what a learned one carries.
+    return pd.Series([values[term] for term in model.terms], pd.Index(model.terms, dtype=object))
+
+
+def coefficients(model: Fit | Logit) -> pd.Series:
+    """Return the coefficient of each term of a model that is ready to be applied."""
+    if isinstance(model, Fit):
+        return _by_term(model.params.to_dict(), model.model)
+    if not isinstance(model, Logit):
+        raise InputError(
+            f"model is a {type(model).__name__}. Pass a Fit, or a Logit with every term fixed."
+        )
+    if model.free:
+        raise InputError(
+            f"The model has no coefficient for {join_names(model.free)}. Fit it first, or fix "
+            "every term."
+        )
+    return _by_term(model.fixed, model)
+
+
+def probabilities(routes: ChoiceSet, model: Fit | Logit) -> F64:
+    """Return each route's probability within its pair."""
+    values = coefficients(model)
+    return logit_probabilities(
+        term_matrix(routes, values.index) @ values.to_numpy(), routes.route_offsets
+    )

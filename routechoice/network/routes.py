@@ -1,0 +1,86 @@
+"""Routes on a network: their costs, whether they are legal, and their links, nodes and lines."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from ..errors import RouteChoiceError
+from ..search.arrays import F64, I32, I64, Flags, offsets, ranges
+from ..search.forest import Forest, as_lists, lengths, sum_steps, sum_turns
+from ..utils.memory import free_memory
+from .directed_links import DirectedLinks
+from .network import Network
+
+_BYTES_PER_LISTED_LINK = 24
+
+
+def route_costs(forest: Forest, network: Network) -> F64:
+    """Return what routes cost, with the penalties of their turns, as a search reports it."""
+    cost, turns = sum_steps(forest, network.cost[forest.label]), network.turns
+    if turns is not None and turns.penalty.any():
+        penalty = np.append(turns.penalty, 0.0)
+        cost += sum_turns(forest, lambda before, after: penalty[turns.find(before, after)])
+    return cost
+
+
+def are_illegal(forest: Forest, network: Network) -> Flags:
+    """Mark the routes that pass through a zone or take a banned turn."""
+    turns, ends_at_zone = network.turns, network.is_zone[network.directions.head]
+
+    def is_shut(before: I32, after: I32) -> F64:
+        if turns is None:
+            return ends_at_zone[before].astype(np.float64)
+        is_banned = np.append(turns.banned, False)[turns.find(before, after)]
+        return np.asarray(ends_at_zone[before] | is_banned, np.float64)
+
+    return sum_turns(forest, is_shut) > 0
+
+
+def _steps(forest: Forest) -> tuple[I64, I32]:
+    total = int(lengths(forest).sum())
+    if total * _BYTES_PER_LISTED_LINK > free_memory():
+        raise RouteChoiceError(
+            f"The routes have {total:,} links in all, too many to list in this machine's memory. "
+            "Filter them first, save them to a file, or use to_frame(links=False)."
+        )
+    return as_lists(forest)
+
+
+def nodes_passed(first: I64, steps: I32, directions: DirectedLinks) -> tuple[I64, I32]:
+    """Turn lists of directions into lists of the nodes that they pass."""
+    nodes = np.insert(directions.head[steps], first[:-1], directions.tail[steps[first[:-1]]])
+    return first + np.arange(len(first)), nodes
+
+
+def _lists(ids: pd.Index, first: I64, places: I32) -> pd.Series:
+    flat = ids.to_numpy(object)[places]
+    return pd.Series(
+        [flat[low:high].tolist() for low, high in pairwise(first.tolist())], dtype=object
+    )
+
+
+def link_lists(forest: Forest, directions: DirectedLinks) -> pd.Series:
+    first, steps = _steps(forest)
+    return _lists(directions.link_ids, first, directions.link[steps])
+
+
+def node_lists(forest: Forest, directions: DirectedLinks) -> pd.Series:
+    return _lists(directions.node_ids, *nodes_passed(*_steps(forest), directions))
+
+
+def route_lines(forest: Forest, lines: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Join the lines of each route's directions. A route with no drawn link gets ``None``."""
+    points, owner = shapely.get_coordinates(lines, return_index=True)
+    sizes = np.bincount(owner, minlength=len(lines))
+    first, steps = _steps(forest)
+    route = np.repeat(np.repeat(np.arange(len(first) - 1), np.diff(first)), sizes[steps])
+    joined = np.full(len(first) - 1, None, object)
+    if len(route):
+        shapely.linestrings(
+            points[ranges(offsets(sizes)[steps], sizes[steps])], indices=route, out=joined
+        )
+    lines = shapely.remove_repeated_points(joined)
+    return lines

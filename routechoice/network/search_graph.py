@@ -1,0 +1,149 @@
+"""Maps a network onto the search graph.
+
+Without turns, a node is a node and a direction is an arc; a zone is split in two, so that no path
+passes through it. With turns, a direction is an arc between two nodes of its own, a turn is an arc
+too, and each junction gets a node to start from and a node to end at. A direction in the middle of
+a banned path has several arcs.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order
+
+from ..search.arrays import F64, I32, I64, NONE, Flags
+from ..search.corridor import Preparer
+from ..search.graph import Graph, make_graph
+from ..search.pairing import Pairs
+from ..utils.ids import Hashes, mix_hashes
+from .directed_links import DirectedLinks
+from .turns import Turns, possible_turns, unfold_paths
+from .weights import weigh
+
+
+@dataclass(frozen=True, eq=False)
+class GraphMapping:
+    """A network's search graph, and the way between the two."""
+
+    graph: Graph
+    source: I32
+    """For each node of the network, where its routes start in the graph."""
+    target: I32
+    direction: I32
+    """For each arc, the direction that it drives along, or ``NONE``."""
+    decimals: int
+    hierarchies: Preparer
+
+    def pairs(self, origins: I32 | I64, destinations: I32 | I64) -> Pairs:
+        return Pairs(self.source[origins], self.target[destinations])
+
+    def arcs_along(self, source: int, ways: I32) -> I32:
+        """Return the arc on which a route from a graph node drives each of its directions."""
+        graph, node, arcs = self.graph, source, []
+
+        def leaving(node: int) -> I32:
+            return graph.out.arc[graph.out.first[node] : graph.out.first[node + 1]]
+
+        for way in ways:
+            near = leaving(node)
+            turns = near[self.direction[near] == NONE]
+            near = np.concatenate([near, *map(leaving, graph.head[turns])])
+            arcs.append(near[self.direction[near] == way][0])
+            node = graph.head[arcs[-1]]
+        return np.array(arcs, np.int32)
+
+    def in_user_units(self, cost: I64) -> F64:
+        return cost / 10.0**self.decimals
+
+
+class _Layout(NamedTuple):
+    tail: I64
+    head: I64
+    cost: F64
+    identity: Hashes
+    direction: I64
+    source: I64
+    target: I64
+    is_via: Flags
+
+
+def _by_nodes(directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags) -> _Layout:
+    source = np.arange(len(is_zone))
+    target = np.where(is_zone, len(is_zone) + np.cumsum(is_zone) - 1, source)
+    kept = np.flatnonzero(directions.tail != directions.head)
+    tail, head = source[directions.tail[kept]], target[directions.head[kept]]
+    is_via = np.ones(len(is_zone) + is_zone.sum(), np.bool_)
+    return _Layout(tail, head, cost[kept], identity[kept], kept, source, target, is_via)
+
+
+def _by_links(
+    directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags, turns: Turns
+) -> _Layout:
+    before, after = possible_turns(directions)
+    is_legal = ~np.append(turns.banned, False)[turns.find(before, after)]
+    is_legal &= ~is_zone[directions.head[before]]
+    driven, before, after = unfold_paths(turns, len(directions), before[is_legal], after[is_legal])
+    penalty = np.append(turns.penalty, 0.0)[turns.find(driven[before], driven[after])]
+    count, nodes, identity = len(driven), len(is_zone), identity[driven]
+    entry = 2 * np.arange(count)
+    source = 2 * count + np.arange(nodes)
+    target = source + nodes
+    tail = [entry, entry[before] + 1, source[directions.tail], entry + 1]
+    head = [entry + 1, entry[after], entry[: len(directions)], target[directions.head[driven]]]
+    ends = len(directions) + count
+    costs = [cost[driven], penalty, np.zeros(ends)]
+    # A turn has a tie-breaker of its own, or a loop driven either way round would tie for good.
+    identities = [
+        identity,
+        mix_hashes(identity[before], identity[after]),
+        np.zeros(ends, np.uint64),
+    ]
+    direction = np.full(sum(map(len, tail)), NONE)
+    direction[:count] = driven
+    is_via = np.zeros(2 * (count + nodes), np.bool_)
+    is_via[entry] = True
+    return _Layout(
+        np.concatenate(tail),
+        np.concatenate(head),
+        np.concatenate(costs),
+        np.concatenate(identities),
+        direction,
+        source,
+        target,
+        is_via,
+    )
+
+
+def _numbers_for_locality(layout: _Layout) -> I32:
+    """Number the nodes depth first, which puts neighbours close together in memory."""
+    count = len(layout.is_via)
+    links = csr_array((np.ones(len(layout.tail)), (layout.tail, layout.head)), shape=(count, count))
+    busiest = int(np.argmax(np.bincount(layout.tail, minlength=count) * layout.is_via))
+    order = depth_first_order(links, busiest, directed=False, return_predecessors=False)
+    rank = np.arange(count, 2 * count)
+    rank[order] = np.arange(len(order))
+    number = np.empty(count, np.int32)
+    number[np.argsort(rank, kind="stable")] = np.arange(count)
+    return number
+
+
+def map_network(
+    directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags, turns: Turns | None
+) -> GraphMapping:
+    """Build the search graph. ``cost`` and ``identity`` are given for each direction."""
+    if turns is None:
+        layout = _by_nodes(directions, cost, identity, is_zone)
+    else:
+        layout = _by_links(directions, cost, identity, is_zone, turns)
+    number = _numbers_for_locality(layout)
+    tail, head = number[layout.tail], number[layout.head]
+    weight, exact, units, decimals = weigh(tail, layout.cost, layout.identity, len(number))
+    order = np.argsort((tail.astype(np.int64) << 32) | head, kind="stable")
+    is_via = np.empty_like(layout.is_via)
+    is_via[number] = layout.is_via
+    graph = make_graph(tail[order], head[order], weight[order], exact[order], is_via, units)
+    direction = layout.direction[order].astype(np.int32)
+    ends = number[layout.source], number[layout.target]
+    return GraphMapping(graph, *ends, direction, decimals, Preparer(graph))

@@ -1,1 +1,0 @@
-"""Answers for planners: flows, closures, and where to survey next."""

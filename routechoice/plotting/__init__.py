@@ -1,0 +1,1 @@
+"""Draws networks and arrays. Nothing here knows a result object."""

@@ -1,0 +1,1 @@
+"""Each module turns some results into a ``Chapter``."""

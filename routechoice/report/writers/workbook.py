@@ -1,0 +1,51 @@
+"""Writes ``tables.xlsx``. Each cell is written by its type, so text never becomes a formula."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from ..document import Report, to_json_value
+
+_ROWS_PER_SHEET = 1_048_575
+# A spreadsheet keeps 15 digits of a number.
+_LONGEST_NUMBER = 10**15
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: object) -> None:
+    value = "infinite" if value == float("inf") else to_json_value(value)
+    if isinstance(value, bool):
+        sheet.write_boolean(row, column, value)
+    elif isinstance(value, float) or (isinstance(value, int) and abs(value) < _LONGEST_NUMBER):
+        sheet.write_number(row, column, value)
+    elif value is not None:
+        sheet.write_string(row, column, str(value))
+
+
+def _write_sheet(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
+    for column, name in enumerate(frame.columns):
+        sheet.write_string(0, column, str(name), bold)
+        texts = [str(value) for value in frame[name].head(200) if not isinstance(value, float)]
+        sheet.set_column(column, column, min(max(10, len(str(name)), *map(len, texts)) + 2, 100))
+    sheet.freeze_panes(1, 0)
+    for row, values in enumerate(
+        frame.astype(object).where(frame.notna(), None).itertuples(index=False), 1
+    ):
+        for column, value in enumerate(values):
+            _write_cell(sheet, row, column, value)
+
+
+def write_workbook(report: Report, path: Path) -> None:
+    lines = filter(None, [report.title, report.note, *report.findings, report.credit])
+    sheets = {"findings": pd.DataFrame({"findings": list(lines)})}
+    sheets |= {name: frame for chapter in report.chapters for name, frame in chapter.sheets.items()}
+    try:
+        with xlsxwriter.Workbook(path, {"use_zip64": True}) as book:
+            bold = book.add_format({"bold": True, "bottom": 1})
+            for name, frame in sheets.items():
+                for part, start in enumerate(range(0, len(frame) or 1, _ROWS_PER_SHEET), 1):
+                    sheet = book.add_worksheet(f"{name} {part}" if start else name)
+                    _write_sheet(sheet, frame.iloc[start : start + _ROWS_PER_SHEET], bold)
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise OSError(str(error)) from error

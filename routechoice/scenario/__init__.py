@@ -1,0 +1,1 @@
+"""Pairs, observations and demand on a network."""

@@ -1,0 +1,209 @@
+"""Puts places and stations on a network, and rewrites the tables that name them in its ids."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError, join_names, pluralise, warn
+from ..network.network import Network
+from ..network.snapping import Snapper
+from ..search.arrays import I64, NONE
+from ..tables.archives import FileOptions
+from ..tables.geometry import has_shapes, shapes_of, with_points, with_shapes
+from ..tables.node_lists import (
+    NODE_COLUMNS,
+    Places,
+    find_id_column,
+    id_columns,
+    place_table,
+    read_places,
+)
+from ..tables.table import Table
+from ..utils.geodesy import is_on_earth, projected
+from ..utils.ids import as_ids, concat_ids, index_of_ids
+from .survey import Survey
+
+ROLES = ("origin", "destination")
+_SNAP_COLUMNS = ["role", "id", "node_id", "link_id", "distance"]
+
+
+class _Named(NamedTuple):
+    """Places that have ids of their own."""
+
+    ids: pd.Index
+    node: I64
+    where: str
+
+    def nodes_in(self, table: Table, column: str) -> I64:
+        return self.node[table.lookup(column, self.ids, self.where)]
+
+
+class PlaceResolver:
+    """Remembers the nodes of the places that have ids of their own, and every snap."""
+
+    def __init__(self, network: Network, crs: Any, reach: float, files: FileOptions) -> None:
+        self.network, self.crs, self.files = network, crs, files
+        self.snapper = Snapper(network, reach)
+        self.named: dict[str, _Named] = {}
+        """By role."""
+        self._nameless: Table | None = None
+        """Places that other tables cannot name, for want of ids."""
+        self._snaps: list[pd.DataFrame] = []
+
+    def snaps(self) -> pd.DataFrame:
+        if not self._snaps:
+            return pd.DataFrame(columns=_SNAP_COLUMNS).astype({"distance": float})
+        frame = pd.concat(self._snaps, ignore_index=True).reindex(columns=_SNAP_COLUMNS)
+        ids = {name: as_ids(frame[name].dropna()).convert_dtypes() for name in _SNAP_COLUMNS[1:4]}
+        return frame.assign(**ids)
+
+    def _note(self, role: str, distance: Any, **ids: pd.Series | pd.Index) -> None:
+        columns = {name: values.to_numpy(object) for name, values in ids.items()}
+        self._snaps.append(pd.DataFrame({"role": role, **columns, "distance": distance}))
+
+    def _snap(self, table: Table, ids: pd.Series, role: str) -> I64:
+        _, node, distance = self.snapper.nodes(table, role)
+        self._note(role, distance, id=ids, node_id=self.network.nodes[node])
+        if (is_shared := pd.Index(node).duplicated(keep=False)).any():
+            warn(
+                f"{table.name}: {pluralise(is_shared.sum(), role)} share their nearest node with "
+                f"another, and count as one with it: {join_names(ids[is_shared])}."
+            )
+        return node
+
+    def _are_nodes(self, table: Table, column: str | None) -> bool:
+        """Say whether ids are the network's zones or, where there is nothing to snap to, nodes."""
+        known = self.network.zones if self.network.has_geometry else self.network.nodes
+        return column is not None and bool((index_of_ids(known, table.ids(column)) >= 0).all())
+
+    def _zone_ids(self, table: Table, *columns: str) -> _Named | None:
+        """Return the network's zones, if these columns name them by ids of their own."""
+        ties, nodes = self.network.zone_ties, self.network.nodes
+        if ties is None:
+            return None
+        ids, named = pd.Index(ties.frame["zone_id"]), concat_ids(*map(table.ids, columns))
+        is_id = index_of_ids(ids.unique(), named) >= 0
+        are_nodes = (index_of_ids(pd.Index(ties.frame["node_id"].unique()), named) >= 0).all()
+        if not is_id.any() or (are_nodes and not is_id.all()):
+            return None
+        if are_nodes:
+            warn(
+                f"{table.name} could name zones or their nodes, and was read as "
+                f"the zone ids of {ties.name}."
+            )
+        ties.raise_for_rows(
+            ids.duplicated(), "an earlier row has the same id. Give each zone one node."
+        )
+        node = ties.lookup("node_id", nodes, f"a node of {self.network.table.name}")
+        return _Named(ids, node, f"a zone id in {ties.name}")
+
+    def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
+        """Return the distinct nodes of some origins or destinations.
+
+        ``by_name`` says that an id beside a ``node_id`` is how other tables name that node.
+        """
+        network, table = self.network, place_table(self.files.applied(source), role)
+        column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
+        table, node_column = table.about(column or ""), find_id_column(table, NODE_COLUMNS)
+        may_be_tied = network.zone_ties and not node_column
+        is_bare = may_be_tied and not has_shapes(with_points(table, self.crs))
+        if column and is_bare and (zones := self._zone_ids(table, column)):
+            return np.unique(zones.nodes_in(table, column))
+        if node_column is None and not self._are_nodes(table, column):
+            table = with_points(table, self.crs)
+            column = column or find_id_column(table, ["name"])
+            is_by_id = not has_shapes(table)
+        else:
+            is_by_id = not (by_name and column and node_column)
+        if by_name and not column and (not is_by_id or len(table.frame.columns) > 1):
+            self._nameless = table
+        if is_by_id:
+            return read_places(table, role, network.nodes, network.table.name)
+        table = table.about(column or "")
+        ids = table.ids(column) if column else pd.Series(np.arange(1, len(table) + 1))
+        table.raise_for_rows(
+            ids.duplicated(), "an earlier row has the same id. Keep one row for each."
+        )
+        if node_column:
+            node = table.lookup(node_column, network.nodes, f"a node of {network.table.name}")
+        else:
+            node = self._snap(table, ids, role)
+        if column:
+            self.named[role] = _Named(pd.Index(ids), node, f"in {table.name}")
+        return np.unique(node)
+
+    def nodes_by_id(self, role: str) -> pd.Series:
+        if role in self.named:
+            ids, node, _ = self.named[role]
+            return pd.Series(self.network.nodes[node], ids)
+        if (ties := self.network.zone_ties) is not None:
+            return ties.frame.drop_duplicates("zone_id").set_index("zone_id")["node_id"]
+        return pd.Series()
+
+    def in_nodes(self, table: Table) -> Table:
+        """Return a table whose ``origin`` and ``destination`` are nodes rather than places."""
+        unnamed = [role for role in ROLES if role not in self.named]
+        zones = self._zone_ids(table, *unnamed) if unnamed else None
+        if unnamed and not zones:
+            self._check_places_have_ids(table)
+        named = (dict.fromkeys(unnamed, zones) if zones else {}) | self.named
+        nodes = {role: self.network.nodes[named[role].nodes_in(table, role)] for role in named}
+        return table.with_columns(**nodes) if nodes else table
+
+    def _check_places_have_ids(self, naming: Table) -> None:
+        if (places := self._nameless) is None:
+            return
+        problem = (
+            f"{places.name} has no column of ids by which {naming.name} could name its places. "
+            f"If one of {join_names(map(repr, places.frame.columns))} holds them, rename it "
+            "zone_id."
+        )
+        if not find_id_column(places, NODE_COLUMNS):
+            raise InputError(f"{problem} If it names nodes, leave places out.")
+        warn(f"{problem} Its ids were read as nodes.")
+
+    def _station_points(self, table: Table, link: I64) -> Table:
+        """Place the stations that have a link but no coordinates halfway along it."""
+        crs = (table.frame.crs if has_shapes(table) else None) or self.crs or self.network.crs
+        points = shapes_of(table) if has_shapes(table) else np.full(len(table), None, object)
+        if (is_bare := shapely.is_missing(points) & (link != NONE)).any():
+            own = self.network.crs
+            points[is_bare] = projected(
+                self.snapper.middles(link[is_bare]), own, crs if is_on_earth(own) else None
+            )
+        return with_shapes(table, points, crs)
+
+    def _stations(self, table: Table) -> Table:
+        """Give a row per direction to each station that is known by coordinates or by bearing."""
+        directions, bearing = self.network.directions, table.numbers("bearing", default=np.nan)
+        where = f"a link of {self.network.table.name}"
+        link = table.lookup("link_id", directions.link_ids, where, optional=True)
+        is_open = (link == NONE) | ~np.isnan(bearing)
+        if not is_open.any():
+            return table
+        rows, link = table.rows(is_open), link[is_open]
+        row, found, distance = self.snapper.directions(
+            self._station_points(rows, link), link, bearing[is_open]
+        )
+        taken = directions.to_frame().iloc[found]
+        snapped = pd.DataFrame(rows.frame.iloc[row]).assign(
+            link_id=taken["link_id"].to_numpy(object), from_node=taken["from_node"].to_numpy(object)
+        )
+        is_new = (link[row] == NONE) & ~snapped.duplicated(["station_id", "link_id"]).to_numpy()
+        noted = snapped[is_new]
+        if len(noted):
+            self._note(
+                "station", distance[is_new], id=noted["station_id"], link_id=noted["link_id"]
+            )
+        frame = pd.concat([pd.DataFrame(table.frame[~is_open]), snapped]).sort_index(kind="stable")
+        whole = replace(table, frame=frame.drop(columns=["bearing", "geometry"], errors="ignore"))
+        ends = {name: whole.ids(name, optional=True) for name in ("link_id", "from_node")}
+        return whole.with_columns(**ends)
+
+    def survey(self, survey: Survey) -> Survey:
+        counts, stations = self.in_nodes(survey.count_table), self._stations(survey.station_table)
+        is_changed = counts is not survey.count_table or stations is not survey.station_table
+        return Survey(counts, stations) if is_changed else survey

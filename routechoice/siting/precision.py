@@ -1,0 +1,190 @@
+"""The stations that would make a model's coefficients most precise.
+
+A pair's expected count at a station is m = trips × shifts × (chance of passing + stray), and g is
+its gradient. With the demand unknown, the information is the sum over pairs of
+Σ g gᵀ / m − (Σ g)(Σ g)ᵀ / Σ m. The aim is its greatest determinant (a D-optimal design).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array, hstack, vstack
+
+from ..assignment.assign import Assignment
+from ..choicesets.survey_routes import route_station_incidence
+from ..errors import InputError
+from ..models.fit_result import Fit, coefficients
+from ..models.route_choice import RouteProbabilities, stray_share
+from ..search.arrays import F64, I64, LENIENCE
+from .sites import MOST_CROSSINGS, Sites, crossing_count, distinct, missed
+
+_MOST_DESIGNS = 2_000
+# Keeps the determinant above 0 until there are enough stations to tell every term apart.
+_RIDGE = 1e-9
+
+
+def _ratio(above: F64, below: F64) -> F64:
+    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What each site would see of each pair, in the entries of one sparse matrix."""
+
+    seen: "csc_array[np.float64]"
+    """By pair and site, the trips that pass."""
+    gradient: F64
+    """By term and entry."""
+    strays: F64
+    """By pair, the trips that any site sees off the routes."""
+    shifts: F64
+
+    @cached_property
+    def _site(self) -> I64:
+        return np.repeat(np.arange(len(self.shifts)), np.diff(self.seen.indptr))
+
+    def _outer_sums(self, vectors: F64, totals: F64) -> F64:
+        """Add up, for each site, its entries' outer products over their totals."""
+        scaled, filled = _ratio(vectors, totals), np.flatnonzero(np.diff(self.seen.indptr))
+        sums = np.zeros((len(self.shifts), len(vectors), len(vectors)))
+        for term, row in enumerate(scaled):
+            sums[filled, term] = np.add.reduceat(row * vectors, self.seen.indptr[filled], axis=1).T
+        return sums
+
+    @cached_property
+    def _own(self) -> F64:
+        counts = self.seen.data + self.strays[self.seen.indices]
+        return self._outer_sums(self.gradient, counts) * self.shifts[:, None, None]
+
+    def _totals(self, sites: list[int]) -> tuple[F64, F64]:
+        total = self.strays * self.shifts[sites].sum()
+        gradient = np.zeros((len(self.gradient), len(total)))
+        for site in sites:
+            entries = slice(*self.seen.indptr[site : site + 2])
+            total[self.seen.indices[entries]] += self.shifts[site] * self.seen.data[entries]
+            gradient[:, self.seen.indices[entries]] += self.shifts[site] * self.gradient[:, entries]
+        return total, gradient
+
+    def information(self, sites: list[int]) -> F64:
+        total, gradient = self._totals(sites)
+        return np.asarray(self._own[sites].sum(axis=0) - _ratio(gradient, total) @ gradient.T)
+
+    def with_each(self, sites: list[int]) -> F64:
+        """Return the information of these sites and, in turn, each new one."""
+        (total, gradient), pair, shifts = self._totals(sites), self.seen.indices, self.shifts[-1]
+        total += shifts * self.strays
+        unseen = self._own[sites].sum(axis=0) - _ratio(gradient, total) @ gradient.T
+        total, gradient = total[pair], gradient.take(pair, axis=1)
+        now = self._outer_sums(gradient + shifts * self.gradient, total + shifts * self.seen.data)
+        return np.asarray(unseen + self._own + self._outer_sums(gradient, total) - now)
+
+
+def uncertain_terms(assignment: Assignment) -> list[str]:
+    """Return those that the fit estimated or, if there are none, all of them."""
+    model = assignment.model
+    return (model.model.free if isinstance(model, Fit) else []) or list(coefficients(model).index)
+
+
+def _by_pair(
+    part: RouteProbabilities, values: NDArray[Any], passes: "csr_array[np.float64]"
+) -> "csr_array[Any]":
+    routes = part.routes
+    return csr_array((values, np.arange(len(routes)), routes.route_offsets)) @ passes
+
+
+def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
+    """Lay out the existing sites and then some candidates, each with the existing mean shifts."""
+    watched = csr_array(hstack([sites.existing, sites.candidates[:, new]]))
+    terms = coefficients(assignment.model).index.get_indexer(pd.Index(uncertain_terms(assignment)))
+    blocks, totals, size = [], [], 0.0
+    for part, trips in assignment.loaded():
+        size += crossing_count(part.routes.forest, watched).sum()
+        if size > MOST_CROSSINGS:
+            raise InputError(
+                f"The routes pass the candidates more than {MOST_CROSSINGS:,} times, too often to "
+                "weigh them for precision. Name fewer candidates, or assign fewer pairs."
+            )
+        passes = route_station_incidence(part.routes.forest, watched)
+        # As the imaginary part, a gradient of 0 keeps its entry.
+        blocks.append([_by_pair(part, trips * (1 + 1j * part.slope[:, t]), passes) for t in terms])
+        totals.append(np.add.reduceat(trips, part.routes.route_offsets[:-1]))
+    by_term = [csc_array(vstack(parts)) for parts in zip(*blocks, strict=True)]
+    shifts = np.append(
+        sites.shifts, np.full(len(new), sites.shifts.mean() if len(sites.shifts) else 1)
+    )
+    gradient = np.array([each.data.imag for each in by_term])
+    strays = stray_share(assignment.model) * np.concatenate(totals)
+    return Design(by_term[0].real, gradient, strays, shifts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Chooser:
+    design: Design
+    existing: list[int]
+    ridge: F64
+
+    def best_next(self, chosen: list[int]) -> tuple[float, int]:
+        """Return the greatest log determinant with one more site, and that site."""
+        taken = self.existing + chosen
+        score = np.linalg.slogdet(self.design.with_each(taken) + self.ridge)[1]
+        score[taken] = -np.inf
+        return float(score.max()), int(score.argmax())
+
+    def exhaustively(self, sites: range, n: int) -> list[int]:
+        tried = [(self.best_next(list(some)), some) for some in combinations(sites, n - 1)]
+        (_, last), others = max(tried)
+        return sorted([*others, last])  # which of them came last is down to rounding
+
+    def by_exchange(self, n: int) -> list[int]:
+        """Add the best site n times, then swap one for another for as long as that helps."""
+        chosen: list[int] = []
+        while len(chosen) < n:
+            score, site = self.best_next(chosen)
+            chosen.append(site)
+        kept = 1
+        while kept < n:
+            better, site = self.best_next(chosen[1:])
+            is_better = better > score + 1e3 * LENIENCE
+            chosen, score = [*chosen[1:], site if is_better else chosen[0]], max(score, better)
+            kept = 1 if is_better else kept + 1
+        return chosen
+
+
+def most_precise(assignment: Assignment, sites: Sites, n: int) -> tuple[I64, bool]:
+    """Choose among the candidates, and tell whether every choice was tried."""
+    count, nowhere = len(sites.shifts), sites.existing[:, :0]
+    every = csr_array(hstack([sites.existing, sites.candidates]))
+    useful = distinct(missed(assignment, nowhere), every)
+    useful = useful[useful >= count] - count
+    if (n := min(n, len(useful))) == 0:
+        return useful, True
+    design = design_of(assignment, sites, useful)
+    most = design.information(list(range(len(design.shifts)))).diagonal()
+    if not (most > 0).all():
+        raise InputError(
+            "Even stations on all the candidates could not estimate every term. Name more "
+            "candidates, or generate more routes."
+        )
+    chooser = _Chooser(design, list(range(count)), np.diag(_RIDGE * most))
+    is_small = comb(len(useful), n - 1) * (1 + design.seen.nnz / 5_000) <= _MOST_DESIGNS
+    new = range(count, count + len(useful))
+    chosen = chooser.exhaustively(new, n) if is_small else chooser.by_exchange(n)
+    return useful[np.array(chosen) - count], is_small or n == 1
+
+
+def error_ratios(assignment: Assignment, sites: Sites, chosen: I64) -> pd.Series:
+    """Return each standard error with the new stations, over that without: NaN if there is none."""
+    design, terms = design_of(assignment, sites, chosen), uncertain_terms(assignment)
+    before, after = (
+        design.information(list(range(count))) for count in (len(sites.shifts), len(design.shifts))
+    )
+    ratio, size = np.full(len(terms), np.nan), np.sqrt(after.diagonal().clip(0))
+    if size.all() and np.linalg.eigvalsh(before / np.outer(size, size))[0] > _RIDGE:
+        ratio = np.sqrt(np.linalg.inv(after).diagonal() / np.linalg.inv(before).diagonal())
+    return pd.Series(ratio, pd.Index(terms, name="term"), name="error_ratio")

@@ -1,0 +1,1 @@
+"""Reads the scenario file, runs the stages, and calls the report."""

@@ -1,0 +1,1 @@
+"""``routechoice check``: all that would spoil a study, found before anything is computed."""

@@ -1,0 +1,182 @@
+"""The scenario file. Each section mirrors a Python call, and is checked against its signature."""
+
+import os
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from ..errors import InputError, did_you_mean, join_names
+from ..generation.generator import Generator
+from ..models.logit import Logit
+from ..scenario.scenario import Scenario
+from ..tables.delimited import decode
+from ..tables.sources import locate
+from .sections import GENERATORS, READERS, SECTIONS, section_function, section_parameters
+
+FORMAT = 1
+_TEXTS = ("title", "note", "credit")
+
+
+def _is_path(hint: object) -> bool:
+    return typing.get_origin(hint) is os.PathLike or any(map(_is_path, typing.get_args(hint)))
+
+
+def _home_of(key: str) -> str:
+    """Say where a key belongs that is known, but stands in the wrong section."""
+    if key in ("format", *_TEXTS):
+        return " It belongs at the top of the file, above every section."
+    homes = [f"[{section}]" for section in SECTIONS if key in section_parameters(section)]
+    return f" It belongs under {' or '.join(homes)}." if homes else ""
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    """A scenario file whose keys have been checked. Its data is read only when asked for."""
+
+    path: Path
+    title: str
+    note: str
+    """Printed on every page of the report."""
+    credit: str
+    sections: dict[str, dict[str, Any]]
+    """As written. A generator's section is named like ``generators.revc``."""
+
+    @contextmanager
+    def error_context(self, section: str) -> Iterator[None]:
+        """Add the file and the section to any complaint about input."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.path}, [{section}]: {error}") from None
+
+    def arguments(self, section: str) -> dict[str, Any]:
+        """Return a section's values, with its paths made relative to the file."""
+        parameters = section_parameters(section)
+        return {
+            key: self.path.parent / Path(value).expanduser()
+            if isinstance(value, str) and _is_path(parameters[key].annotation)
+            else value
+            for key, value in self.sections.get(section, {}).items()
+        }
+
+    def call(self, section: str, /, **supplied: object) -> Any:
+        """Call a section's function with its values and with what earlier stages made."""
+        with self.error_context(section):
+            return section_function(section)[0](**{**self.arguments(section), **supplied})
+
+    def scenario(self) -> Scenario:
+        inputs = {name: self.call(name) for name in READERS if name in self.sections}
+        scenario: Scenario = self.call("scenario", **inputs)
+        return scenario
+
+    def generators(self) -> list[Generator]:
+        return [self.call(name) for name in self.sections if name.startswith("generators.")]
+
+    def model(self) -> Logit | None:
+        model: Logit | None = self.call("model") if "model" in self.sections else None
+        return model
+
+    def inputs(self) -> list[Path]:
+        """Return the scenario file, and every file that it names or that belongs with those."""
+        files = [self.path]
+        for section in self.sections:
+            for key, value in self.arguments(section).items():
+                if isinstance(value, Path) and key != "out":
+                    with self.error_context(section):
+                        path = locate(value)[0]
+                    parts = [
+                        path.with_suffix(end) for end in (".dbf", ".prj") if path.suffix == ".shp"
+                    ]
+                    files += sorted(path.iterdir()) if path.is_dir() else [path, *parts]
+        return [file for file in dict.fromkeys(files) if file.is_file()]
+
+
+def sections_of(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a parsed file holds besides its heading, with a section for each generator."""
+    sections: dict[str, Any] = {}
+    for name, values in content.items():
+        if name == "generators" and isinstance(values, dict):
+            sections |= {f"generators.{kind}": each for kind, each in values.items()}
+        elif name not in ("format", *_TEXTS):
+            sections[name] = values
+    return sections
+
+
+def check_section(section: str, values: Mapping[str, object]) -> None:
+    """Refuse an unknown key, a missing one, or a value of the wrong kind."""
+    parameters = section_parameters(section)
+    for key, value in values.items():
+        if key not in parameters:
+            raise InputError(
+                f"there is no key {key!r}.{_home_of(key) or did_you_mean(key, parameters)} "
+                f"The keys here are {join_names(parameters, 20)}."
+            )
+        hint, config = parameters[key].annotation, ConfigDict(arbitrary_types_allowed=True)
+        try:
+            TypeAdapter(hint, config=config).validate_python(value)
+        except ValidationError as error:
+            problem = error.errors()[0]["msg"].replace("Input should", "It should")
+            raise InputError(
+                f"{key} is {value!r}. {problem.replace('dictionary', 'table')}."
+            ) from None
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in values:
+            raise InputError(f"the key {key!r} is missing. Add a line {key} = ...")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(decode(path.read_bytes(), str(path)))
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Name a scenario file."
+        ) from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Correct that line. Text goes in straight quotes, "
+            "decimals take a point, and paths take forward slashes."
+        ) from None
+    version = content.pop("format", None)
+    if version is None:
+        raise InputError(
+            f"{path}: the key 'format' is missing. Begin the file with format = {FORMAT}."
+        )
+    if type(version) is not int or version != FORMAT:
+        raise InputError(
+            f"{path}: format is {version!r}, and this version reads format = {FORMAT}. "
+            "Correct it, or upgrade routechoice."
+        )
+    return content
+
+
+def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
+    """Read a scenario file, and check its sections, its keys and the kinds of their values."""
+    path = locate(source)[0]
+    content = _parse(path)
+    texts = {"title": "Route choice study", "note": "", "credit": ""}
+    texts |= {key: content[key] for key in _TEXTS if key in content}
+    for key, text in texts.items():
+        if not isinstance(text, str):
+            raise InputError(f"{path}: {key} is {text!r}. Put it in quotes.")
+    known = [*SECTIONS, *(f"generators.{name}" for name in GENERATORS)]
+    file = ScenarioFile(path, sections=sections_of(content), **texts)
+    for section, values in file.sections.items():
+        if section in known and isinstance(values, list):
+            raise InputError(f"{path}: [{section}] can stand only once. Use single brackets.")
+        if section not in known or not isinstance(values, dict):
+            hint = _home_of(section) or did_you_mean(section, {*known, *_TEXTS} - {section})
+            raise InputError(
+                f"{path}: {section!r} is not a key or section that can stand here.{hint} "
+                f"The sections are {join_names((f'[{name}]' for name in known), 30)}."
+            )
+        with file.error_context(section):
+            check_section(section, values)
+    if "network" not in content:
+        raise InputError(f"{path}: the section [network] is missing. Add it, with source and cost.")
+    return file

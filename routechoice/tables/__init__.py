@@ -1,0 +1,1 @@
+"""Turns a file or a frame into a ``Table``, which can name a bad row."""

@@ -1,0 +1,160 @@
+"""The one table reader: every table that a user supplies comes through ``read_table``."""
+
+import difflib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow.parquet as pq
+import pyogrio
+
+from ..errors import InputError, did_you_mean, join_names
+from .archives import File, choose_part, find_file, unpacked
+from .cells import header_score
+from .delimited import read_delimited
+from .table import Table, header_key
+
+Source = str | os.PathLike[str] | pd.DataFrame
+_LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".fgb", ".sqlite"}
+
+
+def locate(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Return the path of a file that must exist, and any part of it that is named after a #."""
+    file = find_file(source)
+    return file.path, file.part
+
+
+def _check_all_features_read(file: File, count: int) -> None:
+    """GDAL passes over a GeoJSON feature that it does not understand."""
+    listed = len(json.loads(file.read_text()).get("features", ()))
+    if listed > count:
+        raise InputError(
+            f"{file.name} lists {listed:,} features, of which only {count:,} can be read. "
+            'Check that each has "type": "Feature".'
+        )
+
+
+def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
+    path, shape = file.path.absolute(), "LineString" if what == "links" else "Point"
+    # A shapefile states its code page in a file of its own, which often gets lost.
+    is_unstated = file.suffix in (".shp", ".dbf") and not file.beside(f"{path.stem}.cpg")
+    code_page = file.options.encoding if is_unstated else None
+    with file.reading():
+        infos = {name: pyogrio.read_info(path, layer=name) for name, _ in pyogrio.list_layers(path)}
+        scores = {
+            name: 2 * header_score([*info["fields"], info["fid_column"]], expected)
+            + (shape in str(info["geometry_type"]))
+            for name, info in infos.items()
+        }
+        layer = choose_part(scores, file, what)
+        frame = pyogrio.read_dataframe(path, layer=layer, fid_as_index=True, encoding=code_page)
+        if infos[layer]["driver"] == "GeoJSON":
+            _check_all_features_read(file, len(frame))
+    key = infos[layer]["fid_column"]
+    if header_score([key], expected) and key not in frame:
+        frame[key] = frame.index
+    name = f"{file.name}#{layer}" if len(infos) > 1 else file.name
+    return Table(frame.set_axis(range(1, len(frame) + 1)), name)
+
+
+def _read_parquet(file: File) -> Table:
+    with file.reading():
+        about = pq.read_metadata(file.path)
+        stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        # Repeated values take next to no room in the file, even before it is compressed.
+        file.check_size(max(stored, 8 * about.num_rows * about.num_columns))
+        has_geometry = b"geo" in (about.metadata or {})
+        frame = gpd.read_parquet(file.path) if has_geometry else pd.read_parquet(file.path)
+    frame = _with_named_index_as_columns(frame)
+    return Table(frame.set_axis(range(1, len(frame) + 1)), file.name)
+
+
+def _with_named_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    return frame.reset_index(named) if named else frame.rename_axis([None] * frame.index.nlevels)
+
+
+def _read_file(file: File, what: str, expected: Sequence[str]) -> Table:
+    if file.path.is_dir():
+        held = join_names(sorted(repr(path.name) for path in file.path.iterdir())) or "nothing"
+        raise InputError(
+            f"{file.name} is not one table, but holds {held}. Name the file with the {what}; "
+            "in a zip archive, name it after a #."
+        )
+    if file.suffix in _LAYER_SUFFIXES:
+        return _read_layer(file, what, expected)
+    if file.suffix in {".parquet", ".pq", ".geoparquet"}:
+        return _read_parquet(file)
+    if file.suffix in {".xlsx", ".xlsm"}:
+        from .spreadsheets import read_workbook  # openpyxl is slow to import
+
+        return read_workbook(file, what, expected)
+    if file.suffix in {".xls", ".xlsb", ".ods", ".numbers"}:
+        raise InputError(f"{file.name}: {file.suffix} files are not read. Save it as xlsx or CSV.")
+    return read_delimited(file.read_text(), file.name, expected)
+
+
+def _checked_mapping(columns: object) -> Mapping[str, str]:
+    if columns is None:
+        return {}
+    if isinstance(columns, Mapping) and all(isinstance(name, str) for name in columns):
+        return {ours: str(theirs) for ours, theirs in columns.items()}
+    raise InputError(f"columns is {columns!r}. Map each standard name to the table's own.")
+
+
+def _check_keys(
+    columns: Mapping[str, str], standard: Sequence[str], table: Table, what: str
+) -> None:
+    """Refuse a misspelt standard name. Links and stations may also get names of the user's own."""
+    missing = [name for name in standard if not table.has(name)]
+    for key in columns:
+        if header_key(key) in map(header_key, standard):
+            continue
+        close = difflib.get_close_matches(key.casefold(), missing, n=1, cutoff=0.75)
+        if close or what not in ("links", "stations"):
+            raise InputError(
+                f"columns has the key {key!r}, which is no standard column of the {what}."
+                f"{did_you_mean(key, close)} Put one of {join_names(standard)} on the left, and "
+                f"the name in {table.name} on the right."
+            )
+
+
+def read_table(
+    source: Source | File | Table,
+    what: str,
+    required: Sequence[str] = (),
+    optional: Sequence[str] = (),
+    *,
+    columns: Mapping[str, str] | None = None,
+) -> Table:
+    """Read a file or take a frame. ``what`` names the table, such as "links".
+
+    ``columns`` maps standard column names to the user's.
+    """
+    columns = _checked_mapping(columns)
+    if isinstance(source, Table):
+        table = source
+    elif isinstance(source, pd.DataFrame):
+        table = Table(_with_named_index_as_columns(source.copy(deep=False)), f"the {what} table")
+    elif isinstance(source, str | os.PathLike | File):
+        expected = [columns.get(name, name) for name in (*required, *optional)]
+        with unpacked(source if isinstance(source, File) else find_file(source)) as file:
+            table = _read_file(file, what, expected)
+    else:
+        raise InputError(
+            f"The {what} must be a path or a DataFrame, not a {type(source).__name__}."
+        )
+    names = pd.Index([str(name).strip() for name in table.frame.columns])
+    if names.has_duplicates:
+        twice = names[names.duplicated()][0]
+        raise InputError(f"{table.name}: two columns are named {twice!r}. Rename one of them.")
+    table = replace(table, frame=table.frame.set_axis(names, axis=1)).renamed(columns)
+    _check_keys(columns, [*required, *optional], table, what)
+    for name in required:
+        table.column(name)
+    # Links keep their rows until their numbers and nodes are settled, and trips go whole.
+    return table if what in ("links", "trips") else table.without_rows_set_aside()
