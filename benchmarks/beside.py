@@ -1,0 +1,126 @@
+"""Times this checkout beside another, such as a release, taking turns in one run.
+
+Every trial is a fresh process that runs this file, so both checkouts do the same work. The first
+round, which compiles, is not counted.
+"""
+
+import argparse
+import importlib
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+THIS_CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+class Trial(NamedTuple):
+    wall: float
+    cpu: float
+    routes: int | None = None
+
+
+def import_from(checkout: Path) -> Any:
+    """Import a checkout's routechoice, and then let ``benchmarks`` mean this folder."""
+    sys.path.insert(0, str(checkout))
+    package = importlib.import_module("routechoice")
+    if Path(str(package.__file__)).parents[1] != checkout:
+        raise SystemExit(f"routechoice came from {package.__file__}, not from {checkout}.")
+    sys.path.insert(0, str(THIS_CHECKOUT))
+    return package
+
+
+def time_import(checkout: Path, *, every_name: bool) -> Trial:
+    wall, cpu = time.perf_counter(), time.process_time()
+    package = import_from(checkout)
+    if every_name:  # each is imported when first used
+        for name in package.__all__:
+            getattr(package, name)
+    return Trial(time.perf_counter() - wall, time.process_time() - cpu)
+
+
+def time_generation(checkout: Path, *, city: str, side: int, repeats: int) -> Trial:
+    """Time the search of the case of that name in generation.py, preparation included."""
+    rc = import_from(checkout)
+    from benchmarks import networks
+    from benchmarks.measure import Measured, measure, median_of
+
+    def search() -> Measured[Any]:
+        network = networks.borlange() if city == "Borlänge" else networks.tntp(city)
+        scenario = networks.between_random(network, side)
+        return measure(lambda: rc.generate(scenario, networks.REVC, threads=2))
+
+    networks.warm_up(networks.REVC)
+    measured = median_of(repeats, search)
+    return Trial(measured.wall, measured.cpu, len(measured.result))
+
+
+CASES: dict[str, Callable[[Path], Trial]] = {
+    "import": partial(time_import, every_name=False),
+    "import_all": partial(time_import, every_name=True),
+    "borlange": partial(time_generation, city="Borlänge", side=100, repeats=5),
+    "sydney": partial(time_generation, city="Sydney", side=316, repeats=1),
+}
+
+
+def run_trial(case: str, checkout: Path) -> Trial:
+    # -P keeps this folder's modules from hiding installed ones.
+    command = [sys.executable, "-P", __file__, str(checkout), case, "--trial"]
+    process = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+    if process.returncode:
+        raise SystemExit(f"The case {case} failed in {checkout}.")
+    return Trial(*json.loads(process.stdout))
+
+
+def spread(values: list[float]) -> str:
+    return f"{statistics.median(values):.3f} ({min(values):.3f} to {max(values):.3f})"
+
+
+def compare(case: str, other: Path, rounds: int) -> None:
+    ours: list[Trial] = []
+    theirs: list[Trial] = []
+    sides = [(THIS_CHECKOUT, ours), (other, theirs)]
+    for _ in range(rounds + 1):
+        for checkout, trials in sides:
+            trials.append(run_trial(case, checkout))
+        sides.reverse()  # so that neither always goes first
+    print(f"{case}: median (least to greatest) of {rounds}")
+    for title, trials in ("this checkout", ours[1:]), ("the other", theirs[1:]):
+        wall = spread([trial.wall for trial in trials])
+        cpu = spread([trial.cpu for trial in trials])
+        routes = "" if trials[0].routes is None else f"  {trials[0].routes:,} routes"
+        print(f"  {title:<15}{wall} s wall  {cpu} s CPU{routes}")
+    paired = list(zip(ours[1:], theirs[1:], strict=True))
+    wall = spread([this.wall / that.wall for this, that in paired])
+    cpu = spread([this.cpu / that.cpu for this, that in paired])
+    print(f"  => this over the other: {wall} wall  {cpu} CPU", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.beside", description=__doc__)
+    parser.add_argument("checkout", type=Path, help="the other checkout's root")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--rounds", type=int, default=5, help="trials of each; by default, 5")
+    parser.add_argument("--trial", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    checkout = options.checkout.resolve()
+    if not (checkout / "routechoice" / "__init__.py").is_file():
+        parser.error(f"{checkout} is not a checkout of routechoice")
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()!r}")
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    for case in options.cases or CASES:
+        if options.trial:
+            print(json.dumps(CASES[case](checkout)))
+        else:
+            compare(case, checkout, options.rounds)
+
+
+if __name__ == "__main__":
+    main()
