@@ -22,7 +22,7 @@ class Measured(NamedTuple, Generic[Result]):
 
 def data_folder() -> Path:
     if "ROUTECHOICE_DATA" not in os.environ:
-        raise SystemExit("Set ROUTECHOICE_DATA to the folder of networks; see docs/performance.md.")
+        raise SystemExit("Set ROUTECHOICE_DATA to the data; see docs/methods/performance.md.")
     return Path(os.environ["ROUTECHOICE_DATA"])
 
 

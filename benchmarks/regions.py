@@ -1,4 +1,4 @@
-"""Whole regions, on Chicago Regional at α = 0.2 and β = 1.3. See docs/scale.md.
+"""Whole regions, on Chicago Regional at α = 0.2 and β = 1.3. See docs/guides/scale.md.
 
 python -m benchmarks.regions [growth | workers | full] [--zones N]
 """

@@ -1,6 +1,7 @@
 """The examples on the documentation's pages run. The site's build checks the links."""
 
 import filecmp
+import re
 import tomllib
 
 import pytest
@@ -14,7 +15,7 @@ from doc_pages import (
     write_example,
 )
 
-from routechoice.scenario_file import check_section, sections_of
+from routechoice.study.scenario_file import check_section, sections_of
 
 
 def pages_with(language, but=lambda page: False):
@@ -44,3 +45,14 @@ def test_the_scenario_examples_use_real_keys(page):
     for block in blocks(page, "toml"):
         for section, values in sections_of(tomllib.loads(block)).items():
             check_section(section, values)
+
+
+def test_the_architecture_names_every_layer_and_only_files_that_exist():
+    package = ROOT / "routechoice"
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    named = set(re.findall(r"`([\w/-]+(?:/|\.pyi?|\.rst))`", text))
+    layers = {f"{file.parent.name}/" for file in package.glob("*/__init__.py")}
+    assert layers - named == set()
+    assert [
+        path for path in named if not ((package / path).exists() or (ROOT / path).exists())
+    ] == []
