@@ -3,11 +3,13 @@
 The source folder is the root, so that one relative link works both in the site and in a checkout.
 """
 
+import re
 from importlib.metadata import version as installed_version
 
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
+from sphinx.ext.napoleon import Config, NumpyDocstring
 from sphinx.util import logging
 
 import routechoice
@@ -26,7 +28,7 @@ include_patterns = [
     "scenarios/*/README.md",
 ]
 exclude_patterns = [".*", "build"]
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 suppress_warnings = ["toc.empty_glob"]  # a group whose pages are all listed by name
 myst_heading_anchors = 4
 
@@ -35,13 +37,18 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_default_options = {"undoc-members": True}
-napoleon_google_docstring = False
-napoleon_use_ivar = True
-napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
+
+
+def convert_docstring(
+    app: Sphinx, kind: str, name: str, value: object, options: object, lines: list[str]
+) -> None:
+    """Read NumPy sections. As an extension, Napoleon takes a property's "text:" for its type."""
+    settings = Config(napoleon_use_ivar=True, napoleon_use_rtype=False)
+    lines[:] = NumpyDocstring(lines, settings, what="function").lines()
 
 
 def check_reference(app: Sphinx, env: BuildEnvironment) -> None:
@@ -55,9 +62,9 @@ def check_reference(app: Sphinx, env: BuildEnvironment) -> None:
 
 
 def refuse_unlisted_members(app: Sphinx, docname: str, source: list[str]) -> None:
-    """Warn of a bare ``:members:``, as classes have internal attributes without an underscore."""
-    if ":members:\n" in source[0]:
-        log.warning("Name the public :members:.", location=docname)
+    """Warn of options that show every member, as some without an underscore are internal."""
+    if re.search(r"^ +:(members: *$|inherited-members:)", source[0], re.MULTILINE):
+        log.warning("Name each public member, even if inherited, in :members:.", location=docname)
 
 
 def refuse_math(app: Sphinx, page: nodes.document) -> None:
@@ -67,6 +74,7 @@ def refuse_math(app: Sphinx, page: nodes.document) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("source-read", refuse_unlisted_members)
     app.connect("doctree-read", refuse_math)
     app.connect("env-check-consistency", check_reference)
