@@ -1,18 +1,20 @@
-"""Directions: each way in which a link can be driven. Routes are sequences of them."""
+"""Directed links, or directions: each way in which a link can be driven, and keys for pairs."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..errors import join_names
 from ..search.arrays import I32, I64, NONE
 from ..utils.ids import digest_arrays, hash_ids, index_of_ids
 
 
 @dataclass(frozen=True, eq=False)
 class DirectedLinks:
-    """Directions in the user's ids. ``link``, ``tail`` and ``head`` are places among them."""
+    """Directions in the user's ids. ``link``, ``tail`` and ``head`` are positions among them."""
 
     link_ids: pd.Index
     node_ids: pd.Index
@@ -47,27 +49,33 @@ class DirectedLinks:
         return np.where(other.head[found] == node[self.head], found, np.int32(NONE))
 
     def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "link_id": self.link_ids[self.link],
-                "from_node": self.node_ids[self.tail],
-                "to_node": self.node_ids[self.head],
-            }
-        )
+        ends = {"from_node": self.node_ids[self.tail], "to_node": self.node_ids[self.head]}
+        return pd.DataFrame({"link_id": self.link_ids[self.link], **ends})
 
-    def pair_frame(self, keys: I64) -> pd.DataFrame:
-        """Name pairs by their keys: the origin's place times the node count, plus the other's."""
-        origin, destination = np.divmod(keys, max(len(self.node_ids), 1))
-        return pd.DataFrame(
-            {"origin": self.node_ids[origin], "destination": self.node_ids[destination]}
-        )
+    def od_key(self, origin: ArrayLike, destination: ArrayLike) -> I64:
+        """Pack the positions of a pair's two nodes into one key. Keys sort as the ids do."""
+        return np.asarray(origin, np.int64) * len(self.node_ids) + np.asarray(destination, np.int64)
 
-    def keys_in(self, keys: I64, other: "DirectedLinks") -> I64:
+    def od_nodes(self, od_keys: ArrayLike) -> tuple[I64, I64]:
+        """Return the positions of the pairs' origins and destinations."""
+        return np.divmod(np.asarray(od_keys, np.int64), max(len(self.node_ids), 1))
+
+    def pair_frame(self, od_keys: I64) -> pd.DataFrame:
+        """Return a row per pair, in the user's ids. Every frame of pairs starts from this."""
+        origin, destination = (self.node_ids[end] for end in self.od_nodes(od_keys))
+        return pd.DataFrame({"origin": origin, "destination": destination})
+
+    def name_pairs(self, od_keys: I64, most: int = 8) -> str:
+        """Return "1 to 2, 1 to 3, ...", for a message."""
+        pairs = self.pair_frame(od_keys[: most + 1]).itertuples(index=False)
+        return join_names((f"{origin} to {destination}" for origin, destination in pairs), most)
+
+    def keys_in(self, od_keys: I64, other: "DirectedLinks") -> I64:
         """Return the keys that pairs have in another network, or ``NONE``."""
         node = index_of_ids(other.node_ids, self.node_ids.to_series())
-        origin, destination = (node[end] for end in np.divmod(keys, max(len(self.node_ids), 1)))
+        origin, destination = (node[end] for end in self.od_nodes(od_keys))
         is_known = (origin != NONE) & (destination != NONE)
-        return np.where(is_known, origin * len(other.node_ids) + destination, NONE)
+        return np.where(is_known, other.od_key(origin, destination), NONE)
 
 
 def directions_digest(directions: DirectedLinks) -> str:

@@ -124,12 +124,12 @@ class Network:
         return self.table.numbers(column, least=least)[self.row]
 
     def od_key(self, origin: ArrayLike, destination: ArrayLike) -> I64:
-        """Pack the places of a pair's two nodes into one key. Keys sort as the ids do."""
-        return np.asarray(origin, np.int64) * len(self.nodes) + np.asarray(destination, np.int64)
+        """Pack the positions of a pair's two nodes into one key."""
+        return self.directions.od_key(origin, destination)
 
     def od_nodes(self, od_keys: ArrayLike) -> tuple[I64, I64]:
-        """Return the places of the pairs' origins and destinations."""
-        return np.divmod(np.asarray(od_keys, np.int64), len(self.nodes))
+        """Return the positions of the pairs' origins and destinations."""
+        return self.directions.od_nodes(od_keys)
 
     def with_lines(self, frame: pd.DataFrame) -> gpd.GeoDataFrame:
         """Give a frame with a row per direction its lines."""

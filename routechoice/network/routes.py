@@ -9,34 +9,44 @@ from numpy.typing import NDArray
 
 from ..errors import RouteChoiceError
 from ..search.arrays import F64, I32, I64, Flags, offsets, ranges
-from ..search.forest import Forest, as_lists, lengths, sum_steps, sum_turns
+from ..search.forest import Forest, as_lists, lengths, sum_steps
+from ..search.walking import sum_listed_turns
 from ..utils.memory import free_memory
 from .directed_links import DirectedLinks
 from .network import Network
+from .turns import possible_turns
 
 _BYTES_PER_LISTED_LINK = 24
 
 
+def sum_over_turns(forest: Forest, directions: DirectedLinks, per_turn: F64) -> F64:
+    """Return each route's sum of a value that is given for each of the ``possible_turns``."""
+    return sum_listed_turns(forest, len(directions), *possible_turns(directions), per_turn)
+
+
+def stretch_of(cost: F64 | I64, least: F64 | I64) -> F64:
+    """Return cost / least cost. Where the least is 0, that is 1 for a free route and else inf."""
+    return np.asarray(np.divide(cost, least, out=np.where(cost > 0, np.inf, 1.0), where=least > 0))
+
+
 def route_costs(forest: Forest, network: Network) -> F64:
     """Return what routes cost, with the penalties of their turns, as a search reports it."""
-    cost, turns = sum_steps(forest, network.cost[forest.label]), network.turns
-    if turns is not None and turns.penalty.any():
-        penalty = np.append(turns.penalty, 0.0)
-        cost += sum_turns(forest, lambda before, after: penalty[turns.find(before, after)])
+    cost = sum_steps(forest, network.cost[forest.label])
+    if network.turns is not None and network.turns.penalty.any():
+        penalty = network.turns.penalties(*possible_turns(network.directions))
+        cost += sum_over_turns(forest, network.directions, penalty)
     return cost
 
 
 def are_illegal(forest: Forest, network: Network) -> Flags:
     """Mark the routes that pass through a zone or take a banned turn."""
-    turns, ends_at_zone = network.turns, network.is_zone[network.directions.head]
-
-    def is_shut(before: I32, after: I32) -> F64:
-        if turns is None:
-            return ends_at_zone[before].astype(np.float64)
-        is_banned = np.append(turns.banned, False)[turns.find(before, after)]
-        return np.asarray(ends_at_zone[before] | is_banned, np.float64)
-
-    return sum_turns(forest, is_shut) > 0
+    before, after = possible_turns(network.directions)
+    is_illegal = network.is_zone[network.directions.head[before]]
+    if network.turns is not None:
+        is_illegal |= network.turns.are_banned(before, after)
+    if not is_illegal.any():
+        return np.zeros(len(forest.outbound), np.bool_)
+    return sum_over_turns(forest, network.directions, is_illegal.astype(np.float64)) > 0
 
 
 def _steps(forest: Forest) -> tuple[I64, I32]:

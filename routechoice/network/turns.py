@@ -9,6 +9,10 @@ from ..search.arrays import F64, I32, I64, NONE, Flags, offsets, ranges
 from .directed_links import DirectedLinks
 
 
+def _turn_keys(before: I32 | I64, after: I32 | I64) -> I64:
+    return (before.astype(np.int64) << 32) | after
+
+
 class Turns(NamedTuple):
     """The turns of which something is known, each once. Any other turn is free."""
 
@@ -35,15 +39,21 @@ class Turns(NamedTuple):
         joined: Iterator[Any] = map(np.append, self[:5], others[:5])
         before, after, banned, penalty, angle = joined
         both = Turns(before, after, banned, penalty, angle, self.banned_paths + others.banned_paths)
-        return both.take(np.unique((before.astype(np.int64) << 32) | after, return_index=True)[1])
+        return both.take(np.unique(_turn_keys(before, after), return_index=True)[1])
 
     def find(self, before: I32 | I64, after: I32 | I64) -> I64:
-        """Return the place of each turn among the listed ones, or ``NONE``."""
-        listed = (self.before.astype(np.int64) << 32) | self.after
-        asked = (before.astype(np.int64) << 32) | after
+        """Return the position of each turn among the listed ones, or ``NONE``."""
+        listed = _turn_keys(self.before, self.after)
+        asked = _turn_keys(before, after)
         order = np.append(np.argsort(listed), NONE)
         found = order[np.searchsorted(listed, asked, sorter=order[:-1])]
         return np.where(np.append(listed, NONE)[found] == asked, found, NONE)
+
+    def are_banned(self, before: I32, after: I32) -> Flags:
+        return np.append(self.banned, False)[self.find(before, after)]
+
+    def penalties(self, before: I32, after: I32) -> F64:
+        return np.append(self.penalty, 0.0)[self.find(before, after)]
 
 
 def possible_turns(directions: DirectedLinks) -> tuple[I32, I32]:

@@ -201,7 +201,7 @@ class Scenario:
         """
         check_type("network", network, Network, "read_network")
         old = self.network.directions
-        ends = np.divmod(np.append(self.od_keys, self._named_pairs()), len(old.node_ids))
+        ends = old.od_nodes(np.append(self.od_keys, self._named_pairs()))
         network = network.with_nodes(old.node_ids[np.unique(ends)])
         moved, new = copy(self), network.directions
         moved.__dict__.update(network=network, od_keys=np.sort(old.keys_in(self.od_keys, new)))

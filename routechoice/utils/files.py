@@ -1,8 +1,8 @@
 """Writing a file whole or not at all, and keeping a second writer out."""
 
+import errno
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,32 +47,20 @@ def remove_drafts(folder: Path) -> None:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 @contextmanager
 def file_lock(path: Path, refusal: str) -> Iterator[None]:
     """Hold a lock that the system lets go when the process ends, however it ends."""
+    from filelock import FileLock, Timeout  # slow to import, and seldom needed
+
+    # A soft lock, which is only a file, would outlive a killed process.
+    lock = FileLock(path, blocking=False, fallback_to_soft=False, preserve_lock_file=True)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("ab")
+        held = lock.acquire()
+    except Timeout:
+        raise InputError(refusal) from None
     except OSError as error:
-        raise cannot_write(path.parent, error) from error
-    with file:
-        try:
-            _lock(file.fileno())
-        except (BlockingIOError, PermissionError):
-            raise InputError(refusal) from None
-        except OSError as error:
-            raise RouteChoiceError(
-                f"{path} cannot be locked ({error.strerror}). Use a folder on a local disk."
-            ) from error
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
+            raise cannot_write(path.parent, error) from error
+        raise RouteChoiceError(f"{path} cannot be locked. Use a folder on a local disk.") from error
+    with held:
         yield
