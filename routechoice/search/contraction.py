@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import F64, HEAVIEST, I32, I64, NONE, Flags
-from .dijkstra import Search, make_search, settle, start
+from .dijkstra import Search, searcher, settle, start
 from .graph import Adjacency, Graph, make_adjacency
+from .heap import make_heap
 from .jit import inlined, kernel
 from .workers import PerThread, Workers
 
-# How far a search for a lighter path goes. Giving up early costs a spare shortcut, never a result.
+# How far a witness search goes. Giving up early costs a spare shortcut, never a result.
 _SETTLED_TO_RANK = 12
 _SETTLED_TO_CONTRACT = 200
 _SHARE_PER_ROUND = 0.25
@@ -41,7 +42,7 @@ class Hierarchy(NamedTuple):
     """How many of the first rounds removed only dead ends and chains."""
 
 
-class _Remainder(NamedTuple):
+class _Overlay(NamedTuple):
     """The graph that is left, with its nodes numbered afresh."""
 
     tail: I32
@@ -52,10 +53,10 @@ class _Remainder(NamedTuple):
 
 
 @inlined
-def _search_round(
+def _witness_search(
     search: Search, out: Adjacency, into: Adjacency, slot: int, node: int, effort: int
 ) -> None:
-    """Look for paths that beat those which enter ``node`` by the arc in ``slot``."""
+    """Look for witnesses: paths that beat those which enter ``node`` by the arc in ``slot``."""
     source, entered = into.neighbour[slot], into.weight[slot]
     start(search, source)
     for _ in range(effort):
@@ -76,7 +77,7 @@ def _find_shortcuts(
     count = 0
     for index, node in enumerate(nodes):
         for slot in range(into.first[node], into.first[node + 1]):
-            _search_round(search, out, into, slot, node, effort)
+            _witness_search(search, out, into, slot, node, effort)
             for leaving in range(out.first[node], out.first[node + 1]):
                 through = into.weight[slot] + out.weight[leaving]
                 if through <= min(search.distance[out.neighbour[leaving]], HEAVIEST):
@@ -86,10 +87,10 @@ def _find_shortcuts(
 
 
 @kernel
-def _rank(
-    out: Adjacency, into: Adjacency, hops: I32, nodes: I32, halves: I32, ends: I32, growth: F64
+def _rate_nodes(
+    out: Adjacency, into: Adjacency, hops: I32, nodes: I32, halves: I32, ends: I32, quotient: F64
 ) -> None:
-    """Rate each node by the arcs, and the hops in them, that its removal adds and takes."""
+    """Rate each node's removal: 2 * arcs added / arcs taken + hops added / hops taken."""
     begin = 0
     for index, node in enumerate(nodes):
         arcs_taken, hops_taken, hops_added = 1, 1, 0
@@ -99,7 +100,7 @@ def _rank(
                 hops_taken += hops[side.arc[slot]]
         for shortcut in range(begin, ends[index]):
             hops_added += hops[halves[shortcut, 0]] + hops[halves[shortcut, 1]]
-        growth[node] = 2 * (ends[index] - begin) / arcs_taken + hops_added / hops_taken
+        quotient[node] = 2 * (ends[index] - begin) / arcs_taken + hops_added / hops_taken
         begin = ends[index]
 
 
@@ -123,7 +124,7 @@ def _mark_chains(out: Adjacency, into: Adjacency, is_chain: Flags) -> None:
 
 
 @kernel
-def _choose_apart(
+def _choose_independent(
     out: Adjacency, into: Adjacency, wanted: I32, chosen: Flags, beside: Flags, level: I32
 ) -> None:
     """Choose each wanted node in turn unless it lies beside one already chosen."""
@@ -140,7 +141,7 @@ def _choose_apart(
 
 @kernel
 def _keep_lightest(
-    out: Adjacency, number: I32, left: _Remainder, kept: _Remainder, seen: I32
+    out: Adjacency, number: I32, overlay: _Overlay, kept: _Overlay, seen: I32
 ) -> int:
     """Copy the arcs under their ends' new numbers, one of each parallel bunch, and count them."""
     count = 0
@@ -156,61 +157,61 @@ def _keep_lightest(
             place = seen[head]
             kept.tail[place], kept.head[place] = number[tail], number[head]
             kept.weight[place] = out.weight[slot]
-            kept.arc[place], kept.hops[place] = left.arc[arc], left.hops[arc]
+            kept.arc[place], kept.hops[place] = overlay.arc[arc], overlay.hops[arc]
     return count
 
 
-def _renumbered(left: _Remainder, stays: Flags) -> _Remainder:
-    out = make_adjacency(len(stays), left.tail, left.head, left.weight)
-    kept = _Remainder(*(np.empty_like(column) for column in left))  # type: ignore[arg-type]
+def _renumbered(overlay: _Overlay, stays: Flags) -> _Overlay:
+    """Number the nodes that stay from 0, and keep the lightest of parallel arcs."""
+    out = make_adjacency(len(stays), overlay.tail, overlay.head, overlay.weight)
+    kept = _Overlay._make(np.empty_like(column) for column in overlay)
     number = np.cumsum(stays, dtype=np.int32) - 1
-    count = _keep_lightest(out, number, left, kept, np.full(len(stays), NONE, np.int32))
-    return _Remainder(*(column[:count] for column in kept))  # type: ignore[arg-type]
+    count = _keep_lightest(out, number, overlay, kept, np.full(len(stays), NONE, np.int32))
+    return _Overlay._make(column[:count] for column in kept)
 
 
 class _Round:
     """One round's view of the graph that is left."""
 
     def __init__(
-        self, left: _Remainder, node_count: int, searches: PerThread[Search], workers: Workers
+        self, overlay: _Overlay, node_count: int, searches: PerThread[Search], workers: Workers
     ) -> None:
-        self.left, self.searches, self.workers = left, searches, workers
+        self.overlay, self.searches, self.workers = overlay, searches, workers
         self.out, self.into = workers.map(
-            lambda ends: make_adjacency(node_count, ends[0], ends[1], left.weight),
-            [(left.tail, left.head), (left.head, left.tail)],
+            lambda ends: make_adjacency(node_count, ends[0], ends[1], overlay.weight),
+            [(overlay.tail, overlay.head), (overlay.head, overlay.tail)],
         )
-        self.turns = np.diff(self.out.first).astype(np.int64) * np.diff(self.into.first)
+        self.arc_pairs = np.diff(self.out.first).astype(np.int64) * np.diff(self.into.first)
 
     def _shortcuts(self, nodes: I32, effort: int) -> tuple[I32, I32]:
-        halves = np.empty((self.turns[nodes].sum(), 2), np.int32)
+        halves = np.empty((self.arc_pairs[nodes].sum(), 2), np.int32)
         ends = np.empty_like(nodes)
         search = self.searches.get()
-        if len(search.heap.key) <= len(self.left.arc):
-            search = search._replace(heap=make_search(0, len(self.left.arc)).heap)
+        if len(search.heap.key) <= len(self.overlay.arc):
+            search = search._replace(heap=make_heap(len(self.overlay.arc) + 1))
         _find_shortcuts(search, self.out, self.into, nodes, effort, halves, ends)
         return halves[: ends[-1]], ends
 
     def _batches(self, nodes: I32) -> list[I32]:
-        mean_turns = 1 + int(self.turns.mean())
-        cuts = self.workers.batches(len(nodes), 1 + 1000 // mean_turns, 1 + 200_000 // mean_turns)
+        mean_pairs = 1 + int(self.arc_pairs.mean())
+        cuts = self.workers.batches(len(nodes), 1 + 1000 // mean_pairs, 1 + 200_000 // mean_pairs)
         return [nodes[cut] for cut in cuts]
 
     def chains(self) -> I32:
-        is_chain = np.empty(len(self.turns), np.bool_)
+        is_chain = np.empty(len(self.arc_pairs), np.bool_)
         _mark_chains(self.out, self.into, is_chain)
         return np.flatnonzero(is_chain).astype(np.int32)
 
-    def rank(self, nodes: I32, growth: F64) -> None:
+    def rank(self, nodes: I32, quotient: F64) -> None:
         def rank_batch(batch: I32) -> None:
             shortcuts = self._shortcuts(batch, _SETTLED_TO_RANK)
-            _rank(self.out, self.into, self.left.hops, batch, *shortcuts, growth)
+            _rate_nodes(self.out, self.into, self.overlay.hops, batch, *shortcuts, quotient)
 
         self.workers.map(rank_batch, self._batches(nodes))
 
     def shortcuts(self, nodes: I32, effort: int) -> I32:
-        return np.concatenate(
-            self.workers.map(lambda batch: self._shortcuts(batch, effort)[0], self._batches(nodes))
-        )
+        found = self.workers.map(lambda batch: self._shortcuts(batch, effort), self._batches(nodes))
+        return np.concatenate([halves for halves, _ in found])
 
 
 def _least_important(priority: F64) -> I32:
@@ -220,67 +221,66 @@ def _least_important(priority: F64) -> I32:
 
 
 def contract(graph: Graph, workers: Workers) -> Hierarchy:
-    """Remove every node in turn, adding the shortcuts that keep all distances."""
+    """Remove every node in turn, adding the shortcuts that keep all distances.
+
+    The method is that of Geisberger, Sanders, Schultes and Delling (2008). A node's priority is its
+    edge quotient plus a quarter of its level.
+    """
     node_count, arc_count = graph.node_count, len(graph.tail)
     no_half = np.full(arc_count, NONE, np.int32)
     parts = [Arcs(graph.tail, graph.head, graph.weight, no_half, no_half)]
-    arcs, hops = np.arange(arc_count, dtype=np.int32), np.ones(arc_count, np.int32)
+    arcs = np.arange(arc_count, dtype=np.int32)
+    hops = np.ones(arc_count, np.int32)
     stale = np.ones(node_count, np.bool_)
-    left = _renumbered(_Remainder(graph.tail, graph.head, graph.weight, arcs, hops), stale)
+    overlay = _renumbered(_Overlay(graph.tail, graph.head, graph.weight, arcs, hops), stale)
     nodes = np.arange(node_count, dtype=np.int32)
-    level, growth = np.zeros(node_count, np.int32), np.zeros(node_count)
-    searches = PerThread(lambda: make_search(node_count, len(graph.tail)))
+    level, quotient = np.zeros(node_count, np.int32), np.zeros(node_count)
+    searches = PerThread(lambda: searcher(graph))
     rounds: list[I32] = []
     kept: list[I32] = []
     chain_rounds = 0
 
     while len(nodes):
         workers.report("Preparing the network", node_count - len(nodes), node_count)
-        now = _Round(left, len(nodes), searches, workers)
-        only_chains = chain_rounds == len(rounds) and len(wanted := now.chains()) > len(nodes) / 20
+        this_round = _Round(overlay, len(nodes), searches, workers)
+        only_chains = False
+        if chain_rounds == len(rounds):
+            wanted = this_round.chains()
+            only_chains = len(wanted) > len(nodes) / 20
         if only_chains:
             chain_rounds += 1
         else:
-            now.rank(np.flatnonzero(stale).astype(np.int32), growth)
+            this_round.rank(np.flatnonzero(stale).astype(np.int32), quotient)
             stale[:] = False
-            wanted = _least_important(growth + 0.25 * level)
+            wanted = _least_important(quotient + 0.25 * level)
         chosen = np.zeros(len(nodes), np.bool_)
         beside = np.zeros_like(chosen)
-        _choose_apart(now.out, now.into, wanted, chosen, beside, level)
+        _choose_independent(this_round.out, this_round.into, wanted, chosen, beside, level)
         if only_chains:
             level[:] = 0
         removed = np.flatnonzero(chosen).astype(np.int32)
-        first, second = now.shortcuts(removed, 1 if only_chains else _SETTLED_TO_CONTRACT).T
+        effort = 1 if only_chains else _SETTLED_TO_CONTRACT
+        first, second = this_round.shortcuts(removed, effort).T
 
-        added = _Remainder(
-            left.tail[first],
-            left.head[second],
-            left.weight[first] + left.weight[second],
+        added = _Overlay(
+            overlay.tail[first],
+            overlay.head[second],
+            overlay.weight[first] + overlay.weight[second],
             np.arange(arc_count, arc_count + len(first), dtype=np.int32),
-            left.hops[first] + left.hops[second],
+            overlay.hops[first] + overlay.hops[second],
         )
         arc_count += len(first)
-        parts.append(
-            Arcs(
-                nodes[added.tail],
-                nodes[added.head],
-                added.weight,
-                left.arc[first],
-                left.arc[second],
-            )
-        )
-        goes = chosen[left.tail] | chosen[left.head]
-        kept.append(left.arc[goes])
+        tails, heads = nodes[added.tail], nodes[added.head]
+        parts.append(Arcs(tails, heads, added.weight, overlay.arc[first], overlay.arc[second]))
+        arc_goes = chosen[overlay.tail] | chosen[overlay.head]
+        kept.append(overlay.arc[arc_goes])
         rounds.append(nodes[removed])
-        lasting, stays = np.flatnonzero(~goes), ~chosen
-        joined = (np.concatenate([left[i][lasting], added[i]]) for i in range(len(left)))
-        left = _renumbered(_Remainder._make(joined), stays)
-        nodes, level, growth, stale = (
-            nodes[stays],
-            level[stays],
-            growth[stays],
-            (stale | beside)[stays],
-        )
+        lasting = np.flatnonzero(~arc_goes)
+        stays = ~chosen
+        joined = (np.concatenate([overlay[i][lasting], added[i]]) for i in range(len(overlay)))
+        overlay = _renumbered(_Overlay._make(joined), stays)
+        nodes, level, quotient = nodes[stays], level[stays], quotient[stays]
+        stale = (stale | beside)[stays]
 
     every_arc = Arcs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     return Hierarchy(every_arc, np.concatenate(kept), rounds, chain_rounds)

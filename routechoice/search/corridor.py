@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import HEAVIEST, I32, INFINITE, NONE, Flags
-from .dijkstra import Search, make_search, reached_count, settle, start
-from .graph import Adjacency, Graph, heaviest_within, subgraph
-from .jit import kernel
+from .arrays import HEAVIEST, I32, NONE, Flags
+from .dijkstra import NO_NODES, Search, reached_nodes, run_dijkstra, searcher
+from .graph import Graph, max_weight_within, subgraph
 from .pairing import Pairs
 from .prepared import Prepared, prepare
 from .workers import PerThread, Workers
 
 # A smaller graph is prepared in a blink, and more pairs than these cover most of any graph.
-_LEAST_NODES = 50_000
-_MOST_PAIRS = 1_000
+_MIN_NODES = 50_000
+_MAX_PAIRS = 1_000
 # Preparing a graph takes about as long as settling each of its nodes this many times.
 _SETTLED_PER_PREPARATION = 50
 
@@ -32,39 +31,30 @@ class Region(NamedTuple):
     """The whole graph's number for each arc, where the region is only a part."""
 
 
-@kernel
-def _settle_up_to(search: Search, side: Adjacency, root: int, goal: int, radius: int) -> int:
-    if root != NONE:
-        start(search, root)
-    node = settle(search, side, radius)
-    while node != NONE and node != goal:
-        node = settle(search, side, radius)
-    return reached_count(search)
-
-
 def _mark_corridor(
-    graph: Graph, ahead: Search, behind: Search, source: int, target: int, beta: float, kept: Flags
+    graph: Graph, searches: list[Search], beta: float, kept: Flags, pair: list[int]
 ) -> int:
     """Mark one pair's corridor, and return the number of nodes that this visited."""
-    kept[[source, target]] = True
-    visited = _settle_up_to(ahead, graph.out, source, target, HEAVIEST)
-    if ahead.distance[target] == INFINITE:
-        return visited
-    radius = int(heaviest_within(graph, ahead.distance[target], beta))
-    visited = _settle_up_to(ahead, graph.out, NONE, NONE, radius)
-    nodes = ahead.reached[:visited]
-    visited += _settle_up_to(behind, graph.into, target, NONE, radius)
-    kept[nodes[ahead.distance[nodes] + behind.distance[nodes] <= radius]] = True
-    return visited
+    forward, backward = searches
+    source, target = pair
+    kept[pair] = True
+    if not run_dijkstra(forward, graph.out, source, target, HEAVIEST, NO_NODES):
+        return len(reached_nodes(forward))
+    radius = int(max_weight_within(graph, forward.distance[target], beta))
+    run_dijkstra(forward, graph.out, NONE, NONE, radius, NO_NODES)
+    run_dijkstra(backward, graph.into, target, NONE, radius, NO_NODES)
+    nodes = reached_nodes(forward)
+    kept[nodes[forward.distance[nodes] + backward.distance[nodes] <= radius]] = True
+    return len(nodes) + len(reached_nodes(backward))
 
 
 class Preparer:
     """Prepares corridors until they have cost as much as the whole graph, which it then keeps."""
 
-    def __init__(self, graph: Graph, least_nodes: int = _LEAST_NODES) -> None:
+    def __init__(self, graph: Graph, least_nodes: int = _MIN_NODES) -> None:
         self.graph = graph
         self._whole: Prepared | None = None
-        self._credit = 1.0 if graph.node_count >= least_nodes else 0.0
+        self._budget = 1.0 if graph.node_count >= least_nodes else 0.0
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, object]:
@@ -74,6 +64,7 @@ class Preparer:
         self.__dict__.update(state, _lock=threading.Lock())
 
     def whole(self, workers: Workers) -> Prepared:
+        """Return the whole graph's hub labels and reach bounds, which are made once."""
         with self._lock:
             if self._whole is None:
                 self._whole = prepare(self.graph, workers)
@@ -81,7 +72,7 @@ class Preparer:
 
     def region(self, pairs: Pairs, beta: float, workers: Workers) -> Region:
         """Return a prepared graph that holds the pairs' routes."""
-        if self._whole is None and self._credit > 0 and len(pairs.source) <= _MOST_PAIRS:
+        if self._whole is None and self._budget > 0 and len(pairs.source) <= _MAX_PAIRS:
             kept = self._corridors(pairs, beta, workers)
             if kept is not None:
                 part, number, arcs = subgraph(self.graph, kept)
@@ -90,13 +81,14 @@ class Preparer:
         return Region(self.whole(workers), pairs, None)
 
     def _corridors(self, pairs: Pairs, beta: float, workers: Workers) -> Flags | None:
+        """Mark the pairs' corridors, or return ``None`` if they would cost more than the budget."""
         graph, nodes = self.graph, self.graph.node_count
-        kept, ends = np.zeros(nodes, np.bool_), np.column_stack(pairs).tolist()
-        searches = PerThread(lambda: [make_search(nodes, len(graph.tail)) for _ in range(2)])
+        kept = np.zeros(nodes, np.bool_)
+        ends = np.column_stack(pairs).tolist()
+        searches = PerThread(lambda: [searcher(graph) for _ in range(2)])
 
         def mark(pair: list[int]) -> int:
-            ahead, behind = searches.get()
-            return _mark_corridor(graph, ahead, behind, pair[0], pair[1], beta, kept)
+            return _mark_corridor(graph, searches.get(), beta, kept, pair)
 
         visited = 0
         for begin in range(0, len(ends), workers.threads):
@@ -104,7 +96,7 @@ class Preparer:
             visited += sum(workers.map(mark, wave))
             expected = visited * len(ends) / (begin + len(wave))
             share = (np.count_nonzero(kept) + expected / _SETTLED_PER_PREPARATION) / nodes
-            if share > min(self._credit, 0.8):
+            if share > min(self._budget, 0.8):
                 return None
-        self._credit -= (np.count_nonzero(kept) + visited / _SETTLED_PER_PREPARATION) / nodes
+        self._budget -= (np.count_nonzero(kept) + visited / _SETTLED_PER_PREPARATION) / nodes
         return kept

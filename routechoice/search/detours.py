@@ -1,4 +1,4 @@
-"""Detours round each part of a shortest path, and the exact way to find them.
+"""Replacement paths: the detour round each part of a shortest path, found exactly.
 
 Detour ``i`` leaves the path at node ``i`` or before, and is back on it after node ``i + gap``. With
 a gap of 0 it avoids arc ``i``; with a gap of 1 it avoids that arc's head.
@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import F64, I32, I64, INFINITE, NONE
+from .dijkstra import Search, searcher
 from .forest import Forest, branches, make_forest, sum_steps, tree_branches
 from .graph import Graph
-from .heap import Heap, make_heap, pop, push
+from .heap import Heap, pop, push
 from .jit import inlined, kernel
 from .single import arcs_to_root
 from .trees import Tree
@@ -53,7 +54,7 @@ def path_from(graph: Graph, tree: Tree, source: int) -> Path:
 
 
 @inlined
-def trace(tail: I32, place: I32, parent_arc: I32, end: int, detours: Detours) -> int:
+def store_path(tail: I32, place: I32, parent_arc: I32, end: int, detours: Detours) -> int:
     """Store the way by which a search came from the path to ``end``, and return its last step."""
     size, node = 1, tail[parent_arc[end]]
     while place[node] == NONE:
@@ -68,9 +69,10 @@ def trace(tail: I32, place: I32, parent_arc: I32, end: int, detours: Detours) ->
     return first + size - 1
 
 
-def gather(path: Path, count: int, fill: Callable[[Detours], None]) -> Detours:
+def collect_detours(path: Path, count: int, fill: Callable[[Detours], None]) -> Detours:
     """Run a search for ``count`` detours, and run it again if their steps did not all fit."""
-    own, room = len(path.arcs), len(path.arcs) + 4 * len(path.place)
+    own = len(path.arcs)
+    room = own + 4 * len(path.place)
     while True:
         label, parent = np.empty((2, room), np.int32)
         label[:own], parent[:own] = path.arcs, np.arange(-1, own - 1)
@@ -96,6 +98,7 @@ def _join_place(parent: I32, joins: I32, node: int) -> int:
 
 @inlined
 def _drop_stale(heap: Heap, queued: int, bound: I64) -> int:
+    """Rebuild the heap without its outdated entries, and return its new size."""
     kept = 0
     for index in range(queued):
         if heap.key[index] == bound[heap.item[index]]:
@@ -105,30 +108,26 @@ def _drop_stale(heap: Heap, queued: int, bound: I64) -> int:
 
 @kernel
 def _sweep(
-    graph: Graph,
-    path: Path,
-    gap: int,
-    joins: I32,
-    bound: I64,
-    parent_arc: I32,
-    heap: Heap,
-    detours: Detours,
+    graph: Graph, path: Path, gap: int, joins: I32, search: Search, detours: Detours
 ) -> None:
     """Run one A* search, to which each node of the path in turn is added as a source.
 
     ``bound`` is a node's label plus its weight to the target. The search pauses as soon as the most
     promising node's own way to the target is open, for that way completes the best detour.
     """
-    out, ahead, queued, traced = graph.out, path.tree.weight, 0, NONE
+    out, heap = graph.out, search.heap
+    bound, parent_arc = search.distance, search.parent_arc
+    to_target = path.tree.weight
+    queued, traced = 0, NONE
     for index in range(len(detours.last)):
         node = path.nodes[index]
-        bound[node] = ahead[path.nodes[0]]
+        bound[node] = to_target[path.nodes[0]]
         while node != NONE:
             if queued + out.first[node + 1] - out.first[node] > len(heap.key):
                 queued = _drop_stale(heap, queued, bound)
             for slot in range(out.first[node], out.first[node + 1]):
                 onto = out.neighbour[slot]
-                through = bound[node] - ahead[node] + out.weight[slot] + ahead[onto]
+                through = bound[node] - to_target[node] + out.weight[slot] + to_target[onto]
                 if through < bound[onto] and out.arc[slot] != path.arcs[index]:
                     bound[onto], parent_arc[onto] = through, out.arc[slot]
                     queued = push(heap, queued, through, onto)
@@ -141,24 +140,23 @@ def _sweep(
                     node = best if path.place[best] == NONE else NONE
                 queued = pop(heap, queued)
         if queued > 0:
-            best, detours.weight[index] = heap.item[0], heap.key[0]
+            best = heap.item[0]
+            detours.weight[index] = heap.key[0]
             if best == traced and detours.weight[index] == detours.weight[index - 1]:
                 detours.last[index] = detours.last[index - 1]
             else:
-                detours.last[index] = trace(graph.tail, path.place, parent_arc, best, detours)
+                detours.last[index] = store_path(graph.tail, path.place, parent_arc, best, detours)
             traced = best
 
 
 def exact_detours(graph: Graph, path: Path, count: int, gap: int) -> Detours:
     """Return the lightest detour round each of the path's first ``count`` parts."""
-    nodes = graph.node_count
 
     def fill(detours: Detours) -> None:
-        labels = np.full(nodes, INFINITE), np.empty(nodes, np.int32)
-        heap = make_heap(nodes + len(graph.tail))
-        _sweep(graph, path, gap, path.place.copy(), *labels, heap, detours)
+        search = searcher(graph, spare_heap=graph.node_count)
+        _sweep(graph, path, gap, path.place.copy(), search, detours)
 
-    return gather(path, count, fill)
+    return collect_detours(path, count, fill)
 
 
 def _ends(graph: Graph, detours: Detours) -> I32:

@@ -1,14 +1,16 @@
-"""Dijkstra's search, a node at a time, so that each caller has its own rule for stopping."""
+"""Dijkstra's algorithm (1959), a node at a time, so that each caller has its own stopping rule."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import I32, I64, INFINITE, NONE
-from .graph import Adjacency
+from .graph import Adjacency, Graph
 from .heap import Heap, make_heap, pop, push
-from .jit import inlined
+from .jit import inlined, kernel
 
+NO_NODES = np.empty(0, np.int32)
+CLOSED = -1  # a distance that no arc can improve on
 _QUEUED, _REACHED = 0, 1
 
 
@@ -22,12 +24,13 @@ class Search(NamedTuple):
     counts: I64
 
 
-def make_search(node_count: int, arc_count: int) -> Search:
+def searcher(graph: Graph, spare_heap: int = 1) -> Search:
+    """Make the state for searches on a graph. The heap holds every arc, and ``spare_heap`` more."""
     return Search(
-        np.full(node_count, INFINITE, np.int64),
-        np.empty(node_count, np.int32),
-        np.empty(node_count, np.int32),
-        make_heap(arc_count + 1),
+        np.full(graph.node_count, INFINITE, np.int64),
+        np.empty(graph.node_count, np.int32),
+        np.empty(graph.node_count, np.int32),
+        make_heap(len(graph.tail) + spare_heap),
         np.zeros(16, np.int64),  # padded, so that two threads' counts share no cache line
     )
 
@@ -42,11 +45,9 @@ def start(search: Search, source: int) -> None:
     search.counts[_QUEUED] = search.counts[_REACHED] = 1
 
 
-@inlined
-def reached_count(search: Search) -> int:
-    """Return how many entries of ``search.reached`` belong to the current search."""
-    count: int = search.counts[_REACHED]
-    return count
+def reached_nodes(search: Search) -> I32:
+    """Return the nodes to which the current search has given a distance."""
+    return search.reached[: search.counts[_REACHED]]
 
 
 @inlined
@@ -70,3 +71,27 @@ def settle(search: Search, adjacency: Adjacency, limit: int) -> int:
                 queued = push(search.heap, queued, through, neighbour)
     search.counts[_QUEUED] = queued
     return settled
+
+
+@inlined
+def settle_until(search: Search, adjacency: Adjacency, goal: int, radius: int) -> bool:
+    """Settle the nodes within ``radius`` until ``goal`` is one, and tell whether it was."""
+    node = settle(search, adjacency, radius)
+    while node != NONE and node != goal:
+        node = settle(search, adjacency, radius)
+    return node != NONE
+
+
+@kernel
+def run_dijkstra(
+    search: Search, adjacency: Adjacency, root: int, goal: int, radius: int, closed: I32
+) -> bool:
+    """Search from ``root``, or go on if that is ``NONE``, keeping off the ``closed`` nodes."""
+    if root != NONE:
+        start(search, root)
+    for node in closed:
+        search.distance[node] = CLOSED
+    is_reached = settle_until(search, adjacency, goal, radius)
+    for node in closed:
+        search.distance[node] = INFINITE
+    return is_reached

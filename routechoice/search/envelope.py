@@ -1,8 +1,8 @@
-"""The paths that are shortest for some blend of two costs.
+"""Parametric shortest paths: those that are shortest for some blend of two costs.
 
 As a point (first cost, second cost), such a path is a corner of the lower left hull of all paths.
 Between two known corners, one search at the blend where they tie finds another or proves there is
-none.
+none (Eisner and Severance, 1976).
 """
 
 from itertools import pairwise
@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import HEAVIEST, I32, I64
+from .dijkstra import searcher
 from .graph import Graph
-from .single import lightest_path, searcher
+from .single import lightest_path
 
 # Each search gives the best known path this weight, so that rounding and tie-breakers are slight.
 _KNOWN_WEIGHT = HEAVIEST // 4
@@ -31,8 +32,8 @@ def _is_below(point: Corner, left: Corner, right: Corner) -> bool:
     return fall * (point.first - left.first) < run * (left.second - point.second)
 
 
-def _hull(points: list[Corner]) -> list[Corner]:
-    """Drop the points that win nowhere, or only in a tie. That is the paper's rule of slopes."""
+def _lower_hull(points: list[Corner]) -> list[Corner]:
+    """Drop the points that win nowhere, or only in a tie. This is Andrew's monotone chain."""
     hull: list[Corner] = []
     for point in sorted(points, key=lambda point: point[:2]):
         if not hull or point.second < hull[-1].second:
@@ -62,7 +63,8 @@ class Blend:
 
     def corners(self, known: I32) -> list[Corner]:
         """Return the corners, by rising first cost, among paths with the ends of a known one."""
-        search, ends = searcher(self.graph), (self.graph.tail[known[0]], self.graph.head[known[-1]])
+        search = searcher(self.graph)
+        ends = (self.graph.tail[known[0]], self.graph.head[known[-1]])
 
         def best(per_first: int, per_second: int, rival: Corner) -> Corner:
             arcs = lightest_path(self._weighted(per_first, per_second, rival), search, *ends)
@@ -74,7 +76,10 @@ class Blend:
         while gaps:
             left, right = gaps.pop()
             run, fall = right.first - left.first, left.second - right.second
-            if run > 0 and fall > 0 and _is_below(middle := best(fall, run, left), left, right):
+            if run <= 0 or fall <= 0:
+                continue
+            middle = best(fall, run, left)
+            if _is_below(middle, left, right):
                 found.append(middle)
                 gaps += [(left, middle), (middle, right)]
-        return _hull(found)
+        return _lower_hull(found)

@@ -1,14 +1,16 @@
-"""How far the shortest paths through a node run on: its reach, exactly or within a factor."""
+"""The reach of nodes (Gutman, 2004): exactly, as a bound, or within a factor.
+
+reach(v) is the greatest min(d(s, v), d(v, t)) over the shortest paths from s to t through v.
+"""
 
 import numpy as np
 
 from .arrays import F64, HEAVIEST, I32, I64, INFINITE, NONE, Flags, owned
-from .dijkstra import Search, settle, start
+from .dijkstra import NO_NODES, Search, run_dijkstra, searcher, settle, start
 from .full import full_tree
 from .graph import Graph
 from .jit import kernel
-from .prepared import Prepared, Roads
-from .single import searcher, settle_within
+from .prepared import Prepared, ReachGraph
 from .trees import Tree
 from .workers import PerThread, Workers
 
@@ -16,7 +18,7 @@ _PRECISION = 1.01
 
 
 @kernel
-def _pass_up(downward: I64, parent: I32, greatest: F64) -> None:
+def _pass_max_to_parents(downward: I64, parent: I32, greatest: F64) -> None:
     for node in downward[:0:-1]:
         greatest[parent[node]] = max(greatest[parent[node]], greatest[node])
 
@@ -26,7 +28,7 @@ def greatest_below(tree: Tree, nodes: I32, values: F64) -> F64:
     greatest = np.full(len(tree.weight), -np.inf)
     np.maximum.at(greatest, nodes, values)
     members = np.flatnonzero(tree.weight < INFINITE)
-    _pass_up(members[np.argsort(tree.weight[members])], tree.parent, greatest)
+    _pass_max_to_parents(members[np.argsort(tree.weight[members])], tree.parent, greatest)
     return greatest
 
 
@@ -47,7 +49,8 @@ def _raise_reach(
             arc = search.parent_arc[node]
             cost[node] = 0 if arc == NONE else cost[graph.tail[arc]] + graph.cost[arc]
             farthest[node] = cost[node] if is_target[node] and node != homes[index] else 0
-            order[count], count = node, count + 1
+            order[count] = node
+            count += 1
             node = settle(search, graph.out, HEAVIEST)
         for place in range(count - 1, 0, -1):
             node = order[place]
@@ -58,8 +61,10 @@ def _raise_reach(
 
 def exact_reach(graph: Graph, sources: I32, targets: I32, workers: Workers) -> I64:
     """Return each node's reach over the paths from any source to any target but its own."""
-    nodes, sources, targets = graph.node_count, owned(sources, np.int32), owned(targets, np.int32)
-    is_target, reach = np.zeros(nodes, np.bool_), np.zeros(nodes, np.int64)
+    nodes = graph.node_count
+    sources, targets = owned(sources, np.int32), owned(targets, np.int32)
+    is_target = np.zeros(nodes, np.bool_)
+    reach = np.zeros(nodes, np.int64)
     is_target[targets] = True
     searches = PerThread(lambda: searcher(graph))
 
@@ -76,7 +81,7 @@ def exact_reach(graph: Graph, sources: I32, targets: I32, workers: Workers) -> I
 
 
 @kernel
-def _bound_by_arcs(into: Roads, out: Roads, bound: I64) -> None:
+def _bound_by_arcs(into: ReachGraph, out: ReachGraph, bound: I64) -> None:
     for node in range(len(bound)):
         for before in range(into.first[node], into.first[node + 1]):
             for after in range(out.first[node], out.first[node + 1]):
@@ -91,7 +96,7 @@ def bounded_reach(prepared: Prepared) -> I64:
     return bound // prepared.graph.units.scale
 
 
-class _Side:
+class _TripTree:
     """The trips out of a node, or into it, which may end anywhere along an arc."""
 
     def __init__(self, graph: Graph, root: int, *, inward: bool) -> None:
@@ -106,18 +111,19 @@ class _Side:
 
     def crossings(self, cost: float) -> I64:
         """Return the arcs that trips of twice this cost are on when they have spent it."""
-        return np.flatnonzero(
-            (self.begin < cost) & (self.end >= cost) & (self.farthest >= 2 * cost)
-        )
+        is_on_arc = (self.begin < cost) & (self.end >= cost)
+        return np.flatnonzero(is_on_arc & (self.farthest >= 2 * cost))
 
 
-def _is_passed(graph: Graph, search: Search, before: _Side, after: _Side, cost: float) -> bool:
+def _is_passed(
+    graph: Graph, search: Search, before: _TripTree, after: _TripTree, cost: float
+) -> bool:
     """Tell whether a shortest path runs through the root between crossings on its two sides."""
     exits = after.crossings(cost)
     stops = graph.tail[exits]
     for arc in before.crossings(cost) if len(exits) else ():
         through = before.tree.weight[graph.head[arc]] + after.tree.weight[stops]
-        settle_within(graph, search, graph.head[arc], through.max())
+        run_dijkstra(search, graph.out, int(graph.head[arc]), NONE, int(through.max()), NO_NODES)
         # A point further along the first point's own arc is reached without going round.
         is_ahead = (exits == arc) & (before.begin[arc] + after.end[arc] < 2 * cost)
         if ((search.distance[stops] == through) & ~is_ahead).any():
@@ -130,8 +136,9 @@ def estimate_reach(graph: Graph, node: int, *, refine: bool) -> float:
 
     A test at ``x`` that passes proves a reach of ``x``; one that fails, a reach below ``2 * x``.
     """
-    sides = _Side(graph, node, inward=True), _Side(graph, node, inward=False)
-    search, passed, failed = searcher(graph), 0.0, np.inf
+    sides = _TripTree(graph, node, inward=True), _TripTree(graph, node, inward=False)
+    search = searcher(graph)
+    passed, failed = 0.0, np.inf
     cost = float(graph.cost.sum() / max(len(graph.cost), 1)) or 1.0
     while failed > passed * (_PRECISION if refine else 2):
         if failed < 0.25:  # costs are whole, so a reach is 0 or at least a half

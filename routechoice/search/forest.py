@@ -32,13 +32,15 @@ class Branches(NamedTuple):
 
 @kernel
 def _copy_branches(label: I32, parent: I32, ends: I32, number: I32, kept: Branches) -> int:
+    """Copy the steps above each end that are not yet copied, and return how many there are."""
     count = 0
     for index, end in enumerate(ends):
         step, new = end, 0
         while step != NONE and number[step] == NONE:
             new += label[step] != NONE
             step = parent[step]
-        above, known = NONE if step == NONE else number[step], step
+        above = NONE if step == NONE else number[step]
+        known = step
         step, place = end, count + new - 1
         kept.ends[index] = place if new else above
         while step != known:
@@ -72,11 +74,9 @@ def join_branches(parts: Sequence[Branches]) -> Branches:
         steps = np.concatenate([np.empty(0, np.int32), *columns])
         return np.where(steps == NONE, steps, steps + np.repeat(first, list(map(len, columns))))
 
-    return Branches(
-        np.concatenate([np.empty(0, np.int32), *(part.label for part in parts)]),
-        shifted([part.parent for part in parts]),
-        shifted([part.ends for part in parts]),
-    )
+    label = np.concatenate([np.empty(0, np.int32), *(part.label for part in parts)])
+    parent = shifted([part.parent for part in parts])
+    return Branches(label, parent, shifted([part.ends for part in parts]))
 
 
 def _as_forest(whole: Branches) -> Forest:
@@ -131,9 +131,13 @@ def sum_steps(forest: Forest, per_step: F64) -> F64:
 
 
 def sum_turns(forest: Forest, value: Callable[[I32, I32], F64]) -> F64:
-    """Return each route's sum of ``value(before, after)`` over its consecutive labels."""
+    """Return each route's sum of ``value(before, after)`` over its consecutive labels.
+
+    ``value`` is asked about every step of the forest, in both directions.
+    """
     label, parent, outbound, inbound = forest
-    steps, none = np.flatnonzero(parent != NONE), np.full_like(outbound, NONE)
+    steps = np.flatnonzero(parent != NONE)
+    none = np.full_like(outbound, NONE)
     down, up = np.zeros((2, len(label)))
     down[steps] = value(label[parent[steps]], label[steps])
     up[steps] = value(label[steps], label[parent[steps]])
@@ -149,13 +153,17 @@ def _write_lists(forest: Forest, first: I64, labels: I32) -> None:
     for route in range(len(forest.outbound)):
         step, place = forest.outbound[route], first[route]
         while step != NONE:
-            labels[place], step, place = forest.label[step], forest.parent[step], place + 1
+            labels[place] = forest.label[step]
+            step = forest.parent[step]
+            place += 1
         for swap in range((place - first[route]) // 2):
             low, high = first[route] + swap, place - 1 - swap
             labels[low], labels[high] = labels[high], labels[low]
         step = forest.inbound[route]
         while step != NONE:
-            labels[place], step, place = forest.label[step], forest.parent[step], place + 1
+            labels[place] = forest.label[step]
+            step = forest.parent[step]
+            place += 1
 
 
 def lengths(forest: Forest) -> I64:

@@ -65,12 +65,8 @@ def _fill_adjacency(adjacency: Adjacency, near: I32, far: I32, weight: I64) -> N
 
 def make_adjacency(node_count: int, near: I32, far: I32, weight: I64) -> Adjacency:
     """Group arcs by their ``near`` end, keeping their order within a group."""
-    adjacency = Adjacency(
-        np.zeros(node_count + 1, np.int32),
-        np.empty_like(far),
-        np.empty_like(weight),
-        np.empty_like(far),
-    )
+    first = np.zeros(node_count + 1, np.int32)
+    adjacency = Adjacency(first, np.empty_like(far), np.empty_like(weight), np.empty_like(far))
     _fill_adjacency(adjacency, near, far, weight)
     return adjacency
 
@@ -92,14 +88,14 @@ def subgraph(graph: Graph, kept: Flags) -> tuple[Graph, I32, I32]:
     return part, number, arcs
 
 
-def slack(graph: Graph, weight: F64 | I64) -> F64:
+def tie_slack(graph: Graph, weight: F64 | I64) -> F64:
     """Return the most that tie-breakers add to two loopless paths, neither heavier than given."""
     scale, noise, least_costs = graph.units
     arcs = np.searchsorted(least_costs, weight / scale, side="right") + 1
     return np.asarray(2.0 * noise * arcs, np.float64)
 
 
-def heaviest_within(graph: Graph, lightest: I64, beta: float) -> I64:
+def max_weight_within(graph: Graph, min_weight: I64, beta: float) -> I64:
     """Return weights that no via-path exceeds if it costs at most ``beta`` times the lightest."""
-    bound = np.asarray(lightest * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE)), np.float64)
-    return np.minimum(bound + slack(graph, bound), 2.0 * HEAVIEST).astype(np.int64)
+    bound = np.asarray(min_weight * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE)), np.float64)
+    return np.minimum(bound + tie_slack(graph, bound), 2.0 * HEAVIEST).astype(np.int64)

@@ -1,4 +1,4 @@
-"""The k shortest loopless paths, by Roditty's reduction to second-shortest paths.
+"""The k shortest loopless paths, by reduction to second-shortest paths (Roditty, 2007).
 
 The paths not yet listed are split into families. A family follows a listed path up to some place in
 a range, and leaves it there. Listing the best path of the best family splits that family in four.
@@ -29,7 +29,7 @@ class _Family(NamedTuple):
     """The arcs by which listed paths go on from that place."""
 
 
-class _Ranking:
+class _PathRanking:
     def __init__(self, graph: Graph, source: int, target: int, epsilon: float) -> None:
         self.graph, self.source, self.target, self.epsilon = graph, source, target, epsilon
         self.families: list[tuple[int, int, _Family]] = []
@@ -90,9 +90,12 @@ def shortest_paths(
     graph: Graph, source: int, target: int, k: int, epsilon: float = 0.0
 ) -> Iterator[I32]:
     """Yield the arcs of up to ``k`` paths, each within ``1 + epsilon`` of the best at its rank."""
-    if source == target or not (kept := nodes_of_shortest(graph, source, target, k))[source]:
+    if source == target:
+        return
+    kept = nodes_of_shortest(graph, source, target, k)
+    if not kept[source]:
         return
     part, number, arcs = subgraph(graph, kept)
-    ranking = _Ranking(part, int(number[source]), int(number[target]), epsilon)
+    ranking = _PathRanking(part, int(number[source]), int(number[target]), epsilon)
     for _, path in zip(range(k), ranking, strict=False):
         yield arcs[path]

@@ -1,5 +1,6 @@
-"""Hub labels for the upper part of a hierarchy.
+"""Hub labels (Abraham, Delling, Goldberg and Werneck, 2012) for the upper part of a hierarchy.
 
+d(s, t) is the least d(s, h) + d(h, t) over the hubs h that the labels of s and t share.
 A node's label lists the hubs that its shortest paths climb to. Dead ends and chains get none, nor
 do the lower nodes once memory is spent: a query walks up from them to nodes that have one.
 """
@@ -15,7 +16,7 @@ from .jit import inlined, kernel
 from .workers import PerThread, Workers
 
 # For each direction; an entry takes 12 bytes, and 16 while labels are being made.
-MOST_ENTRIES = 40_000_000
+MAX_ENTRIES = 40_000_000
 
 
 class Side(NamedTuple):
@@ -51,6 +52,7 @@ def nearest_through_hubs(side: Side, node: int, to_hub: I64) -> int:
 
 @inlined
 def _merge_labels_above(side: Side, last_arc: I32, node: int, draft: _Draft) -> int:
+    """Draft a node's label from those of its upper neighbours, and return its number of hubs."""
     draft.hubs[0], draft.distance[node], draft.last_arc[node] = node, 0, NONE
     count = 1
     for slot in range(side.up.first[node], side.up.first[node + 1]):
@@ -73,7 +75,8 @@ def _label_nodes(
     """Label nodes whose upper neighbours have labels, keeping only hubs at their true distance."""
     total = 0
     for index, node in enumerate(nodes):
-        count, begin = _merge_labels_above(side, last_arc, node, draft), total
+        count = _merge_labels_above(side, last_arc, node, draft)
+        begin = total
         for place in range(count):
             hub = draft.hubs[place]
             if draft.distance[hub] <= nearest_through_hubs(opposite, hub, draft.distance):
@@ -87,7 +90,7 @@ def _label_nodes(
 
 
 @kernel
-def _most_entries(side: Side, nodes: I32) -> int:
+def _count_draft_entries(side: Side, nodes: I32) -> int:
     total = len(nodes)
     for node in nodes:
         for slot in range(side.up.first[node], side.up.first[node + 1]):
@@ -97,7 +100,7 @@ def _most_entries(side: Side, nodes: I32) -> int:
 
 
 def _make_entries(capacity: int) -> _Entries:
-    return _Entries(*(np.empty(capacity, kind) for kind in (np.int32, np.int64, np.int32)))  # type: ignore[arg-type]
+    return _Entries._make(np.empty(capacity, kind) for kind in (np.int32, np.int64, np.int32))
 
 
 class Labelling:
@@ -108,39 +111,43 @@ class Labelling:
     ) -> None:
         kept = hierarchy.kept
         climbing = kept[height[near[kept]] < height[far[kept]]]
-        up = make_adjacency(
-            len(height), near[climbing], far[climbing], hierarchy.arcs.weight[climbing]
-        )
+        weight = hierarchy.arcs.weight[climbing]
+        up = make_adjacency(len(height), near[climbing], far[climbing], weight)
         self._entries, self._used = _make_entries(capacity), 0
         span = np.zeros((len(height), 2), np.int32)
         self.side = Side(up._replace(arc=climbing[up.arc]), span, *self._entries[:2])
         self.last_arc = self._entries.last_arc
 
-    def draw_up(self, nodes: I32, opposite: Side, draft: _Draft) -> tuple[I32, _Entries]:
-        made, sizes = _make_entries(_most_entries(self.side, nodes)), np.empty_like(nodes)
+    def label_nodes(self, nodes: I32, opposite: Side, draft: _Draft) -> tuple[I32, _Entries]:
+        made = _make_entries(_count_draft_entries(self.side, nodes))
+        sizes = np.empty_like(nodes)
         total = _label_nodes(self.side, opposite, self.last_arc, nodes, draft, made, sizes)
-        return sizes, _Entries(*(column[:total] for column in made))  # type: ignore[arg-type]
+        return sizes, _Entries._make(column[:total] for column in made)
 
     def has_room(self, made: _Entries) -> bool:
         return self._used + len(made.hub) <= len(self.last_arc)
 
     def store(self, nodes: I32, sizes: I32, made: _Entries) -> None:
         ends = self._used + np.cumsum(sizes)
-        room, (hub, distance, last_arc) = slice(self._used, ends[-1]), self._entries
+        room = slice(self._used, ends[-1])
+        hub, distance, last_arc = self._entries
         hub[room], distance[room], last_arc[room] = made
         self.side.span[nodes] = np.column_stack([ends - sizes, ends])
         self._used = int(ends[-1])
 
 
-def label(hierarchy: Hierarchy, workers: Workers, most_entries: int) -> tuple[Labelling, Labelling]:
+def build_hub_labels(
+    hierarchy: Hierarchy, workers: Workers, max_entries: int
+) -> tuple[Labelling, Labelling]:
     """Return the forward and the backward labels, made from the top down while there is room."""
     node_count = sum(map(len, hierarchy.rounds))
     height = np.empty(node_count, np.int32)
     for number, nodes in enumerate(hierarchy.rounds):
         height[nodes] = number
     rounds = hierarchy.rounds[hierarchy.chain_rounds :]
-    wanted, done = sum(map(len, rounds)), 0
-    capacity = min(most_entries, wanted * min(wanted, 1000))
+    wanted = sum(map(len, rounds))
+    done = 0
+    capacity = min(max_entries, wanted * min(wanted, 1000))
     arcs = hierarchy.arcs
     forward, backward = workers.map(
         lambda ends: Labelling(hierarchy, height, ends[0], ends[1], capacity),
@@ -150,15 +157,15 @@ def label(hierarchy: Hierarchy, workers: Workers, most_entries: int) -> tuple[La
         lambda: _Draft(np.full(node_count, INFINITE), np.empty_like(height), np.empty_like(height))
     )
 
-    def draw_up(nodes: I32) -> tuple[tuple[I32, _Entries], tuple[I32, _Entries]]:
-        draft = drafts.get()
-        return forward.draw_up(nodes, backward.side, draft), backward.draw_up(
-            nodes, forward.side, draft
-        )
+    def label_nodes(nodes: I32) -> tuple[tuple[I32, _Entries], tuple[I32, _Entries]]:
+        ahead = forward.label_nodes(nodes, backward.side, drafts.get())
+        behind = backward.label_nodes(nodes, forward.side, drafts.get())
+        return ahead, behind
 
     for nodes in reversed(rounds):
         batches = [nodes[cut] for cut in workers.batches(len(nodes), 100, 2000)]
-        for batch, (ahead, behind) in zip(batches, workers.stream(draw_up, batches), strict=True):
+        labels = workers.stream(label_nodes, batches)
+        for batch, (ahead, behind) in zip(batches, labels, strict=True):
             if not (forward.has_room(ahead[1]) and backward.has_room(behind[1])):
                 workers.report("Labelling the network", wanted, wanted)
                 return forward, backward

@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import I32, I64, INFINITE
 from .jit import inlined
-from .probe import Probe, distance
+from .probe import DistanceOracle, query_distance
 from .trees import Tree
 
 
@@ -23,15 +23,15 @@ class Leg(NamedTuple):
     cost: I64
 
 
-class Path(NamedTuple):
+class ViaPath(NamedTuple):
     """A via-path under test. The second leg is written out only as far as the tests look."""
 
     outbound: Tree
     inbound: Tree
     first: Leg
     second: Leg
-    ahead: Probe
-    behind: Probe
+    forward: DistanceOracle
+    backward: DistanceOracle
 
 
 def make_leg(node_count: int) -> Leg:
@@ -51,26 +51,27 @@ def _first_at_least(cost: I64, low: int, high: int, least: int) -> int:
 
 
 @inlined
-def _inner_before(path: Path, joint: int, start: int) -> int:
+def _inner_before(path: ViaPath, joint: int, start: int) -> int:
     return int(path.first.cost[joint] - path.first.cost[start + 1])
 
 
 @inlined
-def _widest_start(path: Path, joint: int, inner: int) -> int:
+def _widest_start(path: ViaPath, joint: int, inner: int) -> int:
     """Return the earliest start that adds less than ``inner``."""
     return _first_at_least(path.first.cost, 1, joint, path.first.cost[joint] - inner + 1) - 1
 
 
 @inlined
-def begin_second_leg(path: Path, root: int, step: int) -> None:
+def begin_second_leg(path: ViaPath, root: int, step: int) -> None:
     """Write the second leg's first arc. ``root`` is where the destination's tree starts."""
-    second, following = path.second, root + path.inbound.parent[step]
+    second = path.second
+    following = root + path.inbound.parent[step]
     second.step[0], second.step[1] = step, following
     second.cost[0], second.cost[1] = 0, path.inbound.cost[step] - path.inbound.cost[following]
 
 
 @inlined
-def _write_second_leg(path: Path, root: int, last: int, cost: int) -> int:
+def _write_second_leg(path: ViaPath, root: int, last: int, cost: int) -> int:
     """Extend the second leg until it costs ``cost`` or ends, and return its last place."""
     second, inbound = path.second, path.inbound
     whole, step = inbound.cost[second.step[0]], second.step[last]
@@ -81,7 +82,7 @@ def _write_second_leg(path: Path, root: int, last: int, cost: int) -> int:
 
 
 @inlined
-def _window(path: Path, joint: int, start: int, stop: int) -> tuple[int, int, int]:
+def _window(path: ViaPath, joint: int, start: int, stop: int) -> tuple[int, int, int]:
     """Return a window's first node, its last node and its weight."""
     outbound, inbound = path.outbound, path.inbound
     leaves, arrives = path.first.step[start], path.second.step[stop]
@@ -91,21 +92,21 @@ def _window(path: Path, joint: int, start: int, stop: int) -> tuple[int, int, in
 
 
 @inlined
-def _is_beaten_from(path: Path, joint: int, start: int, stop: int) -> bool:
+def _is_beaten_from(path: ViaPath, joint: int, start: int, stop: int) -> bool:
     """Test one of several windows that have the same start."""
     first, last, weight = _window(path, joint, start, stop)
-    return distance(path.ahead, first, last) < weight
+    return query_distance(path.forward, first, last) < weight
 
 
 @inlined
-def _is_beaten_to(path: Path, joint: int, start: int, stop: int) -> bool:
+def _is_beaten_to(path: ViaPath, joint: int, start: int, stop: int) -> bool:
     """Test one of several windows that have the same stop."""
     first, last, weight = _window(path, joint, start, stop)
-    return distance(path.behind, last, first) < weight
+    return query_distance(path.backward, last, first) < weight
 
 
 @inlined
-def _latest_start(path: Path, joint: int, beaten: int, unbeaten: int, stop: int) -> int:
+def _latest_start(path: ViaPath, joint: int, beaten: int, unbeaten: int, stop: int) -> int:
     """Return the latest start that is beaten at ``stop``, or -1."""
     while beaten + 1 < unbeaten:
         middle = (beaten + unbeaten) >> 1
@@ -117,7 +118,8 @@ def _latest_start(path: Path, joint: int, beaten: int, unbeaten: int, stop: int)
 
 
 @inlined
-def _earliest_stop(path: Path, joint: int, start: int, unbeaten: int, beaten: int) -> int:
+def _earliest_stop(path: ViaPath, joint: int, start: int, unbeaten: int, beaten: int) -> int:
+    """Return the earliest stop that is beaten from ``start``, by bisection."""
     while unbeaten + 1 < beaten:
         middle = (beaten + unbeaten) >> 1
         if _is_beaten_from(path, joint, start, middle):
@@ -128,7 +130,7 @@ def _earliest_stop(path: Path, joint: int, start: int, unbeaten: int, beaten: in
 
 
 @inlined
-def first_corner(path: Path, joint: int, needed: int) -> int:
+def first_corner(path: ViaPath, joint: int, needed: int) -> int:
     """Return the least inner cost of the beaten windows that stop one arc past the joint.
 
     It holds for every destination that is reached through that arc. If it is less than ``needed``,
@@ -142,7 +144,9 @@ def first_corner(path: Path, joint: int, needed: int) -> int:
 
 
 @inlined
-def least_inner_cost(path: Path, root: int, joint: int, best: int, needed: int) -> tuple[int, int]:
+def least_inner_cost(
+    path: ViaPath, root: int, joint: int, best: int, needed: int
+) -> tuple[int, int]:
     """Lower ``best``, the first corner, to the least inner cost or to any below ``needed``.
 
     In the latter case, the second value is the stop of the window that has it.

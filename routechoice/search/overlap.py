@@ -15,7 +15,8 @@ def _count_users(forest: Forest, route: int, users: I32, last_user: I64, first_r
             if last_user[label] < first_route:
                 users[label] = 0
             users[label] += last_user[label] != route
-            last_user[label], step = route, forest.parent[step]
+            last_user[label] = route
+            step = forest.parent[step]
 
 
 @kernel
@@ -30,16 +31,17 @@ def _size_routes(
             for step in (forest.outbound[route], forest.inbound[route]):
                 while step != NONE:
                     label = forest.label[step]
-                    own, whole = own + cost[label] / users[label], whole + cost[label]
+                    own += cost[label] / users[label]
+                    whole += cost[label]
                     step = forest.parent[step]
             size[route] = own / whole if whole > 0 else 1.0
 
 
 def path_size(forest: Forest, first: I64, cost: F64) -> F64:
-    """Return the share of each route's cost that is its own, within its pair.
+    """Return each route's path size (Ben-Akiva and Bierlaire, 1999).
 
-    A label's cost is split evenly among the routes of the pair that use it. Pair ``i`` has the
-    routes from ``first[i]`` to ``first[i + 1]``.
+    PS = Σ (c_a / C) / N_a over the route's labels a, where C is the route's cost and N_a is the
+    number of the pair's routes that use a. Pair ``i`` has the routes ``first[i]:first[i + 1]``.
     """
     size = np.empty(len(forest.outbound))
     users, last_user = np.zeros(len(cost), np.int32), np.full(len(cost), NONE)

@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import F64, I32, I64, NONE, groups, offsets
 from .forest import Branches, Forest, make_forest, tree_branches
 from .jit import inlined
-from .trees import BYTES_PER_STEP, Grove, Tree, part_of
+from .trees import BYTES_PER_STEP, Tree, TreeStore, slice_tree
 from .workers import Workers
 
 # An origin's tree is grown once a block, so blocks are large; but a block's trees are all in
@@ -38,7 +38,7 @@ class Routes(NamedTuple):
     forest: Forest
 
 
-class Found(NamedTuple):
+class ViaRoutes(NamedTuple):
     """One origin's routes, as steps in its own tree and in those of the destinations."""
 
     slot: I32
@@ -50,15 +50,15 @@ class Found(NamedTuple):
     scores: F64
 
 
-def make_found(capacity: int) -> Found:
+def _make_via_routes(capacity: int) -> ViaRoutes:
     slot, outbound, inbound = np.empty((3, capacity), np.int32)
     cost, weight = np.empty((2, capacity), np.int64)
-    return Found(slot, outbound, inbound, cost, weight, np.empty((capacity, 2)))
+    return ViaRoutes(slot, outbound, inbound, cost, weight, np.empty((capacity, 2)))
 
 
 @inlined
 def record(
-    found: Found,
+    found: ViaRoutes,
     count: int,
     slot: int,
     steps: tuple[int, int],
@@ -74,11 +74,12 @@ def record(
     return count + 1
 
 
-def collect(fill: Callable[[Found], int], capacity: int) -> Found:
+def collect(fill: Callable[[ViaRoutes], int], capacity: int) -> ViaRoutes:
     """Run a kernel that records routes, and run it again if they did not all fit."""
-    while (count := fill(found := make_found(capacity))) > capacity:
-        capacity = count
-    return Found._make(column[:count].copy() for column in found)
+    found = _make_via_routes(capacity)
+    while (count := fill(found)) > len(found.slot):
+        found = _make_via_routes(count)
+    return ViaRoutes._make(column[:count].copy() for column in found)
 
 
 class Destinations(NamedTuple):
@@ -89,10 +90,10 @@ class Destinations(NamedTuple):
     """A row for each slot: where its tree starts and stops."""
 
     def tree(self, slot: int) -> Tree:
-        return part_of(self.steps, self.span[slot, 0], self.span[slot, 1])
+        return slice_tree(self.steps, self.span[slot, 0], self.span[slot, 1])
 
 
-class Method(Protocol[Block]):
+class ViaPathMethod(Protocol[Block]):
     """The three steps of a via-path search. ``pairs`` are positions in its list of pairs."""
 
     def tree_into(self, pairs: I64) -> Tree:
@@ -101,30 +102,33 @@ class Method(Protocol[Block]):
     def index(self, trees: Destinations, workers: Workers) -> Block:
         """Make a block's trees ready to be met."""
 
-    def meet(self, block: Block, pairs: I64, slots: I32) -> tuple[Found, Branches]:
+    def meet(self, block: Block, pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
         """Find the routes of these pairs, which have one origin."""
 
 
-def _blocks(
-    method: Method[Block], by_target: list[I64], node_count: int, workers: Workers
+def _destination_blocks(
+    method: ViaPathMethod[Block], by_target: list[I64], node_count: int, workers: Workers
 ) -> Iterator[tuple[list[I64], Destinations]]:
     """Yield as many destinations as fit at a time. Each block overwrites the one before."""
     most = min(len(by_target), _BLOCK_DESTINATIONS)
     capacity = min(most * node_count, max(_BLOCK_BYTES // BYTES_PER_STEP, node_count))
-    grove, begin = Grove(capacity), 0
+    store = TreeStore(capacity)
+    begin = 0
     while begin < len(by_target):
-        wanted, grove.used = by_target[begin : begin + most], 0
+        wanted = by_target[begin : begin + most]
+        store.used = 0
         spans: list[tuple[int, int]] = []
-        while wave := wanted[len(spans) :][: (capacity - grove.used) // node_count]:
-            spans += workers.map(lambda pairs: grove.add(method.tree_into(pairs)), wave)
+        while wave := wanted[len(spans) :][: (capacity - store.used) // node_count]:
+            spans += workers.map(lambda pairs: store.add(method.tree_into(pairs)), wave)
         begin += len(spans)
-        yield wanted[: len(spans)], Destinations(grove.steps, np.array(spans, np.int64))
+        yield wanted[: len(spans)], Destinations(store.steps, np.array(spans, np.int64))
 
 
-def _gather(
-    met: list[tuple[I64, Found, Branches]], trees: Destinations, workers: Workers
+def _join_routes(
+    met: list[tuple[I64, ViaRoutes, Branches]], trees: Destinations, workers: Workers
 ) -> Routes:
-    found = Found._make(map(np.concatenate, zip(*(part for _, part, _ in met), strict=True)))
+    """Join what a block's origins found into one forest."""
+    found = ViaRoutes._make(map(np.concatenate, zip(*(part for _, part, _ in met), strict=True)))
     by_slot = np.argsort(found.slot.astype(np.int16), kind="stable")
     first = offsets(np.bincount(found.slot, minlength=len(trees.span)))
     ends = [found.inbound[by_slot[low:high]] for low, high in pairwise(first)]
@@ -141,7 +145,7 @@ def _gather(
 
 
 def search_pairs(
-    method: Method[Block],
+    method: ViaPathMethod[Block],
     pairs: Pairs,
     wanted: I64,
     node_count: int,
@@ -150,18 +154,20 @@ def search_pairs(
 ) -> Iterator[Routes]:
     """Yield the wanted pairs' routes, a block at a time. ``watch`` sees each route's pair early."""
 
-    def meet(block: Block, members: I64, slots: I32, rows: I64) -> tuple[I64, Found, Branches]:
+    def meet(block: Block, members: I64, slots: I32, rows: I64) -> tuple[I64, ViaRoutes, Branches]:
         found, outbound = method.meet(block, members[rows], slots[rows])
         pair_in = np.full(_BLOCK_DESTINATIONS, NONE)
         pair_in[slots[rows]] = members[rows]
         return pair_in[found.slot], found, outbound
 
-    by_target, done = [wanted[rows] for rows in groups(pairs.target[wanted])], 0
+    by_target = [wanted[rows] for rows in groups(pairs.target[wanted])]
+    done = 0
     workers.report(STAGE, done, len(wanted))
-    for targets, trees in _blocks(method, by_target, node_count, workers):
+    for targets, trees in _destination_blocks(method, by_target, node_count, workers):
         members = np.concatenate(targets)
         slots = np.repeat(np.arange(len(targets), dtype=np.int32), list(map(len, targets)))
-        by_source, met = groups(pairs.source[members]), []
+        by_source = groups(pairs.source[members])
+        met = []
         results = workers.stream(
             partial(meet, method.index(trees, workers), members, slots), by_source
         )
@@ -170,4 +176,4 @@ def search_pairs(
             met.append(result)
             done += len(rows)
             workers.report(STAGE, done, len(wanted))
-        yield _gather(met, trees, workers)
+        yield _join_routes(met, trees, workers)

@@ -1,10 +1,13 @@
-"""The link penalty method: after each search, the links of its route become dearer."""
+"""The link penalty method (de la Barra, Pérez and Añez, 1993).
+
+After each search, the weight of each link on its route is multiplied by ``penalty``.
+"""
 
 from .arrays import HEAVIEST, I64, NONE
 from .graph import Graph, make_graph
 from .jit import inlined, kernel
 from .pairing import Pairs
-from .rerouting import PAIR_START, ROUTES, Found, Roads, find_route, guide, has_room
+from .rerouting import ROUTES, Found, Roads, begin_pair, find_route, has_room, wants_more
 
 _WEIGHT_BITS, _LEAST_TIE_BREAKER_BITS = 44, 12
 
@@ -20,38 +23,39 @@ def with_headroom(graph: Graph) -> Graph:
 
 
 @inlined
-def _raise_links(roads: Roads, found: Found, route: int, added: I64, penalty: float) -> None:
+def _penalise_route(graph: Roads, found: Found, route: int, added: I64, penalty: float) -> None:
     for place in range(found.first[route], found.first[route + 1]):
         arc = found.arcs[place]
-        rise = int(min((roads.weight[arc] + added[arc]) * (penalty - 1), HEAVIEST - added[arc]))
+        rise = int(min((graph.weight[arc] + added[arc]) * (penalty - 1), HEAVIEST - added[arc]))
         added[arc] += rise
-        roads.out.weight[roads.slot[arc]] += rise
+        graph.out.weight[graph.slot[arc]] += rise
 
 
 @inlined
-def _restore_links(roads: Roads, found: Found, added: I64) -> None:
+def _restore_links(graph: Roads, found: Found, first: int, added: I64) -> None:
     last = found.counts[ROUTES] - (not has_room(found))
-    for place in range(found.first[found.counts[PAIR_START]], found.first[last]):
+    for place in range(found.first[first], found.first[last]):
         arc = found.arcs[place]
-        roads.out.weight[roads.slot[arc]] -= added[arc]
+        graph.out.weight[graph.slot[arc]] -= added[arc]
         added[arc] = 0
 
 
 @kernel
 def penalise(
-    roads: Roads, pairs: Pairs, found: Found, added: I64, most: int, patience: int, penalty: float
+    graph: Roads, pairs: Pairs, found: Found, added: I64, k: int, patience: int, penalty: float
 ) -> None:
-    """Find ``most`` routes for each pair, or stop at ``patience`` searches in a row in vain."""
+    """Find ``k`` routes for each pair, or stop at ``patience`` searches in a row in vain."""
     for pair in range(len(pairs.target)):
         if not has_room(found):
             return
-        guide(roads, pairs, pair)
-        found.counts[PAIR_START], misses = found.counts[ROUTES], 0
-        while found.counts[ROUTES] - found.counts[PAIR_START] < most and misses < patience:
+        begin_pair(graph, pairs, pair, found)
+        first_route = found.counts[ROUTES]
+        misses = 0
+        while misses < patience and wants_more(found, k):
             known = found.counts[ROUTES]
-            route = find_route(roads, found, pairs.source[pair], pairs.target[pair], pair)
+            route = find_route(graph, found, pairs.source[pair], pairs.target[pair], pair)
             if route == NONE or not has_room(found):
                 break
             misses = 0 if route == known else misses + 1
-            _raise_links(roads, found, route, added, penalty)
-        _restore_links(roads, found, added)
+            _penalise_route(graph, found, route, added, penalty)
+        _restore_links(graph, found, first_route, added)

@@ -1,4 +1,4 @@
-"""Exact distances from one node to any others, each found when asked for and then remembered."""
+"""A distance oracle on hub labels: each distance is found when asked for, then remembered."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from .labels import Side, nearest_through_hubs
 _SOURCE, _TOUCHED = 0, 1
 
 
-class Probe(NamedTuple):
+class DistanceOracle(NamedTuple):
     """Measures from its source along ``near``'s direction of travel."""
 
     near: Side
@@ -23,92 +23,90 @@ class Probe(NamedTuple):
     state: I64
 
 
-def make_probe(near: Side, far: Side) -> Probe:
+def make_oracle(near: Side, far: Side) -> DistanceOracle:
     node_count = len(near.span)
     state = np.zeros(16, np.int64)  # padded, so that two threads' states share no cache line
     state[_SOURCE] = NONE
-    return Probe(
-        near,
-        far,
-        np.full(node_count, INFINITE, np.int64),
-        np.zeros(node_count, np.bool_),
-        np.empty(2 * node_count, np.int32),
-        np.empty(max(len(near.up.arc), len(far.up.arc)) + 1, np.int32),
-        state,
-    )
+    bound = np.full(node_count, INFINITE, np.int64)
+    is_exact = np.zeros(node_count, np.bool_)
+    touched = np.empty(2 * node_count, np.int32)
+    stack = np.empty(max(len(near.up.arc), len(far.up.arc)) + 1, np.int32)
+    return DistanceOracle(near, far, bound, is_exact, touched, stack, state)
 
 
 @inlined
-def _lower(probe: Probe, node: np.uint32, bound: int, touched: int) -> int:
-    probe.touched[touched] = node
-    before: int = probe.bound[node]
-    probe.bound[node] = min(before, bound)
+def _relax(oracle: DistanceOracle, node: np.uint32, bound: int, touched: int) -> int:
+    oracle.touched[touched] = node
+    before: int = oracle.bound[node]
+    oracle.bound[node] = min(before, bound)
     return touched + (before == INFINITE)
 
 
 @inlined
-def aim(probe: Probe, source: int) -> None:
-    """Move the probe to a source, by noting how far up the hierarchy each of its hubs is."""
-    if probe.state[_SOURCE] == source:
+def set_source(oracle: DistanceOracle, source: int) -> None:
+    """Start on a new source, by noting how far up the hierarchy each of its hubs is."""
+    if oracle.state[_SOURCE] == source:
         return
-    for index in range(probe.state[_TOUCHED]):
-        node = np.uint32(probe.touched[index])
-        probe.bound[node], probe.is_exact[node] = INFINITE, False
-    near = probe.near
-    probe.bound[source], probe.touched[0], probe.stack[0] = 0, source, source
+    for index in range(oracle.state[_TOUCHED]):
+        node = np.uint32(oracle.touched[index])
+        oracle.bound[node], oracle.is_exact[node] = INFINITE, False
+    near = oracle.near
+    oracle.bound[source], oracle.touched[0], oracle.stack[0] = 0, source, source
     touched = waiting = 1
     while waiting:
         waiting -= 1
-        node = probe.stack[waiting]
-        climbed = probe.bound[node]
+        node = oracle.stack[waiting]
+        climbed = oracle.bound[node]
         for entry in range(np.uint32(near.span[node, 0]), np.uint32(near.span[node, 1])):
             hub = np.uint32(near.hub[entry])
-            touched = _lower(probe, hub, climbed + near.distance[entry], touched)
+            touched = _relax(oracle, hub, climbed + near.distance[entry], touched)
         if near.span[node, 1] == 0:
             for slot in range(near.up.first[node], near.up.first[node + 1]):
                 above, through = near.up.neighbour[slot], climbed + near.up.weight[slot]
-                if through < probe.bound[above]:
-                    touched = _lower(probe, np.uint32(above), through, touched)
-                    probe.stack[waiting] = above
+                if through < oracle.bound[above]:
+                    touched = _relax(oracle, np.uint32(above), through, touched)
+                    oracle.stack[waiting] = above
                     waiting += 1
-    probe.state[_SOURCE], probe.state[_TOUCHED] = source, touched
+    oracle.state[_SOURCE], oracle.state[_TOUCHED] = source, touched
 
 
 @inlined
-def measure(probe: Probe, target: int, by_label: bool) -> int:
+def distance_to(oracle: DistanceOracle, target: int, by_label: bool) -> int:
     """Return the distance to a target, or ``INFINITE``.
 
     A label answers a lone query soonest. Without ``by_label`` the answer is built from the
     target's upper neighbours, which is cheaper when most of the nodes around are asked for too.
     """
-    far = probe.far
-    probe.stack[0], waiting = target, 1
+    far = oracle.far
+    oracle.stack[0] = target
+    waiting = 1
     while waiting:
-        node, asked = probe.stack[waiting - 1], waiting
-        if not probe.is_exact[node]:
-            least = probe.bound[node]
+        node = oracle.stack[waiting - 1]
+        asked = waiting
+        if not oracle.is_exact[node]:
+            least = oracle.bound[node]
             if by_label and far.span[node, 1]:
-                least = nearest_through_hubs(far, node, probe.bound)
+                least = nearest_through_hubs(far, node, oracle.bound)
             else:
                 for slot in range(far.up.first[node], far.up.first[node + 1]):
                     above = far.up.neighbour[slot]
-                    if probe.is_exact[above]:
-                        least = min(least, probe.bound[above] + far.up.weight[slot])
+                    if oracle.is_exact[above]:
+                        least = min(least, oracle.bound[above] + far.up.weight[slot])
                     else:
-                        probe.stack[waiting] = above
+                        oracle.stack[waiting] = above
                         waiting += 1
             if waiting > asked:
                 continue
-            probe.bound[node], probe.is_exact[node] = least, True
-            probe.touched[probe.state[_TOUCHED]] = node
-            probe.state[_TOUCHED] += 1
+            oracle.bound[node], oracle.is_exact[node] = least, True
+            oracle.touched[oracle.state[_TOUCHED]] = node
+            oracle.state[_TOUCHED] += 1
         waiting -= 1
-    found: int = probe.bound[target]
+    found: int = oracle.bound[target]
     return found
 
 
 @called
-def distance(probe: Probe, source: int, target: int) -> int:
+def query_distance(oracle: DistanceOracle, source: int, target: int) -> int:
     """Return one distance. It is quickest where the source is that of the last query."""
-    aim(probe, source)
-    return measure(probe, target, True)
+    set_source(oracle, source)
+    return distance_to(oracle, target, True)

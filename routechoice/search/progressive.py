@@ -1,4 +1,4 @@
-"""Detours within a factor of 1 + ε, by Progressive Dijkstra.
+"""Detours within a factor of 1 + ε, by Progressive Dijkstra (Bernstein, 2010).
 
 A phase cuts the path into intervals of one size, and each of its four sub-phases starts detours
 from every fourth interval, a stage for each. Labels last from stage to stage, and a node is
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import I32, I64, INFINITE, NONE
-from .detours import Detours, Path, gather, trace
+from .detours import Detours, Path, collect_detours, store_path
 from .graph import Graph
 from .heap import Heap, make_heap, pop, push
 from .jit import inlined, kernel
@@ -59,9 +59,12 @@ def _best_return(returns: Heap, place: int) -> tuple[int, int]:
 def _run_stage(
     graph: Graph, path: Path, begin: int, end: int, threshold: _Threshold, labels: _Labels
 ) -> None:
-    out, ahead, heap, queued = graph.out, path.tree.weight, labels.heap, 0
+    """Search for detours that leave the path at the places ``begin:end``."""
+    out, heap = graph.out, labels.heap
+    to_target = path.tree.weight
+    queued = 0
     for node in path.nodes[begin:end]:
-        labels.weight[node] = ahead[path.nodes[0]] - ahead[node]
+        labels.weight[node] = to_target[path.nodes[0]] - to_target[node]
         queued = push(heap, queued, labels.weight[node], node)
     while queued > 0:
         weight, node = heap.key[0], heap.item[0]
@@ -71,16 +74,17 @@ def _run_stage(
         for slot in range(out.first[node], out.first[node + 1]):
             onto, through = out.neighbour[slot], weight + out.weight[slot]
             old = labels.weight[onto]
-            if through >= min(old, threshold.ceiling) or ahead[onto] == INFINITE:
+            if through >= min(old, threshold.ceiling) or to_target[onto] == INFINITE:
                 continue
             place = path.place[onto]
             if place == NONE:
                 is_clear = through * threshold.factor + threshold.margin < old
                 if labels.stage[onto] != begin and not is_clear:
                     continue
-                labels.stage[onto], queued = begin, push(heap, queued, through, onto)
+                labels.stage[onto] = begin
+                queued = push(heap, queued, through, onto)
             elif place >= end and out.arc[slot] != path.arcs[place - 1]:
-                _note_return(labels.returns, place, through + ahead[onto], onto)
+                _note_return(labels.returns, place, through + to_target[onto], onto)
             else:
                 continue
             labels.weight[onto], labels.parent_arc[onto] = through, out.arc[slot]
@@ -97,16 +101,18 @@ def _run_sub_phase(
     labels: _Labels,
     detours: Detours,
 ) -> None:
-    count, stride = len(detours.last), _SUB_PHASES * size
+    count = len(detours.last)
+    stride = _SUB_PHASES * size
     for begin in range(first, count, stride):
-        end, traced, last = min(begin + size, count), NONE, NONE
+        end = min(begin + size, count)
+        traced = last = NONE
         _run_stage(graph, path, begin, end, threshold, labels)
         for index in range(end - 1, min(end - 1 + stride, count)):
             weight, node = _best_return(labels.returns, index + gap + 1)
             if weight < detours.weight[index]:
                 if node != traced:
                     traced = node
-                    last = trace(graph.tail, path.place, labels.parent_arc, node, detours)
+                    last = store_path(graph.tail, path.place, labels.parent_arc, node, detours)
                 detours.weight[index], detours.last[index] = weight, last
 
 
@@ -127,11 +133,12 @@ def progressive_detours(
 
     def fill(detours: Detours) -> None:
         for size in (2**phase for phase in reversed(range(phases))):
-            threshold, best = _Threshold(1 + step, 0.0, INFINITE), int(detours.weight.min())
+            threshold = _Threshold(1 + step, 0.0, INFINITE)
+            best = int(detours.weight.min())
             if only_best and best < INFINITE:
                 threshold = _Threshold(1.0, step * best / 4, best)
             for first in range(0, min(_SUB_PHASES * size, count), size):
                 labels.weight[:], labels.stage[:], labels.returns.key[:] = INFINITE, NONE, INFINITE
                 _run_sub_phase(graph, path, gap, first, size, threshold, labels, detours)
 
-    return gather(path, count, fill)
+    return collect_detours(path, count, fill)

@@ -1,7 +1,7 @@
 """Reach-pruned trees (Fischer 2020, section 2.3).
 
-The tree is walked depth first, and a probe says which arcs are tree arcs. It is therefore a part
-of the full tree, with true distances, which a Dijkstra search that skips arcs would not give.
+The tree is walked depth first, and a distance oracle says which arcs are tree arcs. So it is a
+part of the full tree, with true distances, which a Dijkstra search that skips arcs would not give.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,9 @@ import numpy as np
 
 from .arrays import I32, NONE
 from .jit import inlined, kernel
-from .prepared import Roads
-from .probe import Probe, aim, measure
-from .trees import Tree, make_tree, plant
+from .prepared import ReachGraph
+from .probe import DistanceOracle, distance_to, set_source
+from .trees import Tree, make_tree, set_root
 
 
 class Pruning(NamedTuple):
@@ -26,7 +26,7 @@ class Pruning(NamedTuple):
     """Steps that weigh more than this get no children."""
 
 
-class Growth(NamedTuple):
+class PrunedTree(NamedTuple):
     """Scratch space. Its tree lists the steps in preorder."""
 
     tree: Tree
@@ -34,60 +34,67 @@ class Growth(NamedTuple):
     waiting: I32
 
 
-def make_growth(node_count: int, arc_count: int) -> Growth:
-    return Growth(
-        make_tree(node_count), np.zeros(node_count, np.int32), np.empty((arc_count, 2), np.int32)
-    )
+def make_pruned_tree(node_count: int, arc_count: int) -> PrunedTree:
+    waiting = np.empty((arc_count, 2), np.int32)
+    return PrunedTree(make_tree(node_count), np.zeros(node_count, np.int32), waiting)
 
 
 @inlined
-def find_step(growth: Growth, size: int, node: int) -> int:
+def find_step(pruned: PrunedTree, size: int, node: int) -> int:
     """Return the node's step or ``NONE``. Entries left by earlier trees fail the check."""
-    step = growth.step_of[node]
-    return step if step < size and growth.tree.node[step] == node else NONE
+    step = pruned.step_of[node]
+    return step if step < size and pruned.tree.node[step] == node else NONE
 
 
 @inlined
 def _queue_children(
-    roads: Roads, probe: Probe, pruning: Pruning, growth: Growth, step: int, waiting: int
+    graph: ReachGraph,
+    oracle: DistanceOracle,
+    pruning: Pruning,
+    pruned: PrunedTree,
+    step: int,
+    waiting: int,
 ) -> int:
-    tree = growth.tree
+    """Queue the tree arcs out of a step whose reach is enough for a locally optimal route."""
+    tree = pruned.tree
     node, came_from = tree.node[step], tree.node[max(tree.parent[step], 0)]
-    for slot in range(roads.first[node], roads.first[node + 1]):
-        weight, cost = tree.weight[step] + roads.weight[slot], tree.cost[step] + roads.cost[slot]
+    for slot in range(graph.first[node], graph.first[node + 1]):
+        weight, cost = tree.weight[step] + graph.weight[slot], tree.cost[step] + graph.cost[slot]
         needed = pruning.reach_per_cost * max(cost, pruning.least_cost)
-        if (
-            (roads.reach[slot] >= needed or roads.reach[slot] >= weight)
-            and roads.neighbour[slot] != came_from
-            and measure(probe, roads.neighbour[slot], False) == weight
-        ):
-            growth.waiting[waiting, 0], growth.waiting[waiting, 1] = step, slot
+        if graph.reach[slot] < needed and graph.reach[slot] < weight:
+            continue
+        neighbour = graph.neighbour[slot]
+        if neighbour != came_from and distance_to(oracle, neighbour, False) == weight:
+            pruned.waiting[waiting, 0], pruned.waiting[waiting, 1] = step, slot
             waiting += 1
     return waiting
 
 
 @kernel
-def grow_pruned(roads: Roads, probe: Probe, root: int, pruning: Pruning, growth: Growth) -> int:
+def grow_pruned_tree(
+    graph: ReachGraph, oracle: DistanceOracle, root: int, pruning: Pruning, pruned: PrunedTree
+) -> int:
     """Grow the root's tree and return its number of steps."""
-    tree = growth.tree
-    aim(probe, root)
-    plant(tree, 0, root)
-    growth.step_of[root], size, opened, waiting = 0, 1, 0, 0
+    tree = pruned.tree
+    set_source(oracle, root)
+    set_root(tree, 0, root)
+    pruned.step_of[root] = 0
+    size, opened, waiting = 1, 0, 0
     while opened < size or waiting:
         if opened < size:
             if tree.weight[opened] <= pruning.radius:
-                waiting = _queue_children(roads, probe, pruning, growth, opened, waiting)
+                waiting = _queue_children(graph, oracle, pruning, pruned, opened, waiting)
             opened += 1
             continue
         waiting -= 1
-        parent, slot = growth.waiting[waiting, 0], growth.waiting[waiting, 1]
-        node = roads.neighbour[slot]
+        parent, slot = pruned.waiting[waiting, 0], pruned.waiting[waiting, 1]
+        node = graph.neighbour[slot]
         # Only two paths whose tie-breakers happen to agree could lead to a node twice.
-        if find_step(growth, size, node) == NONE:
-            tree.node[size], tree.arc[size], tree.parent[size] = node, roads.arc[slot], parent
+        if find_step(pruned, size, node) == NONE:
+            tree.node[size], tree.arc[size], tree.parent[size] = node, graph.arc[slot], parent
             tree.depth[size] = tree.depth[parent] + 1
-            tree.weight[size] = tree.weight[parent] + roads.weight[slot]
-            tree.cost[size] = tree.cost[parent] + roads.cost[slot]
-            growth.step_of[node] = size
+            tree.weight[size] = tree.weight[parent] + graph.weight[slot]
+            tree.cost[size] = tree.cost[parent] + graph.cost[slot]
+            pruned.step_of[node] = size
             size += 1
     return size

@@ -5,103 +5,98 @@ The bounds used here are a hair too generous; the caller applies α and β to th
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .arc_index import index_by_arc
 from .arrays import HEAVIEST, I32, I64, INFINITE, LENIENCE, NONE
-from .exits import Block, Candidates, Request, Scratch, meet
+from .exits import Candidates, OriginQuery, Scratch, TreeBlock, find_routes, index_by_arc
 from .forest import Branches, tree_branches
-from .graph import heaviest_within, slack
+from .graph import max_weight_within, tie_slack
 from .jit import kernel
 from .optimality import make_leg
-from .pairing import Destinations, Found, Pairs, Routes, collect, search_pairs
+from .pairing import Destinations, Pairs, Routes, ViaRoutes, collect, search_pairs
 from .prepared import Prepared
-from .probe import Probe, distance, make_probe
-from .pruned import Pruning, grow_pruned, make_growth
-from .trees import Tree, part_of
+from .probe import DistanceOracle, make_oracle, query_distance
+from .pruned import Pruning, grow_pruned_tree, make_pruned_tree
+from .trees import Tree, slice_tree
 from .workers import PerThread, Workers
 
 
 @kernel
-def _measure_pairs(probe: Probe, source: I32, target: I32, weight: I64) -> None:
+def _measure_pairs(oracle: DistanceOracle, source: I32, target: I32, weight: I64) -> None:
     for pair in range(len(source)):
-        weight[pair] = distance(probe, source[pair], target[pair])
+        weight[pair] = query_distance(oracle, source[pair], target[pair])
+
+
+class _Rules(NamedTuple):
+    alpha: float
+    beta: float
+    loops: bool
+    pruned: bool
 
 
 class _Revc:
-    # A middle arc must reach this share of the cost over which its route is locally optimal.
-    reach_share = 0.5
-
-    def __init__(
-        self,
-        prepared: Prepared,
-        pairs: Pairs,
-        alpha: float,
-        beta: float,
-        loops: bool,
-        workers: Workers,
-    ) -> None:
-        self.prepared, self.graph, self.pairs, self.loops = prepared, prepared.graph, pairs, loops
-        self.alpha = alpha * (1 - 2 * LENIENCE)
-        self.reach_per_cost = self.alpha * self.reach_share * self.graph.units.scale
+    def __init__(self, prepared: Prepared, pairs: Pairs, rules: _Rules, workers: Workers) -> None:
+        self.prepared, self.graph = prepared, prepared.graph
+        self.pairs = pairs
+        self.loops, self.pruned = rules.loops, rules.pruned
+        self.alpha = rules.alpha * (1 - 2 * LENIENCE)
+        # A middle arc must reach half the cost over which its route is locally optimal.
+        self.reach_per_cost = self.alpha * 0.5 * self.graph.units.scale if rules.pruned else 0.0
         self.scratch = PerThread(self._make_scratch)
-        self.lightest = np.empty(len(pairs.source), np.int64)
-        workers.map(self._measure, workers.batches(len(self.lightest), 16))
-        self.heaviest = heaviest_within(self.graph, self.lightest, beta)
+        self.min_weight = np.empty(len(pairs.source), np.int64)
+        workers.map(self._measure, workers.batches(len(self.min_weight), 16))
+        self.max_weight = max_weight_within(self.graph, self.min_weight, rules.beta)
         self.capacity = 4096
 
     def _make_scratch(self) -> Scratch:
         graph, forward, backward, *_ = self.prepared
         nodes = graph.node_count
         return Scratch(
-            make_growth(nodes, len(graph.tail)),
+            make_pruned_tree(nodes, len(graph.tail)),
             make_leg(nodes),
             make_leg(nodes),
-            make_probe(forward, backward),
-            make_probe(backward, forward),
+            make_oracle(forward, backward),
+            make_oracle(backward, forward),
             np.zeros(nodes, np.int32),
         )
 
     def _measure(self, batch: slice) -> None:
         source, target = self.pairs.source[batch], self.pairs.target[batch]
-        _measure_pairs(self.scratch.get().ahead, source, target, self.lightest[batch])
+        _measure_pairs(self.scratch.get().forward, source, target, self.min_weight[batch])
 
     def _pruning(self, pairs: I64) -> Pruning:
-        lightest, heaviest = self.lightest[pairs].min(), self.heaviest[pairs].max()
-        least_cost = (lightest - slack(self.graph, lightest)) / self.graph.units.scale
-        radius = max(1 - self.alpha, 0.5 + LENIENCE) * heaviest + slack(self.graph, heaviest)
+        if not self.pruned:
+            return Pruning(0.0, 0.0, HEAVIEST)
+        min_weight, max_weight = self.min_weight[pairs].min(), self.max_weight[pairs].max()
+        least_cost = (min_weight - tie_slack(self.graph, min_weight)) / self.graph.units.scale
+        share = max(1 - self.alpha, 0.5 + LENIENCE)
+        radius = share * max_weight + tie_slack(self.graph, max_weight)
         return Pruning(self.reach_per_cost, float(least_cost), min(int(radius), HEAVIEST))
 
     def tree_into(self, pairs: I64) -> Tree:
-        scratch, root = self.scratch.get(), int(self.pairs.target[pairs[0]])
-        size = grow_pruned(
-            self.prepared.into, scratch.behind, root, self._pruning(pairs), scratch.growth
-        )
-        return part_of(scratch.growth.tree, 0, size)
+        scratch = self.scratch.get()
+        root = int(self.pairs.target[pairs[0]])
+        pruning = self._pruning(pairs)
+        size = grow_pruned_tree(self.prepared.into, scratch.backward, root, pruning, scratch.pruned)
+        return slice_tree(scratch.pruned.tree, 0, size)
 
-    def index(self, trees: Destinations, workers: Workers) -> Block:
-        return Block(trees, index_by_arc(trees, len(self.graph.tail), workers))
+    def index(self, trees: Destinations, workers: Workers) -> TreeBlock:
+        return TreeBlock(trees, index_by_arc(trees, len(self.graph.tail), workers))
 
-    def meet(self, block: Block, pairs: I64, slots: I32) -> tuple[Found, Branches]:
-        scratch, root, out = self.scratch.get(), int(self.pairs.source[pairs[0]]), self.prepared.out
-        size = grow_pruned(out, scratch.ahead, root, self._pruning(pairs), scratch.growth)
-        lightest, heaviest, needed, onward = np.full((4, len(block.trees.span)), NONE)
-        lightest[slots], heaviest[slots] = self.lightest[pairs], self.heaviest[pairs]
-        request = Request(lightest, heaviest, self.alpha, self.reach_per_cost, self.loops)
+    def meet(self, block: TreeBlock, pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
+        scratch, out = self.scratch.get(), self.prepared.out
+        root = int(self.pairs.source[pairs[0]])
+        size = grow_pruned_tree(out, scratch.forward, root, self._pruning(pairs), scratch.pruned)
+        min_weight, max_weight, needed, onward = np.full((4, len(block.trees.span)), NONE)
+        min_weight[slots], max_weight[slots] = self.min_weight[pairs], self.max_weight[pairs]
+        query = OriginQuery(min_weight, max_weight, self.alpha, self.reach_per_cost, self.loops)
         candidates = Candidates(np.empty(len(needed), np.int32), needed, onward)
-        found = collect(
-            partial(meet, out, scratch, size, block, request, candidates), self.capacity
-        )
+        fill = partial(find_routes, out, scratch, size, block, query, candidates)
+        found = collect(fill, self.capacity)
         self.capacity = max(self.capacity, 2 * len(found.slot))
-        return found, tree_branches(scratch.growth.tree, size, found.outbound)
-
-
-class _Unpruned(_Revc):
-    reach_share = 0.0
-
-    def _pruning(self, pairs: I64) -> Pruning:
-        return Pruning(0.0, 0.0, HEAVIEST)
+        return found, tree_branches(scratch.pruned.tree, size, found.outbound)
 
 
 def search_revc(
@@ -117,8 +112,10 @@ def search_revc(
 ) -> Iterator[Routes]:
     """Yield the routes of distinct pairs. Their first score is the local optimality.
 
+    A route is a via-path that costs at most β times the shortest path, and of which every part with
+    an inner cost below α times its own cost is a shortest path (Fischer, 2020).
     Unpruned trees give the same routes far more slowly, and serve to check that.
     """
-    method = (_Revc if pruned else _Unpruned)(prepared, pairs, alpha, beta, loops, workers)
-    joined = np.flatnonzero(method.lightest < INFINITE)
+    method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned), workers)
+    joined = np.flatnonzero(method.min_weight < INFINITE)
     return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)

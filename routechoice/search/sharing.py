@@ -1,4 +1,4 @@
-"""What the routes of a pair share with each other, or with its observed trips."""
+"""Route overlap: what the routes of a pair share with each other, or with its observed trips."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ def _tally(lists: Lists, route: int, uses: I32, change: int) -> None:
 
 
 @inlined
-def _shared(lists: Lists, route: int, cost: F64, uses: I32) -> float:
+def _shared_cost(lists: Lists, route: int, cost: F64, uses: I32) -> float:
     """Return the cost that a route has in common with the tallied one. Each use counts once."""
     total = 0.0
     for place in range(lists.first[route], lists.first[route + 1]):
@@ -35,28 +35,30 @@ def _shared(lists: Lists, route: int, cost: F64, uses: I32) -> float:
 
 
 @kernel
-def _share(
+def _fill_shared_costs(
     ones: Lists, others: Lists, low: I64, high: I64, cost: F64, uses: I32, shared: F64
 ) -> None:
     count = 0
     for one in range(len(low)):
         _tally(ones, one, uses, 1)
         for other in range(low[one], high[one]):
-            shared[count], count = _shared(others, other, cost, uses), count + 1
+            shared[count] = _shared_cost(others, other, cost, uses)
+            count += 1
         _tally(ones, one, uses, -1)
 
 
 def shared_costs(ones: Forest, others: Forest, low: I64, high: I64, cost: F64) -> F64:
     """Return what each of ``ones`` shares with each of the ``others`` from its low to its high."""
-    shared, uses = np.empty(offsets(high - low)[-1]), np.zeros(len(cost), np.int32)
+    shared = np.empty(offsets(high - low)[-1])
+    uses = np.zeros(len(cost), np.int32)
     one, other = Lists(*as_lists(ones)), Lists(*as_lists(others))
     low, high, cost = owned(low, np.int64), owned(high, np.int64), owned(cost, np.float64)
-    _share(one, other, low, high, cost, uses, shared)
+    _fill_shared_costs(one, other, low, high, cost, uses, shared)
     return shared
 
 
 @kernel
-def _sum_likeness(lists: Lists, first: I64, cost: F64, root: F64, load: F64, total: F64) -> None:
+def _sum_commonality(lists: Lists, first: I64, cost: F64, root: F64, load: F64, total: F64) -> None:
     for pair in range(len(first) - 1):
         for route in range(first[pair], first[pair + 1]):
             for place in range(lists.first[route], lists.first[route + 1]):
@@ -69,30 +71,41 @@ def _sum_likeness(lists: Lists, first: I64, cost: F64, root: F64, load: F64, tot
 
 
 @kernel
-def _drop_repeats(lists: Lists, last_user: I64, spare: int) -> None:
-    for route in range(len(lists.first) - 1):
+def _replace_repeats(lists: Lists, last_user: I64, spare: int, repeats: I64) -> None:
+    for route in range(len(repeats)):
         for place in range(lists.first[route], lists.first[route + 1]):
             label = lists.label[place]
             if last_user[label] == route:
                 lists.label[place] = spare
+                repeats[route] += 1
             last_user[label] = route
 
 
-def has_repeats(lists: Lists, labels: int) -> Flags:
+def replace_repeats(lists: Lists, spare: int) -> I64:
+    """Overwrite a route's repeated labels with ``spare``, which exceeds all, and count them."""
+    repeats = np.zeros(len(lists.first) - 1, np.int64)
+    _replace_repeats(lists, np.full(spare, NONE), spare, repeats)
+    return repeats
+
+
+def has_repeats(lists: Lists, label_count: int) -> Flags:
     """Tell which routes use a label twice."""
-    marked = Lists(owned(lists.first, np.int64), lists.label.astype(np.int32))
-    _drop_repeats(marked, np.full(labels, NONE), labels)
-    return np.diff(offsets(marked.label == labels)[marked.first]) > 0
+    copy = Lists(owned(lists.first, np.int64), lists.label.astype(np.int32))
+    return replace_repeats(copy, label_count) > 0
 
 
 def likeness(forest: Forest, first: I64, cost: F64) -> F64:
-    """Sum, over the routes of its pair, each route's shared cost over the root of both costs.
+    """Return the sum in the commonality factor of C-logit (Cascetta and others, 1996).
 
-    A label used twice counts once. Pair ``i`` has the routes ``first[i]:first[i + 1]``.
+    For route i it is Σ C_ij / sqrt(C_i C_j) over the routes j of its pair, where C_ij is the cost
+    that both share. A label used twice counts once. Pair ``p`` has the routes
+    ``first[p]:first[p + 1]``.
     """
-    lists, cost = Lists(*as_lists(forest)), np.append(cost, 0.0)
-    _drop_repeats(lists, np.full(len(cost), NONE), len(cost) - 1)
+    lists = Lists(*as_lists(forest))
+    replace_repeats(lists, len(cost))
+    cost = np.append(cost, 0.0)  # a repeat costs nothing
     whole = np.add.reduceat(cost[lists.label], lists.first[:-1])
-    root, total = np.sqrt(np.where(whole > 0, whole, 1.0)), np.zeros(len(whole))
-    _sum_likeness(lists, owned(first, np.int64), cost, root, np.zeros(len(cost)), total)
+    root = np.sqrt(np.where(whole > 0, whole, 1.0))
+    total = np.zeros(len(whole))
+    _sum_commonality(lists, owned(first, np.int64), cost, root, np.zeros(len(cost)), total)
     return np.where(whole > 0, total, 1.0)

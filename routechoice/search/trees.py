@@ -28,13 +28,11 @@ def make_tree(capacity: int) -> Tree:
     return Tree(node, arc, parent, depth, weight, cost)
 
 
-def part_of(tree: Tree, start: int, stop: int) -> Tree:
-    node, arc, parent, depth, weight, cost = tree
-    cut = slice(start, stop)
-    return Tree(node[cut], arc[cut], parent[cut], depth[cut], weight[cut], cost[cut])
+def slice_tree(tree: Tree, start: int, stop: int) -> Tree:
+    return Tree._make(column[start:stop] for column in tree)
 
 
-class Grove:
+class TreeStore:
     """Trees one after another in shared arrays. Parents count from their own tree's root."""
 
     def __init__(self, capacity: int) -> None:
@@ -53,6 +51,6 @@ class Grove:
 
 
 @inlined
-def plant(tree: Tree, step: int, root: int) -> None:
+def set_root(tree: Tree, step: int, root: int) -> None:
     tree.node[step], tree.arc[step], tree.parent[step] = root, NONE, NONE
     tree.depth[step] = tree.weight[step] = tree.cost[step] = 0
