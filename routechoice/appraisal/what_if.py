@@ -16,7 +16,7 @@ from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, join_names, warn
 from ..generation.generate import generate
 from ..generation.generator import Generator
-from ..models.fit_result import Fit, coefficients
+from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit
 from ..network.editing import Changes, Edit, apply_edit, read_edit
 from ..network.link_sets import Links
@@ -124,7 +124,7 @@ def compare_networks(
 ) -> WhatIf:
     """Load the same trips on the routes that ``search`` finds on the edited network."""
     old = before.scenario.network
-    matter = set(map(old.table.find, [*old.cost_terms, *coefficients(before.model).index]))
+    matter = set(map(old.table.find, [*old.cost_terms, *before.resolved.terms]))
     if idle := [name for name in edit.values if name not in matter]:
         warn(f"Changing {join_names(idle)} moves nobody: it is in neither the cost nor the model.")
     scenario = before.scenario.on(apply_edit(old, edit))
@@ -183,7 +183,7 @@ def what_if(
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     edit = read_edit(scenario.network, close, change)
     check_has_demand(scenario)
-    coefficients(model)
+    resolve(model)  # refuses an unfitted model before the search
     search = partial(generate, generator=generator, threads=threads, client=client)
     if routes is not None:
         _check_routes(scenario, routes, generator)

@@ -9,19 +9,18 @@ import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, pluralise, warn
-from ..models.fit_result import Fit
+from ..models.fit_result import Fit, resolve
 from ..models.inference import delta_method, t_half_width
 from ..models.logit import Logit
-from ..models.route_choice import RouteProbabilities, apply_model, covariance
+from ..models.route_choice import RouteChoice, apply_model
 from ..network.link_sets import Links
 from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64, NONE
-from ..search.loading import load
 from ..tables.sources import Source
 from ..utils.ids import index_of
 from ..utils.validation import check_type
-from .route_loading import RouteLoading, route_trips
+from .route_loading import RouteLoading
 from .select_link import Selection, read_selection
 from .survey_expansion import demand_to_load
 from .traffic_counts import CountComparison, compare_counts
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 
 NO_STATION, NOT_SEARCHED = "passes no station", "not searched"
 _FEW_ROUTES = 1_000_000
+_FIGURES = ["trips", "least_cost", "expected_cost", "logsum"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,14 +97,14 @@ class Assignment(RouteLoading):
 
     @property
     def has_intervals(self) -> bool:
-        return bool(covariance(self.model).any())
+        return bool(self.resolved.covariance.any())
 
     def margins(self, gradient: F64, alpha: float) -> tuple[F64, F64]:
         """Return the standard error of figures with these gradients, and half their interval."""
-        if not isinstance(self.model, Fit) or not self.has_intervals:
+        if not self.has_intervals:
             raise InputError("The model has no standard errors. Assign a Fit that has them.")
-        error = delta_method(gradient, covariance(self.model))
-        return error, t_half_width(error, self.model.df_resid, alpha)
+        error = delta_method(gradient, self.resolved.covariance)
+        return error, t_half_width(error, self.resolved.df_resid, alpha)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``links`` with each flow's ``std_error``, ``lower`` and ``upper``.
@@ -166,54 +166,42 @@ class Assignment(RouteLoading):
 
     def _pair_routes(self, origin: object, destination: object) -> gpd.GeoDataFrame:
         od_key = self.routes.od_keys[[self.routes.find_pair(origin, destination)]]
-        part = next(apply_model(self.routes.of_pairs(od_key), self.scenario.network, self.model))
+        part = next(apply_model(self.scenario, self.routes.of_pairs(od_key), self.resolved))
         frame = part.routes.to_geodataframe(links=False)
-        return frame.assign(probability=part.probability, trips=route_trips(part, self.od_matrix))
+        trips = part.route_trips(self.od_matrix.of(part.od_keys))
+        return frame.assign(probability=part.probability, trips=trips)
 
 
-def _route_slopes(part: RouteProbabilities, od_matrix: ODMatrix) -> F64:
-    """Return how the log of each route's trips grows with each coefficient and the stray share."""
-    slope = np.column_stack([part.slope, np.zeros(len(part.routes))])
-    if od_matrix.slope is not None:
-        slope += od_matrix.slope[index_of(part.routes.od_keys, od_matrix.od_keys)][
-            part.routes.pair_of_route
-        ]
-    return slope
-
-
-def _pair_figures(part: RouteProbabilities, od_matrix: ODMatrix) -> F64:
-    keys, cost = part.routes.od_keys, part.routes.columns["cost"].to_numpy()
-    found = index_of(keys, od_matrix.od_keys)
-    trips = np.where(found == NONE, 0.0, od_matrix.trips[found])
-    return np.column_stack(
-        [trips, cost[part.routes.route_offsets[:-1]], part.expected(cost), part.logsum]
-    )
+def _flow_gradient(part: RouteChoice, od_matrix: ODMatrix) -> F64:
+    """Return, by direction, the flow's derivative by each coefficient and by the stray share."""
+    trips = od_matrix.of(part.od_keys)
+    gradient = np.pad(part.flow_jacobian(trips), ((0, 0), (0, 1)))
+    if od_matrix.log_gradient is not None:  # an expanded survey moves with the model too
+        growth = od_matrix.log_gradient[index_of(part.od_keys, od_matrix.od_keys)]
+        gradient += np.column_stack([part.link_flows(trips * each) for each in growth.T])
+    return gradient
 
 
 def load_demand_on_routes(
     scenario: Scenario, routes: ChoiceSet, model: Fit | Logit, od_matrix: ODMatrix
 ) -> Assignment:
     """Load known trips. Nothing is kept of a block's routes once it is done."""
-    count, is_uncertain = len(scenario.network.directions), covariance(model).diagonal() > 0
-    flow, gradient = np.zeros(count), np.zeros((count, len(is_uncertain)))
-    keys, figures = [np.empty(0, np.int64)], [np.empty((0, 4))]
+    resolved = resolve(model)
+    flow = np.zeros(len(scenario.network.directions))
+    gradient = np.zeros((len(flow), len(resolved.covariance)))
+    keys, figures = [np.empty(0, np.int64)], [np.empty((0, len(_FIGURES)))]
     whole = None
-    for part in apply_model(routes, scenario.network, model):
-        forest, trips = part.routes.forest, route_trips(part, od_matrix)
-        flow += load(forest, trips, count)
-        if is_uncertain.any():
-            slopes = _route_slopes(part, od_matrix)
-            for column in np.flatnonzero(is_uncertain):
-                gradient[:, column] += load(forest, trips * slopes[:, column], count)
-        keys.append(part.routes.od_keys)
-        figures.append(_pair_figures(part, od_matrix))
+    for part in apply_model(scenario, routes, resolved):
+        flow += part.link_flows(od_matrix.of(part.od_keys))
+        if resolved.covariance.any():
+            gradient += _flow_gradient(part, od_matrix)
+        keys.append(part.od_keys)
+        trips = od_matrix.of(part.od_keys, unknown=np.nan)
+        figures.append(np.column_stack([trips, *part.costs(), part.logsums()]))
         whole = part if len(part.routes) == len(routes) <= _FEW_ROUTES else None
-    routed = np.concatenate(keys)
-    order, names = np.argsort(routed), ["trips", "least_cost", "expected_cost", "logsum"]
-    frame = pd.DataFrame(np.concatenate(figures)[order], columns=names)
-    return Assignment(
-        scenario, routes, model, od_matrix, whole, routed[order], frame, flow, gradient
-    )
+    routed, order = np.unique(np.concatenate(keys), return_index=True)
+    frame = pd.DataFrame(np.concatenate(figures)[order], columns=_FIGURES)
+    return Assignment(scenario, routes, model, od_matrix, whole, routed, frame, flow, gradient)
 
 
 def _warn_of_gaps(unassigned: pd.DataFrame) -> None:
@@ -247,8 +235,7 @@ def assign(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> Assignm
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     check_type("routes", routes, ChoiceSet, "generate")
-    assignment = load_demand_on_routes(
-        scenario, routes, model, demand_to_load(scenario, routes, model)
-    )
+    od_matrix = demand_to_load(scenario, routes, resolve(model))
+    assignment = load_demand_on_routes(scenario, routes, model, od_matrix)
     _warn_of_gaps(assignment.unassigned)
     return assignment

@@ -1,22 +1,26 @@
 """A demand shared among routes by a model: what flows and select link are both summed from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
-from ..models.fit_result import Fit
-from ..models.logit import Logit
-from ..models.route_choice import RouteProbabilities, apply_model
+from ..models.fit_result import Fit, resolve
+from ..models.logit import Logit, ResolvedModel
+from ..models.route_choice import RouteChoice, RouteProbabilities, apply_model
 from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
-from ..search.arrays import F64
+from ..search.arrays import F64, I64
 
 
-def route_trips(part: RouteProbabilities, od_matrix: ODMatrix) -> F64:
-    return od_matrix.of(part.routes.od_keys)[part.routes.pair_of_route] * part.probability
+def route_table(part: RouteProbabilities, trips: F64, kept: I64, links: bool) -> pd.DataFrame:
+    """Return some routes' rows of the table, with their ``probability`` and ``trips``."""
+    frame = part.routes.take(kept).to_frame(links=links)
+    frame["route_id"] = part.routes.route_ids[kept]
+    return frame.assign(probability=part.probability[kept], trips=trips[kept])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,17 +41,27 @@ class RouteLoading:
     def unit(self) -> str:
         return "relative trips" if self.basis == "relative" else "trips"
 
-    def loaded(self) -> Iterator[tuple[RouteProbabilities, F64]]:
-        """Give each block of routes, with the trips on each route."""
-        network = self.scenario.network
-        for part in [self.whole] if self.whole else apply_model(self.routes, network, self.model):
-            yield part, route_trips(part, self.od_matrix)
+    @cached_property
+    def resolved(self) -> ResolvedModel:
+        return resolve(self.model)
+
+    def _blocks(self) -> Iterable[RouteProbabilities]:
+        return (
+            [self.whole] if self.whole else apply_model(self.scenario, self.routes, self.resolved)
+        )
+
+    def by_pair(self) -> Iterator[tuple[RouteChoice, F64]]:
+        """Give each block of pairs, with each pair's trips."""
+        return ((part, self.od_matrix.of(part.od_keys)) for part in self._blocks())
+
+    def by_route(self) -> Iterator[tuple[RouteProbabilities, F64]]:
+        """Give each block of listed routes, with each route's trips."""
+        for part in self._blocks():
+            yield part, part.route_trips(self.od_matrix.of(part.od_keys))
 
     def route_flows(self, *, links: bool = True) -> pd.DataFrame:
         """Return the table of routes, with each one's ``probability`` and ``trips``."""
-        frames = [
-            part.to_frame(trips, np.arange(len(trips)), links) for part, trips in self.loaded()
-        ]
+        frames = [route_table(part, on, np.arange(len(on)), links) for part, on in self.by_route()]
         if not frames:
             return self.routes.to_frame(links=links).assign(probability=0.0, trips=0.0)
         return pd.concat(frames, ignore_index=True)

@@ -1,6 +1,5 @@
 """Select link: who uses a link, and where else they drive."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,14 +8,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..choicesets.survey_routes import route_station_incidence
 from ..errors import InputError, pluralise
-from ..models.route_choice import RouteProbabilities
 from ..network.link_sets import Links, LinkSet, first_directions, name_links
 from ..network.network import Network
-from ..search.arrays import F64, I64, Flags
-from ..search.loading import load
-from .route_loading import RouteLoading
+from ..search.arrays import F64, I64
+from .route_loading import RouteLoading, route_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,23 +31,16 @@ class Selection:
         trips = f"{self.trips:,.6g} {self.loading.unit}"
         return f"<Selection: {trips} of {pluralise(len(self.pairs), 'pair')}>"
 
-    def _selected(self) -> Iterator[tuple[RouteProbabilities, F64, Flags]]:
-        for part, trips in self.loading.loaded():
-            used = np.diff(
-                route_station_incidence(part.routes.forest, self.named.directions).indptr
-            )
-            yield part, trips, (used >= self.needed) & (trips > 0)
-
     @cached_property
     def _totals(self) -> tuple[F64, I64, F64]:
         """The flow of each direction, and the pairs' keys and trips."""
         flow = np.zeros(len(self.loading.scenario.network.directions))
         keys, through = [np.empty(0, np.int64)], [np.empty(0)]
-        for part, trips, is_selected in self._selected():
-            flow += load(part.routes.forest, trips * is_selected, len(flow))
-            by_pair = np.add.reduceat(trips * is_selected, part.routes.route_offsets[:-1])
-            keys.append(part.routes.od_keys[by_pair > 0])
-            through.append(by_pair[by_pair > 0])
+        for part, trips in self.loading.by_pair():
+            flow += part.selected_flows(trips, self.named.directions, self.needed)
+            selected = trips * part.selected_share(self.named.directions, self.needed)
+            keys.append(part.od_keys[selected > 0])
+            through.append(selected[selected > 0])
         return flow, np.concatenate(keys), np.concatenate(through)
 
     @property
@@ -84,10 +73,11 @@ class Selection:
     def route_flows(self, *, links: bool = True, most: int | None = None) -> pd.DataFrame:
         """Return the ``most`` busiest of their routes, or all of them, busiest first."""
         frames = []
-        for part, trips, is_selected in self._selected():
-            kept = np.flatnonzero(is_selected)
+        for part, trips in self.loading.by_route():
+            is_selected = part.is_selected(self.named.directions, self.needed)
+            kept = np.flatnonzero(is_selected & (trips > 0))
             kept = np.sort(kept[np.argsort(-trips[kept], kind="stable")[:most]])
-            frames.append(part.to_frame(trips, kept, links))
+            frames.append(route_table(part, trips, kept, links))
         routes = pd.concat(frames or [self.loading.route_flows(links=links)])
         return routes.sort_values("trips", ascending=False, kind="stable", ignore_index=True)[:most]
 

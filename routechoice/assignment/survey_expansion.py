@@ -2,14 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from ..choicesets.choiceset import ChoiceSet
-from ..choicesets.survey_routes import route_station_incidence
 from ..errors import InputError, pluralise, warn
-from ..models.fit_result import Fit, coefficients
-from ..models.logit import Logit
-from ..models.route_choice import apply_model, stray_share
+from ..models.logit import ResolvedModel
+from ..models.route_choice import RouteChoice, apply_model
 from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
 from ..scenario.survey import LIKE_EXPANSION, Survey, SurveyCounts
@@ -49,38 +46,44 @@ def check_has_demand(scenario: Scenario) -> None:
     _expansions(scenario.survey, scenario.survey_counts.stations)
 
 
-def _strays(counts: SurveyCounts, routes: ChoiceSet, passes: "csr_array[np.float64]") -> float:
+def _count_strays(counts: SurveyCounts, part: RouteChoice) -> float:
     """Count the travellers at stations that their pair's routes miss, if these pass any."""
-    route, station = passes.nonzero()
-    row = index_of(routes.od_keys, counts.od_keys)[routes.pair_of_route[route]]
-    row, station = np.unique([row[row != NONE], station[row != NONE]], axis=1)
+    pair, station = part.expected_passes(counts.station_links).nonzero()
+    row = index_of(part.od_keys, counts.od_keys)[pair]
+    row, station = row[row != NONE], station[row != NONE]
     if len(row) == 0:
         return 0.0
     return float(round(counts.seen[np.unique(row)].sum() - counts.seen[row, station].sum(), 6))
 
 
-def _from_survey(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> ODMatrix:
-    """Divide each pair's interviews by those that one trip is expected to give."""
-    counts, stray = scenario.survey_counts, stray_share(model)
+def _expand_survey(scenario: Scenario, routes: ChoiceSet, model: ResolvedModel) -> ODMatrix:
+    """Divide each pair's interviews by those that one trip is expected to give.
+
+    That is the Horvitz-Thompson estimator: trips = interviews / Σ rate × (passes + stray).
+    """
+    counts = scenario.survey_counts
     assert scenario.survey is not None and counts is not None
     expansions = _expansions(scenario.survey, counts.stations)
     rate = counts.shifts if expansions is None else 1 / expansions
     keys = np.union1d(scenario.od_keys, counts.od_keys)
     seen = np.zeros(len(keys))
     seen[index_of(counts.od_keys, keys)] = counts.seen.sum(axis=1)
-    trips, slope = np.full(len(keys), np.nan), np.zeros((len(keys), len(coefficients(model)) + 1))
-    rare, strays = 0, 0.0
-    for part in apply_model(routes, scenario.network, model):
-        passes = route_station_incidence(part.routes.forest, counts.station_links)
-        stopped = np.asarray(passes @ rate)
-        strays += _strays(counts, part.routes, passes) if stray == 0 else 0
-        at, chance = index_of(part.routes.od_keys, keys), part.expected(np.sign(stopped))
-        known = (at != NONE) & (chance > 0)
-        at, per_trip = at[known], part.expected(stopped)[known] + stray * rate.sum()
+    trips = np.full(len(keys), np.nan)
+    log_gradient = np.zeros((len(keys), len(model.covariance)))
+    rare = strays = 0.0
+    for part in apply_model(scenario, routes, model):
+        strays += _count_strays(counts, part) if model.stray == 0 else 0
+        stopped = np.asarray(part.expected_passes(counts.station_links) @ rate)
+        at = index_of(part.od_keys, keys)
+        known = (at != NONE) & (stopped > 0)
+        at = at[known]
+        per_trip = stopped[known] + model.stray * rate.sum()
         trips[at] = seen[at] / per_trip
-        slope[at, :-1] = -part.expected(part.slope * stopped[:, None])[known] / per_trip[:, None]
-        slope[at, -1] = -rate.sum() / per_trip
-        rare += int(np.count_nonzero(seen[at][chance[known] < _RARELY_SEEN]))
+        log_gradient[at, :-1] = part.passes_gradient(counts.station_links, rate)[known]
+        log_gradient[at, -1] = rate.sum()
+        log_gradient[at] /= -per_trip[:, None]
+        chance = part.selected_share(counts.station_links, 1)[known]
+        rare += int(np.count_nonzero(seen[at][chance < _RARELY_SEEN]))
     if strays:
         warn(
             f"The model has no stray share, so the {pluralise(strays, 'traveller')} seen off their "
@@ -91,11 +94,10 @@ def _from_survey(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> O
             f"The demand of {pluralise(rare, 'surveyed pair')} is very uncertain: by the model, "
             f"under {_RARELY_SEEN:.0%} of their trips pass a station."
         )
-    return ODMatrix(keys, trips, "relative" if expansions is None else "expanded survey", slope)
+    basis = "relative" if expansions is None else "expanded survey"
+    return ODMatrix(keys, trips, basis, log_gradient)
 
 
-def demand_to_load(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> ODMatrix:
+def demand_to_load(scenario: Scenario, routes: ChoiceSet, model: ResolvedModel) -> ODMatrix:
     check_has_demand(scenario)
-    if scenario.od_matrix is None:
-        return _from_survey(scenario, routes, model)
-    return scenario.od_matrix
+    return scenario.od_matrix or _expand_survey(scenario, routes, model)

@@ -16,9 +16,9 @@ from ..search.arrays import F64
 from ..tables.versioned_json import save_json
 from ..utils.validation import check_float, check_type
 from .inference import Test, check_names, coefficient_ratio, restrictions, t_half_width, wald
-from .logit import EXTRAS, Logit, logit_probabilities
+from .logit import EXTRAS, STRAY, Logit, ResolvedModel
 from .preference import preference_among
-from .terms import term_matrix
+from .route_choice import RouteProbabilities
 
 FORMAT = 1
 
@@ -222,30 +222,32 @@ class Fit:
         return pd.Series(np.concatenate([np.empty(0), *parts]), name="probability")
 
 
-def _by_term(values: Mapping[Any, float], model: Logit) -> pd.Series:
-    # An index of objects keeps the terms themselves, and so what a learned one carries.
-    return pd.Series([values[term] for term in model.terms], pd.Index(model.terms, dtype=object))
-
-
-def coefficients(model: Fit | Logit) -> pd.Series:
-    """Return the coefficient of each term of a model that is ready to be applied."""
-    if isinstance(model, Fit):
-        return _by_term(model.params.to_dict(), model.model)
-    if not isinstance(model, Logit):
+def resolve(model: Fit | Logit) -> ResolvedModel:
+    """Return the numbers of a model that is ready to be applied, or refuse one that is not."""
+    if isinstance(model, Logit):
+        if model.free:
+            raise InputError(
+                f"The model has no coefficient for {join_names(model.free)}. Fit it first, or fix "
+                "every term."
+            )
+        model = Fit(model, pd.Series(model.fixed), pd.DataFrame(), np.nan, 0, 0, 0)
+    if not isinstance(model, Fit):
         raise InputError(
             f"model is a {type(model).__name__}. Pass a Fit, or a Logit with every term fixed."
         )
-    if model.free:
-        raise InputError(
-            f"The model has no coefficient for {join_names(model.free)}. Fit it first, or fix "
-            "every term."
-        )
-    return _by_term(model.fixed, model)
+    terms = model.model.terms
+    names = [*map(str, terms), STRAY]
+    covariance = model.covariance.reindex(index=names, columns=names).fillna(0).to_numpy(float)
+    values = model.params[names[:-1]].to_numpy(float)
+    stray = float(model.params.get(STRAY, 0.0))
+    return ResolvedModel(terms, values, stray, covariance, model.df_resid, model.model.free)
+
+
+def coefficients(model: Fit | Logit) -> pd.Series:
+    resolved = resolve(model)
+    return pd.Series(resolved.coefficients, pd.Index(resolved.terms, dtype=object))
 
 
 def probabilities(routes: ChoiceSet, model: Fit | Logit) -> F64:
     """Return each route's probability within its pair."""
-    values = coefficients(model)
-    return logit_probabilities(
-        term_matrix(routes, values.index) @ values.to_numpy(), routes.route_offsets
-    )
+    return RouteProbabilities.of(routes, resolve(model)).probability

@@ -53,7 +53,7 @@ def delta_method(jacobian: F64, covariance: F64) -> F64:
 def t_half_width(std_error: ArrayLike, df: int, alpha: float = 0.05) -> F64:
     """Return half the width of a two-sided interval at the level 1 - alpha."""
     tail = check_float("alpha", alpha, above=0, most=1) / 2
-    return np.asarray(std_error, np.float64) * float(stats.t.isf(tail, df))
+    return np.asarray(np.multiply(std_error, stats.t.isf(tail, df)), np.float64)
 
 
 def coefficient_ratio(params: pd.Series, covariance: F64, df: int, alpha: float) -> pd.Series:

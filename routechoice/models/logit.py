@@ -61,19 +61,35 @@ class Logit:
         return [term for term in self.terms if term not in self.fixed]
 
 
-def per_pair(reduce: np.ufunc, values: F64, first: I64) -> F64:
+@dataclass(frozen=True, eq=False)
+class ResolvedModel:
+    """A ``Fit`` or a ``Logit`` with every term fixed, as the numbers that applying it needs."""
+
+    terms: tuple[str, ...]
+    coefficients: F64
+    stray: float
+    """The chance that a station sees a traveller who is on none of the routes."""
+    covariance: F64
+    """Of the coefficients and then the stray share, with zeros for what was not estimated."""
+    df_resid: int
+    free: list[str]
+    """The terms whose coefficients were estimated."""
+
+
+def per_pair(reduce: np.ufunc, values: F64, route_offsets: I64) -> F64:
     """Reduce the rows of each pair, and give every row its pair's result."""
-    reduced: F64 = reduce.reduceat(values, first[:-1], axis=0)
-    return np.repeat(reduced, np.diff(first), axis=0)
+    reduced: F64 = reduce.reduceat(values, route_offsets[:-1], axis=0)
+    return np.repeat(reduced, np.diff(route_offsets), axis=0)
 
 
-def logit_probabilities(utility: F64, first: I64) -> F64:
-    """Return each route's probability. Pair ``i`` has the routes ``first[i]:first[i + 1]``."""
-    odds = np.exp(utility - per_pair(np.maximum, utility, first))
-    return odds / per_pair(np.add, odds, first)
+def logit_probabilities(utility: F64, route_offsets: I64) -> F64:
+    """Return each route's probability within its pair, exp(V_i) / Σ exp(V_j)."""
+    odds = np.exp(utility - per_pair(np.maximum, utility, route_offsets))
+    return odds / per_pair(np.add, odds, route_offsets)
 
 
-def logit_log_probabilities(utility: F64, first: I64) -> F64:
+def logit_log_probabilities(utility: F64, route_offsets: I64) -> F64:
     """Return the log of each route's probability, which stays exact where that underflows."""
-    behind = utility - per_pair(np.maximum, utility, first)
-    return behind - np.log(np.add.reduceat(np.exp(behind), first[:-1])).repeat(np.diff(first))
+    behind = utility - per_pair(np.maximum, utility, route_offsets)
+    logsum = np.log(np.add.reduceat(np.exp(behind), route_offsets[:-1]))
+    return behind - logsum.repeat(np.diff(route_offsets))

@@ -1,39 +1,98 @@
-"""A model applied to a choice set, one block of pairs at a time."""
+"""A model applied to routes: what fitting, scoring and assignment ask, and the listed answer."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol, TypeAlias
 
 import numpy as np
-import pandas as pd
+from scipy.sparse import csr_array
 
 from ..choicesets.choiceset import ChoiceSet
-from ..network.network import Network
-from ..search.arrays import F64, I64
-from .fit_result import Fit, coefficients
-from .logit import STRAY, Logit, logit_probabilities, per_pair
-from .terms import term_matrix
+from ..choicesets.survey_routes import route_station_incidence
+from ..scenario.scenario import Scenario
+from ..search.arrays import F64, I64, Flags
+from ..search.loading import load
+from .logit import ResolvedModel, logit_probabilities, per_pair
+from .terms import LinkValues, route_costs_at, term_matrix
+
+Sparse: TypeAlias = "csr_array[np.float64]"
+
+
+class RouteChoice(Protocol):
+    """How the travellers of some pairs choose among their routes, whether listed or not.
+
+    Arrays by pair follow ``od_keys``, and arrays by term follow the model's ``terms``. ``sites``
+    is 1, by direction and site, where a site (a station, a count, a selected link) watches it.
+    """
+
+    @property
+    def od_keys(self) -> I64:
+        """The rising keys of those of the pairs that have a route."""
+
+    def logsums(self) -> F64:
+        """Return each pair's log of the sum of exp(utility) over its routes."""
+
+    def logsum_gradient(self) -> F64:
+        """Return, by pair and term, the logsum's derivative, which is the term's expected value."""
+
+    def costs(self) -> tuple[F64, F64]:
+        """Return each pair's least and expected cost, with the penalties of turns."""
+
+    def expected_passes(self, sites: Sparse) -> Sparse:
+        """Return, by pair and site, how often one trip is expected to be seen there."""
+
+    def passes_gradient(self, sites: Sparse, weights: F64) -> F64:
+        """Return, by pair and term, the derivative of Σ weight × expected passes over the sites.
+
+        The weights are by site, or by pair and site.
+        """
+
+    def link_flows(self, trips: F64) -> F64:
+        """Return each direction's flow, given each pair's trips."""
+
+    def flow_jacobian(self, trips: F64) -> F64:
+        """Return, by direction and term, the derivative of ``link_flows`` at fixed trips."""
+
+    def selected_share(self, sites: Sparse, needed: int) -> F64:
+        """Return the share of each pair's trips that pass ``needed`` of the sites: 1, or all."""
+
+    def selected_flows(self, trips: F64, sites: Sparse, needed: int) -> F64:
+        """Return the ``link_flows`` of those trips alone."""
 
 
 @dataclass(frozen=True, eq=False)
 class RouteProbabilities:
-    """Some pairs' routes, with their terms and utilities."""
+    """The ``RouteChoice`` on listed routes: P(i) = exp(V_i) / Σ exp(V_j) over the pair's routes.
+
+    A site sees a route once, however often the route passes it.
+    """
 
     routes: ChoiceSet
     terms: F64
+    """By route and term."""
     utility: F64
+    link_values: LinkValues | None = None
+    _last_incidence: list[Sparse] = field(default_factory=list, init=False)
+
+    @classmethod
+    def of(
+        cls, routes: ChoiceSet, model: ResolvedModel, link_values: LinkValues | None = None
+    ) -> "RouteProbabilities":
+        terms = term_matrix(routes, model.terms, link_values)
+        return cls(routes, terms, terms @ model.coefficients, link_values)
+
+    @property
+    def od_keys(self) -> I64:
+        return self.routes.od_keys
 
     @cached_property
     def probability(self) -> F64:
         return logit_probabilities(self.utility, self.routes.route_offsets)
 
-    @property
-    def logsum(self) -> F64:
-        return np.logaddexp.reduceat(self.utility, self.routes.route_offsets[:-1])
-
     @cached_property
-    def slope(self) -> F64:
-        """By route and term, how the log of the probability grows with the coefficient."""
+    def log_gradient(self) -> F64:
+        """By route and term, the derivative of the log of the probability: x - E[x]."""
         weighted = self.probability[:, None] * self.terms
         return self.terms - per_pair(np.add, weighted, self.routes.route_offsets)
 
@@ -41,34 +100,64 @@ class RouteProbabilities:
         """Return each pair's mean of a value, or a row of values, that every route has."""
         return np.add.reduceat((self.probability * values.T).T, self.routes.route_offsets[:-1])
 
-    def to_frame(self, trips: F64, kept: I64, links: bool) -> pd.DataFrame:
-        """Return some routes' rows of the table, with their ``probability`` and ``trips``."""
-        frame, route_id = self.routes.take(kept).to_frame(links=links), self.routes.route_ids[kept]
-        return frame.assign(
-            route_id=route_id, probability=self.probability[kept], trips=trips[kept]
-        )
+    def route_trips(self, trips: F64) -> F64:
+        """Share each pair's trips among its routes."""
+        return trips[self.routes.pair_of_route] * self.probability
+
+    def incidence(self, sites: Sparse) -> Sparse:
+        """Return 1 where a route passes a site. The last answer is kept, as it is asked again."""
+        if not self._last_incidence or self._last_incidence[0] is not sites:
+            self._last_incidence[:] = sites, route_station_incidence(self.routes.forest, sites)
+        return self._last_incidence[1]
+
+    def is_selected(self, sites: Sparse, needed: int) -> Flags:
+        return np.diff(self.incidence(sites).indptr) >= needed
+
+    def _load(self, route_trips: F64) -> F64:
+        return load(self.routes.forest, route_trips, len(self.routes.directions))
+
+    def logsums(self) -> F64:
+        return np.logaddexp.reduceat(self.utility, self.routes.route_offsets[:-1])
+
+    def logsum_gradient(self) -> F64:
+        return self.expected(self.terms)
+
+    def costs(self) -> tuple[F64, F64]:
+        cost = route_costs_at(self.routes, self.link_values)
+        return np.minimum.reduceat(cost, self.routes.route_offsets[:-1]), self.expected(cost)
+
+    def expected_passes(self, sites: Sparse) -> Sparse:
+        rows = self.probability, np.arange(len(self.routes)), self.routes.route_offsets
+        by_pair: Sparse = csr_array(rows, (len(self.od_keys), len(self.routes)))
+        return by_pair @ self.incidence(sites)
+
+    def passes_gradient(self, sites: Sparse, weights: F64) -> F64:
+        route, site = self.incidence(sites).nonzero()
+        weights = np.broadcast_to(weights, (len(self.od_keys), sites.shape[1]))
+        weight = weights[self.routes.pair_of_route[route], site]
+        total = np.bincount(route, weight, len(self.routes))
+        return self.expected(self.log_gradient * total[:, None])
+
+    def link_flows(self, trips: F64) -> F64:
+        return self._load(self.route_trips(trips))
+
+    def flow_jacobian(self, trips: F64) -> F64:
+        route_trips = self.route_trips(trips)
+        return np.column_stack([self._load(route_trips * term) for term in self.log_gradient.T])
+
+    def selected_share(self, sites: Sparse, needed: int) -> F64:
+        return self.expected(self.is_selected(sites, needed).astype(np.float64))
+
+    def selected_flows(self, trips: F64, sites: Sparse, needed: int) -> F64:
+        return self._load(self.route_trips(trips) * self.is_selected(sites, needed))
 
 
 def apply_model(
-    routes: ChoiceSet, network: Network, model: Fit | Logit
+    scenario: Scenario,
+    routes: ChoiceSet,
+    model: ResolvedModel,
+    link_values: LinkValues | None = None,
 ) -> Iterator[RouteProbabilities]:
-    """Apply the model to each block of the routes."""
-    values = coefficients(model)
-    for stored in routes.blocks():
-        if len(stored):
-            block = stored.on(network)
-            terms = term_matrix(block, values.index)
-            yield RouteProbabilities(block, terms, terms @ values.to_numpy())
-
-
-def stray_share(model: Fit | Logit) -> float:
-    """Return the chance that a station sees a traveller who is on none of the routes."""
-    return float((model.params if isinstance(model, Fit) else model.fixed).get(STRAY, 0.0))
-
-
-def covariance(model: Fit | Logit) -> F64:
-    """Return that of the terms and then the stray share, with zeros for what was not estimated."""
-    names = [*coefficients(model).index, STRAY]
-    if not isinstance(model, Fit):
-        return np.zeros((len(names), len(names)))
-    return model.covariance.reindex(index=names, columns=names).fillna(0).to_numpy(np.float64)
+    """Apply a model on the scenario's network, to a block of pairs at a time."""
+    for block in filter(len, routes.blocks()):
+        yield RouteProbabilities.of(block.on(scenario.network), model, link_values)

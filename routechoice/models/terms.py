@@ -1,6 +1,7 @@
 """The values that a model's terms take on each route."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -11,12 +12,50 @@ from ..errors import InputError, did_you_mean, join_names
 from ..network.angles import TURN_KINDS, turn_counter
 from ..network.network import Network
 from ..network.turns import possible_turns
-from ..search.arrays import F64, Flags
-from ..search.forest import lengths, sum_steps
+from ..search.arrays import F64, I64, Flags
+from ..search.forest import Forest, lengths, sum_steps
 from ..search.overlap import path_size
 from ..search.sharing import likeness
 from ..search.walking import sum_listed_turns
+from .logit import per_pair
 from .preference import LinkPreference
+
+
+@dataclass(frozen=True, eq=False)
+class LinkValues:
+    """A network's link columns and cost, with some of them replaced: by congested ones, say.
+
+    All arrays are by direction. Unless it is given, the cost follows the columns that it weighs.
+    """
+
+    network: Network
+    columns: Mapping[str, F64] = field(default_factory=dict)
+    given_cost: F64 | None = None
+
+    def column(self, name: str) -> F64:
+        find = self.network.table.find
+        replaced = [values for key, values in self.columns.items() if find(key) == find(name)]
+        return replaced[0] if replaced else self.network.values(name)
+
+    @property
+    def cost(self) -> F64:
+        if self.given_cost is not None or not self.columns:
+            return self.network.cost if self.given_cost is None else self.given_cost
+        weights = self.network.cost_terms
+        return np.asarray(sum(weights[name] * self.column(name) for name in weights))
+
+
+def sum_links(routes: ChoiceSet, values: F64) -> F64:
+    """Return each route's sum of a value that every direction has."""
+    return sum_steps(routes.forest, values[routes.forest.label])
+
+
+def route_costs_at(routes: ChoiceSet, values: LinkValues | None) -> F64:
+    """Return what the routes cost at these link values, with the penalties of their turns."""
+    cost: F64 = routes.columns["cost"].to_numpy()
+    if values is None or (link_cost := values.cost) is values.network.cost:
+        return cost
+    return cost + sum_links(routes, link_cost - values.network.cost)
 
 
 def _refuse_free_routes(routes: ChoiceSet, term: str, is_undefined: Flags) -> None:
@@ -30,8 +69,9 @@ def _refuse_free_routes(routes: ChoiceSet, term: str, is_undefined: Flags) -> No
         )
 
 
-def _log_cost(routes: ChoiceSet, _: Network) -> F64:
-    cost, has_choice = routes.columns["cost"].to_numpy(), np.diff(routes.route_offsets) > 1
+def _log_cost(routes: ChoiceSet, values: LinkValues) -> F64:
+    cost = route_costs_at(routes, values)
+    has_choice = np.diff(routes.route_offsets) > 1
     if not cost.all():  # the value of a pair's only route does not matter
         _refuse_free_routes(routes, "log_cost", (cost == 0) & has_choice[routes.pair_of_route])
     return np.asarray(np.log(np.where(cost > 0, cost, 1.0)))
@@ -48,19 +88,24 @@ def turn_table(network: Network, kind: str) -> F64:
     return tables[kind]
 
 
-def _turns(kind: str, routes: ChoiceSet, network: Network) -> F64:
-    turns, table = possible_turns(network.directions), turn_table(network, kind)
-    return sum_listed_turns(routes.forest, len(network.cost), *turns, table)
+def _turns(kind: str, routes: ChoiceSet, values: LinkValues) -> F64:
+    turns = possible_turns(routes.directions)
+    table = turn_table(values.network, kind)
+    return sum_listed_turns(routes.forest, len(routes.directions), *turns, table)
 
 
-ATTRIBUTES: dict[str, Callable[[ChoiceSet, Network], F64]] = {
+def _log_overlap(
+    measure: Callable[[Forest, I64, F64], F64], routes: ChoiceSet, values: LinkValues
+) -> F64:
+    """Path size (Ben-Akiva and Bierlaire, 1999) or commonality (Cascetta et al., 1996)."""
+    return np.log(measure(routes.forest, routes.route_offsets, values.cost))
+
+
+ATTRIBUTES: dict[str, Callable[[ChoiceSet, LinkValues], F64]] = {
+    "cost": route_costs_at,
     "log_cost": _log_cost,
-    "log_path_size": lambda routes, net: np.log(
-        path_size(routes.forest, routes.route_offsets, net.cost)
-    ),
-    "commonality": lambda routes, net: np.log(
-        likeness(routes.forest, routes.route_offsets, net.cost)
-    ),
+    "log_path_size": partial(_log_overlap, path_size),
+    "commonality": partial(_log_overlap, likeness),
     "link_count": lambda routes, _: lengths(routes.forest).astype(np.float64),
     **{kind: partial(_turns, kind) for kind in TURN_KINDS},
 }
@@ -88,26 +133,32 @@ def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -
             )
 
 
-def _values(routes: ChoiceSet, network: Network, term: str) -> F64:
+def _term_values(routes: ChoiceSet, values: LinkValues, term: str) -> F64:
     if isinstance(term, LinkPreference):
-        return sum_steps(routes.forest, term.utilities(network.directions)[routes.forest.label])
-    if network.table.has(term):
-        return sum_steps(routes.forest, network.values(term)[routes.forest.label])
+        return sum_links(routes, term.utilities(routes.directions))
+    if values.network.table.has(term):
+        return sum_links(routes, values.column(term))
     if term in ATTRIBUTES:
-        return ATTRIBUTES[term](routes, network)
+        return ATTRIBUTES[term](routes, values)
     if routes.columns[term].isna().any():
         raise InputError(
             f"Only some of these routes have a {term}, as they come from several generators or "
             "are observed trips. Remove the term, or use the one generator that gives it and "
             "leave out unreproduced trips."
         )
-    values = routes.columns[term].to_numpy(np.float64)
-    _refuse_free_routes(routes, term, np.isinf(values) & (term == "stretch"))
-    return values
+    column = routes.columns[term].to_numpy(np.float64)
+    if term == "stretch":
+        _refuse_free_routes(routes, term, np.isinf(column))
+        if values.cost is not values.network.cost:
+            cost = route_costs_at(routes, values)
+            least = per_pair(np.minimum, cost, routes.route_offsets)
+            return np.divide(cost, least, out=np.ones(len(cost)), where=least > 0)
+    return column
 
 
-def term_matrix(routes: ChoiceSet, terms: Iterable[str]) -> F64:
-    """Return a row per route and a column per term."""
-    network, terms = routes.known_network(), list(terms)
-    check_terms(terms, network, routes.columns.select_dtypes("number").columns)
-    return np.column_stack([_values(routes, network, term) for term in terms])
+def term_matrix(routes: ChoiceSet, terms: Iterable[str], values: LinkValues | None = None) -> F64:
+    """Return a row per route and a column per term, by default at the network's own values."""
+    values = values or LinkValues(routes.known_network())
+    terms = list(terms)
+    check_terms(terms, values.network, routes.columns.select_dtypes("number").columns)
+    return np.column_stack([_term_values(routes, values, term) for term in terms])

@@ -36,19 +36,19 @@ class ODMatrix:
     """NaN where the survey cannot tell."""
     basis: str = "demand"
     """``"demand"``, ``"expanded survey"`` or ``"relative"``."""
-    slope: F64 | None = None
+    log_gradient: F64 | None = None
     """How the log of an estimate grows with each coefficient, and then with the stray share."""
 
-    def of(self, keys: I64) -> F64:
-        """Return the trips of some pairs: 0 where none are known."""
+    def of(self, keys: I64, unknown: float = 0.0) -> F64:
+        """Return some pairs' trips: 0 if not listed, ``unknown`` if the survey cannot tell."""
         found = index_of(keys, self.od_keys)
-        return np.where(found == NONE, 0.0, np.nan_to_num(self.trips[found]))
+        return np.where(found == NONE, 0.0, np.nan_to_num(self.trips[found], nan=unknown))
 
     def reindex(self, old: DirectedLinks, new: DirectedLinks) -> "ODMatrix":
         keys = old.keys_in(self.od_keys, new)
         order = np.argsort(keys)
-        slope = None if self.slope is None else self.slope[order]
-        return replace(self, od_keys=keys[order], trips=self.trips[order], slope=slope)
+        gradient = None if self.log_gradient is None else self.log_gradient[order]
+        return replace(self, od_keys=keys[order], trips=self.trips[order], log_gradient=gradient)
 
 
 def od_keys_of_rows(table: Table, network: Network) -> I64:

@@ -19,8 +19,7 @@ from scipy.sparse import csc_array, csr_array, hstack, vstack
 from ..assignment.assign import Assignment
 from ..choicesets.survey_routes import route_station_incidence
 from ..errors import InputError
-from ..models.fit_result import Fit, coefficients
-from ..models.route_choice import RouteProbabilities, stray_share
+from ..models.route_choice import RouteProbabilities
 from ..search.arrays import F64, I64, LENIENCE
 from .sites import MOST_CROSSINGS, Sites, crossing_count, distinct, missed
 
@@ -87,8 +86,7 @@ class Design:
 
 def uncertain_terms(assignment: Assignment) -> list[str]:
     """Return those that the fit estimated or, if there are none, all of them."""
-    model = assignment.model
-    return (model.model.free if isinstance(model, Fit) else []) or list(coefficients(model).index)
+    return assignment.resolved.free or list(assignment.resolved.terms)
 
 
 def _by_pair(
@@ -101,9 +99,9 @@ def _by_pair(
 def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
     """Lay out the existing sites and then some candidates, each with the existing mean shifts."""
     watched = csr_array(hstack([sites.existing, sites.candidates[:, new]]))
-    terms = coefficients(assignment.model).index.get_indexer(pd.Index(uncertain_terms(assignment)))
+    terms = list(map(assignment.resolved.terms.index, uncertain_terms(assignment)))
     blocks, totals, size = [], [], 0.0
-    for part, trips in assignment.loaded():
+    for part, trips in assignment.by_route():
         size += crossing_count(part.routes.forest, watched).sum()
         if size > MOST_CROSSINGS:
             raise InputError(
@@ -112,14 +110,16 @@ def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
             )
         passes = route_station_incidence(part.routes.forest, watched)
         # As the imaginary part, a gradient of 0 keeps its entry.
-        blocks.append([_by_pair(part, trips * (1 + 1j * part.slope[:, t]), passes) for t in terms])
+        blocks.append(
+            [_by_pair(part, trips * (1 + 1j * part.log_gradient[:, t]), passes) for t in terms]
+        )
         totals.append(np.add.reduceat(trips, part.routes.route_offsets[:-1]))
     by_term = [csc_array(vstack(parts)) for parts in zip(*blocks, strict=True)]
     shifts = np.append(
         sites.shifts, np.full(len(new), sites.shifts.mean() if len(sites.shifts) else 1)
     )
     gradient = np.array([each.data.imag for each in by_term])
-    strays = stray_share(assignment.model) * np.concatenate(totals)
+    strays = assignment.resolved.stray * np.concatenate(totals)
     return Design(by_term[0].real, gradient, strays, shifts)
 
 

@@ -60,7 +60,7 @@ def crossing_count(forest: Forest, sites: "csr_array[np.float64]") -> F64:
 
 def missed(assignment: Assignment, sites: "csr_array[np.float64]") -> Iterator[tuple[Forest, F64]]:
     """Give, block by block, the routes that pass none of the sites, and their trips."""
-    for part, trips in assignment.loaded():
+    for part, trips in assignment.by_route():
         kept = np.flatnonzero((trips > 0) & (crossing_count(part.routes.forest, sites) == 0))
         yield select(part.routes.forest, kept), trips[kept]
 
