@@ -4,7 +4,7 @@ A route runs down from a root to its ``outbound`` step, then from its ``inbound`
 another root. Either may be ``NONE``. A step comes after its parent.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -128,24 +128,6 @@ def sum_steps(forest: Forest, per_step: F64) -> F64:
     total = np.append(per_step, 0.0)  # NONE picks this last entry
     _accumulate(forest.parent, total)
     return np.asarray(total[forest.outbound] + total[forest.inbound])
-
-
-def sum_turns(forest: Forest, value: Callable[[I32, I32], F64]) -> F64:
-    """Return each route's sum of ``value(before, after)`` over its consecutive labels.
-
-    ``value`` is asked about every step of the forest, in both directions.
-    """
-    label, parent, outbound, inbound = forest
-    steps = np.flatnonzero(parent != NONE)
-    none = np.full_like(outbound, NONE)
-    down, up = np.zeros((2, len(label)))
-    down[steps] = value(label[parent[steps]], label[steps])
-    up[steps] = value(label[steps], label[parent[steps]])
-    total = sum_steps(forest._replace(inbound=none), down)
-    total += sum_steps(forest._replace(outbound=none), up)
-    has_joint = (outbound != NONE) & (inbound != NONE)
-    total[has_joint] += value(label[outbound[has_joint]], label[inbound[has_joint]])
-    return total
 
 
 @kernel

@@ -56,8 +56,7 @@ def _sum_turns(forest: Forest, start: I64, rank: I32, table: F64, total: F64) ->
 def sum_listed_turns(forest: Forest, labels: int, before: I32, after: I32, value: F64) -> F64:
     """Sum a value along each route, given for all turns as ``possible_turns`` lists them.
 
-    Where routes share few steps this is several times faster than ``sum_turns``, but each of their
-    turns must be in the list.
+    Every turn of the routes must be in that list, which is not checked.
     """
     start, rank = np.searchsorted(before, np.arange(labels)), np.zeros(labels, np.int32)
     rank[after] = np.arange(len(after)) - start[before]
