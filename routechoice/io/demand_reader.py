@@ -62,17 +62,22 @@ def read_demand(
         The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_unpacked_mb
         A compressed file that holds more is refused.
+
+    Returns
+    -------
+    Demand
+        Its ``to_frame()`` has ``origin``, ``destination`` and ``trips``, in the source's own ids
+        and period, for the rows that hold any trips.
+
+    Examples
+    --------
+    >>> demand = rc.read_demand("demand.csv")
+    >>> demand.to_frame()["trips"].sum()
     """
     files = FileOptions(encoding, max_unpacked_mb)
-    table = _rows(files.applied(source), columns, lookup)
-    table = table.without_rows_set_aside()
-    frame = pd.DataFrame(
-        {
-            "origin": table.ids("origin"),
-            "destination": table.ids("destination"),
-            "trips": table.numbers("trips", least=0),
-        }
-    ).set_axis(table.frame.index)
+    table = _rows(files.applied(source), columns, lookup).without_rows_set_aside()
+    frame = pd.DataFrame({end: table.ids(end) for end in ("origin", "destination")})
+    frame = frame.assign(trips=table.numbers("trips", least=0)).set_axis(table.frame.index)
     if not frame["trips"].any():
         raise InputError(f"{table.name} holds no trips. Give at least one pair some.")
     return Demand(Table(frame[frame["trips"].to_numpy() > 0], table.name))

@@ -13,6 +13,10 @@ from .lines import with_straight_lines
 from .raw_network import RawNetwork, ReadOptions, check_node_count
 
 
+def is_dimacs(file: File) -> bool:
+    return file.suffix == ".gr"
+
+
 def _problem_and_records(file: File, problem: str, example: str) -> tuple[list[int], pd.Series]:
     lines = read_lines(file)
     lines = lines[~lines.str.startswith("c")]
@@ -33,13 +37,12 @@ def _problem_and_records(file: File, problem: str, example: str) -> tuple[list[i
 
 def _table(records: pd.Series, letter: str, columns: list[str], file: File) -> Table:
     table = table_of_records(records, [letter, *columns], file.name)
-    table.raise_for_rows(
-        table.frame[letter] != letter, f"it should begin with {letter!r}. Correct it."
-    )
-    return Table(table.frame.drop(columns=letter), file.name, table.separator)
+    is_other = table.frame[letter] != letter
+    table.raise_for_rows(is_other, f"it should begin with {letter!r}. Correct it.")
+    return table.without(letter)
 
 
-def _with_lines(table: Table, file: File, wanted: ReadOptions) -> Table:
+def _with_lines(table: Table, file: File, options: ReadOptions) -> Table:
     stem = file.path.stem
     # The challenge's graphs of times share the coordinates of its graphs of distances.
     found = file.beside(f"{stem}.co") or file.beside(f"{stem.replace('-t.', '-d.')}.co")
@@ -48,16 +51,16 @@ def _with_lines(table: Table, file: File, wanted: ReadOptions) -> Table:
     _, records = _problem_and_records(found, "p aux sp co ([0-9]{1,18})", "p aux sp co 4")
     nodes = _table(records, "v", ["node_id", "x", "y"], found)
     x, y = nodes.numbers("x"), nodes.numbers("y")
-    if wanted.crs is not None and wanted.crs.is_geographic and np.abs([x, y]).max() > 360:
+    if options.crs is not None and options.crs.is_geographic and np.abs([x, y]).max() > 360:
         nodes = nodes.with_columns(x=x / 1e6, y=y / 1e6)
-    return with_straight_lines(table, nodes, wanted.crs)
+    return with_straight_lines(table, nodes, options.crs)
 
 
-def read_dimacs(file: File, wanted: ReadOptions) -> RawNetwork:
+def read_dimacs(file: File, options: ReadOptions) -> RawNetwork:
     """An arc has one number. It is the column ``weight``, and goes by the cost's name too."""
     pattern = "p sp ([0-9]{1,18}) ([0-9]{1,18})"
     (nodes, _), records = _problem_and_records(file, pattern, "p sp 4 5")
-    check_node_count(nodes, wanted.max_nodes, file.name)
+    check_node_count(nodes, options.max_nodes, file.name)
     table = _table(records, "a", ["from_node", "to_node", "weight"], file)
     ends = {end: whole_numbers(table, end) for end in ("from_node", "to_node")}
     table.raise_for_rows(
@@ -65,5 +68,5 @@ def read_dimacs(file: File, wanted: ReadOptions) -> RawNetwork:
         f"it names a node outside 1 to {nodes}. Correct it, or the line that begins with 'p sp'.",
     )
     weight = table.typed("weight")
-    table = table.with_columns(**{next(iter(wanted.cost)): weight, "weight": weight, **ends})
-    return RawNetwork(_with_lines(table, file, wanted), nodes=pd.Series(np.arange(1, nodes + 1)))
+    table = table.with_columns(**{next(iter(options.cost)): weight, "weight": weight, **ends})
+    return RawNetwork(_with_lines(table, file, options), nodes=pd.Series(np.arange(1, nodes + 1)))

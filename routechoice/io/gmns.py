@@ -1,7 +1,6 @@
 """GMNS, the General Modeling Network Specification: a folder of CSV files."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..tables.node_lists import zone_ties
 from ..tables.sources import read_table
 from ..tables.table import Table
 from ..utils.geodesy import Shapes, is_on_earth, metres_along
-from ..utils.ids import as_text, index_of_ids
+from ..utils.ids import index_of_ids
 from .lines import with_straight_lines
 from .raw_network import RawNetwork, ReadOptions, centroids_as_zones
 from .turn_table import turns_of_rows
@@ -29,16 +28,18 @@ _CAR_USES = ("auto", "car", "sov")
 _ANGLES = {"left": -90.0, "right": 90.0, "thru": 0.0, "uturn": 180.0}
 
 
-def _part(home: File, name: str, required: Sequence[str] = (), *more: str) -> Table | None:
-    file = home.beside(f"{name}.csv")
-    table = None if file is None else read_table(file, name, (), [*required, *more])
+def is_gmns(file: File) -> bool:
+    if file.path.is_dir():
+        return file.beside("link.csv") is not None
+    if file.path.name.lower() != "link.csv" or not file.beside("node.csv"):
+        return False
+    return read_table(file, "links", (), ["link_id", "from_node_id"]).has("from_node_id")
+
+
+def _read_part(file: File, name: str, required: Sequence[str] = (), *more: str) -> Table | None:
+    found = file.beside(f"{name}.csv")
+    table = None if found is None else read_table(found, name, (), [*required, *more])
     return read_table(table, name, required) if table else None
-
-
-def _text(table: Table, column: str) -> pd.Series:
-    if not table.has(column):
-        return pd.Series(np.nan, table.frame.index, dtype="str")
-    return as_text(table.column(column))
 
 
 def _is_allowed(table: Table, mode: str | None, groups: Table | None) -> Flags:
@@ -51,28 +52,25 @@ def _is_allowed(table: Table, mode: str | None, groups: Table | None) -> Flags:
 
     known = 0
     while groups is not None and known < (known := len(uses)):  # groups may hold groups
-        uses |= set(_text(groups, "use_group").str.lower()[take_in(_text(groups, "uses"))])
-    return take_in(_text(table, "allowed_uses"))
+        uses |= set(groups.text("use_group").str.lower()[take_in(groups.text("uses"))])
+    return take_in(table.text("allowed_uses"))
 
 
-def _lines(links: Table, home: File) -> Shapes:
+def _lines(links: Table, file: File) -> Shapes:
     lines = parse_wkt(links, "geometry") if links.has("geometry") else np.full(len(links), None)
-    shapes = _part(home, "geometry", ["geometry_id", "geometry"])
+    shapes = _read_part(file, "geometry", ["geometry_id", "geometry"])
     if shapes and links.has("geometry_id"):
-        ids = shapes.ids("geometry_id")
-        shapes.raise_for_rows(
-            ids.duplicated(), "an earlier row has the same geometry_id. Remove one."
-        )
+        ids = shapes.unique_ids("geometry_id")
         row = links.lookup("geometry_id", pd.Index(ids), f"in {shapes.name}", optional=True)
         listed = np.append(parse_wkt(shapes, "geometry"), np.array(None))[row]
         lines = np.where(shapely.is_missing(lines), listed, lines)
     return np.where(links.numbers("dir_flag", default=0) == -1, shapely.reverse(lines), lines)
 
 
-def _with_time(links: Table, config: dict[str, str], wanted: ReadOptions) -> Table:
+def _with_time(links: Table, config: dict[str, str], options: ReadOptions) -> Table:
     """Add ``time`` in minutes, and ``length`` if it is missing. The lines test the stated unit."""
     stated = unit = length_unit(config.get("long_length"))
-    length, needs_time = links.numbers("length", default=np.nan), "time" in wanted.cost
+    length = links.numbers("length", default=np.nan)
     if has_shapes(links) and is_on_earth(links.frame.crs):
         metres = metres_along(shapes_of(links), links.frame.crs)
         if np.isnan(length).all():
@@ -97,89 +95,87 @@ def _with_time(links: Table, config: dict[str, str], wanted: ReadOptions) -> Tab
         unit, per_hour = unit or long, per_hour or METRES[long]
         assumed = f"lengths were taken to be in {unit} and speeds in {long} per hour"
     else:
-        needs_time, assumed = False, ""
-    if needs_time:
+        assumed = ""
+    if assumed and "time" in options.cost:
         warn(f"{links.name}: {assumed}. State long_length and speed in config.csv.")
     speed = links.numbers("free_speed", default=np.nan) * per_hour
     with np.errstate(over="ignore", invalid="ignore"):
         time = 60 * length * METRES[unit] / np.where(speed > 0, speed, np.nan)
-    if "time" in wanted.cost:
-        links.raise_for_rows(
-            np.isnan(time), "time needs a length and a free_speed above 0. Fill them in."
-        )
+    if "time" in options.cost:
+        problem = "time needs a length and a free_speed above 0. Fill them in."
+        links.raise_for_rows(np.isnan(time), problem)
     return links.with_columns(time=time)
 
 
-def _penalties(movements: Table, wanted: ReadOptions) -> F64:
+def _penalties(movements: Table, options: ReadOptions) -> F64:
     seconds = movements.numbers("penalty", default=0.0, least=0)
-    if seconds.any() and "time" not in wanted.cost:
+    if seconds.any() and "time" not in options.cost:
         warn(f"{movements.name}: its penalties are seconds, and only count in a cost with 'time'.")
-    return seconds / 60 * max(wanted.cost.get("time", 0.0), 0.0)
+    return seconds / 60 * max(options.cost.get("time", 0.0), 0.0)
 
 
-def _turns(movements: Table, wanted: ReadOptions, network: str, directions: DirectedLinks) -> Turns:
+def _turns(movements: Table, options: ReadOptions, name: str, directions: DirectedLinks) -> Turns:
     """Allow the listed movements. At a node that has none, allow all but turning back."""
     columns = ("ib_link_id", "ob_link_id", "node_id")
-    row, before, after = turns_of_rows(movements, columns, directions, network)
-    penalty = _penalties(movements, wanted)[row]
-    angle = np.asarray(_text(movements, "type").str.lower().map(_ANGLES), np.float64)[row]
+    row, before, after = turns_of_rows(movements, columns, directions, name)
+    penalty = _penalties(movements, options)[row]
+    angle = np.asarray(movements.text("type").str.lower().map(_ANGLES), np.float64)[row]
     # A turn has a row for each of its lanes, and the quickest one counts.
     order = np.argsort(penalty, kind="stable")
     listed = Turns(before, after, np.zeros(len(row), np.bool_), penalty, angle).take(order)
     is_described = np.isin(np.arange(len(directions.node_ids)), directions.head[before])
     before, after = possible_turns(directions)
-    is_shut = is_described[directions.head[before]]
-    is_shut |= directions.tail[before] == directions.head[after]
-    return listed.over(Turns.bans(before[is_shut], after[is_shut]))
+    is_banned = is_described[directions.head[before]]
+    is_banned |= directions.tail[before] == directions.head[after]
+    return listed.over(Turns.bans(before[is_banned], after[is_banned]))
 
 
-def _config(home: File, crs: Any) -> tuple[dict[str, str], Any]:
+def _config(file: File, crs: Any) -> tuple[dict[str, str], Any]:
     keys = ["long_length", "speed", "crs"]
-    table = _part(home, "config", (), *keys)
+    table = _read_part(file, "config", (), *keys)
     if table is None:
         return {}, crs
-    config = {key: text.iloc[0] for key in keys if (text := _text(table, key)).notna().iloc[0]}
+    config = {key: text.iloc[0] for key in keys if (text := table.text(key)).notna().iloc[0]}
     stated = config["crs"].removesuffix(".0") if "crs" in config else None
     return config, crs or coordinate_system(stated, f"{table.name}: crs")
 
 
-def read_gmns(home: File, wanted: ReadOptions) -> RawNetwork:
-    """Read the folder, which ``home`` is or lies in."""
+def read_gmns(file: File, options: ReadOptions) -> RawNetwork:
+    """Read the folder, which ``file`` is or lies in."""
     ends = {"from_node": "from_node_id", "to_node": "to_node_id"}
-    every = _part(home, "link", ["link_id", *ends.values()])
+    every = _read_part(file, "link", ["link_id", *ends.values()])
     if every is None:
-        raise InputError(f"{home.name} has no links. Add rows to link.csv.")
-    groups = _part(home, "use_group", ["use_group", "uses"])
-    is_open = _is_allowed(every, wanted.mode, groups)
+        raise InputError(f"{file.name} has no links. Add rows to link.csv.")
+    groups = _read_part(file, "use_group", ["use_group", "uses"])
+    is_open = _is_allowed(every, options.mode, groups)
     links = every.renamed(ends).about("link_id").rows(is_open)
     if not is_open.all():
         warn(
             f"{every.name}: left out {pluralise((~is_open).sum(), 'link')} whose allowed_uses do "
-            f"not take in {wanted.mode or 'cars'}. Set mode to route another use."
+            f"not take in {options.mode or 'cars'}. Set mode to route another use."
         )
-    if (unsaid := _text(links, "directed").isna().sum()) and links.has("directed"):
+    if (unsaid := links.text("directed").isna().sum()) and links.has("directed"):
         warn(f"{links.name}: directed is empty on {pluralise(unsaid, 'link')}, read as one-way.")
-    config, crs = _config(home, wanted.crs)
-    lines, nodes = _lines(links, home), _part(home, "node", ["node_id"], "x_coord", "y_coord")
-    links = replace(links, frame=links.frame.drop(columns=links.find("geometry") or []))
-    links = with_shapes(links, lines, crs).with_columns(
-        two_way=~links.flags("directed", default=True)
-    )
-    zones, ties = None, None
+    config, crs = _config(file, options.crs)
+    lines = _lines(links, file)
+    nodes = _read_part(file, "node", ["node_id"], "x_coord", "y_coord")
+    links = with_shapes(links.without("geometry"), lines, crs)
+    links = links.with_columns(two_way=~links.flags("directed", default=True))
+    zones = ties = turns = None
     if nodes:
         if nodes.has("x_coord") and shapely.is_missing(lines).any():
             links = with_straight_lines(links, nodes, crs)
-        is_centroid = (_text(nodes, "node_type").str.lower() == "centroid").to_numpy()
+        is_centroid = (nodes.text("node_type").str.lower() == "centroid").to_numpy()
         zones = centroids_as_zones(nodes.ids("node_id")[is_centroid], links)
         # On other nodes, zone_id may only say which zone they lie in.
-        if is_centroid.any() or _text(nodes, "zone_id").dropna().is_unique:
+        if is_centroid.any() or nodes.text("zone_id").dropna().is_unique:
             ties = zone_ties(nodes.rows(is_centroid) if is_centroid.any() else nodes)
-    movements, turns = _part(home, "movement", ["node_id", "ib_link_id", "ob_link_id"]), None
+    movements = _read_part(file, "movement", ["node_id", "ib_link_id", "ob_link_id"])
     if movements:
         closed = pd.Index(every.ids("link_id")[~is_open].unique())
-        is_used = _is_allowed(movements, wanted.mode, groups)
+        is_used = _is_allowed(movements, options.mode, groups)
         for end in ("ib_link_id", "ob_link_id"):
             is_used &= index_of_ids(closed, movements.ids(end)) < 0
-        turns = partial(_turns, movements.about("mvmt_id").rows(is_used), wanted, links.name)
-    links = _with_time(links, config, wanted)
+        turns = partial(_turns, movements.about("mvmt_id").rows(is_used), options, links.name)
+    links = _with_time(links, config, options)
     return RawNetwork(links, "two_way", zones, zones, turns, has_modes=True, ties=ties)

@@ -35,37 +35,33 @@ def is_osmnx(table: Table) -> bool:
 
 def with_osmnx_times(table: Table) -> Table:
     """Add ``time`` in minutes. OSMnx has lengths in metres, and lists where it has merged ways."""
-    mixed = [name for name in table.frame.columns if table.frame[name].dtype == object]
-    table = table.with_columns(
-        **{
-            name: table.frame[name].map(_joined).map(str, na_action="ignore").astype("str")
-            for name in mixed
-            if any(isinstance(value, list | np.ndarray) for value in table.frame[name])
-        }
-    )
+    for name, values in table.frame.items():
+        if values.dtype == object and any(isinstance(each, list | np.ndarray) for each in values):
+            text = values.map(_joined).map(str, na_action="ignore").astype("str")
+            table = table.with_columns(**{str(name): text})
     if table.has("time"):
         return table
     if table.has("travel_time"):
         return table.with_columns(time=table.numbers("travel_time", default=np.nan) / 60)
-    column = next(filter(table.has, ("speed_kph", "maxspeed")), None)
-    stated = table.column(column) if column else pd.Series([None] * len(table))
+    stated = table.text("speed_kph" if table.has("speed_kph") else "maxspeed")
     speed, is_default = road_speeds(stated, table.column("highway"), table.name)
     time = 0.06 * table.numbers("length", default=np.nan) / speed
     return table.with_columns(speed=speed, speed_is_default=is_default, time=time)
 
 
-def read_graph(graph: Graph, wanted: ReadOptions) -> RawNetwork:
-    name, edges = "the graph", list(graph.edges(data=True))
-    check_node_count(len(graph.nodes), wanted.max_nodes, name)
+def read_graph(graph: Graph, options: ReadOptions) -> RawNetwork:
+    edges = list(graph.edges(data=True))
+    check_node_count(len(graph.nodes), options.max_nodes, "the graph")
     nodes = pd.DataFrame([about for _, about in graph.nodes(data=True)]).rename(columns=str)
     ids = as_ids(list(graph.nodes))
     if not edges or ids.isna().any() or ids.duplicated().any():
         raise InputError("The graph needs edges, and nodes whose names differ when written out.")
     place = {node: at for at, node in enumerate(graph.nodes)}
     tail, head = np.array([(place[edge[0]], place[edge[1]]) for edge in edges]).T
-    frame = pd.DataFrame([edge[2] for edge in edges], range(1, len(edges) + 1)).rename(columns=str)
-    table = Table(frame, name).with_columns(from_node=ids.iloc[tail], to_node=ids.iloc[head])
-    crs = coordinate_system(graph.graph.get("crs"), "The graph's crs") or wanted.crs
+    frame = pd.DataFrame([edge[2] for edge in edges]).rename(columns=str)
+    table = Table.numbered(frame, "the graph")
+    table = table.with_columns(from_node=ids.iloc[tail], to_node=ids.iloc[head])
+    crs = coordinate_system(graph.graph.get("crs"), "The graph's crs") or options.crs
     table = with_geometry(table, crs)
     if {"x", "y"} <= set(nodes.columns):
         points = Table(nodes[["x", "y"]].assign(node_id=ids), "the graph's nodes")

@@ -13,13 +13,11 @@ from ..network.network import ENDS, Cost, Network, cost_terms, link_costs
 from ..search.arrays import I32, Flags
 from ..tables.geometry import has_shapes
 from ..tables.node_lists import read_places
-from ..tables.sources import Source
 from ..tables.table import FALSE, TRUE, Table
-from ..utils.ids import Hashes, as_ids, as_text, concat_ids, hash_ids, mix_hashes
+from ..utils.ids import Hashes, as_ids, concat_ids, hash_ids, mix_hashes
 from ..utils.validation import check_bool
 from .lines import oriented, single_lines
 from .raw_network import TurnMaker, check_node_count
-from .turn_table import read_turns
 
 _LIKE_LINK_ID = ("id", "link", "link_no", "no", "edge_id", "arc_id")
 _MEANING_TWO_WAY = {"two_way": TRUE, "bidirectional": TRUE, "one_way": FALSE}
@@ -55,12 +53,12 @@ def _comparable(values: pd.Series) -> pd.Series:
 def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I32) -> Hashes:
     """Tell links apart by their ends and, where they run side by side, by their attributes."""
     identity = mix_hashes(nodes[np.minimum(tail, head)], nodes[np.maximum(tail, head)])
-    beside = np.flatnonzero(pd.Index(identity).duplicated(keep=False))
-    rows, told = frame.iloc[beside], identity[beside]
+    parallel = np.flatnonzero(pd.Index(identity).duplicated(keep=False))
+    hashes = identity[parallel]
     for name in sorted(set(frame.columns) - set(ENDS), key=str.casefold):
-        told = mix_hashes(told, hash_ids(_comparable(rows[name])))
-    copy = pd.Series(told).groupby([told, tail[beside]]).cumcount()
-    identity[beside] = mix_hashes(told, np.asarray(copy, np.uint64))
+        hashes = mix_hashes(hashes, hash_ids(_comparable(frame[name].iloc[parallel])))
+    copy = pd.Series(hashes).groupby([hashes, tail[parallel]]).cumcount()
+    identity[parallel] = mix_hashes(hashes, np.asarray(copy, np.uint64))
     return identity
 
 
@@ -70,7 +68,8 @@ def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) 
     frame = pd.DataFrame({**ends, **others}).set_axis(table.frame.index)
     if not has_shapes(table):
         return frame
-    lines, column = single_lines(table), table.frame.active_geometry_name
+    lines = single_lines(table)
+    column = table.frame.active_geometry_name
     if shapely.is_missing(lines).all():
         return frame.drop(columns=column)
     frame[column] = gpd.array.from_shapely(oriented(lines, tail, head), table.frame.crs)
@@ -81,11 +80,8 @@ def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) 
 def _numbered(table: Table) -> Table:
     """Number the links by row, and warn if another column seems to hold other ids."""
     numbers = np.arange(1, len(table) + 1)
-    alike = [
-        name
-        for name in filter(table.has, _LIKE_LINK_ID)
-        if as_ids(table.column(name)).tolist() != numbers.tolist()
-    ]
+    present = filter(table.has, _LIKE_LINK_ID)
+    alike = [name for name in present if as_ids(table.column(name)).tolist() != numbers.tolist()]
     table.warn_if_misnamed("link_id", alike, "its links are numbered by row from 1")
     return table.with_columns(link_id=numbers)
 
@@ -95,13 +91,13 @@ def _ends(table: Table) -> pd.Series:
     ends = concat_ids(*map(table.ids, ENDS[1:]))
     if ends.dtype == np.int64:
         return ends
-    return as_ids(concat_ids(*(as_text(table.column(end)) for end in ENDS[1:])))
+    return as_ids(concat_ids(*(table.text(end) for end in ENDS[1:])))
 
 
 def _warn_if_meant_two_way(table: Table, tail: I32, head: I32) -> None:
     for name, words in _MEANING_TWO_WAY.items():
         if table.has(name):
-            is_marked = as_text(table.column(name)).str.casefold().isin(words).to_numpy()
+            is_marked = table.text(name).str.casefold().isin(words).to_numpy()
             there, back = (a.astype(np.int64) << 32 | b for a, b in [(tail, head), (head, tail)])
             if lacking := (~np.isin(back[is_marked], there)).sum():
                 warn(
@@ -117,7 +113,7 @@ def build_network(
     cost: Cost,
     two_way: bool | str,
     zones: Table | None,
-    turns: Source | Table | TurnMaker | None,
+    turns: TurnMaker,
     max_nodes: int,
     nodes: pd.Series | None = None,
     ties: Table | None = None,
@@ -139,17 +135,16 @@ def build_network(
     check_node_count(len(node_ids), max_nodes, table.name)
     tail, head = ends[: 2 * count].astype(np.int32).reshape(2, count)
     codes, link_ids = pd.factorize(table.ids("link_id"), sort=True)
-    link, row_cost = codes.astype(np.int32), link_costs(table, terms)
-    is_two_way = (
-        table.flags(two_way) if isinstance(two_way, str) else check_bool("two_way", two_way)
-    )
+    link = codes.astype(np.int32)
+    row_cost = link_costs(table, terms)
+    is_column = isinstance(two_way, str)
+    is_two_way = table.flags(str(two_way)) if is_column else check_bool("two_way", two_way)
     if two_way is False:
         _warn_if_meant_two_way(table, tail, head)
     back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
     row = np.concatenate([np.arange(count), back]).astype(np.int32)
-    directions = DirectedLinks(
-        link_ids, node_ids, link[row], np.append(tail, head[back]), np.append(head, tail[back])
-    )
+    tails, heads = np.append(tail, head[back]), np.append(head, tail[back])
+    directions = DirectedLinks(link_ids, node_ids, link[row], tails, heads)
 
     keys = dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
     frame = _typed_frame(table, keys, tail, head)
@@ -160,10 +155,6 @@ def build_network(
     is_zone = np.zeros(len(node_ids), np.bool_)
     if zones is not None:
         is_zone[read_places(zones, "zone", node_ids, table.name)] = True
-    if callable(turns):
-        listed = turns(directions)
-    else:
-        listed = None if turns is None else read_turns(turns, directions, table.name)
     return Network(
         table=replace(table, frame=frame, subject="link_id"),
         cost_terms=terms,
@@ -173,6 +164,6 @@ def build_network(
         cost=row_cost[row],
         identity=identity[row],
         is_zone=is_zone,
-        turns=listed,
+        turns=turns(directions),
         zone_ties=ties,
     )

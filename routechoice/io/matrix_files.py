@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, RouteChoiceError, join_names, warn
+from ..errors import InputError, join_names, warn
 from ..tables.archives import File, choose_part
 from ..tables.table import Table
 from ..utils.ids import as_ids, as_text, index_of_ids
@@ -44,9 +44,7 @@ def rows_of_matrix(table: Table) -> Table:
     if as_text(table.frame[side]).str.casefold().isin(_TOTALS).iloc[-1]:
         table = table.rows(np.arange(len(table)) < len(table) - 1)
     origins, destinations = table.ids(side), _labels(pd.Index(top))
-    table.raise_for_rows(
-        origins.duplicated(), "an earlier row has the same label. Merge the two rows."
-    )
+    table.raise_for_rows(origins.duplicated(), "an earlier row has the same label. Merge them.")
     if destinations.duplicated().any():
         twice = destinations[destinations.duplicated()].iloc[0]
         raise InputError(f"{table.name}: two columns are labelled {twice}. Merge them.")
@@ -57,14 +55,9 @@ def rows_of_matrix(table: Table) -> Table:
             "Label both sides with the same zones, or list origin, destination and trips."
         )
     cells = pd.concat([table.frame[name] for name in top])
-    frame = pd.DataFrame(
-        {
-            "origin": origins.array.take(np.tile(np.arange(len(table)), len(top))),
-            "destination": destinations.array.repeat(len(table)),
-            "trips": cells.array,
-        },
-        cells.index,
-    )
+    origin = origins.array.take(np.tile(np.arange(len(table)), len(top)))
+    destination = destinations.array.repeat(len(table))
+    frame = cells.to_frame("trips").assign(origin=origin, destination=destination)
     long = replace(table, frame=frame, subject="destination")
     return long.with_columns(trips=long.numbers("trips", default=0.0, least=0))
 
@@ -92,25 +85,18 @@ def _zone_ids(store: Any, file: File, lookup: str | None, size: int) -> pd.Serie
 
 def read_omx(file: File, lookup: str | None) -> Table:
     """Read the matrix that was named after a #, or the only one."""
-    try:
-        import h5py
-    except ImportError:
-        raise RouteChoiceError(
-            f"{file.name} needs the h5py package. Install routechoice with its extra 'omx'."
-        ) from None
+    h5py = file.library("h5py", extra="omx")
     with file.reading(), h5py.File(file.path, "r") as store:
         part = choose_part(dict.fromkeys(store["data"], 0), file, "demand")
-        matrix, name = store["data"][part], f"{file.name}#{part}"
+        matrix = store["data"][part]
+        name = f"{file.name}#{part}"
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise InputError(f"{name} is not square. Give it one row and one column for each zone.")
         file.check_size(matrix.size * 8)
-        ids, trips = _zone_ids(store, file, lookup, len(matrix)), matrix[:].astype(np.float64)
+        ids = _zone_ids(store, file, lookup, len(matrix))
+        trips = matrix[:].astype(np.float64)
         if np.ndim(missing := matrix.attrs.get("NA", ())) == 0:
             trips[trips == missing] = 0
     row, column = np.nonzero(np.nan_to_num(trips, nan=0))
-    cells = {
-        "origin": ids.array[row],
-        "destination": ids.array[column],
-        "trips": trips[row, column],
-    }
-    return Table(pd.DataFrame(cells, row + 1), name, subject="destination")
+    frame = pd.DataFrame({"origin": ids.array[row], "destination": ids.array[column]}, row + 1)
+    return Table(frame.assign(trips=trips[row, column]), name, subject="destination")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError, RouteChoiceError, join_names, pluralise, warn
+from ..errors import InputError, join_names, pluralise, warn
 from ..tables.archives import File
 from ..tables.geometry import coordinate_system, with_shapes
 from ..tables.table import Table
@@ -20,6 +20,8 @@ from .osm_restrictions import Relation, restricted_turns
 from .osm_tags import Tags, blocks_cars, car_directions, has_unclear_direction, maxspeed, oneway_tag
 from .raw_network import RawNetwork, ReadOptions, check_node_count
 from .speeds import road_speeds
+
+_MAY_BE_CONDITIONAL = ("access", "vehicle", "motor_vehicle", "motorcar", "oneway")
 
 
 class _Way(NamedTuple):
@@ -34,7 +36,7 @@ class _Extract:
     barriers: set[int] = field(default_factory=set)
     relations: list[Relation] = field(default_factory=list)
     unclear: list[str] = field(default_factory=list)
-    timed: list[int] = field(default_factory=list)
+    conditional: list[int] = field(default_factory=list)
 
     def add(self, item: Any) -> None:
         if item.deleted:
@@ -53,33 +55,28 @@ class _Extract:
         if any(car_directions(tags)):
             self.ways[way.id] = _Way(tags, [ref for ref, _ in groupby(n.ref for n in way.nodes)])
             self.points.update((n.ref, (n.lon, n.lat)) for n in way.nodes if n.location.valid())
-            if any(f"{key}:conditional" in tags for key in _TIMED):
-                self.timed.append(way.id)
+            if any(f"{key}:conditional" in tags for key in _MAY_BE_CONDITIONAL):
+                self.conditional.append(way.id)
 
     def unplaced(self) -> set[int]:
         return {node for way in self.ways.values() for node in way.nodes} - self.points.keys()
 
 
-_TIMED = ("access", "vehicle", "motor_vehicle", "motorcar", "oneway")
+def is_osm(file: File) -> bool:
+    return file.suffix in (".osm", ".pbf")
 
 
 def _read_extract(file: File) -> _Extract:
-    try:
-        import osmium
-    except ImportError:
-        raise RouteChoiceError(
-            f"{file.name} needs the osmium package. Install routechoice with its extra 'osm'."
-        ) from None
-    extract, kind = _Extract(), "pbf" if file.suffix == ".pbf" else "osm"
+    osmium = file.library("osmium", extra="osm")
+    extract = _Extract()
     with file.reading():
-        source = osmium.io.File(str(file.path.absolute()), kind)
+        source = osmium.io.File(str(file.path.absolute()), file.suffix[1:])
         tagged = osmium.filter.KeyFilter("highway", "barrier", "type")
         for item in osmium.FileProcessor(source).with_locations().with_filter(tagged):
             extract.add(item)
         # osmium places neither nodes that come after their ways nor an editor's negative ids.
         if unplaced := extract.unplaced():
-            nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
-            for node in nodes:
+            for node in osmium.FileProcessor(source, osmium.osm.NODE):
                 if node.id in unplaced and node.location.valid():
                     extract.points[node.id] = node.lon, node.lat
     return extract
@@ -94,52 +91,54 @@ def _stretches(extract: _Extract) -> Iterator[tuple[int, list[int]]]:
                 yield way, stretch
 
 
-def _links(extract: _Extract, file: File, most_nodes: int) -> Iterator[tuple[object, ...]]:
+def _links(extract: _Extract, file: File, max_nodes: int) -> Iterator[tuple[object, ...]]:
     """Cut the ways at their junctions, and yield each direction of each piece."""
-    stretches, pieces = list(_stretches(extract)), Counter[int]()
+    stretches = list(_stretches(extract))
+    pieces = Counter[int]()
     uses = Counter(node for _, nodes in stretches for node in (nodes[0], *nodes, nodes[-1]))
-    check_node_count(sum(count > 1 for count in uses.values()), most_nodes, file.name)
+    check_node_count(sum(count > 1 for count in uses.values()), max_nodes, file.name)
     for way, nodes in stretches:
         tags = extract.ways[way].tags
         forward, backward = car_directions(tags)
         about = way, tags.get("name"), tags["highway"]
         for start, end in pairwise(at for at, node in enumerate(nodes) if uses[node] > 1):
             pieces[way] += 1
-            link, piece = f"{way}_{pieces[way]}", nodes[start : end + 1]
+            link = f"{way}_{pieces[way]}"
+            piece = nodes[start : end + 1]
             if forward:
                 yield link, piece[0], piece[-1], *about, maxspeed(tags, "forward"), piece
             if backward and not (forward and piece[0] == piece[-1]):
                 yield link, piece[-1], piece[0], *about, maxspeed(tags, "backward"), piece[::-1]
 
 
-def _report(extract: _Extract, name: str) -> None:
+def _warn_of_doubtful_ways(extract: _Extract, name: str) -> None:
     unplaced = extract.unplaced()
     cut = [way for way, (_, nodes) in extract.ways.items() if not unplaced.isdisjoint(nodes)]
     findings: list[tuple[Sequence[object], str]] = [
         (cut, "cut short, for nodes that the file lacks"),
         (extract.unclear, "with a oneway that is reversible (left out) or unknown (ignored)"),
-        (extract.timed, "with conditional access or direction, which was not applied"),
+        (extract.conditional, "with conditional access or direction, which was not applied"),
     ]
     for ways, what in findings:
         if ways:
             warn(f"{name} has {pluralise(len(ways), 'way')} {what}: {join_names(ways)}.")
 
 
-def read_osm(file: File, wanted: ReadOptions) -> RawNetwork:
+def read_osm(file: File, options: ReadOptions) -> RawNetwork:
     extract = _read_extract(file)
     columns = ["link_id", "from_node", "to_node", "osm_id", "name", "road_class", "maxspeed"]
-    frame = pd.DataFrame(_links(extract, file, wanted.max_nodes), columns=[*columns, "nodes"])
+    frame = pd.DataFrame(_links(extract, file, options.max_nodes), columns=[*columns, "nodes"])
     if len(frame) == 0:
         raise InputError(f"{file.name} has no roads for cars. Use an extract with ways and nodes.")
-    _report(extract, file.name)
-    pieces, crs = frame.pop("nodes"), coordinate_system(4326)
+    _warn_of_doubtful_ways(extract, file.name)
+    pieces = frame.pop("nodes")
+    crs = coordinate_system(4326)
     points = [extract.points[node] for piece in pieces for node in piece]
     lines = shapely.linestrings(points, indices=np.repeat(frame.index, pieces.map(len)))
     length = metres_along(lines, crs) / 1000
     speed, is_default = road_speeds(frame["maxspeed"], frame["road_class"], file.name)
-    frame = frame.assign(
-        speed=speed, speed_is_default=is_default, length=length, time=60 * length / speed
-    )
-    table = with_shapes(Table(frame.set_axis(frame.index + 1), file.name), lines, crs)
-    turns = partial(restricted_turns, extract.relations, wanted.u_turns or False, file.name)
+    time = 60 * length / speed
+    frame = frame.assign(speed=speed, speed_is_default=is_default, length=length, time=time)
+    table = with_shapes(Table.numbered(frame, file.name), lines, crs)
+    turns = partial(restricted_turns, extract.relations, options.u_turns or False, file.name)
     return RawNetwork(table, turns=turns)

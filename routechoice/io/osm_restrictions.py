@@ -15,7 +15,7 @@ Path = tuple[int, ...]
 _MOVES = ("left_turn", "right_turn", "straight_on", "u_turn")
 _KINDS = {"no_entry", "no_exit", *(f"{rule}_{move}" for rule in ("no", "only") for move in _MOVES)}
 _KEYS = (*(f"restriction:{vehicle}" for vehicle in VEHICLES), "restriction")
-_MOST_READINGS = 64
+_MAX_PATHS_TRIED = 6400
 
 
 class Relation(NamedTuple):
@@ -42,7 +42,7 @@ class _NotAppliedError(Exception):
     """Its text completes "restrictions that ..."."""
 
 
-class _Roads:
+class _WayIndex:
     """The directions by way and by node."""
 
     def __init__(self, directions: DirectedLinks) -> None:
@@ -51,10 +51,8 @@ class _Roads:
         self.link: list[int] = directions.link.tolist()
         self.tail: list[int] = directions.node_ids[directions.tail].tolist()
         self.head: list[int] = directions.node_ids[directions.head].tolist()
-        self.of_way, self.leaving = (
-            defaultdict[int, list[int]](list),
-            defaultdict[int, list[int]](list),
-        )
+        self.of_way = defaultdict[int, list[int]](list)
+        self.leaving = defaultdict[int, list[int]](list)
         for direction, (way, tail) in enumerate(zip(self.way, self.tail, strict=True)):
             self.of_way[way].append(direction)
             self.leaving[tail].append(direction)
@@ -64,23 +62,22 @@ class _Roads:
 
     def through(self, start: int, via: set[int]) -> Iterator[Path]:
         """Yield the paths from a direction that drive on all the via ways, and on no others."""
-        unfinished, tried = [(start,)], 0
-        while unfinished and (tried := tried + 1) < 100 * _MOST_READINGS:
-            path: Path = unfinished.pop()
+        unfinished: list[Path] = [(start,)]
+        tried = 0
+        while unfinished and (tried := tried + 1) < _MAX_PATHS_TRIED:
+            path = unfinished.pop()
             if {self.way[step] for step in path[1:]} == via:
                 yield path
             used = {self.link[step] for step in path}
-            unfinished += [
-                (*path, step)  # type: ignore[misc]
-                for step in self.onward(path)
-                if self.way[step] in via and self.link[step] not in used
-            ]
+            steps = [step for step in self.onward(path) if self.way[step] in via]
+            unfinished += [(*path, step) for step in steps if self.link[step] not in used]
 
 
-def _paths(relation: Relation, kind: str, roads: _Roads) -> list[Path]:
+def _paths(relation: Relation, kind: str, roads: _WayIndex) -> list[Path]:
     """Return the directions that lead from each ``from`` member to each ``to`` member."""
     starts, ends = relation.ids("from", "w"), relation.ids("to", "w")
-    nodes, via = relation.ids("via", "n"), set(relation.ids("via", "w"))
+    nodes = relation.ids("via", "n")
+    via = set(relation.ids("via", "w"))
     if not (starts and ends) or len(nodes) + bool(via) != 1:
         raise _NotAppliedError("lack a from, a via or a to")
     if not all(way in roads.of_way for way in (*starts, *via, *ends)):
@@ -96,9 +93,7 @@ def _paths(relation: Relation, kind: str, roads: _Roads) -> list[Path]:
     ]
     if not via and starts == ends:
         is_u_turn = kind.endswith("u_turn")
-        paths = [
-            path for path in paths if (roads.link[path[0]] == roads.link[path[1]]) == is_u_turn
-        ]
+        paths = [(a, b) for a, b in paths if (roads.link[a] == roads.link[b]) == is_u_turn]
     if not paths:
         raise _NotAppliedError("cannot be driven from their from through their via to their to")
     if len({(roads.way[path[0]], roads.way[path[-1]]) for path in paths}) < len(paths):
@@ -116,20 +111,20 @@ def _rule(relation: Relation) -> str:
     return kind
 
 
-def _departures(paths: list[Path], roads: _Roads) -> set[Path]:
+def _departures(paths: list[Path], roads: _WayIndex) -> set[Path]:
     """Return every way of starting on one of the paths and then leaving them."""
     begun = {path[:size] for path in paths for size in range(1, len(path) + 1)}
     return {(*path, step) for path in begun - set(paths) for step in roads.onward(path)} - begun
 
 
-def _u_turns(directions: DirectedLinks, banned: set[Path], ordered: set[Path]) -> set[Path]:
+def _u_turns(directions: DirectedLinks, banned: set[Path], mandatory: set[Path]) -> set[Path]:
     """Return the turns back along a link, but for the dead ends that a restriction may force."""
     before, after = possible_turns(directions)
     is_back = (directions.link[before] == directions.link[after]) & (before != after)
     is_dead_end = np.bincount(before, minlength=len(directions))[before] == 1
     restricted = directions.head[[step for path in banned for step in path[:-1]]]
     is_back &= ~(is_dead_end & np.isin(directions.tail[before], restricted))
-    return set(map(tuple, np.column_stack([before, after])[is_back].tolist())) - ordered
+    return set(map(tuple, np.column_stack([before, after])[is_back].tolist())) - mandatory
 
 
 def restricted_turns(
@@ -139,8 +134,9 @@ def restricted_turns(
     relations = [relation for relation in relations if relation.concerns_cars]
     if not relations:
         return None
-    roads, failed = _Roads(directions), defaultdict[str, list[int]](list)
-    banned, ordered = set[Path](), set[Path]()
+    roads = _WayIndex(directions)
+    failed = defaultdict[str, list[int]](list)
+    banned, mandatory = set[Path](), set[Path]()
     for relation in relations:
         try:
             kind = _rule(relation)
@@ -148,9 +144,9 @@ def restricted_turns(
         except _NotAppliedError as reason:
             failed[str(reason)].append(relation.id)
             continue
-        is_order = kind.startswith("only")
-        banned |= _departures(paths, roads) if is_order else set(paths)
-        ordered |= set(paths if is_order else ())
+        is_mandatory = kind.startswith("only")
+        banned |= _departures(paths, roads) if is_mandatory else set(paths)
+        mandatory |= set(paths if is_mandatory else ())
     if failed:
         reasons = (f"{len(ids):,} that {why} ({join_names(ids)})" for why, ids in failed.items())
         warn(
@@ -161,7 +157,7 @@ def restricted_turns(
     if not banned:
         return None
     if not u_turns:
-        banned |= _u_turns(directions, banned, ordered)
+        banned |= _u_turns(directions, banned, mandatory)
     before, after = np.array(sorted(p for p in banned if len(p) == 2), np.int32).reshape(-1, 2).T
     longer = tuple(sorted(path for path in banned if len(path) > 2))
     return Turns.bans(before, after)._replace(banned_paths=longer)

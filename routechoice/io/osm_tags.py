@@ -35,9 +35,7 @@ def _admits_cars(tags: Tags, ending: str = "") -> bool | None:
 
 def blocks_cars(node: Tags) -> bool:
     admits = _admits_cars(node)
-    return "barrier" in node and (
-        node["barrier"] in _SOLID_BARRIERS if admits is None else not admits
-    )
+    return node["barrier"] in _SOLID_BARRIERS if admits is None else not admits
 
 
 def oneway_tag(way: Tags) -> str | None:
@@ -52,8 +50,8 @@ def has_unclear_direction(way: Tags) -> bool:
 def car_directions(way: Tags) -> tuple[bool, bool]:
     """Say whether a car may drive a way as it is drawn, and whether against that."""
     road_class = way.get("highway")
-    is_area, is_emergency = way.get("area") == "yes", way.get("service") == "emergency_access"
-    if road_class not in CLASS_SPEEDS or is_area or is_emergency:
+    is_no_road = way.get("area") == "yes" or way.get("service") == "emergency_access"
+    if road_class not in CLASS_SPEEDS or is_no_road:
         return False, False
     is_one_way = road_class == "motorway" or way.get("junction") in ("roundabout", "circular")
     forward, backward = _WAYS_OPEN.get(oneway_tag(way) or "", (True, not is_one_way))

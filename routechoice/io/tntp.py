@@ -18,9 +18,14 @@ _COLUMNS = (
 )
 
 
-def _stated(lines: pd.Series, tag: str, file: File) -> float | None:
+def is_tntp(file: File) -> bool:
+    return file.path.name.lower().endswith((".tntp", "_net.txt"))
+
+
+def _metadata_number(lines: pd.Series, tag: str, file: File) -> float | None:
     """Return a number from the metadata, such as the 24 of ``<NUMBER OF ZONES> 24``."""
-    found = lines[lines.str.upper().str.startswith(f"<{tag}>")].head(1)
+    metadata = lines[lines.str.startswith("<")]
+    found = metadata[metadata.str.upper().str.startswith(f"<{tag}>")].head(1)
     if len(found) == 0:
         return None
     value = found.str.replace(r"^<[^>]*>|~.*", "", regex=True).to_frame(f"<{tag}>")
@@ -29,9 +34,8 @@ def _stated(lines: pd.Series, tag: str, file: File) -> float | None:
 
 def _records(lines: pd.Series) -> pd.Series:
     """Return the lines without metadata, comments and final semicolons."""
-    records = (
-        lines[~lines.str.startswith("<")].str.replace("~.*", "", regex=True).str.rstrip("; \t")
-    )
+    records = lines[~lines.str.startswith("<")]
+    records = records.str.replace("~.*", "", regex=True).str.rstrip("; \t")
     return records[records != ""]
 
 
@@ -41,7 +45,8 @@ def _usual_width(records: pd.Series) -> int:
 
 def _column_names(lines: pd.Series, records: pd.Series) -> list[str]:
     """Follow the header where it uses the collection's names, and else the format's order."""
-    width, above = _usual_width(records), lines[lines.index < records.index[0]]
+    width = _usual_width(records)
+    above = lines[lines.index < records.index[0]]
     for line in above[above.str.startswith("~")].iloc[::-1]:
         names = [*_COLUMNS[:2], *map(snake_case, line.strip("~; \t").split()[2:])]
         if "free_flow_time" in names and len(set(names)) == len(names) and len(names) >= width:
@@ -49,7 +54,7 @@ def _column_names(lines: pd.Series, records: pd.Series) -> list[str]:
     return [*_COLUMNS, *(f"column {at + 1}" for at in range(len(_COLUMNS), width))][: max(width, 5)]
 
 
-def _with_lines(table: Table, file: File, wanted: ReadOptions) -> Table:
+def _with_lines(table: Table, file: File, options: ReadOptions) -> Table:
     name = re.sub(r"(?i)_net(?=\.)", "_node", file.path.name)
     nodes = file.beside(name) if name != file.path.name else None
     records = _records(read_lines(nodes)) if nodes else pd.Series()
@@ -57,14 +62,14 @@ def _with_lines(table: Table, file: File, wanted: ReadOptions) -> Table:
         return table
     records = records if records.iloc[0][0].isdigit() else records.iloc[1:]
     columns = ["node_id", "x", "y", *map(str, range(3, _usual_width(records)))]
-    return with_straight_lines(table, table_of_records(records, columns, nodes.name), wanted.crs)
+    return with_straight_lines(table, table_of_records(records, columns, nodes.name), options.crs)
 
 
-def read_tntp(file: File, wanted: ReadOptions) -> RawNetwork:
+def read_tntp(file: File, options: ReadOptions) -> RawNetwork:
     lines = read_lines(file)
-    metadata, records = lines[lines.str.startswith("<")], _records(lines)
+    records = _records(lines)
     nodes, zones, first_through, links = (
-        _stated(metadata, tag, file)
+        _metadata_number(lines, tag, file)
         for tag in ("NUMBER OF NODES", "NUMBER OF ZONES", "FIRST THRU NODE", "NUMBER OF LINKS")
     )
     if first_through is None or links is None or len(records) == 0:
@@ -72,7 +77,7 @@ def read_tntp(file: File, wanted: ReadOptions) -> RawNetwork:
             f"{file.name} is not a TNTP network, which states <FIRST THRU NODE> and "
             "<NUMBER OF LINKS> and then lists links. Name the file that ends in _net.tntp."
         )
-    check_node_count(int(max(nodes or 0, zones or 0)), wanted.max_nodes, file.name)
+    check_node_count(int(max(nodes or 0, zones or 0)), options.max_nodes, file.name)
     table = table_of_records(records, _column_names(lines, records), file.name)
     if len(table) != links:
         raise InputError(
@@ -83,7 +88,7 @@ def read_tntp(file: File, wanted: ReadOptions) -> RawNetwork:
     table = table.with_columns(**ends, time=table.column("free_flow_time"))
     centroids = np.arange(1, int(zones or 0) + 1)
     ids = pd.Series(np.union1d(centroids, pd.concat(ends.values())))
-    return RawNetwork(_with_lines(table, file, wanted), zones=ids[ids < first_through], nodes=ids)
+    return RawNetwork(_with_lines(table, file, options), zones=ids[ids < first_through], nodes=ids)
 
 
 def read_tntp_trips(file: File) -> Table:
@@ -91,10 +96,8 @@ def read_tntp_trips(file: File) -> Table:
     lines = read_lines(file)
     entries = _records(lines).str.replace(r"(?i)^origin\s*(\S+)", r"origin:\1;", regex=True)
     entries = entries.str.split(";").explode().astype("str").str.strip()
-    entries = entries[entries != ""]
-    parts = table_of_records(
-        entries.str.replace(":", " ").str.strip(), ["destination", "trips"], file.name
-    ).frame
+    fields = entries[entries != ""].str.replace(":", " ").str.strip()
+    parts = table_of_records(fields, ["destination", "trips"], file.name).frame
     is_heading = (parts["destination"] == "origin").to_numpy()
     if not is_heading[:1].any():
         raise InputError(
@@ -104,12 +107,11 @@ def read_tntp_trips(file: File) -> Table:
     origin = parts["trips"].where(is_heading).ffill()
     table = Table(parts.assign(origin=origin.array)[~is_heading], file.name, " ")
     total = table.numbers("trips", least=0).sum()
-    stated = _stated(lines[lines.str.startswith("<")], "TOTAL OD FLOW", file)
+    stated = _metadata_number(lines, "TOTAL OD FLOW", file)
     if stated is not None and abs(total - stated) > 1e-3 * stated + 0.5:
         warn(
             f"{file.name} holds {total:,.1f} trips, but <TOTAL OD FLOW> is {stated:,.1f}. "
             "Check that the file is whole."
         )
-    return table.with_columns(
-        **{end: whole_numbers(table, end) for end in ("origin", "destination")}
-    )
+    ends = {end: whole_numbers(table, end) for end in ("origin", "destination")}
+    return table.with_columns(**ends)

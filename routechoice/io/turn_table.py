@@ -12,7 +12,7 @@ from ..tables.sources import Source, read_table
 from ..tables.table import Table
 
 _KEYS = ("from_link", "to_link", "via_node")
-_FACTS = ("banned", "penalty", "angle")
+_ATTRIBUTES = ("banned", "penalty", "angle")
 
 
 def turns_of_rows(
@@ -41,8 +41,8 @@ def read_turns(
     source: Source | File | Table, directions: DirectedLinks, network_name: str
 ) -> Turns:
     """Read turns. A row without ``via_node`` holds wherever its two links meet."""
-    table = read_table(source, "turns", _KEYS[:2], [*_KEYS[2:], *_FACTS])
-    if not any(map(table.has, _FACTS)):
+    table = read_table(source, "turns", _KEYS[:2], [*_KEYS[2:], *_ATTRIBUTES])
+    if not any(map(table.has, _ATTRIBUTES)):
         raise InputError(
             f"{table.name} does not say what holds for its turns. "
             "Add a column banned, penalty or angle."
@@ -50,16 +50,11 @@ def read_turns(
     table.warn_if_misnamed("banned", ["ban", "prohibited", "forbidden"], "no turn is banned")
     table.warn_if_misnamed("penalty", ["delay", "cost", "time"], "turns cost nothing")
     row, before, after = turns_of_rows(table, _KEYS, directions, network_name)
-    turns = pd.DataFrame(
-        {
-            "before": before,
-            "after": after,
-            "banned": table.flags("banned", default=False)[row],
-            "penalty": table.numbers("penalty", default=0.0, least=0)[row],
-            "angle": table.numbers("angle", default=np.nan)[row],
-        },
-        index=row,
-    ).drop_duplicates()
+    turns = pd.DataFrame({"before": before, "after": after}, row)
+    turns["banned"] = table.flags("banned", default=False)[row]
+    turns["penalty"] = table.numbers("penalty", default=0.0, least=0)[row]
+    turns["angle"] = table.numbers("angle", default=np.nan)[row]
+    turns = turns.drop_duplicates()
     table.raise_for_rows(
         np.isin(np.arange(len(table)), turns.index[turns.duplicated(["before", "after"])]),
         "an earlier row says something else of this turn. Merge the two rows.",

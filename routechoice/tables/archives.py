@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import importlib
 import lzma
 import os
 import shutil
@@ -12,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from io import BufferedIOBase
 from pathlib import Path, PurePath
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..errors import InputError, RouteChoiceError, did_you_mean, join_names, warn
 from ..utils.validation import check_float
@@ -47,7 +48,7 @@ class FileOptions:
         return find_file(source, self) if isinstance(source, str | os.PathLike) else source
 
 
-_USUAL = FileOptions()
+_DEFAULTS = FileOptions()
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class File:
     """Where the files that go with it lie."""
     part: str | None = None
     """The layer, sheet or matrix that was named after a #."""
-    options: FileOptions = _USUAL
+    options: FileOptions = _DEFAULTS
 
     @property
     def suffix(self) -> str:
@@ -98,13 +99,21 @@ class File:
                 "its ending names its format, and that you may open it."
             ) from error
 
+    def library(self, package: str, *, extra: str) -> Any:
+        """Import the optional package that reads this file."""
+        try:
+            return importlib.import_module(package)
+        except ImportError:
+            remedy = f"Install routechoice with its extra {extra!r}."
+            raise RouteChoiceError(f"{self.name} needs the {package} package. {remedy}") from None
+
     def read_text(self) -> str:
         with self.reading():
             data = self.path.read_bytes()
         return decode(data, self.name, self.options.encoding)
 
 
-def find_file(source: str | os.PathLike[str], options: FileOptions = _USUAL) -> File:
+def find_file(source: str | os.PathLike[str], options: FileOptions = _DEFAULTS) -> File:
     """Split ``file.gpkg#layer`` into the file, which must exist, and the part of it."""
     text = os.fspath(source)
     for name, part in [(text, None), text.rpartition("#")[::2]]:
@@ -113,9 +122,7 @@ def find_file(source: str | os.PathLike[str], options: FileOptions = _USUAL) -> 
             return File(path, name, path if path.is_dir() else path.parent, part, options)
     folder = Path(text).parent
     is_open = os.path.isdir(folder) and os.access(folder, os.R_OK)  # noqa: PTH112
-    near = did_you_mean(
-        Path(text).name, [path.name for path in folder.iterdir()] if is_open else []
-    )
+    near = did_you_mean(Path(text).name, os.listdir(folder) if is_open else [])  # noqa: PTH208
     raise InputError(f"{text}: there is no such file.{near} Check the path.")
 
 
@@ -165,16 +172,16 @@ def unpacked(file: File) -> Iterator[File]:
         yield copy
 
 
-def _warn_of_rivals(scores: Mapping[str, int], chosen: str, file: File, what: str) -> None:
+def _warn_of_similar_parts(scores: Mapping[str, int], chosen: str, file: File, what: str) -> None:
     """Name the parts that may hold more of the same table."""
-    least, is_named = max(scores[chosen] // 2 - 1, 3), header_key(chosen) == header_key(what)
-    rivals = [name for name, score in scores.items() if name != chosen and score // 2 >= least]
-    if is_named:
-        rivals = [name for name in rivals if header_key(what) in header_key(name)]
-    if rivals:
+    least = max(scores[chosen] // 2 - 1, 3)
+    similar = [name for name, score in scores.items() if name != chosen and score // 2 >= least]
+    if header_key(chosen) == header_key(what):
+        similar = [name for name in similar if header_key(what) in header_key(name)]
+    if similar:
         warn(
             f"{file.name}: only {chosen!r} was read as the {what}, not "
-            f"{join_names(map(repr, rivals))}. Join them, or confirm it as "
+            f"{join_names(map(repr, similar))}. Join them, or confirm it as "
             f"{file.path.name}#{chosen}."
         )
 
@@ -191,7 +198,7 @@ def choose_part(scores: Mapping[str, int], file: File, what: str) -> str:
     if named and part:
         return named[0]
     if named or (not part and len(best) == 1):
-        _warn_of_rivals(scores, (named or best)[0], file, what)
+        _warn_of_similar_parts(scores, (named or best)[0], file, what)
         return (named or best)[0]
     problem = f"has no part {part!r}" if part else f"has no single part that holds the {what}"
     raise InputError(

@@ -11,7 +11,7 @@ from ..errors import InputError, warn
 from .cells import HEADER_SEARCH_ROWS, header_score, table_of_cells
 from .table import Table
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -21,7 +21,7 @@ _MARKS = [
 
 
 def _encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
@@ -91,13 +91,13 @@ def read_delimited(text: str, name: str, expected: Sequence[str]) -> Table:
     """Read a text table. ``expected`` are column names, by which its header is known."""
     declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', text)
     separator = declared[1] if declared else _separator(text, expected)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    stream = io.StringIO(text, newline="")
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
     # Lines drawn as WKT can be longer than the csv module's own limit.
     csv.field_size_limit(max(csv.field_size_limit(), 2**26))
     rows: list[Sequence[object]] = []
-    numbers, number = [], 1
+    numbers = []
+    number = 1
     try:
         for row in reader:
             if "".join(row).strip() and not (declared and number == 1):

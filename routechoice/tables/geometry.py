@@ -59,10 +59,9 @@ def with_shapes(table: Table, shapes: Shapes, crs: Any) -> Table:
 
 def parse_wkt(table: Table, column: str) -> Shapes:
     text = as_text(table.column(column))
+    cells = np.where(text.isna(), np.array(None), text)
     with np.errstate(invalid="ignore", over="ignore"):
-        shapes: Shapes = shapely.from_wkt(
-            np.where(text.isna(), np.array(None), text), on_invalid="ignore"
-        )
+        shapes: Shapes = shapely.from_wkt(cells, on_invalid="ignore")
     table.raise_for_rows(
         shapely.is_missing(shapes) & text.notna().to_numpy(),
         f"{column} is not well-known text, such as LINESTRING (0 0, 1 1). Correct it.",
@@ -77,8 +76,7 @@ def with_geometry(table: Table, crs: Any) -> Table:
     column = next(filter(None, map(table.find, _WKT_COLUMNS)), None)
     if column is None or table.is_blank(column).all():
         return table
-    rest = replace(table, frame=table.frame.drop(columns=column))
-    return with_shapes(rest, parse_wkt(table, column), crs)
+    return with_shapes(table.without(column), parse_wkt(table, column), crs)
 
 
 def with_points(table: Table, crs: Any) -> Table:
@@ -88,9 +86,8 @@ def with_points(table: Table, crs: Any) -> Table:
     if has_shapes(table) or axes is None:
         return table
     x, y = (table.numbers(name, default=np.nan) for name in axes)
-    table.raise_for_rows(
-        np.isnan(x) != np.isnan(y), f"it has only one of {' and '.join(axes)}. Give both."
-    )
+    is_half = np.isnan(x) != np.isnan(y)
+    table.raise_for_rows(is_half, f"it has only one of {' and '.join(axes)}. Give both.")
     if axes in _DEGREES and not (crs is not None and crs.is_geographic):
         crs = coordinate_system(4326)
     return with_shapes(table, np.where(np.isnan(x), np.array(None), shapely.points(x, y)), crs)

@@ -14,7 +14,7 @@ from ..utils.ids import MISSING
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _SPACES = "[ '\u00a0\u202f\u2019]"
 # 1,234 and 1.234 are numbers under either convention, and differ a thousandfold.
-_EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_AMBIGUOUS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 
 
 def _pattern(mark: str) -> str:
@@ -40,7 +40,7 @@ def _are_plain(cells: Any) -> bool:
 
     if count(r"-?[0-9]+(\.[0-9]*)?") < len(cells) - cells.null_count:
         return False
-    return (either := count(_EITHER)) == 0 or count(r".*\..*") > either
+    return (either := count(_AMBIGUOUS)) == 0 or count(r".*\..*") > either
 
 
 def _as_floats(text: pd.Series) -> F64:
@@ -59,9 +59,10 @@ def parse_numbers(
     if _are_plain(pa.array(text)):
         return _as_floats(text), none, none
     text = text.str.replace("\u2212", "-").mask(text.str.lower().isin(MISSING))
-    is_either = text.str.fullmatch(_EITHER).to_numpy()
+    is_either = text.str.fullmatch(_AMBIGUOUS).to_numpy()
     has_comma = text.str.contains(",", regex=False).to_numpy()
-    mark, is_ambiguous = decimal_mark(text), none
+    mark = decimal_mark(text)
+    is_ambiguous = none
     if mark is None:
         shown = table_mark()
         mark = shown or ("," if separator == ";" else ".")

@@ -41,7 +41,6 @@ def table_of_records(lines: pd.Series, columns: Sequence[str], name: str) -> Tab
 def whole_numbers(table: Table, column: str) -> pd.Series:
     """Return a column of ids in a format that numbers them."""
     numbers = table.numbers(column, least=0)
-    table.raise_for_rows(
-        (numbers % 1 != 0) | (numbers >= 2**53), f"{column} must be a whole number."
-    )
+    is_whole = (numbers % 1 == 0) & (numbers < 2**53)
+    table.raise_for_rows(~is_whole, f"{column} must be a whole number.")
     return pd.Series(numbers.astype(np.int64))

@@ -3,7 +3,7 @@
 import difflib
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,7 +39,8 @@ def _check_all_features_read(file: File, count: int) -> None:
 
 
 def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
-    path, shape = file.path.absolute(), "LineString" if what == "links" else "Point"
+    path = file.path.absolute()
+    shape = "LineString" if what == "links" else "Point"
     # A shapefile states its code page in a file of its own, which often gets lost.
     is_unstated = file.suffix in (".shp", ".dbf") and not file.beside(f"{path.stem}.cpg")
     code_page = file.options.encoding if is_unstated else None
@@ -58,7 +59,7 @@ def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
     if header_score([key], expected) and key not in frame:
         frame[key] = frame.index
     name = f"{file.name}#{layer}" if len(infos) > 1 else file.name
-    return Table(frame.set_axis(range(1, len(frame) + 1)), name)
+    return Table.numbered(frame, name)
 
 
 def _read_parquet(file: File) -> Table:
@@ -69,8 +70,7 @@ def _read_parquet(file: File) -> Table:
         file.check_size(max(stored, 8 * about.num_rows * about.num_columns))
         has_geometry = b"geo" in (about.metadata or {})
         frame = gpd.read_parquet(file.path) if has_geometry else pd.read_parquet(file.path)
-    frame = _with_named_index_as_columns(frame)
-    return Table(frame.set_axis(range(1, len(frame) + 1)), file.name)
+    return Table.numbered(_with_named_index_as_columns(frame), file.name)
 
 
 def _with_named_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -99,19 +99,15 @@ def _read_file(file: File, what: str, expected: Sequence[str]) -> Table:
 
 
 def _checked_mapping(columns: object) -> Mapping[str, str]:
-    if columns is None:
-        return {}
     if isinstance(columns, Mapping) and all(isinstance(name, str) for name in columns):
         return {ours: str(theirs) for ours, theirs in columns.items()}
     raise InputError(f"columns is {columns!r}. Map each standard name to the table's own.")
 
 
-def _check_keys(
-    columns: Mapping[str, str], standard: Sequence[str], table: Table, what: str
-) -> None:
+def _check_keys(keys: Iterable[str], standard: Sequence[str], table: Table, what: str) -> None:
     """Refuse a misspelt standard name. Links and stations may also get names of the user's own."""
     missing = [name for name in standard if not table.has(name)]
-    for key in columns:
+    for key in keys:
         if header_key(key) in map(header_key, standard):
             continue
         close = difflib.get_close_matches(key.casefold(), missing, n=1, cutoff=0.75)
@@ -135,7 +131,7 @@ def read_table(
 
     ``columns`` maps standard column names to the user's.
     """
-    columns = _checked_mapping(columns)
+    columns = {} if columns is None else _checked_mapping(columns)
     if isinstance(source, Table):
         table = source
     elif isinstance(source, pd.DataFrame):
@@ -145,9 +141,8 @@ def read_table(
         with unpacked(source if isinstance(source, File) else find_file(source)) as file:
             table = _read_file(file, what, expected)
     else:
-        raise InputError(
-            f"The {what} must be a path or a DataFrame, not a {type(source).__name__}."
-        )
+        kind = type(source).__name__
+        raise InputError(f"The {what} must be a path or a DataFrame, not a {kind}.")
     names = pd.Index([str(name).strip() for name in table.frame.columns])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]

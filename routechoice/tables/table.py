@@ -17,6 +17,8 @@ from .numbers import decimal_mark, parse_numbers
 
 _WORD = re.compile(r"(?!(?:na|n/a|nan|null)\s*$)[^\W\d]", re.IGNORECASE)
 _ROUNDED = r"[0-9]([.,][0-9]+)?E\+[0-9]{2}"
+_ADD_COLUMN = "Add the column, or rename the one that holds it."
+_IS_EMPTY = "is empty. Fill it in, or remove the row."
 TRUE = {"1", "1.0", "true", "t", "yes", "y"}
 FALSE = {"0", "0.0", "false", "f", "no", "n"}
 
@@ -61,6 +63,11 @@ class Table:
     subject: str | None = None
     """The column whose id names a row in messages."""
 
+    @classmethod
+    def numbered(cls, frame: pd.DataFrame, name: str) -> "Table":
+        """Return a table whose rows are numbered from 1."""
+        return cls(frame.set_axis(range(1, len(frame) + 1)), name)
+
     def __len__(self) -> int:
         return len(self.frame)
 
@@ -71,9 +78,7 @@ class Table:
     def has(self, column: str) -> bool:
         return self.find(column) is not None
 
-    def column(
-        self, column: str, *, remedy: str = "Add the column, or rename the one that holds it."
-    ) -> pd.Series:
+    def column(self, column: str, *, remedy: str = _ADD_COLUMN) -> pd.Series:
         found = self.find(column)
         if found is None:
             present = list(self.frame.columns)
@@ -106,6 +111,9 @@ class Table:
         """Add or replace columns, whose values are in the order of the rows."""
         values = {self.find(name) or name: getattr(v, "array", v) for name, v in columns.items()}
         return replace(self, frame=self.frame.assign(**values))
+
+    def without(self, column: str) -> "Table":
+        return replace(self, frame=self.frame.drop(columns=self.find(column) or []))
 
     def rows(self, kept: Flags) -> "Table":
         return replace(self, frame=self.frame[kept])
@@ -153,6 +161,12 @@ class Table:
             self._set_aside(rows)
             raise InputError(f"{self.place(int(rows[0]))}: {text}")
 
+    def text(self, column: str) -> pd.Series:
+        """Return a column as trimmed text, all of it missing if there is no such column."""
+        if not self.has(column):
+            return pd.Series(np.nan, self.frame.index, dtype="str")
+        return as_text(self.column(column))
+
     def is_blank(self, column: str) -> Flags:
         values = self.column(column)
         return (values if values.dtype.kind in "biuf" else as_text(values)).isna().to_numpy()
@@ -161,9 +175,9 @@ class Table:
         """Return a column of ids. Only an optional one may have blanks."""
         values = self.column(column)
         if values.dtype.kind == "f":
+            digits = np.finfo(values.to_numpy(na_value=0).dtype).nmant + 1
             self.raise_for_rows(
-                values.abs().fillna(0)
-                >= 2 ** (np.finfo(values.to_numpy(na_value=0).dtype).nmant + 1),
+                values.abs().fillna(0) >= 2**digits,
                 f"{column} is too long to be stored as a decimal number, and has lost digits. "
                 "Store the column as text or as whole numbers.",
             )
@@ -177,8 +191,13 @@ class Table:
                 ),
             )
         if not optional:
-            self.raise_for_rows(ids.isna(), f"{column} is empty. Fill it in, or remove the row.")
+            self.raise_for_rows(ids.isna(), f"{column} {_IS_EMPTY}")
         return ids.reset_index(drop=True)
+
+    def unique_ids(self, column: str) -> pd.Series:
+        ids = self.ids(column)
+        self.raise_for_rows(ids.duplicated(), f"an earlier row has the same {column}. Remove one.")
+        return ids
 
     def lookup(self, column: str, known: pd.Index, where: str, *, optional: bool = False) -> I64:
         """Return the place of each id among the known ones, and -1 for an optional blank."""
@@ -190,11 +209,8 @@ class Table:
                 self._set_aside(np.flatnonzero(is_echo))
                 raise EchoError(f"{self.name} names rows that have errors.")
             first, *others = ids[is_unknown].unique()
-            nor = (
-                f" Nor {'is' if len(others) == 1 else 'are'} {join_names(others)}."
-                if others
-                else ""
-            )
+            verb = "is" if len(others) == 1 else "are"
+            nor = f" Nor {verb} {join_names(others)}." if others else ""
             self.raise_for_rows(
                 is_unknown,
                 f"{column} {first} is not {where}.{spreadsheet_hint(first, known)}{nor} "
@@ -204,10 +220,9 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        columns = [values for _, values in self.frame.iloc[:1000, :100].items()]
         texts = [
             as_text(values if values.dtype == "str" else values[_are_of(values, str)])
-            for values in columns
+            for _, values in self.frame.iloc[:1000, :100].items()
         ]
         marks = {decimal_mark(text) for text in texts if len(text)} - {None}
         return marks.pop() if len(marks) == 1 else None
@@ -216,16 +231,14 @@ class Table:
         """Return a column's numbers, which cells are not numbers, and which are ambiguous."""
         values = self.column(column)
         if values.dtype.kind in "biuf":
-            numbers, none = values.to_numpy(np.float64, na_value=np.nan), np.zeros(len(self), bool)
-            return numbers, none, none
+            none = np.zeros(len(self), bool)
+            return values.to_numpy(np.float64, na_value=np.nan), none, none
         # In a workbook's column, cells that hold numbers may stand among cells that spell them.
         is_stored = _are_of(values, int | float | np.number) & ~_are_of(values, bool)
         text = as_text(values.mask(is_stored) if is_stored.any() else values)
-        numbers, is_text, is_ambiguous = parse_numbers(
-            text, lambda: self._decimal_mark, self.separator
-        )
-        numbers[is_stored] = values[is_stored].astype(float) if is_stored.any() else 0
-        return numbers, is_text, is_ambiguous
+        parsed = parse_numbers(text, lambda: self._decimal_mark, self.separator)
+        parsed[0][is_stored] = values[is_stored].astype(float) if is_stored.any() else 0
+        return parsed
 
     def numbers(
         self, column: str, *, default: float | None = None, least: float | None = None
@@ -250,18 +263,15 @@ class Table:
         )
         if default is not None and not np.isnan(default) and np.isnan(numbers).any():
             self.raise_for_rows(
-                as_text(self.column(column)).str.upper() == "#N/A",
+                self.text(column).str.upper() == "#N/A",
                 f"{column} is #N/A, so a formula has failed. Correct it, or empty the cell.",
             )
         if least is not None:
             problem = "is negative" if least == 0 else f"is below {least:g}"
-            self.raise_for_rows(
-                numbers < least, lambda row: f"{cell(row)}, which {problem}. Correct it."
-            )
+            is_low = numbers < least
+            self.raise_for_rows(is_low, lambda row: f"{cell(row)}, which {problem}. Correct it.")
         if default is None:
-            self.raise_for_rows(
-                np.isnan(numbers), f"{column} is empty. Fill it in, or remove the row."
-            )
+            self.raise_for_rows(np.isnan(numbers), f"{column} {_IS_EMPTY}")
             return numbers
         return np.where(np.isnan(numbers), default, numbers)
 
@@ -270,7 +280,8 @@ class Table:
         if default is not None and not self.has(column):
             return np.full(len(self), default)
         text = as_text(self.column(column)).str.casefold()
-        is_true, is_blank = text.isin(TRUE).to_numpy(), text.isna().to_numpy()
+        is_true = text.isin(TRUE).to_numpy()
+        is_blank = text.isna().to_numpy()
         self.raise_for_rows(
             ~(is_true | text.isin(FALSE).to_numpy() | (is_blank & (default is not None))),
             lambda row: (
@@ -291,7 +302,5 @@ class Table:
             is_code = as_text(values).str.match(r"0[0-9]|[0-9]{16}").any()
             if not (is_text.any() or is_ambiguous.any() or is_code):
                 is_whole = bool(((np.abs(numbers) < 2**53) & (np.rint(numbers) == numbers)).all())
-                return pd.Series(
-                    numbers.astype(np.int64) if is_whole else numbers, name=values.name
-                )
+                return pd.Series(numbers, name=values.name).astype(np.int64 if is_whole else float)
         return values
