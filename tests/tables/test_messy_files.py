@@ -166,7 +166,9 @@ def test_stations_count_one_direction_or_both_and_interviews_add_up(saved):
     stations = saved("Station ID,Link,from_node\nA,1,\nB,1,2\nC,3,1\nC,4,3\n", "stations.csv")
     counts = saved("origin,destination,station_id\n1,4,A\n1,4,A\n4,1,B\n")
     survey = rc.read_survey(counts, stations=stations, station_columns={"link_id": "link"})
-    laid = rc.Scenario(rc.read_network(diamond(), cost="time", two_way=True), survey=survey).counts
+    laid = rc.Scenario(
+        rc.read_network(diamond(), cost="time", two_way=True), survey=survey
+    ).survey_counts
     assert [list(column.nonzero()[0]) for column in laid.station_links.toarray().T] == [
         [0, 4],
         [4],
