@@ -20,7 +20,7 @@ from .choiceset import ChoiceSet
 from .parquet import ROUTE_KEY, write_table
 
 
-class Encoded(NamedTuple):
+class EncodedBlock(NamedTuple):
     table: bytes
     forest: bytes
 
@@ -52,8 +52,9 @@ def decode_directions(content: bytes) -> DirectedLinks:
     return DirectedLinks(*ids, *(owned(part.to_numpy(), np.int32) for part in places))
 
 
-def encode(routes: ChoiceSet) -> Encoded:
-    routes, sink = routes.compact(), pa.BufferOutputStream()
+def encode_block(routes: ChoiceSet) -> EncodedBlock:
+    routes = routes.compact()
+    sink = pa.BufferOutputStream()
     write_table(sink, [routes.rows()], nodes=False, about={})
     label, parent, outbound, inbound = routes.forest
     arrays = {
@@ -65,28 +66,29 @@ def encode(routes: ChoiceSet) -> Encoded:
         "outbound": outbound,
         "inbound": inbound,
     }
-    block = Encoded(bytes(sink.getvalue()), _pack(arrays))
+    block = EncodedBlock(bytes(sink.getvalue()), _pack(arrays))
     pa.default_memory_pool().release_unused()  # or Arrow would keep it from the next search
     return block
 
 
-class Listed(NamedTuple):
-    """The pairs of a block."""
+class BlockPairs(NamedTuple):
+    """The pairs of a block. The fields' names are those in the forest's file."""
 
     keys: I64
     sizes: I64
     unrouted_keys: I64
 
 
-def decode_pairs(forest: bytes) -> Listed:
-    parts = _unpack(forest, *Listed._fields)
-    return Listed._make(owned(part.to_numpy(), np.int64) for part in parts)
+def decode_pairs(forest: bytes) -> BlockPairs:
+    parts = _unpack(forest, *BlockPairs._fields)
+    return BlockPairs._make(owned(part.to_numpy(), np.int64) for part in parts)
 
 
-def decode(
-    block: Encoded, directions: DirectedLinks, generators: tuple[Settings, ...]
+def decode_block(
+    block: EncodedBlock, directions: DirectedLinks, generators: tuple[Settings, ...]
 ) -> ChoiceSet:
-    pairs, table = decode_pairs(block.forest), pq.ParquetFile(pa.BufferReader(block.table))
+    pairs = decode_pairs(block.forest)
+    table = pq.ParquetFile(pa.BufferReader(block.table))
     names = [name for name in table.schema_arrow.names if name not in (*ROUTE_KEY, "links")]
     label, back, outbound, inbound = (
         owned(part.to_numpy(), np.int32)

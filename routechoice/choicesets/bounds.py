@@ -23,8 +23,8 @@ def _tighten(generators: list[Settings], name: str, bound: float) -> None:
     is_ceiling = name == "beta"
     stricter, looser = (min, max) if is_ceiling else (max, min)
     if not is_ceiling and not all(name in settings for settings in generators):
-        maker = "REVC" if name == "alpha" else "CVP"
-        raise InputError(f"Only routes that {maker} alone has made can be filtered by {name}.")
+        owner = "REVC" if name == "alpha" else "CVP"
+        raise InputError(f"Only routes that {owner} alone has made can be filtered by {name}.")
     searched = looser(settings.get(name, np.inf) for settings in generators)
     if stricter(searched, bound) != bound:
         raise InputError(
@@ -35,7 +35,7 @@ def _tighten(generators: list[Settings], name: str, bound: float) -> None:
         settings[name] = stricter(settings.get(name, bound), bound)
 
 
-def tightened(
+def tighten_settings(
     generators: Sequence[Settings],
     alpha: float | None,
     beta: float | None,

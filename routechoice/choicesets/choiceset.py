@@ -16,7 +16,7 @@ from ..network.routes import are_illegal, link_lists, node_lists, route_costs, r
 from ..search.arrays import I64, NONE, offsets
 from ..search.forest import Forest, relabel, select
 from ..utils.validation import check_int
-from .bounds import Settings, tightened, within
+from .bounds import Settings, tighten_settings, within
 from .parquet import RouteRows, save_routes
 
 if TYPE_CHECKING:
@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 class ChoiceSet:
     """The routes of every pair, as ``generate`` and ``load_routes`` return them.
 
-    ``len`` counts the routes. Its public attributes are ``pairs`` and ``unrouted``.
+    ``len`` counts the routes. The attributes ``pairs`` and ``unrouted`` list the pairs with and
+    without one.
+
+    Examples
+    --------
+    >>> routes.pairs.head()
+    >>> table = routes.filter(k=3).to_frame()
     """
 
     directions: DirectedLinks
@@ -58,7 +64,10 @@ class ChoiceSet:
 
     @property
     def unrouted(self) -> pd.DataFrame:
-        """The pairs with no route: ``origin``, ``destination`` and ``reason``."""
+        """The pairs with no route: ``origin``, ``destination`` and ``reason``.
+
+        The reason is ``"intrazonal"`` or ``"unreachable"``.
+        """
         frame = self.directions.pair_frame(self.unrouted_keys)
         is_intrazonal = frame["origin"] == frame["destination"]
         return frame.assign(reason=np.where(is_intrazonal, "intrazonal", "unreachable"))
@@ -68,16 +77,35 @@ class ChoiceSet:
         return np.repeat(np.arange(len(self.od_keys)), np.diff(self.route_offsets))
 
     @property
+    def od_key_of_route(self) -> I64:
+        return np.repeat(self.od_keys, np.diff(self.route_offsets))
+
+    @property
     def route_ids(self) -> I64:
         return np.arange(len(self)) - self.route_offsets[self.pair_of_route]
 
     def to_frame(self, nodes: bool = False, *, links: bool = True) -> pd.DataFrame:
         """Return a row per route, cheapest first within each pair.
 
-        The columns are ``origin``, ``destination``, ``route_id``, ``cost``, ``stretch``, the
-        generator's scores, and lists of ``links`` and ``nodes`` in the order of travel.
+        Parameters
+        ----------
+        nodes
+            Whether to list each route's nodes.
+        links
+            Whether to list its links. The lists take most of the frame's memory.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``origin``, ``destination``, ``route_id`` (from 0 within a pair), ``cost`` (in the units
+            of the network's cost), ``stretch`` (the cost over the pair's least), the generator's
+            scores, and lists of the ids of ``links`` and ``nodes`` in the order of travel.
+
+        Examples
+        --------
+        >>> routes.to_frame(nodes=True).head()
         """
-        frame = self.directions.pair_frame(self.od_keys[self.pair_of_route])
+        frame = self.directions.pair_frame(self.od_key_of_route)
         frame = pd.concat([frame.assign(route_id=self.route_ids), self.columns], axis=1)
         if links:
             frame["links"] = link_lists(self.forest, self.directions)
@@ -86,7 +114,20 @@ class ChoiceSet:
         return frame
 
     def to_geodataframe(self, nodes: bool = False, *, links: bool = True) -> gpd.GeoDataFrame:
-        """Return ``to_frame`` with each route's line."""
+        """Return ``to_frame`` with each route's line.
+
+        Parameters
+        ----------
+        nodes
+            Whether to list each route's nodes.
+        links
+            Whether to list its links. The lists take most of the frame's memory.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The columns of ``to_frame``, and ``geometry`` in the network's coordinate system.
+        """
         network = self.known_network()
         lines = route_lines(self.forest, network.lines())
         return gpd.GeoDataFrame(self.to_frame(nodes, links=links), geometry=lines, crs=network.crs)
@@ -94,7 +135,20 @@ class ChoiceSet:
     def plot(
         self, origin: object = None, destination: object = None, *, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw one pair's routes on the network: by default, the pair that has the most."""
+        """Draw one pair's routes on the network: by default, the pair that has the most.
+
+        Parameters
+        ----------
+        origin, destination
+            The pair's two ends. Name both or neither.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The map.
+        """
         from ..plotting.route_map import plot_routes
 
         od_key = self.od_keys[[self.find_pair(origin, destination)]]
@@ -102,7 +156,13 @@ class ChoiceSet:
         return plot_routes(self.known_network(), od_key, pair.forest, pair.columns, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a Parquet file that ``load_routes`` reads back, and pandas reads as a table."""
+        """Write a Parquet file that ``load_routes`` reads back, and pandas reads as a table.
+
+        Parameters
+        ----------
+        path
+            The file to write. One that exists is replaced.
+        """
         about = {
             "generators": self.generators,
             "routes": len(self),
@@ -121,10 +181,8 @@ class ChoiceSet:
             return int(np.diff(self.route_offsets).argmax())
         if origin is None or destination is None:
             raise InputError("Name both the origin and the destination of a pair that has routes.")
-        start, end = (
-            network.node_position(origin, "origin"),
-            network.node_position(destination, "destination"),
-        )
+        start = network.node_position(origin, "origin")
+        end = network.node_position(destination, "destination")
         found = np.flatnonzero(self.od_keys == network.od_key(start, end))
         if len(found) == 0:
             raise InputError(
@@ -142,9 +200,29 @@ class ChoiceSet:
     ) -> "ChoiceSet":
         """Return the routes that meet stricter settings, without a new search.
 
-        ``k`` keeps the cheapest of what is left in each pair, so ``k=1`` gives the shortest route.
+        A bound that is looser than the search's own is refused, as routes would be missing.
+
+        Parameters
+        ----------
+        alpha
+            The least ``local_optimality``, for REVC's routes.
+        beta
+            The greatest ``stretch``.
+        min_plateau_share
+            The least ``plateau_share``, for CVP's routes.
+        k
+            Keeps the cheapest of what is left in each pair, so ``k=1`` gives the shortest route.
+
+        Returns
+        -------
+        ChoiceSet
+            The routes that are left. Every pair keeps at least one.
+
+        Examples
+        --------
+        >>> fewer = routes.filter(alpha=0.2, beta=1.3, k=5)
         """
-        generators = tightened(self.generators, alpha, beta, min_plateau_share)
+        generators = tighten_settings(self.generators, alpha, beta, min_plateau_share)
         kept = np.ones(len(self), np.bool_)
         if beta is not None:
             kept &= within(self.columns["stretch"], most=beta)
@@ -153,22 +231,30 @@ class ChoiceSet:
         if min_plateau_share is not None:
             kept &= within(self.columns["plateau_share"], least=min_plateau_share)
         # A generator that ranks by something other than cost may have only long routes for a pair.
-        kept[self.route_offsets[:-1]] |= ~np.logical_or.reduceat(kept, self.route_offsets[:-1])
+        cheapest = self.route_offsets[:-1]
+        kept[cheapest] |= ~np.logical_or.reduceat(kept, cheapest)
         if k is not None:
-            before = offsets(kept)
-            kept &= before[:-1] - before[self.route_offsets[self.pair_of_route]] < check_int("k", k)
+            kept_before = offsets(kept)[:-1]
+            kept &= kept_before - kept_before[cheapest][self.pair_of_route] < check_int("k", k)
         return replace(self.take(np.flatnonzero(kept)), generators=generators)
+
+    def with_routes(
+        self, od_key: I64, columns: pd.DataFrame, forest: Forest, order: I64
+    ) -> "ChoiceSet":
+        """Return a set like this one, with the routes at ``order``, along which keys must rise."""
+        od_key = od_key[order]
+        starts = np.flatnonzero(np.diff(od_key, prepend=NONE))
+        return replace(
+            self,
+            od_keys=od_key[starts],
+            route_offsets=np.append(starts, len(order)),
+            columns=columns.iloc[order].reset_index(drop=True),
+            forest=select(forest, order),
+        )
 
     def take(self, routes: I64) -> "ChoiceSet":
         """Return the routes at some rising positions. Pairs left with none are not listed."""
-        sizes = np.bincount(self.pair_of_route[routes], minlength=len(self.od_keys))
-        return replace(
-            self,
-            od_keys=self.od_keys[sizes > 0],
-            route_offsets=offsets(sizes[sizes > 0]),
-            columns=self.columns.iloc[routes].reset_index(drop=True),
-            forest=select(self.forest, routes),
-        )
+        return self.with_routes(self.od_key_of_route, self.columns, self.forest, routes)
 
     def of_pairs(self, keys: I64) -> "ChoiceSet":
         """Return what the set holds of some pairs."""
@@ -176,7 +262,13 @@ class ChoiceSet:
         return replace(part, unrouted_keys=np.intersect1d(self.unrouted_keys, keys))
 
     def blocks(self) -> Iterator["ChoiceSet"]:
-        """Give the set in parts that fit in memory, each with all the routes of its pairs."""
+        """Give the set in parts that fit in memory, each with all the routes of its pairs.
+
+        Yields
+        ------
+        ChoiceSet
+            A block of a folder, or the whole of a set that is in memory.
+        """
         yield self
 
     def in_memory(self) -> "ChoiceSet":
@@ -185,19 +277,20 @@ class ChoiceSet:
 
     def compact(self) -> "ChoiceSet":
         """Return the same routes without the steps that only routes since dropped had used."""
-        same = np.arange(len(self.directions), dtype=np.int32)
-        return replace(self, forest=relabel(self.forest, same))
+        same_label = np.arange(len(self.directions), dtype=np.int32)
+        return replace(self, forest=relabel(self.forest, same_label))
 
     def on(self, network: Network) -> "ChoiceSet":
         """Return the same routes in the terms of a network on which they are what they were."""
         if network is self.network:
             return self
-        moved = self._renumbered(network)
-        stored, cost = moved.columns["cost"].to_numpy(), route_costs(moved.forest, network)
+        routes = self._reindex(network)
+        stored = routes.columns["cost"].to_numpy()
+        cost = route_costs(routes.forest, network)
         is_recosted = ~np.isclose(stored, cost, rtol=1e-6, atol=1e-9 * network.cost.mean())
-        if len(stale := np.flatnonzero(is_recosted | are_illegal(moved.forest, network))):
+        if len(stale := np.flatnonzero(is_recosted | are_illegal(routes.forest, network))):
             at = stale[0]
-            ends = network.directions.pair_frame(moved.od_keys[moved.pair_of_route[[at]]]).iloc[0]
+            ends = network.directions.pair_frame(routes.od_key_of_route[[at]]).iloc[0]
             change = "passes through a zone or takes a banned turn"
             change = f"cost {stored[at]:g} and costs {cost[at]:g}" if is_recosted[at] else change
             raise InputError(
@@ -205,9 +298,9 @@ class ChoiceSet:
                 f"to {ends.iloc[1]} {change} in {network.table.name}. Generate them again on this "
                 "network."
             )
-        return moved
+        return routes
 
-    def _renumbered(self, network: Network) -> "ChoiceSet":
+    def _reindex(self, network: Network) -> "ChoiceSet":
         if network.directions is self.directions:
             return replace(self, network=network)
         number = self.directions.index_in(network.directions)
@@ -220,17 +313,12 @@ class ChoiceSet:
             )
         keys = self.directions.keys_in(self.od_keys, network.directions)
         unrouted = self.directions.keys_in(self.unrouted_keys, network.directions)
-        # Ids sort differently as text and as integers.
-        order = np.argsort(keys[self.pair_of_route], kind="stable")
-        return ChoiceSet(
-            directions=network.directions,
-            od_keys=np.sort(keys),
-            route_offsets=offsets(np.diff(self.route_offsets)[np.argsort(keys)]),
-            columns=self.columns.iloc[order].reset_index(drop=True),
-            forest=relabel(select(self.forest, order), number),
-            unrouted_keys=np.sort(unrouted[unrouted != NONE]),
-            generators=self.generators,
-            network=network,
+        od_key = keys[self.pair_of_route]
+        order = np.argsort(od_key, kind="stable")  # ids sort differently as text and as integers
+        routes = self.with_routes(od_key, self.columns, relabel(self.forest, number), order)
+        unrouted = np.sort(unrouted[unrouted != NONE])
+        return replace(
+            routes, directions=network.directions, unrouted_keys=unrouted, network=network
         )
 
     def known_network(self) -> Network:

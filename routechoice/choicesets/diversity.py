@@ -8,7 +8,7 @@ from ..network.routes import nodes_passed
 from ..search.arrays import F64, I64, groups
 from ..search.forest import as_lists, lengths, select
 from ..search.jaccard import summed_distances
-from ..utils.validation import check_int, check_type
+from ..utils.validation import check_int, check_option, check_type
 from .choiceset import ChoiceSet
 
 _LINKS_AT_ONCE = 20_000_000
@@ -36,7 +36,8 @@ def _ranks(routes: ChoiceSet, score: pd.Series) -> I64:
 def diversity(routes: ChoiceSet, *, by: str = "links") -> pd.DataFrame:
     """Measure how much the routes of each pair differ.
 
-    The Jaccard distance of two routes is the share of their links that only one of them uses.
+    The Jaccard distance of two routes is the share of their links that only one of them uses:
+    ``1 - |A and B| / |A or B|``.
 
     Parameters
     ----------
@@ -52,19 +53,22 @@ def diversity(routes: ChoiceSet, *, by: str = "links") -> pd.DataFrame:
         the mean distance between two of them (NaN for a single route). CVP's routes also get the
         ``lower_bound`` that follows from their via-node shares; by nodes, only if their network is
         known and has no turns.
+
+    Examples
+    --------
+    >>> rc.diversity(routes).head()
     """
     check_type("routes", routes, ChoiceSet, "generate")
-    if not isinstance(by, str) or by not in ("links", "nodes"):
-        raise InputError(f"by is {by!r}. Set it to 'links' or 'nodes'.")
+    check_option("by", by, ("links", "nodes"))
     frame = routes.pairs
-    couples = (frame["routes"] * (frame["routes"] - 1) / 2).where(frame["routes"] > 1)
-    frame["diversity"] = _summed_distances(routes, by) / couples
+    comparisons = (frame["routes"] * (frame["routes"] - 1) / 2).where(frame["routes"] > 1)
+    frame["diversity"] = _summed_distances(routes, by) / comparisons
     vias_are_nodes = routes.network is not None and routes.network.turns is None
     if "via_node_share" in routes.columns and (by == "links" or vias_are_nodes):
         # Two via-paths are at least the lesser of their shares apart.
         share = routes.columns["via_node_share"].fillna(0)
         bounds = np.bincount(routes.pair_of_route, share * _ranks(routes, share), len(frame))
-        frame["lower_bound"] = bounds / couples
+        frame["lower_bound"] = bounds / comparisons
     return frame
 
 
@@ -80,6 +84,15 @@ def most_diverse(routes: ChoiceSet, k: int, *, among: int) -> ChoiceSet:
         The most routes for a pair.
     among
         At least ``k``. The nearer it is to ``k``, the more diversity counts against cost.
+
+    Returns
+    -------
+    ChoiceSet
+        At most ``k`` routes for each pair.
+
+    Examples
+    --------
+    >>> distinct = rc.most_diverse(routes, 3, among=6)
     """
     check_type("routes", routes, ChoiceSet, "generate")
     among = check_int("among", among, least=check_int("k", k))

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import InputError, RouteChoiceError
 from ..utils.files import write_whole
-from .blocks import Encoded
+from .blocks import EncodedBlock
 
 FORMAT = 1
 INDEX = "_index"
@@ -75,7 +75,7 @@ class Folder:
     def numbers(self) -> range:
         return range(self.manifest["blocks"])
 
-    def _receipt(self, name: str) -> Path:
+    def _checksum_file(self, name: str) -> Path:
         return self.path / INDEX / f"{Path(name).stem}.checksum"
 
     def _checksum(self, name: str, content: bytes) -> bytes:
@@ -86,12 +86,13 @@ class Folder:
 
     def write(self, name: str, content: bytes) -> None:
         write_whole(self.path / name, content)
-        write_whole(self._receipt(name), self._checksum(name, content))
+        write_whole(self._checksum_file(name), self._checksum(name, content))
 
     def read(self, name: str) -> bytes:
         file = self.path / name
         try:
-            content, checksum = file.read_bytes(), self._receipt(name).read_bytes()
+            content = file.read_bytes()
+            checksum = self._checksum_file(name).read_bytes()
         except OSError as error:
             raise DamageError(
                 f"{error.filename or file} cannot be read ({error.strerror}). {REMEDY}"
@@ -110,9 +111,11 @@ class Folder:
     def has_block(self, number: int) -> bool:
         """Say whether all of a block's files are there, without reading them."""
         names = block_names(number)
-        return all((self.path / name).exists() and self._receipt(name).exists() for name in names)
+        return all(
+            (self.path / name).exists() and self._checksum_file(name).exists() for name in names
+        )
 
-    def write_block(self, number: int, block: Encoded) -> None:
+    def write_block(self, number: int, block: EncodedBlock) -> None:
         table, forest = block_names(number)
         try:
             self.write(forest, block.forest)
@@ -120,5 +123,5 @@ class Folder:
         except RouteChoiceError as error:
             raise RouteChoiceError(f"{error} {KEPT}") from error
 
-    def read_block(self, number: int) -> Encoded:
-        return Encoded._make(map(self.read, block_names(number)))
+    def read_block(self, number: int) -> EncodedBlock:
+        return EncodedBlock._make(map(self.read, block_names(number)))

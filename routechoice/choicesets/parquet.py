@@ -33,13 +33,13 @@ class RouteRows(NamedTuple):
     directions: DirectedLinks
 
 
-def _pieces(forest: Forest, sizes: I64, same: I32) -> Iterator[Forest]:
+def _split_forest(forest: Forest, sizes: I64, same_label: I32) -> Iterator[Forest]:
     """Halve the routes until each piece is small, shedding the other half's steps every time."""
     if len(sizes) < 2 or sizes.sum() <= _LINKS_PER_ROW_GROUP:
         yield forest
         return
     for half in np.array_split(np.arange(len(sizes)), 2):
-        yield from _pieces(relabel(select(forest, half), same), sizes[half], same)
+        yield from _split_forest(relabel(select(forest, half), same_label), sizes[half], same_label)
 
 
 def _listed_ids(ids: pd.Index) -> pa.Array:
@@ -54,19 +54,22 @@ def _list_column(ids: pa.Array, first: I64, places: I32) -> pa.Array:
 
 def _row_groups(routes: RouteRows, nodes: bool) -> Iterator[pa.Table]:
     frame, forest, directions = routes
-    plain = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
+    scalars = pa.Table.from_pandas(
+        frame, preserve_index=False, nthreads=1
+    ).replace_schema_metadata()
     link_ids = _listed_ids(directions.link_ids).take(directions.link)
-    node_ids, begin = _listed_ids(directions.node_ids), 0
-    same = np.arange(len(directions), dtype=np.int32)
-    for piece in _pieces(forest, lengths(forest), same):
+    node_ids = _listed_ids(directions.node_ids)
+    first_row = 0
+    same_label = np.arange(len(directions), dtype=np.int32)
+    for piece in _split_forest(forest, lengths(forest), same_label):
         first, steps = as_lists(piece)
-        table = plain.slice(begin, len(first) - 1)
+        table = scalars.slice(first_row, len(first) - 1)
         table = table.append_column("links", _list_column(link_ids, first, steps))
         if nodes:
             passed = _list_column(node_ids, *nodes_passed(first, steps, directions))
             table = table.append_column("nodes", passed)
         yield table
-        begin += len(table)
+        first_row += len(table)
 
 
 def write_table(

@@ -16,7 +16,8 @@ from .choiceset import ChoiceSet
 
 def _is_on_plateau(network: Network, vias: Vias, arcs: I32) -> Flags:
     """The plateau is the part of a via-path whose own via-paths are heaviest."""
-    mapping, graph = network.mapping, network.mapping.graph
+    mapping = network.mapping
+    graph = network.mapping.graph
     before, after = vias.weight[graph.tail[arcs]], vias.weight[graph.head[arcs]]
     via = graph.head[arcs[after.argmax()]]
     if after.max() < INFINITE:
@@ -40,17 +41,24 @@ def plateaus(routes: ChoiceSet) -> pd.Series:
     pandas.Series
         Lists of link ids, with the index of ``routes.to_frame()``. A list is empty where the
         plateau is a single node, or the route is no via-path.
+
+    Examples
+    --------
+    >>> few = routes.filter(k=2)
+    >>> table = few.to_frame().assign(plateau=rc.plateaus(few))
     """
     check_type("routes", routes, ChoiceSet, "generate")
     network = routes.known_network()
-    mapping, found = network.mapping, []
+    mapping = network.mapping
+    found = []
     ends = mapping.pairs(*network.od_nodes(routes.od_keys))
     for pair, (source, target) in enumerate(zip(*ends, strict=True)):
         rows = np.arange(routes.route_offsets[pair], routes.route_offsets[pair + 1])
-        vias = vias_within(
-            mapping.graph, source, target, routes.columns["stretch"].iloc[rows].max()
-        )
+        beta = routes.columns["stretch"].iloc[rows].max()
+        vias = vias_within(mapping.graph, source, target, beta)
         first, steps = as_lists(select(routes.forest, rows))
-        for ways in np.split(steps, first[1:-1]):
-            found.append(ways[_is_on_plateau(network, vias, mapping.arcs_along(source, ways))])
+        for directions in np.split(steps, first[1:-1]):
+            found.append(
+                directions[_is_on_plateau(network, vias, mapping.arcs_along(source, directions))]
+            )
     return link_lists(forest_of(found), network.directions).rename("plateau")

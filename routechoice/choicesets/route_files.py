@@ -27,7 +27,7 @@ from .stored_routes import open_routes
 _BYTES_PER_VALUE = 30
 
 
-def _about(path: Path, file: pq.FileMetaData) -> dict[str, Any]:
+def _read_metadata(path: Path, file: pq.FileMetaData) -> dict[str, Any]:
     metadata = file.metadata or {}
     if ABOUT_KEY.encode() not in metadata:
         raise InputError(
@@ -60,14 +60,15 @@ def _ids(column: pa.ChunkedArray) -> pd.Series:
     return ids.astype(np.int64 if ids.dtype.kind == "i" else "str")
 
 
-def _directions(table: pa.Table, unrouted: pd.DataFrame) -> tuple[DirectedLinks, I64, I32]:
+def _driven_directions(table: pa.Table, unrouted: pd.DataFrame) -> tuple[DirectedLinks, I64, I32]:
     """Return the directions that the routes drive, and the routes as lists of them."""
     first = offsets(pc.list_value_length(table["links"]).to_numpy())
     link, link_ids = pd.factorize(_ids(pc.list_flatten(table["links"])), sort=True)
     node, passed = pd.factorize(_ids(pc.list_flatten(table["nodes"])))
     others = pd.Index(unrouted.melt()["value"], dtype=passed.dtype)
     node_ids = passed.append(others).unique().sort_values()
-    node, node_first = node_ids.get_indexer(passed)[node], first + np.arange(len(first))
+    node = node_ids.get_indexer(passed)[node]
+    node_first = first + np.arange(len(first))
     tail, head = np.delete(node, node_first[1:] - 1), np.delete(node, node_first[:-1])
     step, distinct = pd.factorize(link * len(node_ids) + tail)
     example = np.empty(len(distinct), np.int64)
@@ -78,13 +79,14 @@ def _directions(table: pa.Table, unrouted: pd.DataFrame) -> tuple[DirectedLinks,
 
 def _read(path: Path) -> ChoiceSet:
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
-        about = _about(path, file.metadata)
+        about = _read_metadata(path, file.metadata)
         _check_room(path, file.metadata)
         table = file.read()
     if len(table) != about["routes"]:
         raise ValueError(f"it has {len(table):,} of its {about['routes']:,} routes")
-    frame, unrouted = table.drop(["links", "nodes"]).to_pandas(), pd.DataFrame(about["unrouted"])
-    directions, first, steps = _directions(table, unrouted)
+    frame = table.drop(["links", "nodes"]).to_pandas()
+    unrouted = pd.DataFrame(about["unrouted"])
+    directions, first, steps = _driven_directions(table, unrouted)
 
     def keys_of(pairs: pd.DataFrame) -> I64:
         nodes = directions.node_ids
@@ -127,6 +129,16 @@ def load_routes(path: str | os.PathLike[str], network: Network | None = None) ->
         as ``out``. A folder's routes stay on disk, and are read a block at a time when needed.
     network
         Needed to draw the routes or to apply a model. It must give them the costs that they had.
+
+    Returns
+    -------
+    ChoiceSet
+        The routes as they were saved, with their scores and their unrouted pairs.
+
+    Examples
+    --------
+    >>> routes.save("routes.parquet")
+    >>> again = rc.load_routes("routes.parquet", network)
     """
     found = locate(path)[0]
     routes = open_routes(found) if found.is_dir() else _read_file(found)

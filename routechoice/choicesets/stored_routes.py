@@ -16,11 +16,13 @@ from ..search.forest import Forest
 from ..utils.memory import BYTES_PER_ROUTE, free_memory
 from ..utils.progress import progress_display
 from ..utils.validation import check_int
-from .blocks import Listed, decode, decode_directions, decode_pairs
-from .bounds import tightened
+from .blocks import BlockPairs, decode_block, decode_directions, decode_pairs
+from .bounds import tighten_settings
 from .choiceset import ChoiceSet
 from .folder import DIRECTIONS, REMEDY, Folder, block_names
 from .pooling import join_sets
+
+_BOUNDS = ("alpha", "beta", "min_plateau_share")
 
 
 class StoredRoutes(ChoiceSet):
@@ -39,49 +41,43 @@ class StoredRoutes(ChoiceSet):
         filters: tuple[dict[str, Any], ...] = (),
     ) -> None:
         generators = tuple(folder.manifest["generators"])
-        for each in filters:
-            generators = tightened(
-                generators, each["alpha"], each["beta"], each["min_plateau_share"]
-            )
-        self.__dict__.update(
-            folder=folder,
-            stored=stored,
-            network=network,
-            filters=filters,
-            generators=generators,
-            directions=stored if network is None else network.directions,
-        )
+        for bounds in filters:
+            generators = tighten_settings(generators, *map(bounds.get, _BOUNDS))
+        directions = stored if network is None else network.directions
+        # The class is frozen, so its attributes cannot be assigned.
+        vars(self).update(folder=folder, stored=stored, filters=filters)
+        vars(self).update(directions=directions, generators=generators, network=network)
 
     def __len__(self) -> int:
         return int(self.route_offsets[-1])
 
-    def _moved(self, keys: I64) -> I64:
+    def _reindex(self, keys: I64) -> I64:
         is_same = self.stored is self.directions
         return keys if is_same else self.stored.keys_in(keys, self.directions)
 
-    def _listed(self, number: int) -> Listed:
+    def _block_pairs(self, number: int) -> BlockPairs:
         keys, sizes, unrouted = decode_pairs(self.folder.read(block_names(number)[1]))
-        return Listed(self._moved(keys), sizes, self._moved(unrouted))
+        return BlockPairs(self._reindex(keys), sizes, self._reindex(unrouted))
 
     def _block(self, number: int) -> ChoiceSet:
         generators = tuple(self.folder.manifest["generators"])
-        block = decode(self.folder.read_block(number), self.stored, generators)
+        block = decode_block(self.folder.read_block(number), self.stored, generators)
         for each in self.filters:
             block = block.filter(**each)
         return block if self.network is None else block.on(self.network)
 
-    def _numbers(self) -> Iterator[int]:
+    def _block_numbers(self) -> Iterator[int]:
         with progress_display() as report:
             for number in self.folder.numbers:
                 report("Reading routes", number, len(self.folder.numbers))
                 yield number
 
     @cached_property
-    def _pairs(self) -> Listed:
-        parts = zip(*map(self._listed, self.folder.numbers), strict=True)
+    def _pairs(self) -> BlockPairs:
+        parts = zip(*map(self._block_pairs, self.folder.numbers), strict=True)
         keys, sizes, unrouted = map(np.concatenate, parts)
         order = np.argsort(keys, kind="stable")
-        return Listed(keys[order], sizes[order], np.sort(unrouted[unrouted != NONE]))
+        return BlockPairs(keys[order], sizes[order], np.sort(unrouted[unrouted != NONE]))
 
     @property
     def od_keys(self) -> I64:
@@ -127,13 +123,13 @@ class StoredRoutes(ChoiceSet):
         return self._whole.take(routes)
 
     def blocks(self) -> Iterator[ChoiceSet]:
-        return map(self._block, self._numbers())
+        return map(self._block, self._block_numbers())
 
     def of_pairs(self, keys: I64) -> ChoiceSet:
         parts = []
-        for number in self._numbers():
-            listed = self._listed(number)
-            wanted = keys[np.isin(keys, np.append(listed.keys, listed.unrouted_keys))]
+        for number in self._block_numbers():
+            pairs = self._block_pairs(number)
+            wanted = keys[np.isin(keys, np.append(pairs.keys, pairs.unrouted_keys))]
             if len(wanted):
                 parts.append(self._block(number).of_pairs(wanted).compact())
         return join_sets(parts or [self._block(0).of_pairs(keys).compact()])
@@ -155,11 +151,11 @@ class StoredRoutes(ChoiceSet):
             return self
         if directions_digest(network.directions) == self.folder.manifest["links"]:
             return StoredRoutes(self.folder, network.directions, network, self.filters)
-        moved = StoredRoutes(self.folder, self.stored, network, self.filters)
+        routes = StoredRoutes(self.folder, self.stored, network, self.filters)
         if (self.stored.index_in(network.directions) == NONE).any():
-            for number in self._numbers():
-                moved._block(number)  # refuses now a route that uses a missing link
-        return moved
+            for number in self._block_numbers():
+                routes._block(number)  # refuses now a route that uses a missing link
+        return routes
 
 
 def open_routes(path: Path) -> StoredRoutes:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 # Enough to keep the workers busy, and so few that results cannot pile up behind a slow disk.
 _BLOCKS_PER_THREAD = 2
-_SECONDS_BETWEEN_LOOKS = 2
+_POLL_SECONDS = 2
 
 
 @contextmanager
@@ -47,12 +47,12 @@ def cluster_threads(client: Any) -> int:
     """Return the number of blocks that a cluster, if there is one, can search at once."""
     if client is None:
         return 0
-    with _explaining(client):
+    with _cluster_errors(client):
         return int(sum(client.nthreads().values()))
 
 
 @contextmanager
-def _explaining(client: Any) -> Iterator[None]:
+def _cluster_errors(client: Any) -> Iterator[None]:
     """Turn the ways in which a cluster fails into errors that give the remedy."""
     from distributed import KilledWorker
 
@@ -79,7 +79,7 @@ def _explaining(client: Any) -> Iterator[None]:
         raise RouteChoiceError(lost) from error
 
 
-def _most_at_once(threads: int, waiting: int) -> int:
+def _max_submitted(threads: int, waiting: int) -> int:
     """The last blocks wait for a free thread, or one may queue at a worker while others idle."""
     ahead = _BLOCKS_PER_THREAD * threads
     return ahead if waiting > ahead else threads
@@ -92,26 +92,26 @@ def _results(
 
     from .dask_worker import search_block
 
-    waiting, running, had_workers = deque(blocks.items()), dict[Any, int](), True
+    waiting = deque(blocks.items())
+    running = dict[Any, int]()
+    had_workers = True
     try:
         while True:
             threads = cluster_threads(client)
             if had_workers and not threads:
                 log.warning("The cluster has no workers. Waiting for `dask worker` to start one.")
             had_workers = threads > 0
-            while waiting and len(running) < _most_at_once(max(threads, 1), len(waiting)):
+            while waiting and len(running) < _max_submitted(max(threads, 1), len(waiting)):
                 number, keys = waiting.popleft()
                 running[client.submit(search_block, name, keys, finish, pure=False)] = number
             if not running:
                 return
-            with _explaining(client):
+            with _cluster_errors(client):
                 with suppress(TimeoutError), client.as_current():
-                    cast(Any, wait)(
-                        list(running), _SECONDS_BETWEEN_LOOKS, return_when="FIRST_COMPLETED"
-                    )
+                    cast(Any, wait)(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED")
                 done = [future for future in running if future.done()]
             for future in done:
-                with _explaining(client):
+                with _cluster_errors(client):
                     result = future.result()
                 yield running.pop(future), result
                 future.release()
@@ -125,13 +125,13 @@ def run_on_cluster(
     client: Any, job: Job, label: str, blocks: dict[int, I64], finish: Callable[[ChoiceSet], Result]
 ) -> Iterator[Iterator[tuple[int, Result]]]:
     """Give each block's number and result as it arrives. ``finish`` runs on the worker."""
-    from .dask_worker import Delivery
+    from .dask_worker import JobPlugin
 
     name = f"routechoice {label}"
     results = _results(client, name, blocks, finish)
     try:
-        with _explaining(client):
-            client.register_plugin(Delivery(job), name=name)
+        with _cluster_errors(client):
+            client.register_plugin(JobPlugin(job), name=name)
         yield results
     finally:
         results.close()

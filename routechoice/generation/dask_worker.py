@@ -26,24 +26,25 @@ def _without_spare_room(side: Side) -> tuple[type[Side], tuple[Any, ...]]:
 copyreg.pickle(Side, _without_spare_room)
 
 
-class Delivery(WorkerPlugin):
+class JobPlugin(WorkerPlugin):
     """Carries a job to every worker once, those that join or restart later included.
 
     Scattered data would not do: Dask drops its spare copies, and it dies with its last holder.
     """
 
     def __init__(self, job: Job) -> None:
-        self.job, self.version = job, version("routechoice")
+        self.job = job
+        self.version = version("routechoice")
 
 
 def search_block(name: str, keys: I64, finish: Callable[[ChoiceSet], Result]) -> Result:
     """Search on one thread, since a worker runs as many blocks at once as it has threads."""
     worker = get_worker()
-    delivery = cast(Delivery, worker.plugins[name])
-    if delivery.version != (own := version("routechoice")):
+    plugin = cast(JobPlugin, worker.plugins[name])
+    if plugin.version != (own := version("routechoice")):
         raise RouteChoiceError(
-            f"The worker at {worker.address} has routechoice {own}. Install {delivery.version} "
+            f"The worker at {worker.address} has routechoice {own}. Install {plugin.version} "
             "there, as on this machine."
         )
     with Workers(1) as workers:
-        return finish(delivery.job.search(keys, workers))
+        return finish(plugin.job.search(keys, workers))

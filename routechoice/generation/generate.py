@@ -11,7 +11,7 @@ from ..scenario.scenario import Scenario
 from ..utils.progress import worker_pool
 from ..utils.validation import check_int, check_type
 from .generator import Generator
-from .job import MAX_ROUTES, MAX_ROUTES_PER_PAIR, Job
+from .job import MAX_ROUTES, MAX_ROUTES_PER_PAIR, Job, RouteLimits
 from .sizing import check_fits
 from .streaming import check_client, gather_from_cluster, stream_to_folder
 
@@ -50,6 +50,17 @@ def generate(
     max_routes_per_pair, max_routes
         A search that finds more routes is stopped, before it can exhaust memory. With ``out``,
         ``max_routes`` holds for each block.
+
+    Returns
+    -------
+    ChoiceSet
+        The routes of each pair, cheapest first, and the pairs that have none. A list of generators
+        adds the column ``found_by``.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.REVC(alpha=0.2, beta=1.5))
+    >>> pooled = rc.generate(scenario, [rc.CVP(k=5), rc.BFSLE(k=5)])
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     given = list(generator) if isinstance(generator, list | tuple) else [generator]
@@ -66,13 +77,9 @@ def generate(
         raise InputError(f"out is {out!r}. Set it to the path of a folder.")
     check_client(client)
     size = None if block_pairs is None else check_int("block_pairs", block_pairs)
-    job = Job(
-        scenario.network,
-        generators,
-        is_pooled=not isinstance(generator, Generator),
-        per_pair=check_int("max_routes_per_pair", max_routes_per_pair),
-        in_all=check_int("max_routes", max_routes),
-    )
+    per_pair = check_int("max_routes_per_pair", max_routes_per_pair)
+    limits = RouteLimits(per_pair, check_int("max_routes", max_routes))
+    job = Job(scenario.network, generators, limits, is_pooled=not isinstance(generator, Generator))
     with worker_pool(threads) as workers:
         if out is not None:
             folder = Path(out).expanduser().absolute()

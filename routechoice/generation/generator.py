@@ -14,7 +14,7 @@ from ..network.network import Network
 from ..network.search_graph import GraphMapping
 from ..search.arrays import I32, I64
 from ..search.forest import Forest, relabel, select
-from ..search.pairing import Routes
+from ..search.pairing import Pairs, Routes
 from ..search.workers import Workers
 from ..tables.versioned_json import save_json
 
@@ -29,7 +29,12 @@ class Request(NamedTuple):
     destinations: I64
     workers: Workers
     watch: Callable[[I64], None]
-    """To be told the pair of each route as soon as it is found. It raises if there are too many."""
+    """Is given the pair of each route as soon as it is found, and raises if there are too many."""
+
+    @property
+    def pairs(self) -> Pairs:
+        """The pairs' ends in the search graph."""
+        return self.network.mapping.pairs(self.origins, self.destinations)
 
 
 class Batch(NamedTuple):
@@ -45,7 +50,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Generator(ABC):
-    """A frozen value that says how to find routes."""
+    """A frozen value that says how to find routes. Pass it to ``generate``."""
 
     scores: ClassVar[tuple[str, ...]] = ()
     """The columns that it adds to ``cost`` and ``stretch``."""
@@ -63,10 +68,16 @@ class Generator(ABC):
         return self.settings()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file that ``load_generator`` reads back."""
+        """Write a JSON file that ``load_generator`` reads back.
+
+        Parameters
+        ----------
+        path
+            The file to write. One that exists is replaced.
+        """
         save_json({"format": FORMAT, **self.to_dict()}, path)
 
-    def keep(self, **checked: object) -> None:
+    def set_checked(self, **checked: object) -> None:
         """Store the settings in the form that their checks returned."""
         self.__dict__.update(checked)
 
@@ -76,7 +87,8 @@ def make_batch(
 ) -> Batch:
     """Put a search's routes in the network's terms. ``arcs`` are those of the region searched."""
     order = np.lexsort((routes.weight, routes.cost, routes.pair))
-    pair, cost = routes.pair[order], routes.cost[order]
+    pair = routes.pair[order]
+    cost = routes.cost[order]
     starts = np.flatnonzero(np.diff(pair, prepend=-1))
     least = np.repeat(cost[starts], np.diff(starts, append=len(pair)))
     columns = {

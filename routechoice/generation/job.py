@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,38 +30,43 @@ _STREAM = (
 )
 
 
-def too_many_routes(most: int) -> InputError:
-    return InputError(
-        f"There are more than max_routes = {most:,} routes. {_STREAM} Or ask for fewer routes, "
-        "or raise that limit if there is memory for it."
-    )
+class RouteLimits(NamedTuple):
+    per_pair: int = MAX_ROUTES_PER_PAIR
+    in_all: int = MAX_ROUTES
+
+    def check_total(self, route_count: int) -> None:
+        if route_count > self.in_all:
+            raise InputError(
+                f"There are more than max_routes = {self.in_all:,} routes. {_STREAM} Or ask for "
+                "fewer routes, or raise that limit if there is memory for it."
+            )
 
 
-class _Limits:
-    """Stops a search as soon as it has found too many routes."""
+def _route_counter(network: Network, keys: I64, limits: RouteLimits) -> Callable[[I64], None]:
+    """Return a request's ``watch``, which stops a search once it has found too many routes."""
+    room = free_memory() // BYTES_PER_ROUTE
+    found = 0
 
-    def __init__(self, network: Network, keys: I64, per_pair: int, in_all: int) -> None:
-        self.network, self.od_keys, self.per_pair, self.in_all = network, keys, per_pair, in_all
-        self.found, self.room = 0, free_memory() // BYTES_PER_ROUTE
-
-    def __call__(self, pair_of_route: I64) -> None:
-        self.found += len(pair_of_route)
-        if len(pair_of_route) > self.per_pair:
+    def count(pair_of_route: I64) -> None:
+        nonlocal found
+        found += len(pair_of_route)
+        if len(pair_of_route) > limits.per_pair:
             pairs, sizes = np.unique(pair_of_route, return_counts=True)
-            if sizes.max() > self.per_pair:
-                key = self.od_keys[pairs[[sizes.argmax()]]]
-                origin, destination = self.network.directions.pair_frame(key).iloc[0]
+            if sizes.max() > limits.per_pair:
+                od_key = keys[pairs[[sizes.argmax()]]]
+                origin, destination = network.directions.pair_frame(od_key).iloc[0]
                 raise InputError(
                     f"There are {sizes.max():,} routes from {origin} to {destination}, more than "
-                    f"max_routes_per_pair = {self.per_pair:,}. {_FEWER}, or raise that limit."
+                    f"max_routes_per_pair = {limits.per_pair:,}. {_FEWER}, or raise that limit."
                 )
-        if self.found > self.in_all:
-            raise too_many_routes(self.in_all)
-        if self.found > self.room:
+        limits.check_total(found)
+        if found > room:
             raise InputError(
-                f"There are more than {self.room:,} routes, too many for this machine's free "
-                f"memory. {_STREAM}"
+                f"There are more than {room:,} routes, too many for this machine's free memory. "
+                f"{_STREAM}"
             )
+
+    return count
 
 
 def search_od_pairs(
@@ -68,21 +74,21 @@ def search_od_pairs(
     keys: I64,
     generator: Generator,
     workers: Workers,
-    per_pair: int = MAX_ROUTES_PER_PAIR,
-    in_all: int = MAX_ROUTES,
+    limits: RouteLimits | None = None,
 ) -> ChoiceSet:
     """Return one generator's choice set for the pairs with these rising keys."""
     origins, destinations = network.od_nodes(keys)
-    apart = origins != destinations
-    limits = _Limits(network, keys[apart], per_pair, in_all)
-    request = Request(network, origins[apart], destinations[apart], workers, limits)
-    batches = list(generator.search(request)) if apart.any() else []
+    distinct = origins != destinations
+    watch = _route_counter(network, keys[distinct], limits or RouteLimits())
+    request = Request(network, origins[distinct], destinations[distinct], workers, watch)
+    batches = list(generator.search(request)) if distinct.any() else []
 
     empty = pd.DataFrame(columns=["cost", "stretch", *generator.scores], dtype=float)
     pair = np.concatenate([np.empty(0, np.int64), *(batch.pair for batch in batches)])
     columns = pd.concat([batch.columns for batch in batches] or [empty])
-    order, sizes = np.argsort(pair, kind="stable"), np.zeros(len(keys), np.int64)
-    sizes[apart] = np.bincount(pair, minlength=apart.sum())
+    order = np.argsort(pair, kind="stable")
+    sizes = np.zeros(len(keys), np.int64)
+    sizes[distinct] = np.bincount(pair, minlength=distinct.sum())
     return ChoiceSet(
         directions=network.directions,
         od_keys=keys[sizes > 0],
@@ -97,11 +103,12 @@ def search_od_pairs(
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """What ``generate`` was asked for, in a form that can travel to a cluster's workers."""
+
     network: Network
     generators: tuple[Generator, ...]
+    limits: RouteLimits
     is_pooled: bool
-    per_pair: int
-    in_all: int
 
     @property
     def shares_trees(self) -> bool:
@@ -120,23 +127,20 @@ class Job:
         self.search(keys[origins != destinations][:1], workers, lambda _: None)
 
     def search(
-        self, keys: I64, workers: Workers, tell: Callable[[float], None] | None = None
+        self, keys: I64, workers: Workers, progress: Callable[[float], None] | None = None
     ) -> ChoiceSet:
-        """Return the pairs' routes. ``tell`` hears the share done, in place of every stage."""
+        """Return the pairs' routes. ``progress`` gets the share done, in place of every stage."""
 
         def report(finished: int, stage: str, done: int, total: int) -> None:
-            if tell is not None and stage == STAGE:
-                tell((finished + done / max(total, 1)) / len(self.generators))
+            if progress is not None and stage == STAGE:
+                progress((finished + done / max(total, 1)) / len(self.generators))
 
         sets: list[ChoiceSet] = []
         for each in self.generators:
-            if tell is not None:
+            if progress is not None:
                 workers = copy(workers)  # the same threads, reporting elsewhere
                 workers.report = partial(report, len(sets))
-            sets.append(
-                search_od_pairs(self.network, keys, each, workers, self.per_pair, self.in_all)
-            )
+            sets.append(search_od_pairs(self.network, keys, each, workers, self.limits))
         routes = pool(sets) if self.is_pooled else sets[0]
-        if len(routes) > self.in_all:
-            raise too_many_routes(self.in_all)
+        self.limits.check_total(len(routes))
         return routes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..paths.pair import forest_of
-from ..paths.parametric import blend_of, two_columns
+from ..paths.parametric import bicriteria_graph, two_columns
 from ..search.arrays import I32
 from ..search.kshortest import shortest_paths
 from ..search.pairing import STAGE, Routes
@@ -20,10 +20,11 @@ _PAIRS_PER_BATCH = 32
 _MOST_PATHS = 20_000
 
 
-def search_singly(request: Request, find: Callable[[int, int], list[I32]]) -> Iterator[Batch]:
+def search_pair_by_pair(request: Request, find: Callable[[int, int], list[I32]]) -> Iterator[Batch]:
     """Yield the routes that ``find`` gives, as arcs, for each source and target in the graph."""
-    mapping, workers = request.network.mapping, request.workers
-    ends = np.column_stack(mapping.pairs(request.origins, request.destinations))
+    mapping = request.network.mapping
+    workers = request.workers
+    ends = np.column_stack(request.pairs)
 
     def search(batch: slice) -> Batch:
         found = [find(source, target) for source, target in ends[batch].tolist()]
@@ -53,25 +54,28 @@ class KShortest(Generator):
         The most routes for a pair, up to 20,000.
     epsilon
         As in ``k_shortest_paths``.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.KShortest(k=3))
     """
 
     k: int
     epsilon: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        self.keep(
+        self.set_checked(
             k=int(check_float("k", check_int("k", self.k), most=_MOST_PATHS)),
             epsilon=check_float("epsilon", self.epsilon, least=0, most=1),
         )
 
     def search(self, request: Request) -> Iterator[Batch]:
         graph = request.network.mapping.graph
-        return search_singly(
-            request,
-            lambda source, target: list(
-                shortest_paths(graph, source, target, self.k, self.epsilon)
-            ),
-        )
+
+        def find(source: int, target: int) -> list[I32]:
+            return list(shortest_paths(graph, source, target, self.k, self.epsilon))
+
+        return search_pair_by_pair(request, find)
 
 
 @dataclass(frozen=True)
@@ -85,17 +89,23 @@ class Parametric(Generator):
     ----------
     costs
         Two link columns, such as ``("time", "toll")``.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.Parametric(("time", "length")))
     """
 
     costs: Sequence[str]
 
     def __post_init__(self) -> None:
-        self.keep(costs=two_columns(self.costs))
+        self.set_checked(costs=two_columns(self.costs))
 
     def search(self, request: Request) -> Iterator[Batch]:
-        mapping, graph = request.network.mapping, request.network.mapping.graph
-        blend = blend_of(request.network, two_columns(self.costs))[0]
-        searches, least = PerThread(lambda: searcher(graph)), {}
+        mapping = request.network.mapping
+        graph = mapping.graph
+        blend = bicriteria_graph(request.network, two_columns(self.costs))[0]
+        searches = PerThread(lambda: searcher(graph))
+        least = {}
 
         def find(source: int, target: int) -> list[I32]:
             shortest = lightest_path(graph, searches.get(), source, target)
@@ -104,7 +114,7 @@ class Parametric(Generator):
             least[source, target] = graph.cost[shortest].sum()
             return [corner.arcs for corner in blend.corners(shortest)]
 
-        for batch in search_singly(request, find):
+        for batch in search_pair_by_pair(request, find):
             ends = mapping.pairs(request.origins[batch.pair], request.destinations[batch.pair])
             floor = mapping.in_user_units(np.array([least[two] for two in zip(*ends, strict=True)]))
             cost = batch.columns["cost"]

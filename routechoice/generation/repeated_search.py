@@ -15,22 +15,24 @@ from ..search.workers import PerThread
 from ..utils.validation import check_float, check_int
 from .generator import Batch, Generator, Request, make_batch
 
-MOST_ROUTES, MOST_PATIENCE = 10_000, 1_000
+_MOST_ROUTES = 10_000
+_MOST_PATIENCE = 1_000
 
 
-def check_effort(k: int, patience: int) -> dict[str, int]:
+def _check_effort(k: int, patience: int) -> dict[str, int]:
     """Refuse more routes or more patience than searching again and again can give."""
     checked = {"k": check_int("k", k), "patience": check_int("patience", patience)}
-    check_float("k", k, most=MOST_ROUTES)
-    check_float("patience", patience, most=MOST_PATIENCE)
+    check_float("k", k, most=_MOST_ROUTES)
+    check_float("patience", patience, most=_MOST_PATIENCE)
     return checked
 
 
-def repeated_batches(
+def _batches(
     request: Request, graph: Graph, k: int, fill: Callable[[Roads, Pairs, Found], None]
 ) -> Iterator[Batch]:
     mapping = request.network.mapping
-    pairs, is_link = mapping.pairs(request.origins, request.destinations), mapping.direction != NONE
+    pairs = request.pairs
+    is_link = mapping.direction != NONE
     for routes in search_repeatedly(graph, is_link, pairs, k, fill, request.workers, request.watch):
         yield make_batch(routes, (), mapping)
 
@@ -39,8 +41,9 @@ def repeated_batches(
 class BFSLE(Generator):
     """Link elimination: the shortest routes that are left as links of earlier ones are closed.
 
-    After Rieser-Schüssler, Balmer and Axhausen (2013). All sets of one closed link are tried before
-    any of two, and so on. Within a level the order is fixed, and spread evenly along the routes.
+    Breadth-first search on link elimination, after Rieser-Schüssler, Balmer and Axhausen (2013).
+    All sets of one closed link are tried before any of two, and so on. Within a level the order is
+    fixed, and spread evenly along the routes.
 
     Parameters
     ----------
@@ -48,13 +51,17 @@ class BFSLE(Generator):
         The most routes for a pair, up to 10,000.
     patience
         A pair's search ends when so many tries in a row, up to 1,000, find no new route.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.BFSLE(k=5))
     """
 
     k: int = 10
     patience: int = field(default=100, kw_only=True)
 
     def __post_init__(self) -> None:
-        self.keep(**check_effort(self.k, self.patience))
+        self.set_checked(**_check_effort(self.k, self.patience))
 
     def search(self, request: Request) -> Iterator[Batch]:
         trees = PerThread(lambda: make_closures(self.k, self.patience))
@@ -62,7 +69,7 @@ class BFSLE(Generator):
         def fill(roads: Roads, pairs: Pairs, found: Found) -> None:
             eliminate(roads, pairs, found, trees.get(), self.k, self.patience)
 
-        return repeated_batches(request, request.network.mapping.graph, self.k, fill)
+        return _batches(request, request.network.mapping.graph, self.k, fill)
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,10 @@ class LinkPenalty(Generator):
         costs are the true ones.
     patience
         A pair's search ends when so many tries in a row, up to 1,000, find no new route.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.LinkPenalty(k=5, penalty=1.1))
     """
 
     k: int = 10
@@ -86,7 +97,7 @@ class LinkPenalty(Generator):
 
     def __post_init__(self) -> None:
         penalty = check_float("penalty", self.penalty, above=1, most=10)
-        self.keep(penalty=penalty, **check_effort(self.k, self.patience))
+        self.set_checked(penalty=penalty, **_check_effort(self.k, self.patience))
 
     def search(self, request: Request) -> Iterator[Batch]:
         graph = with_headroom(request.network.mapping.graph)
@@ -95,4 +106,4 @@ class LinkPenalty(Generator):
         def fill(roads: Roads, pairs: Pairs, found: Found) -> None:
             penalise(roads, pairs, found, added.get(), self.k, self.patience, self.penalty)
 
-        return repeated_batches(request, graph, self.k, fill)
+        return _batches(request, graph, self.k, fill)

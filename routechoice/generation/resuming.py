@@ -27,12 +27,12 @@ _DIFFERENCES = {
 _ELSEWHERE = "Set out to a new folder"
 
 
-def _words(setting: object) -> Iterator[str]:
+def _strings_in(setting: object) -> Iterator[str]:
     if isinstance(setting, str):
         yield setting
     elif isinstance(setting, list | dict):
         for part in setting:
-            yield from _words(part)
+            yield from _strings_in(part)
 
 
 def describe_run(job: Job, keys: I64) -> dict[str, Any]:
@@ -41,21 +41,21 @@ def describe_run(job: Job, keys: I64) -> dict[str, Any]:
     generators = json.loads(json.dumps([each.settings() for each in job.generators]))
     turns = () if network.turns is None else network.turns[:4]
     # A generator may search on link columns other than the cost, which its settings then name.
-    named = [
-        pd.util.hash_pandas_object(network.table.column(word), index=False).to_numpy()[network.row]
-        for word in _words([list(settings.values()) for settings in generators])
-        if word in network.table.frame.columns or network.table.has(word)
+    columns = [
+        pd.util.hash_pandas_object(network.table.column(name), index=False).to_numpy()[network.row]
+        for name in _strings_in([list(settings.values()) for settings in generators])
+        if name in network.table.frame.columns or network.table.has(name)
     ]
     return {
         "generators": generators,
         "pooled": job.is_pooled,
         "links": directions_digest(network.directions),
-        "costs": digest_arrays([network.cost, network.identity, network.is_zone, *turns, *named]),
+        "costs": digest_arrays([network.cost, network.identity, network.is_zone, *turns, *columns]),
         "pairs": digest_arrays([keys]),
     }
 
 
-def _check_is_ours(path: Path) -> None:
+def _check_routes_folder(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. {_ELSEWHERE}.")
     if path.is_dir() and not (path / MANIFEST).exists():
@@ -70,7 +70,7 @@ def _check_is_ours(path: Path) -> None:
 def claim_folder(path: Path) -> Iterator[None]:
     """Keep every other run out of a folder, which must be new, empty or a folder of routes."""
     try:
-        _check_is_ours(path)
+        _check_routes_folder(path)
     except OSError as error:
         raise cannot_write(path, error) from error
     refusal = f"Another run is still writing to {path}. Wait for it to end, or set out elsewhere."
@@ -80,7 +80,7 @@ def claim_folder(path: Path) -> Iterator[None]:
         yield
 
 
-def _spelled(run: dict[str, Any]) -> str:
+def _format_generators(run: dict[str, Any]) -> str:
     calls = ", ".join(
         f"{each['name']}({', '.join(f'{k}={v!r}' for k, v in each.items() if k != 'name')})"
         for each in run["generators"]
@@ -96,7 +96,7 @@ def earlier_run(path: Path, run: dict[str, Any]) -> Folder | None:
     earlier = folder.manifest
     differences = [words for name, words in _DIFFERENCES.items() if earlier[name] != run[name]][:1]
     if any(earlier[name] != run[name] for name in ("generators", "pooled")):
-        differences.append(f"{_spelled(earlier)}, not {_spelled(run)}")
+        differences.append(f"{_format_generators(earlier)}, not {_format_generators(run)}")
     if differences:
         raise InputError(
             f"{path} holds routes that were made with {' and '.join(differences)}. "

@@ -3,11 +3,12 @@
 import socket
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from ..choicesets.blocks import encode, encode_directions
+from ..choicesets.blocks import encode_block, encode_directions
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.folder import DIRECTIONS, Folder
 from ..choicesets.pooling import join_sets
@@ -18,7 +19,7 @@ from ..search.pairing import STAGE
 from ..search.workers import Workers
 from ..utils.progress import log
 from .cluster import cluster_threads, run_on_cluster
-from .job import Job, too_many_routes
+from .job import Job
 from .resuming import blocks_left, claim_folder, describe_run, earlier_run
 from .sizing import block_size, tiles
 
@@ -32,45 +33,43 @@ def check_client(client: object) -> None:
         raise InputError(f"client is {client!r}. Pass a dask.distributed.Client.")
 
 
-class _Tally:
+class _PairProgress:
     """Reports the pairs done in the whole run."""
 
     def __init__(self, workers: Workers, total: int, left: dict[int, I64]) -> None:
-        self.report, self.total = workers.report, total
+        self.report = workers.report
+        self.total = total
         self.done = total - sum(map(len, left.values()))
         self.show()
 
-    def show(self, more: float = 0) -> None:
-        self.report(STAGE, self.done + int(more), self.total)
+    def show(self, block_pairs: int = 0, share: float = 0) -> None:
+        self.report(STAGE, self.done + int(share * block_pairs), self.total)
 
     def add(self, keys: I64) -> None:
         self.done += len(keys)
         self.show()
 
 
-def _fill_here(
-    job: Job, left: dict[int, I64], folder: Folder, workers: Workers, tally: _Tally
+def _fill_locally(
+    job: Job, left: dict[int, I64], folder: Folder, workers: Workers, progress: _PairProgress
 ) -> None:
-    def search(keys: I64) -> ChoiceSet:
-        return job.search(keys, workers, lambda share: tally.show(share * len(keys)))
-
-    def land(number: int, routes: ChoiceSet) -> None:
-        folder.write_block(number, encode(routes))
+    def write(number: int, routes: ChoiceSet) -> None:
+        folder.write_block(number, encode_block(routes))
 
     # Writing takes one thread, so it goes on while the others search the next block.
     with ThreadPoolExecutor(1, thread_name_prefix="routechoice-writer") as writer:
-        landing: Future[None] | None = None
+        writing: Future[None] | None = None
         for number, keys in left.items():
-            routes = search(keys)
-            if landing is not None:
-                landing.result()
-            landing = writer.submit(land, number, routes)
+            routes = job.search(keys, workers, partial(progress.show, len(keys)))
+            if writing is not None:
+                writing.result()
+            writing = writer.submit(write, number, routes)
             del routes
             if workers.threads == 1:
-                landing.result()
-            tally.add(keys)
-        if landing is not None:
-            landing.result()
+                writing.result()
+            progress.add(keys)
+        if writing is not None:
+            writing.result()
 
 
 def _fill(
@@ -80,24 +79,24 @@ def _fill(
         job.dry_run(next(iter(left.values())), workers)
     elif total > _LEAST_PAIRS_PREPARED:
         job.prepare(workers)
-    tally = _Tally(workers, total, left)
+    progress = _PairProgress(workers, total, left)
     if client is None:
-        _fill_here(job, left, folder, workers, tally)
+        _fill_locally(job, left, folder, workers, progress)
         return
     # Under this name, a resumed run replaces the network that a killed one left on the workers.
-    with run_on_cluster(
-        client, job, f"{socket.gethostname()}:{folder.path}", left, encode
-    ) as results:
+    label = f"{socket.gethostname()}:{folder.path}"
+    with run_on_cluster(client, job, label, left, encode_block) as results:
         for number, block in results:
             folder.write_block(number, block)
-            tally.add(left[number])
+            progress.add(left[number])
 
 
 def stream_to_folder(
     job: Job, keys: I64, path: Path, size: int | None, workers: Workers, client: Any
 ) -> ChoiceSet:
     """Make the blocks that a folder still lacks, and return its routes."""
-    network, run = job.network, describe_run(job, keys)
+    network = job.network
+    run = describe_run(job, keys)
     with claim_folder(path):
         folder = earlier_run(path, run)
         if folder is not None:
@@ -123,14 +122,15 @@ def gather_from_cluster(
     job: Job, keys: I64, size: int | None, workers: Workers, client: Any
 ) -> ChoiceSet:
     """Return in memory the routes that a cluster finds."""
-    network, size = job.network, size or block_size(job, keys, workers, cluster_threads(client))
+    network = job.network
+    size = size or block_size(job, keys, workers, cluster_threads(client))
     blocks = dict(enumerate(tiles(keys, len(network.nodes), size)))
     job.dry_run(blocks[0], workers)
-    tally, parts, count = _Tally(workers, len(keys), blocks), {}, 0
+    progress = _PairProgress(workers, len(keys), blocks)
+    parts = {}
     with run_on_cluster(client, job, uuid4().hex, blocks, _without_network) as results:
         for number, fields in results:
             parts[number] = ChoiceSet(**fields, directions=network.directions, network=network)
-            if (count := count + len(parts[number])) > job.in_all:
-                raise too_many_routes(job.in_all)
-            tally.add(blocks[number])
+            job.limits.check_total(sum(map(len, parts.values())))
+            progress.add(blocks[number])
     return join_sets([parts[number] for number in blocks])

@@ -7,10 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from ..choicesets.bounds import within
-from ..errors import InputError, join_names
 from ..search.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, Rules, search_cvp
 from ..search.revc import search_revc
-from ..utils.validation import check_bool, check_float, check_int
+from ..utils.validation import check_bool, check_float, check_int, check_option
 from .generator import Batch, Generator, Request, make_batch
 
 _RANKINGS = {
@@ -35,6 +34,10 @@ class REVC(Generator):
         The greatest ``stretch``: a route's cost over the least cost of its pair.
     loops
         Whether to keep routes that pass a node twice or, on a network with turns, a link.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.REVC(alpha=0.2, beta=1.5))
     """
 
     alpha: float
@@ -43,30 +46,28 @@ class REVC(Generator):
     scores: ClassVar[tuple[str, ...]] = ("local_optimality",)
 
     def __post_init__(self) -> None:
-        self.keep(
+        self.set_checked(
             alpha=check_float("alpha", self.alpha, above=0, most=1),
             beta=check_float("beta", self.beta, least=1),
             loops=check_bool("loops", self.loops),
         )
 
     def search(self, request: Request) -> Iterator[Batch]:
-        mapping, workers = request.network.mapping, request.workers
-        pairs = mapping.pairs(request.origins, request.destinations)
-        region = mapping.hierarchies.region(pairs, self.beta, workers)
+        mapping = request.network.mapping
+        region = mapping.hierarchies.region(request.pairs, self.beta, request.workers)
         for routes in search_revc(
             region.prepared,
             region.pairs,
             alpha=self.alpha,
             beta=self.beta,
             loops=self.loops,
-            workers=workers,
+            workers=request.workers,
             watch=request.watch,
         ):
             batch = make_batch(routes, self.scores, mapping, region.arcs)
             kept = within(batch.columns["stretch"], most=self.beta)
-            yield batch.take(
-                np.flatnonzero(kept & within(batch.columns["local_optimality"], least=self.alpha))
-            )
+            kept = kept & within(batch.columns["local_optimality"], least=self.alpha)
+            yield batch.take(np.flatnonzero(kept))
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,10 @@ class CVP(Generator):
         or ``"via_node_share"`` (the share of a route's nodes that lie on its plateau).
     loops
         Whether to keep routes that pass a node twice or, on a network with turns, a link.
+
+    Examples
+    --------
+    >>> routes = rc.generate(scenario, rc.CVP(k=5, min_plateau_share=0.1))
     """
 
     k: int | None = 10
@@ -98,26 +103,21 @@ class CVP(Generator):
     scores: ClassVar[tuple[str, ...]] = ("plateau_share", "via_node_share")
 
     def __post_init__(self) -> None:
-        if not isinstance(self.rank_by, str) or self.rank_by not in _RANKINGS:
-            raise InputError(
-                f"rank_by is {self.rank_by!r}. Set it to one of {join_names(map(repr, _RANKINGS))}."
-            )
-        self.keep(
+        check_option("rank_by", self.rank_by, _RANKINGS)
+        share = check_float("min_plateau_share", self.min_plateau_share, least=0, most=1)
+        self.set_checked(
             k=None if self.k is None else check_int("k", self.k),
             beta=check_float("beta", self.beta, least=1),
-            min_plateau_share=check_float(
-                "min_plateau_share", self.min_plateau_share, least=0, most=1
-            ),
+            min_plateau_share=share,
             loops=check_bool("loops", self.loops),
         )
 
     def search(self, request: Request) -> Iterator[Batch]:
         mapping = request.network.mapping
-        pairs, nodes = (
-            mapping.pairs(request.origins, request.destinations),
-            mapping.graph.node_count,
-        )
+        nodes = mapping.graph.node_count
         most = min(self.k or nodes, nodes)
         rules = Rules(most, self.beta, self.min_plateau_share, _RANKINGS[self.rank_by], self.loops)
-        for routes in search_cvp(mapping.graph, pairs, rules, request.workers, request.watch):
+        for routes in search_cvp(
+            mapping.graph, request.pairs, rules, request.workers, request.watch
+        ):
             yield make_batch(routes, self.scores, mapping)

@@ -29,14 +29,19 @@ def k_shortest_paths(
     Returns
     -------
     pandas.DataFrame
-        A row per path, cheapest first: ``cost`` and ``links``.
+        A row per path, cheapest first: its ``cost``, in the units of the network's, and the ids
+        of its ``links``.
+
+    Examples
+    --------
+    >>> paths = rc.k_shortest_paths(network, 19, 121, k=5)
     """
-    ends, mapping = graph_ends(network, origin, destination), network.mapping
-    k, epsilon = check_int("k", k), check_float("epsilon", epsilon, least=0, most=1)
+    ends = graph_ends(network, origin, destination)
+    mapping = network.mapping
+    k = check_int("k", k)
+    epsilon = check_float("epsilon", epsilon, least=0, most=1)
     paths = list(shortest_paths(mapping.graph, *ends, k, epsilon))
     cost = np.array([mapping.graph.cost[path].sum() for path in paths], np.int64)
-    frame = {
-        "cost": mapping.in_user_units(cost),
-        "links": arcs_to_link_ids(network, forest_of(paths)),
-    }
-    return pd.DataFrame(frame).sort_values("cost", kind="stable", ignore_index=True)
+    links = arcs_to_link_ids(network, forest_of(paths))
+    frame = pd.DataFrame({"cost": mapping.in_user_units(cost), "links": links})
+    return frame.sort_values("cost", kind="stable", ignore_index=True)

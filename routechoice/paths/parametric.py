@@ -23,30 +23,30 @@ def two_columns(costs: object) -> tuple[str, str]:
     raise InputError(f"costs is {costs!r}. Name two different columns, such as ('time', 'toll').")
 
 
-def _whole_costs(network: Network, column: str, per_penalty: float) -> tuple[I64, int]:
-    """Return a column's cost for each arc as an integer, and the decimals kept."""
-    mapping, graph = network.mapping, network.mapping.graph
+def _integer_costs(network: Network, column: str, per_penalty: float) -> tuple[I64, float]:
+    """Return a column's cost for each arc as an integer, and how many of those make 1."""
+    mapping = network.mapping
+    graph = mapping.graph
     penalty = mapping.in_user_units(graph.cost) * per_penalty
     values = network.values(column, least=0)
     cost = np.where(mapping.direction == NONE, penalty, values[mapping.direction])
+    no_tie_breaks = np.zeros(len(cost), np.uint64)
     try:
-        _, exact, _, decimals = weigh(
-            graph.tail, cost, np.zeros(len(cost), np.uint64), graph.node_count
-        )
+        _, exact, _, decimals = weigh(graph.tail, cost, no_tie_breaks, graph.node_count)
     except InputError as error:
         raise InputError(f"{network.table.name}, column {column}: {error}") from None
-    return exact, decimals
+    return exact, 10.0**decimals
 
 
-def blend_of(network: Network, costs: tuple[str, str]) -> tuple[Blend, list[float]]:
+def bicriteria_graph(network: Network, costs: tuple[str, str]) -> tuple[Blend, list[float]]:
     """Lay two columns on the search graph. Return too how many of its units make 1 of each.
 
     Turn penalties are in the units of the network's own cost, and so go to its leading column.
     """
     leading, weight = next(term for term in network.cost_terms.items() if term[1] != 0)
     takes_penalties = [network.table.find(name) == network.table.find(leading) for name in costs]
-    (first, first_decimals), (second, second_decimals) = (
-        _whole_costs(network, name, takes / abs(weight))
+    (first, first_unit), (second, second_unit) = (
+        _integer_costs(network, name, takes / abs(weight))
         for name, takes in zip(costs, takes_penalties, strict=True)
     )
     if network.turns is not None and network.turns.penalty.any() and not any(takes_penalties):
@@ -54,16 +54,15 @@ def blend_of(network: Network, costs: tuple[str, str]) -> tuple[Blend, list[floa
             f"The turn penalties are in units of {leading}, so they count towards neither "
             f"{costs[0]} nor {costs[1]}. Banned turns still hold."
         )
-    return Blend(network.mapping.graph, first, second), [
-        10.0**first_decimals,
-        10.0**second_decimals,
-    ]
+    return Blend(network.mapping.graph, first, second), [first_unit, second_unit]
 
 
 def parametric_paths(
     network: Network, origin: object, destination: object, costs: Sequence[str]
 ) -> pd.DataFrame:
     """Find every path that is shortest by ``(1 - λ) * first + λ * second`` over a range of λ.
+
+    These parametric shortest paths are the corners of the lower convex hull of all paths' costs.
 
     Parameters
     ----------
@@ -81,22 +80,27 @@ def parametric_paths(
         holds the paths' intervals of λ, which run from 0 to 1. Both ends are closed, as two paths
         tie where they meet. ``frame.iloc[frame.index.right.searchsorted(λ)]`` looks one path up in
         logarithmic time.
+
+    Examples
+    --------
+    >>> paths = rc.parametric_paths(network, 19, 121, ("time", "length"))
     """
     source, target = graph_ends(network, origin, destination)
-    names, graph = two_columns(costs), network.mapping.graph
+    names = two_columns(costs)
+    graph = network.mapping.graph
     if "links" in names:
         raise InputError("costs names the column links, as the result does. Rename that column.")
-    blend, units = blend_of(network, names)
+    blend, units = bicriteria_graph(network, names)
     known = None if source == target else lightest_path(graph, searcher(graph), source, target)
     corners = [] if known is None else blend.corners(known)
     breaks = [0.0]
     for left, right in pairwise(corners):
-        run, fall = (right.first - left.first) / units[0], (left.second - right.second) / units[1]
+        run = (right.first - left.first) / units[0]
+        fall = (left.second - right.second) / units[1]
         breaks.append(run / (run + fall))
     totals = np.reshape([corner[:2] for corner in corners], (-1, 2)) / units
     frame = pd.DataFrame(totals, columns=list(names))
-    frame.insert(
-        0, "links", arcs_to_link_ids(network, forest_of([corner.arcs for corner in corners]))
-    )
+    paths = forest_of([corner.arcs for corner in corners])
+    frame.insert(0, "links", arcs_to_link_ids(network, paths))
     rising = np.maximum.accumulate([*breaks, 1.0] if corners else breaks)
     return frame.set_axis(pd.IntervalIndex.from_breaks(rising, closed="both", name="lambda"))

@@ -45,10 +45,15 @@ def reach(
     Returns
     -------
     pandas.Series
-        The reach, by node. It is 0 for zones.
+        The reach in the units of the network's cost, by ``node_id``. It is 0 for zones.
+
+    Examples
+    --------
+    >>> busiest = rc.reach(network).nlargest(5)
     """
     check_type("network", network, Network, "read_network")
-    mapping, most = network.mapping, check_int("max_exact_nodes", max_exact_nodes)
+    mapping = network.mapping
+    most = check_int("max_exact_nodes", max_exact_nodes)
     if check_bool("exact", exact) and len(network.nodes) > most:
         raise InputError(
             f"{network.table.name} has {len(network.nodes):,} nodes, more than max_exact_nodes = "
@@ -83,12 +88,17 @@ def node_reach(network: Network, node: object, *, refine: bool = True) -> float:
     float
         A cost that is never below the node's reach. It is at most 2.02 times the reach of trips
         that may start and end inside links, or 4 times that without ``refine``.
+
+    Examples
+    --------
+    >>> node = network.links["to_node"].iloc[0]
+    >>> bound = rc.node_reach(network, node)
     """
     check_type("network", network, Network, "read_network")
-    place, refine = network.node_position(node), check_bool("refine", refine)
-    mapping, (ends, nodes) = network.mapping, _arrivals(network)
+    place = network.node_position(node)
+    refine = check_bool("refine", refine)
+    mapping = network.mapping
+    ends, nodes = _arrivals(network)
     ways_in = [] if network.is_zone[place] else np.unique(ends[nodes == place]).tolist()
-    greatest = max(
-        (estimate_reach(mapping.graph, end, refine=refine) for end in ways_in), default=0
-    )
-    return float(greatest / 10.0**mapping.decimals)
+    bounds = (estimate_reach(mapping.graph, end, refine=refine) for end in ways_in)
+    return float(max(bounds, default=0) / 10.0**mapping.decimals)

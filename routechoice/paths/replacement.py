@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
 from ..network.network import Network
 from ..search.arrays import F64, I32, I64, INFINITE, NONE
 from ..search.detours import Path, detour_costs, detour_forest, exact_detours, path_from
@@ -14,7 +13,7 @@ from ..search.forest import Forest, as_lists, join_forests, select
 from ..search.progressive import progressive_detours
 from ..search.single import guided, lightest_path, searcher, tree_into
 from ..search.trees import Tree
-from ..utils.validation import check_float
+from ..utils.validation import check_float, check_option
 from .pair import arcs_to_link_ids, forest_of, graph_ends
 
 
@@ -40,13 +39,13 @@ def _closure_of(network: Network, avoid: str, arcs: I32 | slice) -> I32:
     return np.where(direction == NONE, direction, places[direction])
 
 
-def _parts(network: Network, avoid: str, arcs: I32) -> tuple[I64, I32]:
+def _closures_along(network: Network, avoid: str, arcs: I32) -> tuple[I64, I32]:
     """Return where the path first meets each thing that can be closed, and that thing."""
     closure = _closure_of(network, avoid, arcs)
     spared = [NONE]
     if avoid == "node":
-        ways = network.mapping.direction[arcs][closure != NONE]
-        spared += [network.directions.tail[ways[0]], network.directions.head[ways[-1]]]
+        directions = network.mapping.direction[arcs][closure != NONE]
+        spared += [network.directions.tail[directions[0]], network.directions.head[directions[-1]]]
     first = np.sort(np.unique(closure, return_index=True)[1])
     first = first[(closure[first, None] != spared).all(axis=1)]
     return first, closure[first]
@@ -54,24 +53,27 @@ def _parts(network: Network, avoid: str, arcs: I32) -> tuple[I64, I32]:
 
 def _close_in_full(network: Network, avoid: str, path: Path, found: Replacements) -> Replacements:
     """Search again where a detour meets its link or node by another way, as turns can make it."""
-    mapping, routes = network.mapping, found.routes()
+    mapping = network.mapping
+    routes = found.routes()
     first, arcs = as_lists(routes)
     owner = np.repeat(np.arange(len(found.closed)), np.diff(first))
     faulty = np.unique(owner[_closure_of(network, avoid, arcs) == found.closed[owner]])
     if len(faulty) == 0:
         return found
-    graph, search = guided(mapping.graph, path.tree), searcher(mapping.graph)
-    closure, cost, mended = _closure_of(network, avoid, slice(None)), found.cost.copy(), []
+    graph = guided(mapping.graph, path.tree)
+    search = searcher(mapping.graph)
+    closure = _closure_of(network, avoid, slice(None))
+    cost = found.cost.copy()
+    searched_again = []
     for index in faulty:
         closed = graph.head[closure == found.closed[index]]
-        way = lightest_path(graph, search, path.nodes[0], path.nodes[-1], closed)
-        cost[index] = np.inf if way is None else mapping.in_user_units(graph.cost[way].sum())
-        mended.append(arcs[:0] if way is None else way)
+        detour = lightest_path(graph, search, path.nodes[0], path.nodes[-1], closed)
+        cost[index] = np.inf if detour is None else mapping.in_user_units(graph.cost[detour].sum())
+        searched_again.append(arcs[:0] if detour is None else detour)
     order = np.arange(len(cost))
     order[faulty] = len(cost) + np.arange(len(faulty))
-    return found._replace(
-        cost=cost, routes=lambda: select(join_forests([routes, forest_of(mended)]), order)
-    )
+    forests = [routes, forest_of(searched_again)]
+    return found._replace(cost=cost, routes=lambda: select(join_forests(forests), order))
 
 
 def find_replacements(
@@ -88,19 +90,22 @@ def find_replacements(
     Most of the work is ``tree_into(graph, target)``, so pairs with one target should share that
     ``tree``. Threads may share it too.
     """
-    mapping, graph = network.mapping, network.mapping.graph
+    mapping = network.mapping
+    graph = mapping.graph
     tree = tree or tree_into(graph, target)
     if source == target or tree.weight[source] == INFINITE:
-        least, nothing = 0.0 if source == target else np.inf, np.empty(0, np.int32)
+        least = 0.0 if source == target else np.inf
+        nothing = np.empty(0, np.int32)
         return Replacements(nothing, np.empty(0), least, nothing, lambda: forest_of([]))
-    path, gap = path_from(graph, tree, source), int(avoid == "node")
-    parts, closed = _parts(network, avoid, path.arcs)
+    path = path_from(graph, tree, source)
+    gap = int(avoid == "node")
+    positions, closed = _closures_along(network, avoid, path.arcs)
     count = len(path.arcs) - gap
     if epsilon > 0 and count > 0:
         detours = progressive_detours(graph, path, count, gap, epsilon)
     else:
         detours = exact_detours(graph, path, count, gap)
-    detours = detours._replace(weight=detours.weight[parts], last=detours.last[parts])
+    detours = detours._replace(weight=detours.weight[positions], last=detours.last[positions])
     found = Replacements(
         closed,
         detour_costs(graph, path, detours) / 10.0**mapping.decimals,
@@ -139,18 +144,22 @@ def replacement_paths(
         A row per closure, in the order of travel, and none if the pair has no route: ``avoided``,
         the detour's ``cost`` (infinite where no way is left), its ``extra_cost`` and its ``links``
         from origin to destination. A link's ``vickrey_price`` is its own cost plus the extra cost.
+
+    Examples
+    --------
+    >>> closures = rc.replacement_paths(network, 19, 121)
+    >>> worst = closures.nlargest(3, "extra_cost")
     """
     source, target = graph_ends(network, origin, destination)
-    if not isinstance(avoid, str) or avoid not in ("link", "node"):
-        raise InputError(f"avoid is {avoid!r}. Set it to 'link' or 'node'.")
+    check_option("avoid", avoid, ("link", "node"))
     epsilon = check_float("epsilon", epsilon, least=0, most=1)
     found = find_replacements(network, source, target, avoid=avoid, epsilon=epsilon)
     ids = network.directions.link_ids if avoid == "link" else network.nodes
     extra = np.maximum(found.cost - found.least, 0)
     frame = pd.DataFrame({"avoided": ids[found.closed], "cost": found.cost, "extra_cost": extra})
     if avoid == "link":
-        ways = network.mapping.direction[found.arcs]
-        ways = ways[ways != NONE]
-        own = np.bincount(network.directions.link[ways], network.cost[ways])
+        directions = network.mapping.direction[found.arcs]
+        directions = directions[directions != NONE]
+        own = np.bincount(network.directions.link[directions], network.cost[directions])
         frame["vickrey_price"] = extra + own[found.closed]
     return frame.assign(links=arcs_to_link_ids(network, found.routes()))
