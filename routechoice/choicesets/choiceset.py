@@ -290,13 +290,12 @@ class ChoiceSet:
         is_recosted = ~np.isclose(stored, cost, rtol=1e-6, atol=1e-9 * network.cost.mean())
         if len(stale := np.flatnonzero(is_recosted | are_illegal(routes.forest, network))):
             at = stale[0]
-            ends = network.directions.pair_frame(routes.od_key_of_route[[at]]).iloc[0]
+            pair = network.directions.name_pairs(routes.od_key_of_route[[at]])
             change = "passes through a zone or takes a banned turn"
             change = f"cost {stored[at]:g} and costs {cost[at]:g}" if is_recosted[at] else change
             raise InputError(
-                f"The routes were found on other costs, zones or turns: one from {ends.iloc[0]} "
-                f"to {ends.iloc[1]} {change} in {network.table.name}. Generate them again on this "
-                "network."
+                f"The routes were found on other costs, zones or turns: one from {pair} {change} "
+                f"in {network.table.name}. Generate them again on this network."
             )
         return routes
 

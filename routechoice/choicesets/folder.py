@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, RouteChoiceError
+from ..tables.versioned_json import check_format, reporting_damage
 from ..utils.files import write_whole
 from .blocks import EncodedBlock
 
@@ -48,20 +49,12 @@ class Folder:
                 f"{path} is not a folder of routes, as it has no {MANIFEST}. Pass the folder that "
                 "generate was given as out, or a file that ChoiceSet.save wrote."
             )
-        try:
+        remedy = f"Delete {path}, and generate the routes again."
+        with reporting_damage(file, "index of routes", remedy):
             manifest = json.loads(file.read_bytes())
-            version = manifest["format"]
-            if version == FORMAT and manifest.pop("sha256") != _hash(manifest):
+            check_format(manifest["format"], FORMAT, file)
+            if manifest.pop("sha256") != _hash(manifest):
                 raise ValueError("it fails its checksum")
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{file} is damaged ({error}). Delete {path}, and generate the routes again."
-            ) from error
-        if version != FORMAT:
-            raise InputError(
-                f"{path} has format {version}, and this version reads format {FORMAT}. "
-                "Upgrade routechoice."
-            )
         return cls(path, manifest)
 
     @classmethod
@@ -94,9 +87,8 @@ class Folder:
             content = file.read_bytes()
             checksum = self._checksum_file(name).read_bytes()
         except OSError as error:
-            raise DamageError(
-                f"{error.filename or file} cannot be read ({error.strerror}). {REMEDY}"
-            ) from error
+            unread = error.filename or file
+            raise DamageError(f"{unread} cannot be read ({error.strerror}). {REMEDY}") from error
         if checksum != self._checksum(name, content):
             raise DamageError(f"{file} is damaged, or is from another run. {REMEDY}")
         return content

@@ -17,7 +17,8 @@ from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..search.arrays import I32, I64, offsets
 from ..search.forest import forest_of_lists, select
-from ..tables.sources import locate
+from ..tables.archives import find_file
+from ..tables.versioned_json import check_format, reporting_damage
 from ..utils.memory import free_memory
 from ..utils.validation import check_type
 from .choiceset import ChoiceSet
@@ -35,11 +36,7 @@ def _read_metadata(path: Path, file: pq.FileMetaData) -> dict[str, Any]:
             "whole folder that generate wrote."
         )
     about: dict[str, Any] = json.loads(text := metadata[ABOUT_KEY.encode()])
-    if about["format"] != FORMAT:
-        raise InputError(
-            f"{path} has format {about['format']}, and this version reads format {FORMAT}. "
-            "Upgrade routechoice."
-        )
+    check_format(about["format"], FORMAT, path)
     if int(metadata[CHECKSUM_KEY.encode()]) != zlib.crc32(text):
         raise ValueError("its metadata fail their checksum")
     return about
@@ -77,7 +74,7 @@ def _driven_directions(table: pa.Table, unrouted: pd.DataFrame) -> tuple[Directe
     return DirectedLinks(link_ids, node_ids, *parts), first, step.astype(np.int32)
 
 
-def _read(path: Path) -> ChoiceSet:
+def _read_file(path: Path) -> ChoiceSet:
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
         about = _read_metadata(path, file.metadata)
         _check_room(path, file.metadata)
@@ -89,9 +86,8 @@ def _read(path: Path) -> ChoiceSet:
     directions, first, steps = _driven_directions(table, unrouted)
 
     def keys_of(pairs: pd.DataFrame) -> I64:
-        nodes = directions.node_ids
-        origin, destination = (nodes.get_indexer(pd.Index(pairs[end])) for end in ROUTE_KEY[:2])
-        return np.asarray(origin * len(nodes) + destination, np.int64)
+        ends = (directions.node_ids.get_indexer(pd.Index(pairs[end])) for end in ROUTE_KEY[:2])
+        return directions.od_key(*ends)
 
     key = keys_of(frame)
     order = np.lexsort((frame["route_id"], key))  # a folder's routes are saved block by block
@@ -106,17 +102,6 @@ def _read(path: Path) -> ChoiceSet:
         generators=tuple(about["generators"]),
         network=None,
     )
-
-
-def _read_file(path: Path) -> ChoiceSet:
-    try:
-        return _read(path)
-    except InputError:
-        raise
-    except (OSError, pa.ArrowException, KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path} is damaged or is not Parquet ({error}). Save the routes again."
-        ) from error
 
 
 def load_routes(path: str | os.PathLike[str], network: Network | None = None) -> ChoiceSet:
@@ -140,8 +125,12 @@ def load_routes(path: str | os.PathLike[str], network: Network | None = None) ->
     >>> routes.save("routes.parquet")
     >>> again = rc.load_routes("routes.parquet", network)
     """
-    found = locate(path)[0]
-    routes = open_routes(found) if found.is_dir() else _read_file(found)
+    found = find_file(path).path
+    if found.is_dir():
+        routes = open_routes(found)
+    else:
+        with reporting_damage(found, "Parquet file of routes", "Save the routes again."):
+            routes = _read_file(found)
     if network is None:
         return routes
     check_type("network", network, Network, "read_network")

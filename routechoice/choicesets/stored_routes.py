@@ -51,13 +51,13 @@ class StoredRoutes(ChoiceSet):
     def __len__(self) -> int:
         return int(self.route_offsets[-1])
 
-    def _reindex(self, keys: I64) -> I64:
+    def _own_keys(self, keys: I64) -> I64:
         is_same = self.stored is self.directions
         return keys if is_same else self.stored.keys_in(keys, self.directions)
 
     def _block_pairs(self, number: int) -> BlockPairs:
         keys, sizes, unrouted = decode_pairs(self.folder.read(block_names(number)[1]))
-        return BlockPairs(self._reindex(keys), sizes, self._reindex(unrouted))
+        return BlockPairs(self._own_keys(keys), sizes, self._own_keys(unrouted))
 
     def _block(self, number: int) -> ChoiceSet:
         generators = tuple(self.folder.manifest["generators"])
@@ -158,7 +158,7 @@ class StoredRoutes(ChoiceSet):
         return routes
 
 
-def open_routes(path: Path) -> StoredRoutes:
+def open_routes(path: Path) -> ChoiceSet:
     """Return the routes of a finished folder, having read none of them."""
     folder = Folder.open(path.absolute())
     missing = [number for number in folder.numbers if not folder.has_block(number)]

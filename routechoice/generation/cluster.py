@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.folder import KEPT
@@ -13,10 +13,6 @@ from ..search.arrays import I64
 from ..utils.progress import log
 from .job import Job
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-
 Result = TypeVar("Result")
 # Enough to keep the workers busy, and so few that results cannot pile up behind a slow disk.
 _BLOCKS_PER_THREAD = 2
@@ -24,7 +20,7 @@ _POLL_SECONDS = 2
 
 
 @contextmanager
-def connect(address: str, timeout: float = 10) -> Iterator["Client"]:
+def connect(address: str, timeout: float = 10) -> Iterator[Any]:
     """Give a client of the Dask scheduler at an address, such as ``tcp://host:8786``."""
     try:
         from distributed import Client

@@ -3,7 +3,7 @@
 import copyreg
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from distributed import WorkerPlugin, get_worker
 
@@ -13,8 +13,6 @@ from ..search.arrays import I64
 from ..search.labels import Side
 from ..search.workers import Workers
 from .job import Job
-
-Result = TypeVar("Result")
 
 
 def _without_spare_room(side: Side) -> tuple[type[Side], tuple[Any, ...]]:
@@ -37,7 +35,7 @@ class JobPlugin(WorkerPlugin):
         self.version = version("routechoice")
 
 
-def search_block(name: str, keys: I64, finish: Callable[[ChoiceSet], Result]) -> Result:
+def search_block(name: str, keys: I64, finish: Callable[[ChoiceSet], object]) -> object:
     """Search on one thread, since a worker runs as many blocks at once as it has threads."""
     worker = get_worker()
     plugin = cast(JobPlugin, worker.plugins[name])

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..choicesets.bounds import Settings
 from ..network.network import Network
+from ..network.routes import stretch_of
 from ..network.search_graph import GraphMapping
 from ..search.arrays import I32, I64
 from ..search.forest import Forest, relabel, select
@@ -93,7 +94,7 @@ def make_batch(
     least = np.repeat(cost[starts], np.diff(starts, append=len(pair)))
     columns = {
         "cost": mapping.in_user_units(cost),
-        "stretch": np.divide(cost, least, out=np.where(cost > 0, np.inf, 1.0), where=least > 0),
+        "stretch": stretch_of(cost, least),
         **{name: routes.scores[order, place] for place, name in enumerate(scores)},
     }
     direction = mapping.direction if arcs is None else mapping.direction[arcs]

@@ -53,10 +53,9 @@ def _route_counter(network: Network, keys: I64, limits: RouteLimits) -> Callable
         if len(pair_of_route) > limits.per_pair:
             pairs, sizes = np.unique(pair_of_route, return_counts=True)
             if sizes.max() > limits.per_pair:
-                od_key = keys[pairs[[sizes.argmax()]]]
-                origin, destination = network.directions.pair_frame(od_key).iloc[0]
+                pair = network.directions.name_pairs(keys[pairs[[sizes.argmax()]]])
                 raise InputError(
-                    f"There are {sizes.max():,} routes from {origin} to {destination}, more than "
+                    f"There are {sizes.max():,} routes from {pair}, more than "
                     f"max_routes_per_pair = {limits.per_pair:,}. {_FEWER}, or raise that limit."
                 )
         limits.check_total(found)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..network.routes import stretch_of
 from ..paths.pair import forest_of
 from ..paths.parametric import bicriteria_graph, two_columns
 from ..search.arrays import I32
@@ -117,6 +118,5 @@ class Parametric(Generator):
         for batch in search_pair_by_pair(request, find):
             ends = mapping.pairs(request.origins[batch.pair], request.destinations[batch.pair])
             floor = mapping.in_user_units(np.array([least[two] for two in zip(*ends, strict=True)]))
-            cost = batch.columns["cost"]
-            batch.columns["stretch"] = (cost / floor).where(cost > floor, 1.0)
+            batch.columns["stretch"] = stretch_of(batch.columns["cost"].to_numpy(), floor).clip(1)
             yield batch

@@ -31,8 +31,8 @@ def _batches(
     request: Request, graph: Graph, k: int, fill: Callable[[Roads, Pairs, Found], None]
 ) -> Iterator[Batch]:
     mapping = request.network.mapping
-    pairs = request.pairs
     is_link = mapping.direction != NONE
+    pairs = request.pairs
     for routes in search_repeatedly(graph, is_link, pairs, k, fill, request.workers, request.watch):
         yield make_batch(routes, (), mapping)
 

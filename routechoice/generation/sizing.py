@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..network.directed_links import DirectedLinks
 from ..search.arrays import I64, offsets
 from ..search.forest import lengths
 from ..search.workers import Workers
@@ -33,10 +34,10 @@ def _tile_grid(origins: int, destinations: int, blocks: int) -> tuple[int, int]:
     return int(rows[trees.argmin()]), int(columns[trees.argmin()])
 
 
-def tiles(keys: I64, node_count: int, most: int) -> list[I64]:
+def tiles(keys: I64, directions: DirectedLinks, most: int) -> list[I64]:
     """Split rising keys into squarish blocks of like size, with at most ``most`` in each."""
-    origins = np.count_nonzero(np.bincount(keys // node_count))
-    destination = keys % node_count
+    origin, destination = directions.od_nodes(keys)
+    origins = np.count_nonzero(np.bincount(origin))
     sizes = np.bincount(destination)
     rows, columns = _tile_grid(int(origins), int(np.count_nonzero(sizes)), -(-len(keys) // most))
     column = (offsets(sizes)[:-1] * columns // len(keys)).astype(np.int32)[destination]

@@ -102,7 +102,7 @@ def stream_to_folder(
         if folder is not None:
             size = folder.manifest["block_pairs"]
         size = size or block_size(job, keys, workers, cluster_threads(client))
-        blocks = tiles(keys, len(network.nodes), size)
+        blocks = tiles(keys, network.directions, size)
         folder = folder or Folder.begin(path, {**run, "block_pairs": size, "blocks": len(blocks)})
         left = blocks_left(folder, blocks, workers)
         log.info("%s: %d of %s left to do", path, len(left), pluralise(len(blocks), "block"))
@@ -124,7 +124,7 @@ def gather_from_cluster(
     """Return in memory the routes that a cluster finds."""
     network = job.network
     size = size or block_size(job, keys, workers, cluster_threads(client))
-    blocks = dict(enumerate(tiles(keys, len(network.nodes), size)))
+    blocks = dict(enumerate(tiles(keys, network.directions, size)))
     job.dry_run(blocks[0], workers)
     progress = _PairProgress(workers, len(keys), blocks)
     parts = {}

@@ -18,6 +18,7 @@ from routechoice.choicesets import stored_routes
 from routechoice.choicesets.folder import Folder
 from routechoice.generation import sizing
 from routechoice.generation.sizing import tiles
+from routechoice.network.directed_links import DirectedLinks
 
 # It hangs on the point of renaming its fourth table into place, until it is killed.
 HANGING_RUN = """
@@ -38,6 +39,9 @@ rc.generate(town(), REVC, out=sys.argv[1], block_pairs=30)
 
 def stamps(folder):
     return {file.name: (file.stat().st_ino, file.stat().st_mtime_ns) for file in tables(folder)}
+
+
+THOUSAND_NODES = DirectedLinks(pd.Index([]), pd.RangeIndex(1000), *np.empty((3, 0), np.int32))
 
 
 @pytest.fixture
@@ -244,13 +248,13 @@ def test_tiles_hold_each_pair_once(shape, share):
     keys = np.add.outer(np.arange(shape[0]) * 1000, np.arange(shape[1])).ravel()
     keys = np.sort(np.random.default_rng(0).permutation(keys)[: int(share * len(keys))])
     for most in 1, 37, 10_000:
-        blocks = tiles(keys, 1000, most)
+        blocks = tiles(keys, THOUSAND_NODES, most)
         assert all(0 < len(block) <= most and (np.diff(block) > 0).all() for block in blocks)
         assert np.array_equal(np.sort(np.concatenate(blocks)), keys)
 
 
 def test_tiles_of_a_full_table_are_square():
-    blocks = tiles(np.arange(1000 * 1000), 1000, 250**2)
+    blocks = tiles(np.arange(1000 * 1000), THOUSAND_NODES, 250**2)
     assert {(len(set(each // 1000)), len(set(each % 1000))) for each in blocks} == {(250, 250)}
 
 
