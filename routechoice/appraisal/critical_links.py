@@ -27,7 +27,8 @@ def _only_way_in(graph: Graph, target: int, sources: set[int]) -> tuple[int, lis
 
     Looking for a way round one of them would search the whole network, for every pair, in vain.
     """
-    into, node, passed, arcs = graph.into, target, {target}, []
+    into = graph.into
+    node, passed, arcs = target, {target}, []
     while node not in sources:
         slots = range(into.first[node], into.first[node + 1])
         ways = [slot for slot in slots if into.neighbour[slot] not in passed]
@@ -39,18 +40,19 @@ def _only_way_in(graph: Graph, target: int, sources: set[int]) -> tuple[int, lis
     return node, arcs
 
 
-def _close_towards(network: Network, od_matrix: ODMatrix, pairs: I64) -> _Closures:
+def _price_closures(network: Network, od_matrix: ODMatrix, pairs: I64) -> _Closures:
     """Price the closures of pairs that share a destination."""
     mapping = network.mapping
     sources, targets = mapping.pairs(*network.od_nodes(od_matrix.od_keys[pairs]))
     gate, arcs = _only_way_in(mapping.graph, int(targets[0]), set(sources.tolist()))
-    ways, tree = mapping.direction[arcs], tree_into(mapping.graph, gate)
-    vital = np.unique(network.directions.link[ways[ways != NONE]])
+    tree = tree_into(mapping.graph, gate)
+    ways = mapping.direction[arcs]
+    bridges = np.unique(network.directions.link[ways[ways != NONE]])
     links, extras = [], []
     for source in sources:
         found = find_replacements(network, source, gate, tree)
-        is_other = (found.closed[:, None] != vital).all(axis=1)
-        ending = vital if np.isfinite(found.least) else vital[:0]
+        is_other = (found.closed[:, None] != bridges).all(axis=1)
+        ending = bridges if np.isfinite(found.least) else bridges[:0]
         links.append(np.append(found.closed[is_other], ending))
         extras.append(np.append(found.cost[is_other] - found.least, np.full(len(ending), np.inf)))
     trips = np.repeat(od_matrix.trips[pairs], list(map(len, links)))
@@ -88,6 +90,10 @@ def critical_links(scenario: Scenario | Assignment, *, threads: int | None = Non
         A row for each link on a cheapest route: ``link_id``, its ``trips``, those of them that
         would be ``cut_off``, the ``extra_cost`` of the others in all, and whether it is a zone's
         ``connector``. Those that cut off most come first, and then those that cost most.
+
+    Examples
+    --------
+    >>> rc.critical_links(scenario).head()
     """
     network, od_matrix = _network_and_demand(scenario)
     origins, destinations = network.od_nodes(od_matrix.od_keys)
@@ -95,7 +101,7 @@ def critical_links(scenario: Scenario | Assignment, *, threads: int | None = Non
     tasks = [pairs[group] for group in groups(destinations[pairs])]
     totals = np.zeros((3, len(network.directions.link_ids)))
     with worker_pool(threads) as workers:
-        priced = workers.stream(partial(_close_towards, network, od_matrix), tasks)
+        priced = workers.stream(partial(_price_closures, network, od_matrix), tasks)
         for done, (links, trips, extra) in enumerate(priced, 1):
             is_cut = np.isinf(extra)
             figures = trips, trips * is_cut, trips * np.where(is_cut, 0, extra)
@@ -104,6 +110,5 @@ def critical_links(scenario: Scenario | Assignment, *, threads: int | None = Non
     frame = pd.DataFrame(totals.T, columns=["trips", "cut_off", "extra_cost"])
     frame.insert(0, "link_id", network.directions.link_ids)
     frame["connector"] = by_link(network, is_connector(network).astype(np.float64)) > 0
-    return frame[frame["trips"] > 0].sort_values(
-        ["cut_off", "extra_cost", "trips"], ascending=False, ignore_index=True
-    )
+    order = ["cut_off", "extra_cost", "trips"]
+    return frame[frame["trips"] > 0].sort_values(order, ascending=False, ignore_index=True)

@@ -33,12 +33,22 @@ if TYPE_CHECKING:
 class WhatIf:
     """Two assignments of the same trips, as ``what_if`` returns them.
 
-    Its public attributes are ``scenario``, ``before``, ``after``, ``links``, ``pairs``,
-    ``cut_off`` and ``extra_cost``.
+    Attributes
+    ----------
+    before, after
+        The two assignments.
+    scenario
+        On the edited network.
+    links, pairs, cut_off
+        What changes, in trips and in units of cost.
+    extra_cost
+        The change in the total cost.
     """
 
     before: Assignment
+    """On the network as it was."""
     after: Assignment
+    """On the edited network."""
     edit: Edit
 
     def __repr__(self) -> str:
@@ -63,23 +73,28 @@ class WhatIf:
     @property
     def links(self) -> pd.DataFrame:
         """A row per direction: its flow ``before`` and ``after``, and the ``change``."""
-        return self.before.links.rename(columns={"flow": "before"}).assign(
-            after=self._by_old_direction(self.after.flow), change=self.change
-        )
+        links = self.before.links.rename(columns={"flow": "before"})
+        return links.assign(after=self._by_old_direction(self.after.flow), change=self.change)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``links`` with each change's ``std_error``, ``lower`` and ``upper``."""
+        """Return ``links`` with each change's ``std_error``, ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        alpha
+            One less the level: 0.05 gives 95% intervals.
+        """
         gradient = self._by_old_direction(self.after.gradient) - self.before.gradient
-        error, half = self.before.margins(gradient, alpha)
-        return self.links.assign(
-            std_error=error, lower=self.change - half, upper=self.change + half
-        )
+        error, half = self.before.error_margins(gradient, alpha)
+        lower, upper = self.change - half, self.change + half
+        return self.links.assign(std_error=error, lower=lower, upper=upper)
 
     @cached_property
     def _pairs(self) -> pd.DataFrame:
         old, new = self.before.scenario.network.directions, self.scenario.network.directions
         now = index_of(old.keys_in(self.before.od_keys, new), self.after.od_keys)
-        before, after = self.before.figures, self.after.figures.reindex(now).reset_index(drop=True)
+        before = self.before.figures
+        after = self.after.figures.reindex(now).reset_index(drop=True)
         return old.pair_frame(self.before.od_keys).assign(
             trips=before["trips"],
             cost_before=before["expected_cost"],
@@ -107,12 +122,22 @@ class WhatIf:
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with intervals if there are any, and each direction's line."""
-        return self.before.scenario.network.with_lines(
-            self.conf_int() if self.before.has_intervals else self.links
-        )
+        links = self.conf_int() if self.before.has_intervals else self.links
+        return self.before.scenario.network.with_lines(links)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw where traffic grows and where it falls."""
+        """Draw where traffic grows and where it falls.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from ..plotting.flow_maps import plot_flow_changes
 
         network = self.before.scenario.network
@@ -124,14 +149,13 @@ def compare_networks(
 ) -> WhatIf:
     """Load the same trips on the routes that ``search`` finds on the edited network."""
     old = before.scenario.network
-    matter = set(map(old.table.find, [*old.cost_terms, *before.resolved.terms]))
-    if idle := [name for name in edit.values if name not in matter]:
+    used = set(map(old.table.find, [*old.cost_terms, *before.resolved.terms]))
+    if idle := [name for name in edit.values if name not in used]:
         warn(f"Changing {join_names(idle)} moves nobody: it is in neither the cost nor the model.")
     scenario = before.scenario.on(apply_edit(old, edit))
     od_matrix = before.od_matrix.reindex(old.directions, scenario.network.directions)
-    return WhatIf(
-        before, load_demand_on_routes(scenario, search(scenario), before.model, od_matrix), edit
-    )
+    after = load_demand_on_routes(scenario, search(scenario), before.model, od_matrix)
+    return WhatIf(before, after, edit)
 
 
 def _check_routes(
@@ -179,6 +203,16 @@ def what_if(
         What the generator has already found for the scenario, which saves one search.
     out
         A folder to stream the edited network's routes to, as for ``generate``.
+
+    Returns
+    -------
+    WhatIf
+        The flows and costs before and after.
+
+    Examples
+    --------
+    >>> closed = rc.what_if(scenario, rc.REVC(0.1, 1.5), fit, close=23739, routes=routes)
+    >>> closed.extra_cost
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     edit = read_edit(scenario.network, close, change)

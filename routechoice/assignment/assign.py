@@ -38,8 +38,18 @@ _FIGURES = ["trips", "least_cost", "expected_cost", "logsum"]
 class Assignment(RouteLoading):
     """Trips loaded on a network, as ``assign`` returns them.
 
-    Its public attributes are ``links``, ``pairs``, ``unassigned``, ``trips``, ``cost``, ``basis``,
-    ``scenario``, ``routes`` and ``model``.
+    Flows are in trips over the demand's period, and costs in the units of the network's cost.
+
+    Attributes
+    ----------
+    links, pairs, unassigned
+        Tables by direction and by pair.
+    trips, cost
+        The totals of what was loaded.
+    basis
+        Where the trips come from.
+    scenario, routes, model
+        What was assigned.
     """
 
     od_keys: I64
@@ -78,11 +88,8 @@ class Assignment(RouteLoading):
     @property
     def unassigned(self) -> pd.DataFrame:
         """Each pair that was not loaded, with its ``trips`` (NaN if unknown) and the ``reason``."""
-        keys, trips, directions = (
-            self.od_matrix.od_keys,
-            self.od_matrix.trips,
-            self.scenario.network.directions,
-        )
+        keys, trips = self.od_matrix.od_keys, self.od_matrix.trips
+        directions = self.scenario.network.directions
         is_routed = index_of(keys, self.od_keys) != NONE
         is_left = np.isnan(trips) | (~is_routed & (trips > 0))
         frame = directions.pair_frame(keys[is_left])
@@ -99,7 +106,7 @@ class Assignment(RouteLoading):
     def has_intervals(self) -> bool:
         return bool(self.resolved.covariance.any())
 
-    def margins(self, gradient: F64, alpha: float) -> tuple[F64, F64]:
+    def error_margins(self, gradient: F64, alpha: float) -> tuple[F64, F64]:
         """Return the standard error of figures with these gradients, and half their interval."""
         if not self.has_intervals:
             raise InputError("The model has no standard errors. Assign a Fit that has them.")
@@ -110,8 +117,13 @@ class Assignment(RouteLoading):
         """Return ``links`` with each flow's ``std_error``, ``lower`` and ``upper``.
 
         They carry the uncertainty of the fit's coefficients, by the delta method, and no other.
+
+        Parameters
+        ----------
+        alpha
+            One less the level: 0.05 gives 95% intervals.
         """
-        error, half = self.margins(self.gradient, alpha)
+        error, half = self.error_margins(self.gradient, alpha)
         lower, upper = np.maximum(self.flow - half, 0), self.flow + half
         return self.links.assign(std_error=error, lower=lower, upper=upper)
 
@@ -124,6 +136,15 @@ class Assignment(RouteLoading):
             One id, a list, or a frame with ``link_id`` and, for one direction, ``from_node``.
         match
             Whether a route must use ``"any"`` of the links, or ``"all"``.
+
+        Returns
+        -------
+        Selection
+            Their trips, pairs, routes and flows.
+
+        Examples
+        --------
+        >>> rc.assign(scenario, routes, fit).select_link(23739).pairs
         """
         links = read_selection(self.scenario.network, link_id, match)
         return Selection(self, links, 1 if match == "any" else len(links.table))
@@ -137,26 +158,55 @@ class Assignment(RouteLoading):
             A path or frame with ``link_id``, ``count`` and, for one direction, ``from_node``.
         hours
             The period that the trips and the counts cover. GEH is defined on one hour's traffic.
+
+        Returns
+        -------
+        CountComparison
+            Each count beside its flow, with GEH and RMSE.
+
+        Examples
+        --------
+        >>> rc.assign(scenario, routes, fit).compare_counts("traffic_counts.csv").links
         """
         is_relative = self.basis == "relative"
         return compare_counts(self.scenario.network, self.flow, source, hours, is_relative)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with intervals if there are any, and each direction's line."""
-        return self.scenario.network.with_lines(
-            self.conf_int() if self.has_intervals else self.links
-        )
+        links = self.conf_int() if self.has_intervals else self.links
+        return self.scenario.network.with_lines(links)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each link as wide as its flow."""
+        """Draw each link as wide as its flow.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from ..plotting.flow_maps import plot_link_flows
 
         return plot_link_flows(self.scenario.network, self.flow, ax, unit=self.unit)
 
     def explore(self, origin: object = None, destination: object = None, **options: Any) -> Any:
-        """Return a Folium map of the flows and, if a pair is named, of its ten likeliest routes.
+        """Draw the flows on an interactive map. It needs the ``explore`` extra.
 
-        It needs the ``explore`` extra. Options, such as ``tiles``, go to GeoPandas' ``explore``.
+        Parameters
+        ----------
+        origin, destination
+            A pair whose ten likeliest routes are drawn too.
+        **options
+            Such as ``tiles``. They go to GeoPandas' ``explore``.
+
+        Returns
+        -------
+        folium.Map
+            To show in a notebook, or to ``save``.
         """
         from ..plotting.interactive import explore_flows
 
@@ -232,6 +282,16 @@ def assign(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> Assignm
         From ``generate``.
     model
         A ``Fit``, or a ``Logit`` with every term fixed.
+
+    Returns
+    -------
+    Assignment
+        The flow on each direction, and each pair's trips, costs and logsum.
+
+    Examples
+    --------
+    >>> flows = rc.assign(scenario, routes, fit)
+    >>> flows.links.nlargest(5, "flow")
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     check_type("routes", routes, ChoiceSet, "generate")

@@ -26,8 +26,11 @@ def route_table(part: RouteProbabilities, trips: F64, kept: I64, links: bool) ->
 @dataclass(frozen=True, eq=False, repr=False)
 class RouteLoading:
     scenario: Scenario
+    """The network and the pairs."""
     routes: ChoiceSet
+    """The routes among which the trips were shared."""
     model: Fit | Logit
+    """The model that shared them."""
     od_matrix: ODMatrix
     whole: RouteProbabilities | None
     """Kept only of a small set, so that later questions need not work out its terms again."""
@@ -46,9 +49,8 @@ class RouteLoading:
         return resolve(self.model)
 
     def _blocks(self) -> Iterable[RouteProbabilities]:
-        return (
-            [self.whole] if self.whole else apply_model(self.scenario, self.routes, self.resolved)
-        )
+        blocks = apply_model(self.scenario, self.routes, self.resolved)
+        return [self.whole] if self.whole else blocks
 
     def by_pair(self) -> Iterator[tuple[RouteChoice, F64]]:
         """Give each block of pairs, with each pair's trips."""
@@ -60,7 +62,18 @@ class RouteLoading:
             yield part, part.route_trips(self.od_matrix.of(part.od_keys))
 
     def route_flows(self, *, links: bool = True) -> pd.DataFrame:
-        """Return the table of routes, with each one's ``probability`` and ``trips``."""
+        """Return the trips on each route.
+
+        Parameters
+        ----------
+        links
+            Whether to list each route's links, which takes much memory.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of ``ChoiceSet.to_frame``, then ``probability`` and ``trips``.
+        """
         frames = [route_table(part, on, np.arange(len(on)), links) for part, on in self.by_route()]
         if not frames:
             return self.routes.to_frame(links=links).assign(probability=0.0, trips=0.0)

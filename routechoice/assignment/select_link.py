@@ -12,6 +12,7 @@ from ..errors import InputError, pluralise
 from ..network.link_sets import Links, LinkSet, first_directions, name_links
 from ..network.network import Network
 from ..search.arrays import F64, I64
+from ..utils.validation import check_option
 from .route_loading import RouteLoading, route_table
 
 if TYPE_CHECKING:
@@ -20,7 +21,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """Those who use some links: their ``trips``, ``pairs``, ``routes`` and ``links``."""
+    """Those who use some links, as ``Assignment.select_link`` returns them.
+
+    Attributes
+    ----------
+    trips
+        Their number.
+    pairs, routes, links
+        Their trips by pair, by route and by direction.
+    """
 
     loading: RouteLoading
     named: LinkSet
@@ -71,7 +80,20 @@ class Selection:
         return self.route_flows()
 
     def route_flows(self, *, links: bool = True, most: int | None = None) -> pd.DataFrame:
-        """Return the ``most`` busiest of their routes, or all of them, busiest first."""
+        """Return the trips on their routes, busiest first.
+
+        Parameters
+        ----------
+        links
+            Whether to list each route's links.
+        most
+            How many routes to return. By default, all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of ``ChoiceSet.to_frame``, then ``probability`` and ``trips``.
+        """
         frames = []
         for part, trips in self.loading.by_route():
             is_selected = part.is_selected(self.named.directions, self.needed)
@@ -86,7 +108,18 @@ class Selection:
         return self.loading.scenario.network.with_lines(self.links)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each link as wide as their flow on it."""
+        """Draw each link as wide as their flow on it.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from ..plotting.flow_maps import plot_link_flows
 
         network = self.loading.scenario.network
@@ -95,8 +128,7 @@ class Selection:
 
 
 def read_selection(network: Network, link_id: Links, match: str = "any") -> LinkSet:
-    if not isinstance(match, str) or match not in ("any", "all"):
-        raise InputError(f"match is {match!r}. Set it to 'any' or 'all'.")
+    check_option("match", match, ("any", "all"))
     named = name_links(link_id, network, "selected links")
     if len(named.table) == 0:
         raise InputError("No link is selected. Name at least one.")

@@ -27,9 +27,8 @@ def _expansions(survey: Survey, stations: pd.Index) -> F64 | None:
     table.raise_for_rows(given <= 0, "expansion must be above 0. Correct it.")
     by_station = given.groupby(table.frame["station_id"].to_numpy())
     first = by_station.transform("first")
-    table.raise_for_rows(
-        first.isna(), "expansion is empty, though other stations have it. Fill it in."
-    )
+    is_empty = first.isna()
+    table.raise_for_rows(is_empty, "expansion is empty, though other stations have it. Fill it in.")
     table.raise_for_rows(
         given.notna() & (given != first),
         "an earlier row gives this station another expansion. Give all its rows the same number.",

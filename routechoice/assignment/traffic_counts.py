@@ -22,7 +22,17 @@ GOOD_GEH = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CountComparison:
-    """Flows beside counts: ``links``, ``rmse``, ``relative_rmse``, ``geh_share`` and ``scale``."""
+    """Flows beside counts, as ``Assignment.compare_counts`` returns them.
+
+    Attributes
+    ----------
+    links
+        A row per count, in vehicles over the counts' period.
+    rmse, relative_rmse, geh_share
+        How well they agree.
+    scale
+        The factor on relative flows.
+    """
 
     links: pd.DataFrame
     """A row per count: ``link_id``, ``count``, ``flow``, their ``difference`` and ``geh``."""
@@ -50,7 +60,18 @@ class CountComparison:
         return float((self.links["geh"] < GOOD_GEH).mean())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw flow against count, with the band in which GEH is below 5."""
+        """Draw flow against count, with the band in which GEH is below 5.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from ..plotting.flow_maps import plot_counts
 
         return plot_counts(self.links, GOOD_GEH, self.hours, ax, is_scaled=self.scale != 1)
@@ -77,9 +98,8 @@ def compare_counts(
 ) -> CountComparison:
     """Score flows by GEH = |flow - count| / sqrt((flow + count) / 2), on an hour's traffic."""
     named, count = read_counts(network, source, hours)
-    flow, scale = np.asarray(named.directions.T @ link_flow), 1.0
-    if is_relative and flow.any():
-        scale = float(count.sum() / flow.sum())
+    flow = np.asarray(named.directions.T @ link_flow)
+    scale = float(count.sum() / flow.sum()) if is_relative and flow.any() else 1.0
     flow = flow * scale
     mean = np.where(flow + count > 0, (flow + count) / 2, 1)
     geh = np.abs(flow - count) / np.sqrt(mean * hours)

@@ -26,24 +26,35 @@ def _column(fit: Fit, first: Fit, names: list[str]) -> dict[tuple[str, str], flo
     table = fit.to_frame().reindex(names)[["estimate", "std_error"]]
     figures = {"observations": fit.nobs, "pairs": fit.pair_count, "llf": fit.llf}
     figures |= {"aic": fit.aic, "bic": fit.bic}
-    return {
-        **{(name, kind): table[kind][name] for name in names for kind in table.columns.tolist()},
-        **{("fit", name): value for name, value in figures.items()},
-        **_test_against(fit, first),
-    }
+    rows = {(name, kind): table[kind][name] for name in names for kind in table.columns.tolist()}
+    return rows | {("fit", name): figures[name] for name in figures} | _test_against(fit, first)
 
 
 def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
-    """Return a column for each fit, under its name or number.
+    """Set fits side by side.
 
-    The rows are each coefficient's ``estimate`` and ``std_error``, then the size, log-likelihood,
-    AIC and BIC. Where the first model is a special case of another, that one is tested against it:
-    by the likelihood ratio on trips, and by a clustered Wald test with a survey.
+    Where the first model is a special case of another, that one is tested against it: by the
+    likelihood ratio on trips, and by a clustered Wald test with a survey.
+
+    Parameters
+    ----------
+    fits
+        A list of fits, or names mapped to them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each fit, under its name or number. The rows are each coefficient's
+        ``estimate`` and ``std_error``, then the size, log-likelihood, AIC and BIC, and any
+        test.
+
+    Examples
+    --------
+    >>> plain = rc.fit(scenario, routes, rc.Logit(["time"]))
+    >>> rc.compare({"plain": plain, "path size": fit})
     """
     named = dict(enumerate(fits, 1)) if isinstance(fits, list | tuple) else fits
-    if not (
-        isinstance(named, Mapping) and named and all(isinstance(f, Fit) for f in named.values())
-    ):
+    if not isinstance(named, Mapping) or {type(fit) for fit in named.values()} != {Fit}:
         raise InputError("fits must be a list of fits, or map names to them: {'plain': fit, ...}.")
     first, *others = named.values()
     if any(fit.fingerprint != first.fingerprint for fit in others):

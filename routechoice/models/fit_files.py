@@ -41,7 +41,8 @@ class _Stored(FitFacts, StoredModel):
 
 def _rebuild(content: object) -> Fit:
     stored = _Stored.model_validate(content)
-    model, params = stored.model(), pd.Series(stored.params, dtype=float)
+    model = stored.model()
+    params = pd.Series(stored.params, dtype=float)
     if lacking := {*model.terms, *([STRAY] if "survey" in stored.on else [])} - set(params.index):
         raise ValueError(f"params lacks {min(lacking)}")
     covariance = pd.DataFrame(np.array(stored.covariance, float), params.index, params.index)
@@ -49,5 +50,21 @@ def _rebuild(content: object) -> Fit:
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that ``Fit.save`` or a run wrote."""
+    """Read a fit that ``Fit.save`` or a run wrote.
+
+    Parameters
+    ----------
+    path
+        The JSON file.
+
+    Returns
+    -------
+    Fit
+        It applies to any network that has its terms.
+
+    Examples
+    --------
+    >>> fit.save("fit.json")
+    >>> rc.load_fit("fit.json").params
+    """
     return load_json(path, "fit", FORMAT, _rebuild)

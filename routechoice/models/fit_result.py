@@ -15,7 +15,7 @@ from ..errors import InputError, join_names
 from ..search.arrays import F64
 from ..tables.versioned_json import save_json
 from ..utils.validation import check_float, check_type
-from .inference import Test, check_names, coefficient_ratio, restrictions, t_half_width, wald
+from .inference import Test, check_names, coefficient_ratio, restrictions, t_half_width
 from .logit import EXTRAS, STRAY, Logit, ResolvedModel
 from .preference import preference_among
 from .route_choice import RouteProbabilities
@@ -49,9 +49,25 @@ def describe_model(model: Logit) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted model, as ``fit`` returns it. Its names are those of statsmodels."""
+    """A fitted model, as ``fit`` returns it. Its names are those of statsmodels.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        Series by coefficient. A coefficient is utility per unit of its term.
+    llf, aic, bic
+        How well the model fits.
+    nobs, pair_count, df_resid
+        How much was observed.
+
+    Examples
+    --------
+    >>> fit.to_frame()
+    >>> fit.predict(routes)
+    """
 
     model: Logit
+    """What was fitted."""
     params: pd.Series
     """The coefficient of each term, fixed ones included.
 
@@ -63,6 +79,7 @@ class Fit:
     nobs: float
     """The travellers counted, plus the trips."""
     pair_count: int
+    """The pairs whose observations were used."""
     df_resid: int
     """The degrees of freedom of its intervals: with a survey, the telling pairs less one."""
     on: tuple[str, ...] = ("survey",)
@@ -71,6 +88,7 @@ class Fit:
     trips_added: int = 0
     """The trips that no route reproduced, and that were added to their pairs' routes."""
     trips_left_out: int = 0
+    """The trips that the fit could not use."""
     fingerprint: str = ""
     """Fits to the same observations on the same routes share it."""
 
@@ -88,16 +106,29 @@ class Fit:
 
     @property
     def tvalues(self) -> pd.Series:
+        """Each coefficient over its standard error."""
         return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
+        """The two-sided p-value of each coefficient against 0, by Student's t."""
         return pd.Series(2 * stats.t.sf(self.tvalues.abs(), self.df_resid), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the lower and upper ends of each interval, in columns 0 and 1."""
-        reach = t_half_width(self.bse, self.df_resid, alpha)
-        ends = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        """Return each coefficient's confidence interval, by Student's t.
+
+        Parameters
+        ----------
+        alpha
+            One less the level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per coefficient, with the lower and upper ends in columns 0 and 1.
+        """
+        half_width = t_half_width(self.bse, self.df_resid, alpha)
+        ends = pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
         ends.loc[ends.index.isin(EXTRAS)] = ends.loc[ends.index.isin(EXTRAS)].clip(lower=0)
         return ends
 
@@ -125,7 +156,22 @@ class Fit:
     def ratio(self, numerator: str, denominator: str, alpha: float = 0.05) -> pd.Series:
         """Return a ratio of two coefficients, such as the value of time: ``ratio("time", "toll")``.
 
-        It holds ``estimate``, ``std_error`` (by the delta method), ``lower`` and ``upper``.
+        Parameters
+        ----------
+        numerator, denominator
+            Two of the terms.
+        alpha
+            One less the level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        pandas.Series
+            ``estimate``, ``std_error`` (by the delta method), ``lower`` and ``upper``, in units
+            of the denominator's term per unit of the numerator's.
+
+        Examples
+        --------
+        >>> fit.ratio("log_path_size", "time")
         """
         names = [numerator, denominator]
         check_names(names, self.model.terms, "terms")
@@ -134,20 +180,41 @@ class Fit:
         return coefficient_ratio(self.params[names], covariance, self.df_resid, alpha)
 
     def wald_test(self, terms: str | Iterable[str] | Mapping[str, float]) -> Test:
-        """Test that these coefficients are all zero, or have the values that they are mapped to.
+        """Test q coefficients against given values at once: F = d' Σ⁻¹ d / q.
 
-        Returns an F ``statistic``, its ``pvalue`` and ``df``, the number of coefficients tested.
+        Parameters
+        ----------
+        terms
+            Names, whose coefficients are tested against 0, or names mapped to other values.
+
+        Returns
+        -------
+        tuple
+            The F ``statistic``, its ``pvalue`` and ``df``, the number of coefficients tested.
+
+        Examples
+        --------
+        >>> fit.wald_test({"log_path_size": 1}).pvalue
         """
         names = [terms] if isinstance(terms, str) else list(terms)
         check_names(names or [""], self.model.free, "estimated terms")
         null = terms if isinstance(terms, Mapping) else dict.fromkeys(names, 0.0)
         gap = self.params[names].to_numpy() - [check_float(name, null[name]) for name in names]
-        return wald(gap, self.covariance.loc[names, names].to_numpy(), self.df_resid)
+        statistic = float(gap @ np.linalg.solve(self.covariance.loc[names, names], gap) / len(gap))
+        return Test(statistic, float(stats.f.sf(statistic, len(gap), self.df_resid)), len(gap))
 
     def compare_lr_test(self, restricted: "Fit") -> Test:
-        """Test a special case of this model, fitted to the same trips, by their likelihood ratio.
+        """Test a special case of this model by their likelihood ratio.
 
-        Returns a chi-squared ``statistic``, its ``pvalue`` and ``df``.
+        Parameters
+        ----------
+        restricted
+            The special case, fitted to the same trips on the same routes.
+
+        Returns
+        -------
+        tuple
+            The chi-squared ``statistic``, its ``pvalue`` and ``df``.
         """
         if not isinstance(restricted, Fit):
             raise InputError(f"restricted is a {type(restricted).__name__}. Pass what fit returns.")
@@ -168,7 +235,13 @@ class Fit:
         return Test(statistic, float(stats.chi2.sf(statistic, df)), df)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file that ``load_fit`` reads back."""
+        """Write a JSON file that ``load_fit`` reads back.
+
+        Parameters
+        ----------
+        path
+            The file. One that exists is replaced.
+        """
         rows = self.covariance.to_numpy().tolist()
         content = {
             "format": FORMAT,
@@ -180,25 +253,28 @@ class Fit:
         save_json(content, path)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per coefficient, with its error, its test and its 95% interval."""
-        columns = {
-            "estimate": self.params,
-            "std_error": self.bse,
-            "t": self.tvalues,
-            "p": self.pvalues,
-        }
-        ends = self.conf_int().set_axis(["lower", "upper"], axis=1)
-        return pd.concat([pd.DataFrame(columns), ends], axis=1).rename_axis("term")
+        """Return a row per coefficient, with its error, its test and its 95% interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``std_error``, ``t``, ``p``, ``lower`` and ``upper``, indexed by
+            ``term``.
+        """
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, *self.conf_int().T.to_numpy()]
+        names = ["estimate", "std_error", "t", "p", "lower", "upper"]
+        return pd.DataFrame(dict(zip(names, columns, strict=True))).rename_axis("term")
 
     def _facts(self) -> dict[str, str]:
         facts = {"Pairs": f"{self.pair_count:,}", "Log-likelihood": f"{self.llf:,.2f}"}
         if "survey" in self.on:
-            facts["Travellers"], facts["Counts"] = f"{self.nobs - self.trips:,.0f}", self.counts
+            facts["Travellers"] = f"{self.nobs - self.trips:,.0f}"
+            facts["Counts"] = self.counts
             facts["Errors"] = "clustered by pair"
         elif self.has_likelihood:
-            facts["AIC"], facts["BIC"] = f"{self.aic:,.2f}", f"{self.bic:,.2f}"
+            facts |= {"AIC": f"{self.aic:,.2f}", "BIC": f"{self.bic:,.2f}"}
         if "trips" in self.on or self.trips_left_out:
-            facts["Trips"], facts["Trips added"] = f"{self.trips:,}", f"{self.trips_added:,}"
+            facts |= {"Trips": f"{self.trips:,}", "Trips added": f"{self.trips_added:,}"}
             facts["Trips left out"] = f"{self.trips_left_out:,}"
         return facts
 
@@ -216,7 +292,18 @@ class Fit:
         return summary
 
     def predict(self, routes: ChoiceSet) -> pd.Series:
-        """Return each route's probability within its pair, in the order of ``to_frame``."""
+        """Return each route's probability within its pair.
+
+        Parameters
+        ----------
+        routes
+            Any choice set whose network has the model's terms.
+
+        Returns
+        -------
+        pandas.Series
+            ``probability``, in the order of ``routes.to_frame()``.
+        """
         check_type("routes", routes, ChoiceSet, "generate")
         parts = [probabilities(block, self) for block in routes.blocks()]
         return pd.Series(np.concatenate([np.empty(0), *parts]), name="probability")

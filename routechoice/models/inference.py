@@ -21,15 +21,16 @@ class Mean(NamedTuple):
 
 
 def clustered_mean(values: F64, keys: I64, weights: F64 | None = None) -> Mean:
-    """Return the mean, with a 95% interval that is clustered by the pairs' keys."""
+    """Return the mean, with a 95% interval clustered by the pairs' keys (Liang and Zeger)."""
     weights = np.ones(len(values)) if weights is None else weights
-    mean, pair = float(np.average(values, weights=weights)), np.unique(keys, return_inverse=True)[1]
-    pulls = np.bincount(pair, weights * (values - mean)) / weights.sum()
-    if len(pulls) < 2:
+    mean = float(np.average(values, weights=weights))
+    pair = np.unique(keys, return_inverse=True)[1]
+    scores = np.bincount(pair, weights * (values - mean)) / weights.sum()
+    if len(scores) < 2:
         return Mean(mean, np.nan, np.nan)
-    error = np.sqrt(pulls @ pulls * len(pulls) / (len(pulls) - 1))
-    reach = float(t_half_width(error, len(pulls) - 1))
-    return Mean(mean, mean - reach, mean + reach)
+    error = np.sqrt(scores @ scores * len(scores) / (len(scores) - 1))
+    half_width = float(t_half_width(error, len(scores) - 1))
+    return Mean(mean, mean - half_width, mean + half_width)
 
 
 class Test(NamedTuple):
@@ -46,14 +47,14 @@ def check_names(names: Iterable[str], known: Iterable[str], kind: str) -> None:
 
 def delta_method(jacobian: F64, covariance: F64) -> F64:
     """Return the standard errors sqrt(diag(J Σ J')), where J has a row for each quantity."""
-    variance: F64 = ((jacobian @ covariance) * jacobian).sum(axis=1)
-    return np.sqrt(variance.clip(min=0))
+    variance = ((jacobian @ covariance) * jacobian).sum(axis=1)
+    return np.asarray(np.sqrt(variance.clip(min=0)))
 
 
 def t_half_width(std_error: ArrayLike, df: int, alpha: float = 0.05) -> F64:
     """Return half the width of a two-sided interval at the level 1 - alpha."""
     tail = check_float("alpha", alpha, above=0, most=1) / 2
-    return np.asarray(np.multiply(std_error, stats.t.isf(tail, df)), np.float64)
+    return np.asarray(std_error, np.float64) * np.float64(stats.t.isf(tail, df))
 
 
 def coefficient_ratio(params: pd.Series, covariance: F64, df: int, alpha: float) -> pd.Series:
@@ -69,12 +70,6 @@ def coefficient_ratio(params: pd.Series, covariance: F64, df: int, alpha: float)
     half = t_half_width(error, df, alpha)
     figures = {"estimate": ratio, "std_error": error, "lower": ratio - half, "upper": ratio + half}
     return pd.Series(figures, name=" / ".join(params.index))
-
-
-def wald(gap: F64, covariance: F64, df: int) -> Test:
-    """Test that q estimates differ from their null values by chance: F = d' Σ⁻¹ d / q."""
-    statistic = float(gap @ np.linalg.solve(covariance, gap) / len(gap))
-    return Test(statistic, float(stats.f.sf(statistic, len(gap), df)), len(gap))
 
 
 def restrictions(full: Logit, restricted: Logit) -> dict[str, float]:

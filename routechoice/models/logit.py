@@ -24,9 +24,15 @@ class Logit:
     fixed
         Coefficients that are given rather than estimated, by term. ``"stray"`` fixes the chance
         that a survey station sees a traveller who is on none of the routes.
+
+    Examples
+    --------
+    >>> model = rc.Logit(["time", "log_path_size"])
+    >>> given = rc.Logit([], fixed={"time": -0.6, "log_path_size": 1})
     """
 
     terms: tuple[str, ...]
+    """The names of all terms, fixed ones included."""
     _fixed: tuple[tuple[str, float], ...]
 
     def __init__(self, terms: Iterable[str], *, fixed: Mapping[str, float] | None = None) -> None:
@@ -35,11 +41,9 @@ class Logit:
             raise InputError(f"terms is {terms!r}. Give a list of names, such as ['time'].")
         if len(set(names)) < len(names) or set(names) & set(EXTRAS):
             raise InputError(f"terms is {names!r}. Name each term once, and leave out {EXTRAS}.")
-        if fixed is not None and not isinstance(fixed, Mapping):
+        if not isinstance(fixed := {} if fixed is None else fixed, Mapping):
             raise InputError(f"fixed is {fixed!r}. Map terms to their coefficients.")
-        values = {
-            name: check_float(f"The fixed {name}", value) for name, value in (fixed or {}).items()
-        }
+        values = {name: check_float(f"The fixed {name}", fixed[name]) for name in fixed}
         check_float(f"The fixed {STRAY}", values.get(STRAY, 0), least=0, most=1)
         names += [name for name in values if name not in (*names, STRAY)]
         if RATE in values or DISPERSION in values:
@@ -53,6 +57,7 @@ class Logit:
 
     @property
     def fixed(self) -> dict[str, float]:
+        """The coefficients that are given, by term."""
         return dict(self._fixed)
 
     @property

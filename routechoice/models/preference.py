@@ -37,7 +37,8 @@ class LinkPreference(str):
 
     def utilities(self, directions: DirectedLinks) -> F64:
         """Return the utility of each direction of a network."""
-        place, values = self._directions.index_in(directions), np.zeros(len(directions))
+        place = self._directions.index_in(directions)
+        values = np.zeros(len(directions))
         if (place == NONE).mean() > 0.5:
             warn(
                 f"The network lacks {(place == NONE).mean():.0%} of the links whose preferences "

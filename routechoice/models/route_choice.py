@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, TypeAlias
+from typing import Protocol, Self, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -76,11 +76,9 @@ class RouteProbabilities:
     _last_incidence: list[Sparse] = field(default_factory=list, init=False)
 
     @classmethod
-    def of(
-        cls, routes: ChoiceSet, model: ResolvedModel, link_values: LinkValues | None = None
-    ) -> "RouteProbabilities":
-        terms = term_matrix(routes, model.terms, link_values)
-        return cls(routes, terms, terms @ model.coefficients, link_values)
+    def of(cls, routes: ChoiceSet, model: ResolvedModel, values: LinkValues | None = None) -> Self:
+        terms = term_matrix(routes, model.terms, values)
+        return cls(routes, terms, terms @ model.coefficients, values)
 
     @property
     def od_keys(self) -> I64:
@@ -153,11 +151,8 @@ class RouteProbabilities:
 
 
 def apply_model(
-    scenario: Scenario,
-    routes: ChoiceSet,
-    model: ResolvedModel,
-    link_values: LinkValues | None = None,
+    scenario: Scenario, routes: ChoiceSet, model: ResolvedModel, values: LinkValues | None = None
 ) -> Iterator[RouteProbabilities]:
     """Apply a model on the scenario's network, to a block of pairs at a time."""
     for block in filter(len, routes.blocks()):
-        yield RouteProbabilities.of(block.on(scenario.network), model, link_values)
+        yield RouteProbabilities.of(block.on(scenario.network), model, values)

@@ -11,12 +11,12 @@ from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, did_you_mean, join_names
 from ..network.angles import TURN_KINDS, turn_counter
 from ..network.network import Network
+from ..network.routes import stretch_of, sum_over_turns
 from ..network.turns import possible_turns
 from ..search.arrays import F64, I64, Flags
 from ..search.forest import Forest, lengths, sum_steps
 from ..search.overlap import path_size
 from ..search.sharing import likeness
-from ..search.walking import sum_listed_turns
 from .logit import per_pair
 from .preference import LinkPreference
 
@@ -61,10 +61,9 @@ def route_costs_at(routes: ChoiceSet, values: LinkValues | None) -> F64:
 def _refuse_free_routes(routes: ChoiceSet, term: str, is_undefined: Flags) -> None:
     if is_undefined.any():
         keys = np.unique(routes.od_keys[routes.pair_of_route[is_undefined]])
-        pairs = routes.directions.pair_frame(keys).head(9).itertuples(index=False)
         raise InputError(
             f"{term} is undefined where a pair's least cost is zero: "
-            f"{join_names(f'{origin} to {destination}' for origin, destination in pairs)}. "
+            f"{routes.directions.name_pairs(keys)}. "
             "Use the term cost, or give the links a cost above zero."
         )
 
@@ -89,9 +88,7 @@ def turn_table(network: Network, kind: str) -> F64:
 
 
 def _turns(kind: str, routes: ChoiceSet, values: LinkValues) -> F64:
-    turns = possible_turns(routes.directions)
-    table = turn_table(values.network, kind)
-    return sum_listed_turns(routes.forest, len(routes.directions), *turns, table)
+    return sum_over_turns(routes.forest, routes.directions, turn_table(values.network, kind))
 
 
 def _log_overlap(
@@ -151,8 +148,7 @@ def _term_values(routes: ChoiceSet, values: LinkValues, term: str) -> F64:
         _refuse_free_routes(routes, term, np.isinf(column))
         if values.cost is not values.network.cost:
             cost = route_costs_at(routes, values)
-            least = per_pair(np.minimum, cost, routes.route_offsets)
-            return np.divide(cost, least, out=np.ones(len(cost)), where=least > 0)
+            return stretch_of(cost, per_pair(np.minimum, cost, routes.route_offsets))
     return column
 
 

@@ -23,7 +23,13 @@ class Demand:
         return f"<Demand: {pluralise(self.table.frame['trips'].sum(), 'trip')}>"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the rows that hold any trips: ``origin``, ``destination``, ``trips``."""
+        """Return the rows that hold any trips.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``origin``, ``destination`` and ``trips``.
+        """
         return self.table.frame.reset_index(drop=True)
 
 
@@ -53,11 +59,9 @@ class ODMatrix:
 
 def od_keys_of_rows(table: Table, network: Network) -> I64:
     """Return a key for each row's ``origin`` and ``destination``. Keys sort as the ids do."""
-    origin, destination = (
-        table.lookup(column, network.nodes, f"a node of {network.table.name}")
-        for column in ("origin", "destination")
-    )
-    return network.od_key(origin, destination)
+    where = f"a node of {network.table.name}"
+    origin = table.lookup("origin", network.nodes, where)
+    return network.od_key(origin, table.lookup("destination", network.nodes, where))
 
 
 def to_od_matrix(demand: Demand, network: Network) -> ODMatrix:

@@ -16,10 +16,9 @@ from ..network.link_sets import LinkTable, first_directions
 from ..network.network import Network
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64, LENIENCE
-from ..utils.validation import check_float, check_int, check_type
-from .interception import most_travellers
+from ..utils.validation import check_float, check_int, check_option, check_type
+from .interception import Sites, find_sites, missed_routes, most_travellers, newly_intercepted
 from .precision import error_ratios, most_precise
-from .sites import Sites, find_sites, missed, newly_intercepted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,14 +33,23 @@ TIME_LIMIT = 30.0
 class Placement:
     """Proposed stations, as ``place_stations`` returns them.
 
-    Its public attributes are ``stations``, ``curve``, ``share``, ``gap``, ``error_ratios`` and
-    ``aim``. Every share is of the assigned trips, and includes those that existing stations see.
+    Every share is of the assigned trips, and includes those that existing stations see.
+
+    Attributes
+    ----------
+    stations, curve
+        Tables by station, and by number of stations.
+    share, gap, error_ratios
+        What they achieve.
+    aim
+        What they were chosen for.
     """
 
     assignment: Assignment
     sites: Sites
     chosen: I64
     aim: str
+    """``"travellers"`` or ``"precision"``."""
     gap: float
     """How much more the best choice could add to ``share``: 0 if this is it, NaN if unknown."""
 
@@ -62,7 +70,7 @@ class Placement:
         """With 0, 1, 2, ... of the proposed stations, and with as many of the busiest links."""
         is_free = self.sites.candidates.T @ (np.diff(self.sites.existing.indptr) == 0) > 0
         busiest = np.argsort(-self._flow * is_free, kind="stable")[: len(self.chosen)]
-        left = sum(trips.sum() for _, trips in missed(self.assignment, self.sites.existing))
+        left = sum(trips.sum() for _, trips in missed_routes(self.assignment, self.sites.existing))
         seen = max(self.assignment.trips - left, 0) if len(self.sites.shifts) else 0
         added = [np.append(seen, self._added(each)) for each in (self.chosen, busiest)]
         return np.asarray(np.minimum(np.cumsum(added, axis=1) / self.assignment.trips, 1))
@@ -76,9 +84,8 @@ class Placement:
     def curve(self) -> pd.DataFrame:
         """The ``share`` with each number of new ``stations``, and with the ``busiest`` links."""
         proposed, busiest = self._shares
-        return pd.DataFrame(
-            {"stations": range(len(proposed)), "share": proposed, "busiest": busiest}
-        )
+        stations = range(len(proposed))
+        return pd.DataFrame({"stations": stations, "share": proposed, "busiest": busiest})
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -104,17 +111,38 @@ class Placement:
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``stations``, each as a point at the middle of its link."""
         network = self.assignment.scenario.network
-        points = shapely.line_interpolate_point(
-            network.lines()[self.directions], 0.5, normalized=True
-        )
+        lines = network.lines()[self.directions]
+        points = shapely.line_interpolate_point(lines, 0.5, normalized=True)
         return gpd.GeoDataFrame(self.stations, geometry=points, crs=network.crs)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the proposed and the existing stations on the flows."""
+        """Draw the proposed and the existing stations on the flows.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         return plot_placements([self], self.assignment.scenario.network, ax)
 
     def plot_curve(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the share intercepted against the number of new stations."""
+        """Draw the share intercepted against the number of new stations.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from ..plotting.flow_maps import plot_interception
 
         return plot_interception({self.aim: self.curve}, ax)
@@ -130,11 +158,6 @@ def plot_placements(
     existing = placements[0].sites.existing
     proposals = [Proposed(p.aim, p.directions, list(p.stations["station_id"])) for p in placements]
     return plot_stations(roads, assignment.flow, existing, proposals, ax, unit=assignment.unit)
-
-
-def check_aim(aim: object) -> None:
-    if not isinstance(aim, str) or aim not in AIMS:
-        raise InputError(f"aim is {aim!r}. Set it to 'travellers' or 'precision'.")
 
 
 def place_stations(
@@ -165,16 +188,28 @@ def place_stations(
     time_limit
         The seconds that the integer solver may take. After that, or with 0, the best choice so far
         stands, with its ``gap``.
+
+    Returns
+    -------
+    Placement
+        The stations, and the share of the trips that they intercept.
+
+    Examples
+    --------
+    >>> flows = rc.assign(scenario, routes, fit)
+    >>> rc.place_stations(flows, 3, existing=[]).stations
     """
     check_type("assignment", assignment, Assignment, "assign")
-    check_aim(aim)
-    n, seconds = check_int("n", n), check_float("time_limit", time_limit, least=0)
+    check_option("aim", aim, AIMS)
+    n = check_int("n", n)
+    seconds = check_float("time_limit", time_limit, least=0)
     sites = find_sites(assignment.scenario, n, candidates, existing)
     if assignment.trips == 0:
         raise InputError("No trips were assigned, so there is nobody to intercept.")
     if aim == "travellers":
         cover = most_travellers(assignment, sites, n, seconds)
-        chosen, gap = cover.chosen, (cover.bound - cover.weight) / assignment.trips
+        chosen = cover.chosen
+        gap = (cover.bound - cover.weight) / assignment.trips
     else:
         chosen, is_best = most_precise(assignment, sites, n)
         gap = 0.0 if is_best else np.nan
@@ -202,6 +237,6 @@ class PlacementOptions:
 
     def check(self, scenario: Scenario) -> None:
         for aim in self.aims:
-            check_aim(aim)
+            check_option("aim", aim, AIMS)
         check_float("time_limit", self.time_limit, least=0)
         find_sites(scenario, self.n, self.candidates, self.existing)

@@ -9,19 +9,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from math import comb
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array, hstack, vstack
 
 from ..assignment.assign import Assignment
-from ..choicesets.survey_routes import route_station_incidence
 from ..errors import InputError
-from ..models.route_choice import RouteProbabilities
 from ..search.arrays import F64, I64, LENIENCE
-from .sites import MOST_CROSSINGS, Sites, crossing_count, distinct, missed
+from .interception import MOST_CROSSINGS, Sites, crossing_count, distinct_sites, missed_routes
 
 _MOST_DESIGNS = 2_000
 # Keeps the determinant above 0 until there are enough stations to tell every term apart.
@@ -50,9 +46,9 @@ class Design:
 
     def _outer_sums(self, vectors: F64, totals: F64) -> F64:
         """Add up, for each site, its entries' outer products over their totals."""
-        scaled, filled = _ratio(vectors, totals), np.flatnonzero(np.diff(self.seen.indptr))
+        filled = np.flatnonzero(np.diff(self.seen.indptr))
         sums = np.zeros((len(self.shifts), len(vectors), len(vectors)))
-        for term, row in enumerate(scaled):
+        for term, row in enumerate(_ratio(vectors, totals)):
             sums[filled, term] = np.add.reduceat(row * vectors, self.seen.indptr[filled], axis=1).T
         return sums
 
@@ -76,10 +72,11 @@ class Design:
 
     def with_each(self, sites: list[int]) -> F64:
         """Return the information of these sites and, in turn, each new one."""
-        (total, gradient), pair, shifts = self._totals(sites), self.seen.indices, self.shifts[-1]
+        total, gradient = self._totals(sites)
+        shifts = self.shifts[-1]
         total += shifts * self.strays
         unseen = self._own[sites].sum(axis=0) - _ratio(gradient, total) @ gradient.T
-        total, gradient = total[pair], gradient.take(pair, axis=1)
+        total, gradient = total[self.seen.indices], gradient.take(self.seen.indices, axis=1)
         now = self._outer_sums(gradient + shifts * self.gradient, total + shifts * self.seen.data)
         return np.asarray(unseen + self._own + self._outer_sums(gradient, total) - now)
 
@@ -87,13 +84,6 @@ class Design:
 def uncertain_terms(assignment: Assignment) -> list[str]:
     """Return those that the fit estimated or, if there are none, all of them."""
     return assignment.resolved.free or list(assignment.resolved.terms)
-
-
-def _by_pair(
-    part: RouteProbabilities, values: NDArray[Any], passes: "csr_array[np.float64]"
-) -> "csr_array[Any]":
-    routes = part.routes
-    return csr_array((values, np.arange(len(routes)), routes.route_offsets)) @ passes
 
 
 def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
@@ -108,23 +98,22 @@ def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
                 f"The routes pass the candidates more than {MOST_CROSSINGS:,} times, too often to "
                 "weigh them for precision. Name fewer candidates, or assign fewer pairs."
             )
-        passes = route_station_incidence(part.routes.forest, watched)
+        passes = part.incidence(watched)
         # As the imaginary part, a gradient of 0 keeps its entry.
-        blocks.append(
-            [_by_pair(part, trips * (1 + 1j * part.log_gradient[:, t]), passes) for t in terms]
-        )
+        packed = trips * (1 + 1j * part.log_gradient.T[terms])
+        rows = np.arange(len(trips)), part.routes.route_offsets
+        blocks.append([csr_array((values, *rows)) @ passes for values in packed])
         totals.append(np.add.reduceat(trips, part.routes.route_offsets[:-1]))
     by_term = [csc_array(vstack(parts)) for parts in zip(*blocks, strict=True)]
-    shifts = np.append(
-        sites.shifts, np.full(len(new), sites.shifts.mean() if len(sites.shifts) else 1)
-    )
+    mean_shifts = sites.shifts.mean() if len(sites.shifts) else 1
+    shifts = np.append(sites.shifts, np.full(len(new), mean_shifts))
     gradient = np.array([each.data.imag for each in by_term])
     strays = assignment.resolved.stray * np.concatenate(totals)
     return Design(by_term[0].real, gradient, strays, shifts)
 
 
 @dataclass(frozen=True, eq=False)
-class _Chooser:
+class _DOptimalSearch:
     design: Design
     existing: list[int]
     ridge: F64
@@ -142,7 +131,7 @@ class _Chooser:
         return sorted([*others, last])  # which of them came last is down to rounding
 
     def by_exchange(self, n: int) -> list[int]:
-        """Add the best site n times, then swap one for another for as long as that helps."""
+        """Add the best site n times, then swap sites while that helps (Fedorov's exchange)."""
         chosen: list[int] = []
         while len(chosen) < n:
             score, site = self.best_next(chosen)
@@ -151,16 +140,17 @@ class _Chooser:
         while kept < n:
             better, site = self.best_next(chosen[1:])
             is_better = better > score + 1e3 * LENIENCE
-            chosen, score = [*chosen[1:], site if is_better else chosen[0]], max(score, better)
+            chosen = [*chosen[1:], site if is_better else chosen[0]]
+            score = max(score, better)
             kept = 1 if is_better else kept + 1
         return chosen
 
 
 def most_precise(assignment: Assignment, sites: Sites, n: int) -> tuple[I64, bool]:
     """Choose among the candidates, and tell whether every choice was tried."""
-    count, nowhere = len(sites.shifts), sites.existing[:, :0]
+    count = len(sites.shifts)
     every = csr_array(hstack([sites.existing, sites.candidates]))
-    useful = distinct(missed(assignment, nowhere), every)
+    useful = distinct_sites(missed_routes(assignment, every[:, :0]), every)
     useful = useful[useful >= count] - count
     if (n := min(n, len(useful))) == 0:
         return useful, True
@@ -171,20 +161,21 @@ def most_precise(assignment: Assignment, sites: Sites, n: int) -> tuple[I64, boo
             "Even stations on all the candidates could not estimate every term. Name more "
             "candidates, or generate more routes."
         )
-    chooser = _Chooser(design, list(range(count)), np.diag(_RIDGE * most))
+    search = _DOptimalSearch(design, list(range(count)), np.diag(_RIDGE * most))
     is_small = comb(len(useful), n - 1) * (1 + design.seen.nnz / 5_000) <= _MOST_DESIGNS
     new = range(count, count + len(useful))
-    chosen = chooser.exhaustively(new, n) if is_small else chooser.by_exchange(n)
+    chosen = search.exhaustively(new, n) if is_small else search.by_exchange(n)
     return useful[np.array(chosen) - count], is_small or n == 1
 
 
 def error_ratios(assignment: Assignment, sites: Sites, chosen: I64) -> pd.Series:
     """Return each standard error with the new stations, over that without: NaN if there is none."""
-    design, terms = design_of(assignment, sites, chosen), uncertain_terms(assignment)
-    before, after = (
-        design.information(list(range(count))) for count in (len(sites.shifts), len(design.shifts))
-    )
-    ratio, size = np.full(len(terms), np.nan), np.sqrt(after.diagonal().clip(0))
+    design = design_of(assignment, sites, chosen)
+    terms = uncertain_terms(assignment)
+    before = design.information(list(range(len(sites.shifts))))
+    after = design.information(list(range(len(design.shifts))))
+    ratio = np.full(len(terms), np.nan)
+    size = np.sqrt(after.diagonal().clip(0))
     if size.all() and np.linalg.eigvalsh(before / np.outer(size, size))[0] > _RIDGE:
         ratio = np.sqrt(np.linalg.inv(after).diagonal() / np.linalg.inv(before).diagonal())
     return pd.Series(ratio, pd.Index(terms, name="term"), name="error_ratio")
