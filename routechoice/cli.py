@@ -44,15 +44,14 @@ def _log_file(path: Path) -> logging.Handler:
     try:
         handler = logging.FileHandler(path, encoding="utf-8")
     except OSError as error:
-        raise InputError(
-            f"{path} cannot take the log ({error.strerror}). Name another file."
-        ) from None
+        message = f"{path} cannot take the log ({error.strerror}). Name another file."
+        raise InputError(message) from None
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     return handler
 
 
 @contextmanager
-def _speaking_plainly(log_path: Path | None = None) -> Iterator[None]:
+def _console_messages(log_path: Path | None = None) -> Iterator[None]:
     """Send progress and warnings to standard error, and turn errors into a message and a status."""
     log = logging.getLogger("routechoice")
     before = list(log.handlers)
@@ -100,7 +99,7 @@ def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
 ) -> None:
     """Write the bundled scenario and its data into a folder."""
-    with _speaking_plainly():
+    with _console_messages():
         from .study.example import write_example
 
         scenario = write_example(folder)
@@ -111,13 +110,13 @@ def example(
 @app.command()
 def check(scenario: ScenarioPath) -> None:
     """Read and check every input, and compute nothing."""
-    with _speaking_plainly():
+    with _console_messages():
         from .study.checks.check import check as check_inputs
 
         print(check_inputs(scenario))
 
 
-def _conclude(summary: dict[str, Any], out: Path) -> None:
+def _print_findings(summary: dict[str, Any], out: Path) -> None:
     lines = [summary["note"], *summary["findings"], f"Report: {out / 'report.pdf'}"]
     print(*filter(None, lines), sep="\n")
 
@@ -131,13 +130,13 @@ def run(
     log: Log = None,
 ) -> None:
     """Generate routes, fit and score the model, and write the report."""
-    with _speaking_plainly(log):
+    with _console_messages(log):
         from .generation.cluster import connect
         from .study.run import run as run_file
 
         with nullcontext() if scheduler is None else connect(scheduler) as client:
             summary = run_file(scenario, out, threads=threads, client=client)
-    _conclude(summary, out)
+    _print_findings(summary, out)
 
 
 @app.command()
@@ -145,11 +144,12 @@ def calibrate(
     scenario: ScenarioPath, out: Out = Path("results"), threads: Threads = None, log: Log = None
 ) -> None:
     """Choose a generator and a model by cross-validation, and write the report with them."""
-    with _speaking_plainly(log):
-        from .study.calibrated_run import run_calibration
+    with _console_messages(log):
+        from .study.run import run_study
+        from .study.stages import calibration_stage
 
-        summary = run_calibration(scenario, out, threads)
-    _conclude(summary, out)
+        summary = run_study(scenario, out, threads, first_stage=calibration_stage.run)
+    _print_findings(summary, out)
 
 
 def main() -> None:

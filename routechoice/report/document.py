@@ -11,7 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 SUMMARY_FORMAT = 1
-MISSING = "–"
+# Each column's heading or, for one of figures, its heading and a format such as ",.1f".
+Columns = Mapping[str, str | tuple[str, str]]
 
 
 class Heading(NamedTuple):
@@ -26,7 +27,7 @@ class FigureBlock(NamedTuple):
     draw: Callable[[Axes], object]
     """If it returns text, that is added to the caption."""
     caption: str
-    size: tuple[float, float] = (6.5, 4.5)
+    size: tuple[float, float]
     """In inches; the page's text is 6.5 wide."""
 
 
@@ -35,9 +36,9 @@ class TableBlock(NamedTuple):
 
     frame: pd.DataFrame
     caption: str
-    formats: Mapping[str, str] = {}
-    """The columns of figures, each with its format, such as ``",.1f"``. All others are text."""
-    most_rows: int = 400
+    columns: Columns
+    """The columns to show. Those that the frame lacks are skipped."""
+    most_rows: int
 
 
 Block = str | Heading | Bullets | FigureBlock | TableBlock
@@ -58,14 +59,15 @@ class Chapter:
         """Put a table in both the summary and the workbook."""
         self.summary[name] = self.sheets[name] = frame
 
+    def add_table(
+        self, frame: pd.DataFrame, caption: str, columns: Columns, most_rows: int = 400
+    ) -> None:
+        self.blocks.append(TableBlock(frame, caption, columns, most_rows))
 
-def format_number(value: Any, spec: str = "") -> str:
-    """Format a figure, with a dash for a missing one and a true minus sign."""
-    if pd.isna(value):
-        return MISSING
-    if spec == "count":
-        spec = ",.0f" if value % 1 == 0 else ",.1f"
-    return format(value, spec).replace("-", "−") if spec else str(value)
+    def add_figure(
+        self, draw: Callable[[Axes], object], caption: str, height: float, width: float = 6.5
+    ) -> None:
+        self.blocks.append(FigureBlock(draw, caption, (width, height)))
 
 
 def to_json_value(value: Any) -> Any:
@@ -90,17 +92,15 @@ class Report:
     chapters: list[Chapter]
 
     @property
+    def about(self) -> dict[str, str]:
+        return {"title": self.title, "note": self.note, "credit": self.credit}
+
+    @property
     def findings(self) -> list[str]:
         return [finding for chapter in self.chapters for finding in chapter.findings]
 
     def summary(self) -> dict[str, Any]:
-        about = {
-            "format": SUMMARY_FORMAT,
-            "title": self.title,
-            "note": self.note,
-            "credit": self.credit,
-        }
-        figures = {
-            key: value for chapter in self.chapters for key, value in chapter.summary.items()
-        }
-        return dict(to_json_value({**about, "findings": self.findings, **figures}))
+        whole = {"format": SUMMARY_FORMAT, **self.about, "findings": self.findings}
+        for chapter in self.chapters:
+            whole |= chapter.summary
+        return dict(to_json_value(whole))

@@ -1,23 +1,21 @@
 """How the chapters for planners name links and lay out their tables."""
 
-from collections.abc import Mapping
-
-import numpy as np
 import pandas as pd
 
 from ..errors import join_names, pluralise
 from ..network.network import Network
 from ..utils.ids import as_text
-from .document import Chapter, TableBlock
+from .document import Chapter
 
-MAP_SIZE = (6.5, 6.5)
 TOP = 10
 # A workbook is slow to write and to open, so it gets less of what a layer holds in full.
-MOST_ROWS, FEW_ROWS = 100_000, 1_000
-_HEADERS = {"link_id": "Link", "name": "Road", "from_node": "From node", "to_node": "To node"}
+MOST_ROWS = 100_000
+FEW_ROWS = 1_000
+PAIR_COLUMNS = {"origin": "Origin", "destination": "Destination"}
+LINK_COLUMNS = {"link_id": "Link", "name": "Road", "from_node": "From node", "to_node": "To node"}
 
 
-def with_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
+def with_road_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
     """Add each link's ``name``, if the network has such a column."""
     if not network.table.has("name"):
         return frame
@@ -28,38 +26,14 @@ def with_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
     return named
 
 
-def spell_links(frame: pd.DataFrame, network: Network) -> str:
+def describe_links(frame: pd.DataFrame, network: Network) -> str:
     """Return "link 12 (High Street)", or "3 links (12, 13, 14)"."""
-    rows = with_names(frame[["link_id"]].drop_duplicates(), network)
+    rows = with_road_names(frame[["link_id"]].drop_duplicates(), network)
     names = rows["name"].dropna().unique() if "name" in rows else []
     if len(rows) == 1:
         return f"link {rows['link_id'].iloc[0]}" + "".join(f" ({name})" for name in names)
     road = f" of {names[0]}" if len(names) == 1 and rows["name"].notna().all() else ""
     return f"{pluralise(len(rows), 'link')}{road} ({join_names(rows['link_id'], 4)})"
-
-
-def digits(largest: float) -> str:
-    """Return a format that shows figures up to this size with three digits or more."""
-    size = int(np.floor(np.log10(abs(largest)))) if 0 < abs(largest) < np.inf else 2
-    return f",.{max(2 - size, 0)}f"
-
-
-def amount(value: float) -> str:
-    return format(value, digits(value))
-
-
-def grid(
-    frame: pd.DataFrame, headers: Mapping[str, str], caption: str, rows: int = TOP, **formats: str
-) -> TableBlock:
-    """Show the columns that name things and those in ``headers``, each with fitting digits."""
-    names = {"station_id": "Station", "origin": "Origin", "destination": "Destination"}
-    names |= {**_HEADERS, **headers}
-    shown = frame[[name for name in names if name in frame]]
-    sizes = shown.select_dtypes("float").abs().replace(np.inf, np.nan).max()
-    specs = {str(name): digits(size) for name, size in sizes.items()} | formats
-    return TableBlock(
-        shown.rename(columns=names), caption, {names[n]: spec for n, spec in specs.items()}, rows
-    )
 
 
 def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
@@ -77,13 +51,13 @@ def one_per_road(ranked: pd.DataFrame) -> pd.DataFrame:
 
 
 def add_sheet(
-    made: Chapter, name: str, frame: pd.DataFrame, by: str, most: int = MOST_ROWS
+    chapter: Chapter, name: str, frame: pd.DataFrame, by: str, most: int = MOST_ROWS
 ) -> None:
     """Put a table in the workbook, largest first, and say so if it is cut short."""
     ranked = frame.sort_values(by, key=abs, ascending=False, kind="stable")
-    made.sheets[name] = ranked.head(most)
+    chapter.sheets[name] = ranked.head(most)
     if len(frame) > most:
-        rest = "; the layer of that name has all" if name in made.layers else ""
-        made.blocks.append(
+        rest = "; the layer of that name has all" if name in chapter.layers else ""
+        chapter.blocks.append(
             f"The workbook's sheet {name} has the largest {most:,} of {len(frame):,} rows{rest}."
         )

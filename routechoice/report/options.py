@@ -48,11 +48,3 @@ class ReportOptions:
     def cost_unit(self, network: Network) -> str:
         """Return the unit of a route's cost, or no text if none is given."""
         return self.units.get("cost", self.units.get(network.cost_name, ""))
-
-
-def with_unit(figure: str, unit: str) -> str:
-    return f"{figure} {unit}" if unit else figure
-
-
-def headed(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name

@@ -1,5 +1,6 @@
 """The scenario file. Each section mirrors a Python call, and is checked against its signature."""
 
+import hashlib
 import os
 import tomllib
 import typing
@@ -13,14 +14,14 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ..errors import InputError, did_you_mean, join_names
 from ..generation.generator import Generator
-from ..models.logit import Logit
 from ..scenario.scenario import Scenario
 from ..tables.delimited import decode
 from ..tables.sources import locate
-from .sections import GENERATORS, READERS, SECTIONS, section_function, section_parameters
+from .sections import READERS, SECTIONS
 
 FORMAT = 1
 _TEXTS = ("title", "note", "credit")
+_ANY_TYPE = ConfigDict(arbitrary_types_allowed=True)
 
 
 def _is_path(hint: object) -> bool:
@@ -31,7 +32,7 @@ def _home_of(key: str) -> str:
     """Say where a key belongs that is known, but stands in the wrong section."""
     if key in ("format", *_TEXTS):
         return " It belongs at the top of the file, above every section."
-    homes = [f"[{section}]" for section in SECTIONS if key in section_parameters(section)]
+    homes = [f"[{name}]" for name, section in SECTIONS.items() if key in section.parameters]
     return f" It belongs under {' or '.join(homes)}." if homes else ""
 
 
@@ -57,7 +58,7 @@ class ScenarioFile:
 
     def arguments(self, section: str) -> dict[str, Any]:
         """Return a section's values, with its paths made relative to the file."""
-        parameters = section_parameters(section)
+        parameters = SECTIONS[section].parameters
         return {
             key: self.path.parent / Path(value).expanduser()
             if isinstance(value, str) and _is_path(parameters[key].annotation)
@@ -68,7 +69,7 @@ class ScenarioFile:
     def call(self, section: str, /, **supplied: object) -> Any:
         """Call a section's function with its values and with what earlier stages made."""
         with self.error_context(section):
-            return section_function(section)[0](**{**self.arguments(section), **supplied})
+            return SECTIONS[section].function(**self.arguments(section) | supplied)
 
     def scenario(self) -> Scenario:
         inputs = {name: self.call(name) for name in READERS if name in self.sections}
@@ -78,10 +79,6 @@ class ScenarioFile:
     def generators(self) -> list[Generator]:
         return [self.call(name) for name in self.sections if name.startswith("generators.")]
 
-    def model(self) -> Logit | None:
-        model: Logit | None = self.call("model") if "model" in self.sections else None
-        return model
-
     def inputs(self) -> list[Path]:
         """Return the scenario file, and every file that it names or that belongs with those."""
         files = [self.path]
@@ -90,11 +87,20 @@ class ScenarioFile:
                 if isinstance(value, Path) and key != "out":
                     with self.error_context(section):
                         path = locate(value)[0]
-                    parts = [
-                        path.with_suffix(end) for end in (".dbf", ".prj") if path.suffix == ".shp"
-                    ]
-                    files += sorted(path.iterdir()) if path.is_dir() else [path, *parts]
+                    files += sorted(path.iterdir()) if path.is_dir() else [path]
+                    if path.suffix == ".shp":
+                        files += [path.with_suffix(".dbf"), path.with_suffix(".prj")]
         return [file for file in dict.fromkeys(files) if file.is_file()]
+
+    def input_hashes(self) -> dict[str, str]:
+        """Return each input's SHA-256, by its path from the scenario file's folder."""
+        hashes = {}
+        for path in self.inputs():
+            is_same_drive = path.absolute().anchor == self.path.absolute().anchor
+            name = os.path.relpath(path, self.path.parent) if is_same_drive else path
+            with path.open("rb") as file:
+                hashes[Path(name).as_posix()] = hashlib.file_digest(file, "sha256").hexdigest()
+        return hashes
 
 
 def sections_of(content: Mapping[str, Any]) -> dict[str, Any]:
@@ -110,21 +116,19 @@ def sections_of(content: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_section(section: str, values: Mapping[str, object]) -> None:
     """Refuse an unknown key, a missing one, or a value of the wrong kind."""
-    parameters = section_parameters(section)
+    parameters = SECTIONS[section].parameters
     for key, value in values.items():
         if key not in parameters:
             raise InputError(
                 f"there is no key {key!r}.{_home_of(key) or did_you_mean(key, parameters)} "
                 f"The keys here are {join_names(parameters, 20)}."
             )
-        hint, config = parameters[key].annotation, ConfigDict(arbitrary_types_allowed=True)
         try:
-            TypeAdapter(hint, config=config).validate_python(value)
+            TypeAdapter(parameters[key].annotation, config=_ANY_TYPE).validate_python(value)
         except ValidationError as error:
             problem = error.errors()[0]["msg"].replace("Input should", "It should")
-            raise InputError(
-                f"{key} is {value!r}. {problem.replace('dictionary', 'table')}."
-            ) from None
+            problem = problem.replace("dictionary", "table")
+            raise InputError(f"{key} is {value!r}. {problem}.") from None
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise InputError(f"the key {key!r} is missing. Add a line {key} = ...")
@@ -164,16 +168,15 @@ def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
     for key, text in texts.items():
         if not isinstance(text, str):
             raise InputError(f"{path}: {key} is {text!r}. Put it in quotes.")
-    known = [*SECTIONS, *(f"generators.{name}" for name in GENERATORS)]
     file = ScenarioFile(path, sections=sections_of(content), **texts)
     for section, values in file.sections.items():
-        if section in known and isinstance(values, list):
+        if section in SECTIONS and isinstance(values, list):
             raise InputError(f"{path}: [{section}] can stand only once. Use single brackets.")
-        if section not in known or not isinstance(values, dict):
-            hint = _home_of(section) or did_you_mean(section, {*known, *_TEXTS} - {section})
+        if section not in SECTIONS or not isinstance(values, dict):
+            hint = _home_of(section) or did_you_mean(section, {*SECTIONS, *_TEXTS} - {section})
             raise InputError(
                 f"{path}: {section!r} is not a key or section that can stand here.{hint} "
-                f"The sections are {join_names((f'[{name}]' for name in known), 30)}."
+                f"The sections are {join_names((f'[{name}]' for name in SECTIONS), 50)}."
             )
         with file.error_context(section):
             check_section(section, values)

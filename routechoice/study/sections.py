@@ -1,55 +1,57 @@
-"""The sections of a scenario file, and the Python call that each one mirrors."""
+"""The sections of a scenario file: the Python call that each one mirrors, and its stage."""
 
 import inspect
 import pkgutil
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-import routechoice
+
+class Section(NamedTuple):
+    """A section's keys are the arguments of ``call``, less those that are ``supplied``."""
+
+    call: str
+    """A public name, or ``module:name`` below the package. It is imported only when needed."""
+    supplied: tuple[str, ...] = ()
+    stage: str | None = None
+    """A module of ``stages``, with ``run(study)`` and, if it has settings, ``check(study)``."""
+    always: bool = False
+    """Whether the stage runs even if the file lacks the section."""
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        separator = "." if ":" in self.call else ":"
+        function: Callable[..., Any] = pkgutil.resolve_name(f"routechoice{separator}{self.call}")
+        return function
+
+    @property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        parameters = inspect.signature(self.function).parameters
+        return {name: each for name, each in parameters.items() if name not in self.supplied}
+
 
 READERS = ("network", "survey", "trips", "demand")
-# Each section's function, and the arguments that earlier stages supply.
-QUESTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "assign": ("routechoice:assign", ("scenario", "routes", "model")),
-    "compare_counts": ("routechoice:Assignment.compare_counts", ("self",)),
-    "select_link": ("routechoice:Assignment.select_link", ("self",)),
-    "what_if": ("routechoice.network.editing:read_edit", ("network",)),
-    "critical_links": ("routechoice:critical_links", ("scenario", "threads")),
-    "place_stations": ("routechoice.siting.placement:PlacementOptions", ()),
+_APPLIED = ("scenario", "routes", "model")
+# The stages run in this order.
+SECTIONS = {
+    **{name: Section(f"read_{name}") for name in READERS},
+    "scenario": Section("Scenario", READERS),
+    "generators.revc": Section("REVC"),
+    "generators.cvp": Section("CVP"),
+    "generators.bfsle": Section("BFSLE"),
+    "generators.link_penalty": Section("LinkPenalty"),
+    "generators.k_shortest": Section("KShortest"),
+    "generators.parametric": Section("Parametric"),
+    "generators.saved": Section("load_generator"),
+    "calibrate": Section("calibrate", ("scenario",)),
+    "generate": Section("generate", ("scenario", "generator", "client"), "routes_stage", True),
+    "model": Section("Logit", (), "model_stage", always=True),
+    "fit": Section("fit", _APPLIED),
+    "evaluation": Section("evaluation.model_evaluation:EvaluationOptions"),
+    "assign": Section("assign", _APPLIED, "flows_stage", always=True),
+    "compare_counts": Section("Assignment.compare_counts", ("self",)),
+    "select_link": Section("Assignment.select_link", ("self",)),
+    "what_if": Section("network.editing:read_edit", ("network",), "what_if_stage"),
+    "critical_links": Section("critical_links", ("scenario", "threads"), "critical_links_stage"),
+    "place_stations": Section("siting.placement:PlacementOptions", (), "stations_stage"),
+    "report": Section("report.options:ReportOptions"),
 }
-SECTIONS: dict[str, tuple[str, tuple[str, ...]]] = {
-    **{name: (f"routechoice:read_{name}", ()) for name in READERS},
-    "scenario": ("routechoice:Scenario", READERS),
-    "generate": ("routechoice:generate", ("scenario", "generator", "client")),
-    "model": ("routechoice:Logit", ()),
-    "fit": ("routechoice:fit", ("scenario", "routes", "model")),
-    "calibrate": ("routechoice:calibrate", ("scenario",)),
-    "evaluation": ("routechoice.evaluation.model_evaluation:EvaluationOptions", ()),
-    "report": ("routechoice.report.options:ReportOptions", ()),
-    **QUESTIONS,
-}
-GENERATORS = {
-    "revc": "REVC",
-    "cvp": "CVP",
-    "bfsle": "BFSLE",
-    "link_penalty": "LinkPenalty",
-    "k_shortest": "KShortest",
-    "parametric": "Parametric",
-    "saved": "load_generator",
-}
-
-
-def section_function(section: str) -> tuple[Callable[..., Any], tuple[str, ...]]:
-    if section.startswith("generators."):
-        return getattr(routechoice, GENERATORS[section.removeprefix("generators.")]), ()
-    name, supplied = SECTIONS[section]
-    return pkgutil.resolve_name(name), supplied
-
-
-def section_parameters(section: str) -> dict[str, inspect.Parameter]:
-    function, supplied = section_function(section)
-    return {
-        name: each
-        for name, each in inspect.signature(function).parameters.items()
-        if name not in supplied
-    }

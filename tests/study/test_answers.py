@@ -17,8 +17,8 @@ from samples import diamond
 from studies import command, edit, pages, summary, write_study
 
 import routechoice as rc
-from routechoice.study import questions
 from routechoice.study.scenario_file import read_scenario_file
+from routechoice.study.stages import what_if_stage
 
 QUESTIONS = """
 [demand]
@@ -87,7 +87,7 @@ def test_a_stopped_what_if_keeps_its_folder_and_resumes(tmp_path, monkeypatch):
             rc.run(path, tmp_path / "out")
     (folder,) = tmp_path.glob("routes-what-if-*")
     written = {file: file.stat().st_mtime_ns for file in folder.glob("*.parquet")}
-    monkeypatch.setattr(questions, "shutil", SimpleNamespace(rmtree=lambda *_, **__: None))
+    monkeypatch.setattr(what_if_stage, "shutil", SimpleNamespace(rmtree=lambda *_, **__: None))
     rc.run(path, tmp_path / "out")
     assert len(written) > 1
     assert written == {file: file.stat().st_mtime_ns for file in folder.glob("*.parquet")}
@@ -124,7 +124,7 @@ def test_a_streamed_study_gives_the_same_answers_and_leaves_no_folder_behind(tmp
     edit(path, 'aim = ["travellers", "precision"]', "")
     file = read_scenario_file(path)
     scenario, generators = file.scenario(), file.generators()
-    fit = rc.fit(scenario, rc.generate(scenario, generators), file.model())
+    fit = rc.fit(scenario, rc.generate(scenario, generators), file.call("model"))
     whole = rc.what_if(scenario, generators, fit, close=[0, 30], change={"time": {7: 9}})
     edit(path, "[model]", '[generate]\nout = "routes"\nblock_pairs = 20\n\n[model]')
     streamed = rc.run(path, tmp_path / "out")

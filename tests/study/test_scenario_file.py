@@ -107,7 +107,7 @@ def test_format_1_still_opens(folder):
     study = open_study(folder / "scenario-1.toml")
     assert study.generators == [rc.REVC(0.1, 1.8), rc.CVP(4, 1.6, 0.1, "plateau_share", loops=True)]
     assert study.model == rc.Logit(["time", "log_path_size"], fixed={"log_path_size": 1})
-    assert (len(study.scenario.pairs), study.evaluation.folds, study.presentation.origin) == (
+    assert (len(study.scenario.pairs), study.evaluation.folds, study.report_options.origin) == (
         4,
         3,
         0,

@@ -7,8 +7,9 @@ import pandas as pd
 from ...calibration.calibrate import Calibration
 from ...calibration.fold_scores import LEAST_TRIP_CHANCE
 from ...errors import pluralise
-from ..document import MISSING, Chapter, TableBlock, format_number
-from .trip_coverage import curves_picture
+from ..document import Chapter, Columns
+from ..formatting import MISSING, format_number
+from .trip_coverage import add_coverage_figure
 
 _METHOD = (
     "The {pairs:,} observed pairs were split into {folds} parts. Each trial learned from the "
@@ -30,16 +31,15 @@ def _with_interval(row: Any, name: str, spec: str) -> str:
     return f"{format_number(row[name], spec)} ({lower} to {upper})"
 
 
-def _scores(
-    table: pd.DataFrame, specs: dict[str, str], titles: list[str], caption: str
-) -> TableBlock:
+def _add_scores(
+    chapter: Chapter, table: pd.DataFrame, formats: dict[str, str], titles: list[str], caption: str
+) -> None:
     shown = {"Trial": [f"{place}{' *' * mark}" for place, mark in table["chosen"].items()]}
-    for (name, spec), title in zip(specs.items(), titles, strict=True):
+    for (name, spec), title in zip(formats.items(), titles, strict=True):
         if name in table:
             shown[title] = [_with_interval(row, name, spec) for _, row in table.iterrows()]
-    return TableBlock(
-        pd.DataFrame(shown), f"{caption} Brackets hold 95% intervals; * marks the choice."
-    )
+    caption += " Brackets hold 95% intervals; * marks the choice."
+    chapter.add_table(pd.DataFrame(shown), caption, {title: title for title in shown})
 
 
 def _finding(table: pd.DataFrame, rival: pd.Series | None, settings: dict[str, Any]) -> str:
@@ -62,44 +62,37 @@ def _finding(table: pd.DataFrame, rival: pd.Series | None, settings: dict[str, A
 
 
 def calibration_chapter(calibration: Calibration) -> Chapter:
-    made, table, settings = Chapter("The calibration"), calibration.table, calibration.settings
+    chapter = Chapter("The calibration")
+    table = calibration.table
+    settings = calibration.settings
     has_trips = "trips" in settings["on"]
     alone = table[~table["routes"].str.startswith("Pool") & table["failure"].isna()]
     alone = alone.sort_values("coverage" if has_trips else "survey_llf", ascending=False)
     rivals = alone[~alone["chosen"]]
     rival = None if rivals.empty or alone["chosen"].any() else rivals.iloc[0]
-    made.findings.append(_finding(table, rival, settings))
-    made.keep("calibration_trials", table.reset_index())
-    made.summary["calibration"] = settings | {"generator": calibration.generator.settings()}
+    chapter.findings.append(_finding(table, rival, settings))
+    chapter.keep("calibration_trials", table.reset_index())
+    chapter.summary["calibration"] = settings | {"generator": calibration.generator.settings()}
 
     merit = "coverage, exact and by overlap," if has_trips else "log-likelihood"
     source = " and ".join(settings["on"])
-    trials = table[["routes", "model", "routes_per_pair"]].reset_index()
-    made.blocks += [
-        _METHOD.format(
-            **settings, source=source, merit=merit, trials=pluralise(len(table), "trial")
-        ),
-        TableBlock(
-            trials.set_axis(["Trial", "Routes", "Terms of the model", "Per pair"], axis=1),
-            "The trials.",
-            {"Per pair": ".1f"},
-        ),
-        *(f"Trial {at} failed. {why}" for at, why in table["failure"].dropna().items()),
-    ]
+    trials = pluralise(len(table), "trial")
+    chapter.blocks.append(_METHOD.format(**settings, source=source, merit=merit, trials=trials))
+    names = {"trial": "Trial", "routes": "Routes", "model": "Terms of the model"}
+    columns: Columns = {**names, "routes_per_pair": ("Per pair", ".1f")}
+    chapter.add_table(table.reset_index(), "The trials.", columns)
+    chapter.blocks += [f"Trial {at} failed. {why}" for at, why in table["failure"].dropna().items()]
     if "coverage" in table:
         titles = [f"Covered at {settings['overlap']:.0%}", "Exactly", "Log-likelihood a trip"]
         caption = f"Held-out trips. None counts as less likely than {LEAST_TRIP_CHANCE:g}."
         shown = table.loc[[*table.index[table["chosen"]], *rivals.index[:4]], "routes"]
-        curves = {
-            f"{at}: {name}": calibration.curves[calibration.curves["trial"] == at]
-            for at, name in shown.items()
-        }
-        made.sheets["calibration_curves"] = calibration.curves
-        made.blocks += [
-            _scores(table, _TRIPS, titles, caption),
-            curves_picture(curves, "Held-out coverage: the choice, and the generators alone."),
-        ]
+        by_trial = calibration.curves.groupby("trial")
+        curves = {f"{at}: {name}": by_trial.get_group(at) for at, name in shown.items()}
+        chapter.sheets["calibration_curves"] = calibration.curves
+        _add_scores(chapter, table, _TRIPS, titles, caption)
+        caption = "Held-out coverage: the choice, and the generators alone."
+        add_coverage_figure(chapter, curves, caption)
     if "on_a_route" in table:
         titles = ["AUC", "Travellers on a route", "Log-likelihood a traveller"]
-        made.blocks.append(_scores(table, _SURVEY, titles, "The survey's held-out pairs."))
-    return made
+        _add_scores(chapter, table, _SURVEY, titles, "The survey's held-out pairs.")
+    return chapter

@@ -12,8 +12,12 @@ from ...evaluation.held_out import Predictions
 from ...evaluation.model_evaluation import ModelEvaluation
 from ...models.fit_result import Fit
 from ...plotting.base_map import BLUE, GREY, label_points
-from ..document import Chapter, FigureBlock, Heading, TableBlock, format_number
-from ..options import with_unit
+from ..document import Chapter, Columns, Heading
+from ..formatting import (
+    format_number,
+    interval_columns,
+    with_unit,
+)
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
@@ -46,11 +50,9 @@ def _effect(term: str, unit: str, estimate: float, lower: float, upper: float) -
             f"A route that overlaps others is taken {verb} often than a separate one "
             f"({term}: {figures})."
         )
-    step, name = (
-        (np.log(1.1), "A cost 10% higher")
-        if term == "log_cost"
-        else (1, f"One more {_UNITS.get(term, f'unit of {term}')}")
-    )
+    step = np.log(1.1) if term == "log_cost" else 1
+    unit_name = _UNITS.get(term, f"unit of {term}")
+    name = "A cost 10% higher" if term == "log_cost" else f"One more {unit_name}"
     is_telling = 0.02 < abs(estimate * step) < 4
     if unit or not is_telling:
         step = step if is_telling else 10.0 ** np.floor(-np.log10(abs(estimate)))
@@ -61,7 +63,7 @@ def _effect(term: str, unit: str, estimate: float, lower: float, upper: float) -
     )
 
 
-def _tell_of(fit: Fit, is_pooled: bool) -> str:
+def _describe_fit(fit: Fit, is_pooled: bool) -> str:
     used = [pluralise(fit.trips, "trip")] if fit.trips else []
     if "survey" in fit.on:
         used.append(
@@ -93,33 +95,33 @@ def _tell_of(fit: Fit, is_pooled: bool) -> str:
     return " ".join(told)
 
 
-def _show_fit(made: Chapter, fit: Fit, units: dict[str, str], is_pooled: bool) -> None:
+def _show_fit(chapter: Chapter, fit: Fit, units: dict[str, str], is_pooled: bool) -> None:
     table = fit.to_frame()
     facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
-    made.summary["model"] |= {name: getattr(fit, name) for name in facts}
-    made.summary["model"] |= {"travellers": fit.nobs - fit.trips, "pairs": fit.pair_count}
+    chapter.summary["model"] |= {name: getattr(fit, name) for name in facts}
+    chapter.summary["model"] |= {"travellers": fit.nobs - fit.trips, "pairs": fit.pair_count}
     if (preferences := fit.link_preferences) is not None:
-        made.sheets["link_preferences"] = preferences
-    made.keep("coefficients", table.reset_index())
+        chapter.sheets["link_preferences"] = preferences
+    chapter.keep("coefficients", table.reset_index())
     for term, row in table.loc[fit.model.free].iterrows():
         if np.isnan(row["lower"]):
-            made.findings.append(
+            chapter.findings.append(
                 f"The coefficient of {term} is {format_number(row['estimate'], '.3g')}, from too "
                 "few pairs to say how precise that is."
             )
         else:
             figures = row[["estimate", "lower", "upper"]]
-            made.findings.append(_effect(str(term), units.get(str(term), ""), *figures))
-    header = ["Term", "Estimate", "Standard error", "t", "95% from", "to"]
-    shown = table.drop(columns="p").reset_index().set_axis(header, axis=1)
-    made.blocks += [
-        _tell_of(fit, is_pooled),
-        TableBlock(
-            shown,
-            "The coefficients. A dash marks a value that was fixed or lies at zero.",
-            dict.fromkeys(header[1:], "#.4g") | {"t": ".1f"},
-        ),
-    ]
+            chapter.findings.append(_effect(str(term), units.get(str(term), ""), *figures))
+    chapter.blocks.append(_describe_fit(fit, is_pooled))
+    columns: Columns = {
+        "term": "Term",
+        "estimate": ("Estimate", "#.4g"),
+        "std_error": ("Standard error", "#.4g"),
+        "t": ("t", ".1f"),
+        **interval_columns("#.4g"),
+    }
+    caption = "The coefficients. A dash marks a value that was fixed or lies at zero."
+    chapter.add_table(table.reset_index(), caption, columns)
 
 
 def _draw(stations: pd.DataFrame, ax: Axes) -> None:
@@ -127,61 +129,56 @@ def _draw(stations: pd.DataFrame, ax: Axes) -> None:
     top = 1.08 * (points.max() or 1)
     ax.plot([0, top], [0, top], color=GREY, linewidth=0.8, label="Observed equals predicted")
     ax.scatter(points[:, 0], points[:, 1], s=20, c=BLUE, zorder=3, label="Station", clip_on=False)
-    ax.set(
-        xlabel="Predicted travellers", ylabel="Observed travellers", xlim=(0, top), ylim=(0, top)
-    )
+    ax.set(xlabel="Predicted travellers", ylabel="Observed travellers")
+    ax.set(xlim=(0, top), ylim=(0, top))
     ax.legend(loc="upper left", frameon=False)
     worst = np.argsort(-np.abs(points[:, 0] - points[:, 1]))[:5]
     label_points(ax, points[worst], stations["station_id"].iloc[worst])
 
 
-def _show_counts(made: Chapter, survey: SurveyRoutes, predictions: Predictions, folds: int) -> None:
+def _show_counts(
+    chapter: Chapter, survey: SurveyRoutes, predictions: Predictions, folds: int
+) -> None:
     counts = survey.counts
-    observed, predicted = counts.seen.toarray().sum(axis=0), predictions.travellers.sum(axis=0)
-    stations = pd.DataFrame(
-        {
-            "station_id": counts.stations,
-            "shifts": counts.shifts,
-            "observed": observed,
-            "predicted": predicted,
-        }
-    )
-    made.keep("station_counts", stations)
-    held_out = (
-        f" The pairs were split into {folds} parts, and each was predicted by a fit to the others."
-        if folds
-        else ""
-    )
-    formats = {"Shifts": "count", "Observed": "count", "Predicted": ",.1f"}
-    made.blocks += [
-        Heading("Observed and predicted counts"),
-        f"The model spreads each pair's observed travellers over the stations.{held_out}",
-        FigureBlock(
-            partial(_draw, stations),
-            "Travellers at each station. Those farthest from the line are named.",
-            (5.2, 4.2),
-        ),
-        TableBlock(
-            stations.set_axis(["Station", *formats], axis=1), "Travellers at each station.", formats
-        ),
-    ]
-
-
-def model_chapter(outcome: ModelEvaluation, units: dict[str, str], is_pooled: bool) -> Chapter:
-    made, model = Chapter("The choice model", blocks=[_METHOD]), outcome.model
-    made.summary["model"] = {"terms": model.terms, "fixed": model.fixed, "failure": outcome.failure}
-    if outcome.fit is not None:
-        _show_fit(made, outcome.fit, units, is_pooled)
-    elif not model.free:
-        given = pd.DataFrame(model.fixed.items(), columns=["Term", "Coefficient"])
-        made.blocks.append(
-            TableBlock(
-                given, "The coefficients, which were given and not fitted.", {"Coefficient": "g"}
-            )
+    stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
+    stations["observed"] = counts.seen.toarray().sum(axis=0)
+    stations["predicted"] = predictions.travellers.sum(axis=0)
+    chapter.keep("station_counts", stations)
+    text = "The model spreads each pair's observed travellers over the stations."
+    if folds:
+        text += (
+            f" The pairs were split into {folds} parts, and each was predicted by a fit to the "
+            "others."
         )
-    if outcome.failure is not None:
-        made.findings.append(outcome.failure)
-        made.blocks.append(outcome.failure)
-    if outcome.survey is not None and outcome.predictions is not None:
-        _show_counts(made, outcome.survey, outcome.predictions, outcome.folds)
-    return made
+    chapter.blocks += [Heading("Observed and predicted counts"), text]
+    caption = "Travellers at each station. Those farthest from the line are named."
+    chapter.add_figure(partial(_draw, stations), caption, 4.2, 5.2)
+    columns: Columns = {
+        "station_id": "Station",
+        "shifts": ("Shifts", "count"),
+        "observed": ("Observed", "count"),
+        "predicted": ("Predicted", ",.1f"),
+    }
+    chapter.add_table(stations, "Travellers at each station.", columns)
+
+
+def model_chapter(result: ModelEvaluation, units: dict[str, str], is_pooled: bool) -> Chapter:
+    chapter = Chapter("The choice model", blocks=[_METHOD])
+    model = result.model
+    chapter.summary["model"] = {
+        "terms": model.terms,
+        "fixed": model.fixed,
+        "failure": result.failure,
+    }
+    if result.fit is not None:
+        _show_fit(chapter, result.fit, units, is_pooled)
+    elif not model.free:
+        given = pd.DataFrame(model.fixed.items(), columns=["term", "value"])
+        caption = "The coefficients, which were given and not fitted."
+        chapter.add_table(given, caption, {"term": "Term", "value": ("Coefficient", "g")})
+    if result.failure is not None:
+        chapter.findings.append(result.failure)
+        chapter.blocks.append(result.failure)
+    if result.survey is not None and result.predictions is not None:
+        _show_counts(chapter, result.survey, result.predictions, result.folds)
+    return chapter

@@ -11,21 +11,20 @@ from ...errors import pluralise, warn
 from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_link_flows
-from ..document import Chapter, FigureBlock, Heading
+from ..document import Chapter, Columns, Heading
+from ..formatting import format_amount, with_unit
 from ..link_tables import (
     FEW_ROWS,
-    MAP_SIZE,
+    LINK_COLUMNS,
     MOST_ROWS,
+    PAIR_COLUMNS,
     TOP,
     add_sheet,
-    amount,
-    grid,
+    describe_links,
     one_per_road,
     one_per_stretch,
-    spell_links,
-    with_names,
+    with_road_names,
 )
-from ..options import with_unit
 
 _ESTIMATED = (
     "Each pair's trips are estimated from the survey: those who were counted, over the model's "
@@ -42,143 +41,148 @@ _BASES = {
 }
 
 
-def _list_unassigned(made: Chapter, assignment: Assignment) -> None:
+def _list_unassigned(chapter: Chapter, assignment: Assignment) -> None:
     left = assignment.unassigned
-    unknown, known = (left["reason"] == NO_STATION).sum(), left["trips"].dropna()
-    made.summary["assignment"] |= {
+    unknown = (left["reason"] == NO_STATION).sum()
+    known = left["trips"].dropna()
+    chapter.summary["assignment"] |= {
         "unassigned_trips": known.sum(),
         "unassigned_pairs": left["reason"].value_counts().to_dict(),
     }
     if len(known):
-        made.findings.append(
-            f"Not assigned, for want of a route: {amount(known.sum())} {assignment.unit} of "
+        chapter.findings.append(
+            f"Not assigned, for want of a route: {format_amount(known.sum())} {assignment.unit} of "
             f"{pluralise(len(known), 'pair')}."
         )
     if unknown:
-        made.findings.append(
+        chapter.findings.append(
             f"The flows leave out {pluralise(unknown, 'pair')} whose routes pass no station, as "
             "the survey cannot tell their demand."
         )
+    add_sheet(chapter, "unassigned", left, "trips")
     if len(left):
-        headers = {"trips": assignment.unit.capitalize(), "reason": "Reason"}
-        ranked = left.sort_values("trips", ascending=False, kind="stable")
-        made.blocks.append(grid(ranked, headers, "Pairs that were not assigned."))
-    add_sheet(made, "unassigned", left, "trips")
+        columns = {**PAIR_COLUMNS, "trips": assignment.unit.capitalize(), "reason": "Reason"}
+        chapter.add_table(
+            chapter.sheets["unassigned"], "Pairs that were not assigned.", columns, TOP
+        )
 
 
 def flows_chapter(assignment: Assignment, cost_unit: str, base: BaseMap | None) -> Chapter:
-    made, network, unit = Chapter("The flows"), assignment.scenario.network, assignment.unit
+    chapter = Chapter("The flows")
+    network = assignment.scenario.network
+    unit = assignment.unit
     links = assignment.conf_int() if assignment.has_intervals else assignment.links
-    links = with_names(links, network)
+    links = with_road_names(links, network)
     is_road = ~is_connector(network) & (assignment.flow > 0)
     ranked = links[is_road if is_road.any() else assignment.flow > 0]
     ranked = ranked.sort_values("flow", ascending=False, kind="stable")
-    busiest, mean = (
-        one_per_road(one_per_stretch(ranked, "flow")).head(TOP),
-        assignment.cost / assignment.trips,
-    )
-    made.findings.append(
-        f"The model loads {amount(assignment.trips)} {unit}, at a mean {network.cost_name} of "
-        f"{with_unit(amount(mean), cost_unit)}. The busiest road is "
-        f"{spell_links(busiest.head(1), network)}, with {amount(busiest['flow'].iloc[0])} "
+    busiest = one_per_road(one_per_stretch(ranked, "flow")).head(TOP)
+    mean = assignment.cost / assignment.trips
+    chapter.findings.append(
+        f"The model loads {format_amount(assignment.trips)} {unit}, at a mean {network.cost_name} of "
+        f"{with_unit(format_amount(mean), cost_unit)}. The busiest road is "
+        f"{describe_links(busiest.head(1), network)}, with {format_amount(busiest['flow'].iloc[0])} "
         "in one direction."
     )
-    made.summary["assignment"] = {
+    chapter.summary["assignment"] = {
         "basis": assignment.basis,
         "trips": assignment.trips,
         "cost": assignment.cost,
         "mean_cost": mean,
         "busiest": busiest,
     }
-    made.blocks.append(
+    chapter.blocks.append(
         f"{_BASES[assignment.basis]} They are shared among each pair's routes as the model "
         "predicts. Costs do not rise with flow, so congestion moves nobody."
     )
     caption = "The busiest roads, each at its busiest link, in one direction."
     if assignment.has_intervals:
         caption += " The 95% interval allows for doubt about the coefficients, not the demand."
-    headers = {"flow": unit.capitalize(), "lower": "Low", "upper": "High"}
-    made.blocks.append(grid(busiest, headers, caption))
+    columns = {**LINK_COLUMNS, "flow": unit.capitalize(), "lower": "Low", "upper": "High"}
+    chapter.add_table(busiest, caption, columns)
     if base is not None:
         draw = partial(plot_link_flows, base, assignment.flow, unit=unit)
-        made.blocks.append(
-            FigureBlock(draw, "The flows. A link is as wide as its volume.", MAP_SIZE)
-        )
-        made.layers["flows"] = network.with_lines(links)[assignment.flow > 0]
-    _list_unassigned(made, assignment)
+        chapter.add_figure(draw, "The flows. A link is as wide as its volume.", 6.5)
+        chapter.layers["flows"] = network.with_lines(links)[assignment.flow > 0]
+    _list_unassigned(chapter, assignment)
     used = links[assignment.flow > 0].drop(columns="std_error", errors="ignore")
-    add_sheet(made, "flows", used, "flow")
-    add_sheet(made, "pair_costs", assignment.pairs, "trips")
-    return made
+    add_sheet(chapter, "flows", used, "flow")
+    add_sheet(chapter, "pair_costs", assignment.pairs, "trips")
+    return chapter
 
 
-def add_counts(made: Chapter, assignment: Assignment, comparison: CountComparison) -> None:
-    links = with_names(comparison.links, assignment.scenario.network)
+def add_counts(chapter: Chapter, assignment: Assignment, comparison: CountComparison) -> None:
+    links = with_road_names(comparison.links, assignment.scenario.network)
     finding = (
         f"GEH is below {GOOD_GEH} at {comparison.geh_share:.0%} of "
         f"{pluralise(len(links), 'traffic count')}. The root mean square error is "
-        f"{amount(comparison.rmse)} trips, or {comparison.relative_rmse:.1%} of the mean count."
+        f"{format_amount(comparison.rmse)} trips, or {comparison.relative_rmse:.1%} of the mean count."
     )
     if comparison.scale != 1:
-        finding += f" The relative flows were first multiplied by {amount(comparison.scale)}."
-    made.findings.append(finding)
-    worst = made.sheets["traffic_counts"] = links.sort_values("geh", ascending=False, kind="stable")
+        finding += (
+            f" The relative flows were first multiplied by {format_amount(comparison.scale)}."
+        )
+    chapter.findings.append(finding)
+    worst = chapter.sheets["traffic_counts"] = links.sort_values(
+        "geh", ascending=False, kind="stable"
+    )
     figures = "rmse", "relative_rmse", "geh_share", "scale", "hours"
-    made.summary["traffic_counts"] = {name: getattr(comparison, name) for name in figures}
-    made.summary["traffic_counts"]["links"] = worst
-    headers = {"count": "Counted", "flow": "Assigned", "difference": "Difference", "geh": "GEH"}
-    made.blocks += [
+    chapter.summary["traffic_counts"] = {name: getattr(comparison, name) for name in figures}
+    chapter.summary["traffic_counts"]["links"] = worst
+    columns = {**LINK_COLUMNS, "count": "Counted", "flow": "Assigned", "difference": "Difference"}
+    chapter.blocks += [
         Heading("Against the traffic counts"),
         f"{finding} GEH is the difference between an hour's flow and count, over the root of "
         f"their mean. A common standard asks that it be below {GOOD_GEH} at 85% of the counts.",
-        FigureBlock(
-            lambda ax: comparison.plot(ax=ax), "Assigned against counted trips.", (4.0, 3.8)
-        ),
-        grid(worst, headers, "The counts that fit worst.", 5, geh=".1f"),
     ]
+    chapter.add_figure(lambda ax: comparison.plot(ax=ax), "Assigned against counted trips.", 3.8, 4)
+    chapter.add_table(worst, "The counts that fit worst.", {**columns, "geh": ("GEH", ".1f")}, 5)
 
 
-def _selected_routes(made: Chapter, selection: Selection) -> None:
+def _selected_routes(chapter: Chapter, selection: Selection) -> None:
     routes = selection.route_flows(links=False, most=FEW_ROWS + 1)
     columns = ["origin", "destination", "route_id", "cost", "probability", "trips"]
-    made.sheets["selected_routes"] = routes[columns].head(FEW_ROWS)
+    chapter.sheets["selected_routes"] = routes[columns].head(FEW_ROWS)
     if len(routes) > FEW_ROWS:
-        made.blocks.append(f"The workbook's sheet selected_routes has the busiest {FEW_ROWS:,}.")
+        chapter.blocks.append(f"The workbook's sheet selected_routes has the busiest {FEW_ROWS:,}.")
 
 
 def selection_chapter(
     assignment: Assignment, selection: Selection, base: BaseMap | None
 ) -> Chapter:
     pairs = selection.pairs
-    network, unit = assignment.scenario.network, assignment.unit
+    network = assignment.scenario.network
+    unit = assignment.unit
     named = selection.named.to_frame(network)
     which = "" if len(named) == 1 else "any of " if selection.needed == 1 else "all of "
     way = ", in the direction named" if "from_node" in named else ""
     finding = (
-        f"Of all {unit}, {amount(selection.trips)} ({selection.trips / assignment.trips:.1%}) use "
-        f"{which}{spell_links(named, network)}{way}. They belong to "
+        f"Of all {unit}, {format_amount(selection.trips)} ({selection.trips / assignment.trips:.1%}) use "
+        f"{which}{describe_links(named, network)}{way}. They belong to "
         f"{pluralise(len(pairs), 'pair')}."
     )
-    made = Chapter("Who uses the selected links", [finding], [finding])
-    made.summary["select_link"] = {
+    chapter = Chapter("Who uses the selected links", [finding], [finding])
+    chapter.summary["select_link"] = {
         "links": named,
         "trips": selection.trips,
         "pairs": len(pairs),
         "busiest_pairs": pairs.head(TOP),
     }
     if len(pairs) == 0:
-        warn(f"Nobody uses {which}{spell_links(named, network)}{way}.")
-        return made
-    links, used = with_names(selection.links, network), np.flatnonzero(selection.flow)
+        warn(f"Nobody uses {which}{describe_links(named, network)}{way}.")
+        return chapter
+    links = with_road_names(selection.links, network)
+    used = np.flatnonzero(selection.flow)
     if base is not None:
         caption = "Where they come from and go. A link is as wide as their volume on it."
         selected = first_directions(selection.named.directions)
         draw = partial(plot_link_flows, base, selection.flow, unit=unit, selected=selected)
-        made.blocks.append(FigureBlock(draw, caption, (6.5, 5.2)))
-        made.layers["selected_flows"] = network.with_lines(links).iloc[used]
-    headers = {"trips": unit.capitalize(), "share": "Share of the pair's trips"}
-    made.blocks.append(grid(pairs, headers, "The pairs that they belong to.", 8, share=".0%"))
-    add_sheet(made, "selected_pairs", pairs, "trips")
-    add_sheet(made, "selected_flows", links.iloc[used], "flow", FEW_ROWS if base else MOST_ROWS)
-    _selected_routes(made, selection)
-    return made
+        chapter.add_figure(draw, caption, 5.2)
+        chapter.layers["selected_flows"] = network.with_lines(links).iloc[used]
+    share = ("Share of the pair's trips", ".0%")
+    columns: Columns = {**PAIR_COLUMNS, "trips": unit.capitalize(), "share": share}
+    chapter.add_table(pairs, "The pairs that they belong to.", columns, 8)
+    add_sheet(chapter, "selected_pairs", pairs, "trips")
+    add_sheet(chapter, "selected_flows", links.iloc[used], "flow", FEW_ROWS if base else MOST_ROWS)
+    _selected_routes(chapter, selection)
+    return chapter

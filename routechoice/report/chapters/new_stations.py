@@ -1,17 +1,18 @@
 """The chapter on where to survey next."""
 
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-from ...assignment.assign import Assignment
-from ...errors import InputError, pluralise, warn
+from ...errors import pluralise
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_interception
-from ...siting.placement import Placement, PlacementOptions, place_stations, plot_placements
-from ..document import Chapter, FigureBlock
-from ..link_tables import MAP_SIZE, grid, with_names
+from ...siting.placement import Placement, plot_placements
+from ..document import Chapter, Columns
+from ..link_tables import (
+    LINK_COLUMNS,
+    with_road_names,
+)
 
 _METHODS = {
     "travellers": (
@@ -26,7 +27,8 @@ _METHODS = {
 
 
 def _finding(placement: Placement) -> str:
-    (first, last), count = (placement.curve.iloc[at] for at in (0, -1)), len(placement.chosen)
+    first, last = placement.curve.iloc[0], placement.curve.iloc[-1]
+    count = len(placement.chosen)
     stations = pluralise(count, "new station")
     if placement.aim == "precision":
         ratios = placement.error_ratios
@@ -43,64 +45,58 @@ def _finding(placement: Placement) -> str:
     )
 
 
-def _add(made: Chapter, placement: Placement) -> None:
-    assignment, aim = placement.assignment, placement.aim
-    stations = with_names(placement.stations, assignment.scenario.network)
-    made.findings.append(_finding(placement))
-    made.summary["placement"][aim] = {
+def _add(chapter: Chapter, placement: Placement) -> None:
+    assignment = placement.assignment
+    aim = placement.aim
+    stations = with_road_names(placement.stations, assignment.scenario.network)
+    chapter.findings.append(_finding(placement))
+    chapter.summary["placement"][aim] = {
         "share": placement.share,
         "gap": placement.gap,
         "stations": stations,
         "curve": placement.curve,
     }
     if aim == "precision":
-        made.summary["placement"][aim]["error_ratios"] = placement.error_ratios.to_dict()
-    made.sheets[f"stations_for_{aim}"] = stations.assign(
+        chapter.summary["placement"][aim]["error_ratios"] = placement.error_ratios.to_dict()
+    chapter.sheets[f"stations_for_{aim}"] = stations.assign(
         share_on_busiest=placement.curve["busiest"].to_numpy()[1:]
     )
-    headers = {"flow": assignment.unit.capitalize(), "new_trips": "Not seen before"}
+    columns = {"station_id": "Station", **LINK_COLUMNS, "flow": assignment.unit.capitalize()}
+    seen: Columns = {"new_trips": "Not seen before", "share": ("Share so far", ".1%")}
     caption = f"The stations for {'most travellers' if aim == 'travellers' else aim}."
-    made.blocks += [
-        f"{_METHODS[aim]} {made.findings[-1]}",
-        grid(stations, headers | {"share": "Share so far"}, caption, 400, share=".1%"),
-    ]
+    chapter.blocks.append(f"{_METHODS[aim]} {chapter.findings[-1]}")
+    chapter.add_table(stations, caption, {**columns, **seen})
 
 
 def stations_chapter(
-    assignment: Assignment, proposal: PlacementOptions, base: BaseMap | None
+    placements: list[Placement], failures: list[str], base: BaseMap | None
 ) -> Chapter:
-    made, placements = Chapter("Where to survey next", summary={"placement": {}}), []
-    for aim in proposal.aims:
-        try:
-            placements.append(place_stations(assignment, **vars(replace(proposal, aim=aim))))
-        except InputError as error:
-            made.blocks.append(text := f"No stations are proposed for {aim}. {error}")
-            warn(text)
+    chapter = Chapter("Where to survey next", blocks=[*failures], summary={"placement": {}})
     if any(len(each.chosen) == 0 for each in placements):
-        made.findings.append("No candidate for a station would see anyone new.")
-        made.blocks.append(made.findings[-1])
+        chapter.findings.append("No candidate for a station would see anyone new.")
+        chapter.blocks.append(chapter.findings[-1])
     placements = [each for each in placements if len(each.chosen)]
     if not placements:
-        return made
+        return chapter
     sites = placements[0].sites
     standing = len(sites.shifts)
-    made.blocks.append(
+    chapter.blocks.append(
         f"The choice is among {pluralise(len(sites.names), 'candidate')}"
         + (f", beside {pluralise(standing, 'existing station')}." if standing else ".")
     )
-    if assignment.basis != "demand":
-        made.blocks.append(
+    if placements[0].assignment.basis != "demand":
+        chapter.blocks.append(
             "The trips are estimated from the survey, so those that no existing station could see "
             "count for nothing here. Give a demand table to take them into account."
         )
     for placement in placements:
-        _add(made, placement)
+        _add(chapter, placement)
     caption = "The share of all trips that pass at least one station, as stations are added."
     curves = {each.aim: each.curve for each in placements}
-    made.blocks.append(FigureBlock(partial(plot_interception, curves), caption, (6.5, 3.0)))
+    chapter.add_figure(partial(plot_interception, curves), caption, 3)
     if base is not None:
         draw = partial(plot_placements, placements, base)
-        made.blocks.append(FigureBlock(draw, "The proposed stations, on the flows.", MAP_SIZE))
+        chapter.add_figure(draw, "The proposed stations, on the flows.", 6.5)
         points = pd.concat(each.to_geodataframe().assign(aim=each.aim) for each in placements)
-        made.layers["proposed_stations"] = points
-    return made
+        chapter.layers["proposed_stations"] = points
+    return chapter

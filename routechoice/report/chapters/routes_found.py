@@ -10,19 +10,30 @@ import shapely
 from ...choicesets.bounds import Settings
 from ...choicesets.choiceset import ChoiceSet
 from ...choicesets.pooling import generator_names
-from ...errors import pluralise, warn
+from ...errors import pluralise
 from ...plotting.base_map import BaseMap
 from ...plotting.route_map import plot_routes
 from ...scenario.scenario import Scenario
 from ...search.arrays import F64, I64
 from ...search.forest import lengths, sum_steps
-from ..document import Chapter, FigureBlock, TableBlock
-from ..options import ReportOptions, headed
+from ..document import Chapter, Columns
+from ..formatting import heading_with_unit
+from ..link_tables import (
+    PAIR_COLUMNS,
+)
+from ..options import ReportOptions
 
 # About 35 MB of GeoPackage.
 _MOST_POINTS = 2_000_000
 _MOST_DRAWN_ROUTES = 200_000
 _MOST_LISTED_PAIRS = 200_000
+_SIZE_COLUMNS: Columns = {
+    "generator": "Generator",
+    "settings": "Settings",
+    "routes": ("Routes", "count"),
+    "mean_per_pair": ("Mean a pair", ".1f"),
+    "most_per_pair": ("Most a pair", "count"),
+}
 _METHODS = {
     "REVC": (
         "REVC finds every route that runs by shortest paths through one intermediate place, "
@@ -46,17 +57,16 @@ def describe(settings: Settings) -> str:
     )
 
 
-def _by_interest(scenario: Scenario, routes: ChoiceSet, presentation: ReportOptions) -> I64:
+def _by_interest(scenario: Scenario, routes: ChoiceSet, options: ReportOptions) -> I64:
     """Order the pairs: the one asked for, then those with a choice, the most often seen first."""
-    sizes, seen = np.diff(routes.route_offsets), np.zeros(len(routes.od_keys))
-    if scenario.survey_counts is not None:
-        travellers = pd.Series(
-            scenario.survey_counts.seen.sum(axis=1), scenario.survey_counts.od_keys
-        )
+    sizes = np.diff(routes.route_offsets)
+    seen = np.zeros(len(sizes))
+    if (counts := scenario.survey_counts) is not None:
+        travellers = pd.Series(counts.seen.sum(axis=1), counts.od_keys)
         seen += travellers.reindex(routes.od_keys, fill_value=0).to_numpy()
     is_asked = np.zeros(len(sizes), np.bool_)
-    if presentation.origin is not None:
-        is_asked[routes.find_pair(*presentation.nodes(scenario))] = True
+    if options.origin is not None:
+        is_asked[routes.find_pair(*options.nodes(scenario))] = True
     return np.lexsort((-sizes, -seen, -np.minimum(sizes, 5), ~is_asked))
 
 
@@ -75,10 +85,12 @@ def _layer(routes: ChoiceSet, pairs: I64, base: BaseMap) -> gpd.GeoDataFrame:
 
 
 def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
-    names, settings = generator_names(routes.generators), list(map(describe, routes.generators))
+    names = generator_names(routes.generators)
+    settings = list(map(describe, routes.generators))
     counts = [np.diff(each.route_offsets) for each in sets] or [np.empty(0, np.int64)] * len(names)
     if len(names) > 1:
-        names, settings = [*names, "Pooled"], [*settings, "each route once"]
+        names = [*names, "Pooled"]
+        settings.append("each route once")
     counts = [*counts[: len(names) - 1], np.diff(routes.route_offsets)]
     return pd.DataFrame(
         {
@@ -93,88 +105,76 @@ def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
 
 
 def _show_pair(
-    made: Chapter, routes: ChoiceSet, pair: int, unit: str, base: BaseMap | None
+    chapter: Chapter, routes: ChoiceSet, pair: int, unit: str, base: BaseMap | None
 ) -> None:
     one = routes.of_pairs(routes.od_keys[[pair]])
     frame = one.to_frame(links=False).assign(link_count=lengths(one.forest))
-    made.keep("shown_pair", frame)
+    chapter.keep("shown_pair", frame)
     name = f"from {frame['origin'][0]} to {frame['destination'][0]}"
     if base is not None:
-        costs = headed("costs", unit)
+        costs = heading_with_unit("costs", unit)
         caption = f"The {pluralise(len(one), 'route')} {name}, with the {costs} of the cheapest."
-        made.blocks.append(
-            FigureBlock(
-                partial(plot_routes, base, one.od_keys, one.forest, one.columns),
-                caption,
-                (6.5, 5.4),
-            )
-        )
-    shown = frame.drop(columns=["origin", "destination", "via_node_share"], errors="ignore")
-    shown = shown.rename(columns=lambda column: column.replace("_", " ").capitalize())
-    shown = shown.rename(columns={"Cost": headed("Cost", unit)})
-    formats = dict.fromkeys(shown.select_dtypes("float").columns, ",.3f") | {
-        "Route id": "d",
-        "Link count": ",d",
-    }
-    made.blocks.append(TableBlock(shown, f"The routes {name}.", formats, 10))
+        draw = partial(plot_routes, base, one.od_keys, one.forest, one.columns)
+        chapter.add_figure(draw, caption, 5.4)
+    columns: dict[str, str | tuple[str, str]] = {}
+    for column in frame.columns.drop([*PAIR_COLUMNS, "via_node_share"], errors="ignore"):
+        heading = column.replace("_", " ").capitalize()
+        columns[column] = (heading, ",.3f") if frame[column].dtype.kind == "f" else heading
+    columns |= {"route_id": ("Route id", "d"), "link_count": ("Link count", ",d")}
+    columns["cost"] = (heading_with_unit("Cost", unit), ",.3f")
+    chapter.add_table(frame, f"The routes {name}.", columns, 10)
 
 
-def _list_unrouted(made: Chapter, routes: ChoiceSet) -> None:
-    unrouted = made.sheets["unrouted"] = routes.unrouted
+def _list_unrouted(chapter: Chapter, routes: ChoiceSet) -> None:
+    unrouted = chapter.sheets["unrouted"] = routes.unrouted
     reasons = unrouted["reason"].value_counts().to_dict()
-    made.summary["unrouted"] = {
+    chapter.summary["unrouted"] = {
         "pairs": len(unrouted),
         "reasons": reasons,
         "first": unrouted.head(1000),
     }
     if len(unrouted):
         why = " and ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-        made.findings.append(f"No route was found for {pluralise(len(unrouted), 'pair')}: {why}.")
+        chapter.findings.append(
+            f"No route was found for {pluralise(len(unrouted), 'pair')}: {why}."
+        )
         caption = "Pairs with no route. An intrazonal pair ends where it starts."
-        made.blocks.append(
-            TableBlock(unrouted.rename(columns=str.capitalize), caption, most_rows=10)
-        )
-    if "unreachable" in reasons:
-        warn(
-            "No way leads from the origin to the destination of "
-            f"{pluralise(reasons['unreachable'], 'pair')}."
-        )
+        chapter.add_table(unrouted, caption, {**PAIR_COLUMNS, "reason": "Reason"}, 10)
 
 
 def routes_chapter(
     scenario: Scenario,
     sets: list[ChoiceSet],
     routes: ChoiceSet,
-    presentation: ReportOptions,
+    options: ReportOptions,
     base: BaseMap | None,
 ) -> Chapter:
     """``sets`` are each generator's own routes, where they are at hand; ``routes`` pools them."""
-    made, sizes = Chapter("The routes"), _sizes(sets, routes)
+    chapter = Chapter("The routes")
+    sizes = _sizes(sets, routes)
     mean = f", or {len(routes) / len(routes.od_keys):.1f} a pair" if len(routes) else ""
     finder = " and ".join(generator_names(routes.generators))
-    made.findings.append(
+    chapter.findings.append(
         f"{'The calibrated generator' if finder == 'Calibrated' else finder} found "
         f"{pluralise(len(routes), 'plausible route')} for {pluralise(len(routes.od_keys), 'pair')} "
         f"of origin and destination{mean}."
     )
-    made.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
-    made.keep("generators", sizes)
-    made.blocks += [text for name, text in _METHODS.items() if name in set(sizes["generator"])]
-    header = ["Generator", "Settings", "Routes", "Mean a pair", "Most a pair"]
-    formats = dict(zip(header[2:], ("count", ".1f", "count"), strict=True))
-    made.blocks.append(TableBlock(sizes.set_axis(header, axis=1), "The choice sets.", formats))
+    chapter.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
+    chapter.keep("generators", sizes)
+    chapter.blocks += [text for name, text in _METHODS.items() if name in set(sizes["generator"])]
+    chapter.add_table(sizes, "The choice sets.", _SIZE_COLUMNS)
     if len(routes.od_keys) <= _MOST_LISTED_PAIRS:
-        made.sheets["pairs"] = routes.pairs
+        chapter.sheets["pairs"] = routes.pairs
     if len(routes):
-        pairs = _by_interest(scenario, routes, presentation)
-        _show_pair(made, routes, int(pairs[0]), presentation.cost_unit(scenario.network), base)
+        pairs = _by_interest(scenario, routes, options)
+        _show_pair(chapter, routes, int(pairs[0]), options.cost_unit(scenario.network), base)
         if base is not None:
-            layer = made.layers["routes"] = _layer(routes, pairs, base)
-            made.summary["routes"]["in_layer"] = len(layer)
+            layer = chapter.layers["routes"] = _layer(routes, pairs, base)
+            chapter.summary["routes"]["in_layer"] = len(layer)
             if len(layer) < len(routes):
-                made.blocks.append(
+                chapter.blocks.append(
                     f"To stay small, layers.gpkg holds only {len(layer):,} of the routes: those "
                     "of the best observed pairs."
                 )
-    _list_unrouted(made, routes)
-    return made
+    _list_unrouted(chapter, routes)
+    return chapter

@@ -1,6 +1,7 @@
 """The chapter on the network and the stations."""
 
 from functools import partial
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,17 +10,12 @@ import shapely
 from matplotlib.axes import Axes
 
 from ...errors import pluralise
-from ...network.network import Network
 from ...plotting.base_map import BLUE, RED, BaseMap, label_points
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts
 from ...search.arrays import F64, I64
-from ..document import Chapter, FigureBlock, TableBlock
-from ..options import headed
-
-
-def base_map(network: Network) -> BaseMap | None:
-    return BaseMap(network) if network.has_geometry else None
+from ..document import Chapter
+from ..formatting import heading_with_unit
 
 
 def station_directions(counts: SurveyCounts) -> I64:
@@ -38,23 +34,12 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
     if counts is None:
         ax.legend(loc="upper left")
         return None
-    ax.scatter(
-        points[:, 0],
-        points[:, 1],
-        s=34,
-        c=RED,
-        marker="^",
-        edgecolors="white",
-        linewidths=0.5,
-        label="Survey station",
-    )
+    style: dict[str, Any] = {"marker": "^", "edgecolors": "white", "linewidths": 0.5}
+    ax.scatter(points[:, 0], points[:, 1], s=34, c=RED, label="Survey station", **style)
     ax.legend(loc="upper left")
-    unlabelled = label_points(ax, points, counts.stations)
-    return (
-        f"There is no room for the names of {pluralise(unlabelled, 'station')}."
-        if unlabelled
-        else None
-    )
+    if unlabelled := label_points(ax, points, counts.stations):
+        return f"There is no room for the names of {pluralise(unlabelled, 'station')}."
+    return None
 
 
 def _layers(scenario: Scenario, stations: pd.DataFrame | None) -> dict[str, gpd.GeoDataFrame]:
@@ -68,36 +53,31 @@ def _layers(scenario: Scenario, stations: pd.DataFrame | None) -> dict[str, gpd.
 
 
 def study_area_chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None) -> Chapter:
-    network, counts, stations = scenario.network, scenario.survey_counts, None
+    network = scenario.network
+    counts = scenario.survey_counts
+    stations = None
     sizes = {
         "links": len(network.directions.link_ids),
         "nodes": len(network.nodes),
         "zones": len(network.zones),
     }
-    made = Chapter("The network" if counts is None else "The network and the survey")
-    made.summary["network"] = {
-        **sizes,
-        "cost": network.cost_name,
-        "has_turns": network.turns is not None,
-    }
-    zones = (
-        f" Routes never pass through any of its {pluralise(sizes['zones'], 'zone')}."
-        if sizes["zones"]
-        else ""
-    )
+    chapter = Chapter("The network" if counts is None else "The network and the survey")
+    has_turns = network.turns is not None
+    chapter.summary["network"] = {**sizes, "cost": network.cost_name, "has_turns": has_turns}
+    zones = f" Routes never pass through any of its {pluralise(sizes['zones'], 'zone')}."
     text = (
         f"The network has {pluralise(sizes['links'], 'link')} and "
-        f"{pluralise(sizes['nodes'], 'node')}.{zones} A route's cost is the sum of "
-        f"{headed(network.cost_name, cost_unit)} over its "
-        "links" + (", plus any turn penalties." if network.turns is not None else ".")
+        f"{pluralise(sizes['nodes'], 'node')}.{zones if sizes['zones'] else ''} A route's cost is "
+        f"the sum of {heading_with_unit(network.cost_name, cost_unit)} over its links"
+        + (", plus any turn penalties." if has_turns else ".")
     )
     if counts is not None:
         travellers: F64 = counts.seen.sum(axis=0)
         stations = pd.DataFrame(
             {"station_id": counts.stations, "shifts": counts.shifts, "travellers": travellers}
         )
-        made.sheets["stations"] = stations
-        made.summary["survey"] = {
+        chapter.sheets["stations"] = stations
+        chapter.summary["survey"] = {
             "stations": len(stations),
             "pairs": len(counts.od_keys),
             "travellers": travellers.sum(),
@@ -107,29 +87,26 @@ def study_area_chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None)
             f"{pluralise(len(stations), 'station')}, and names "
             f"{pluralise(len(counts.od_keys), 'pair')} of origin and destination."
         )
-    made.blocks.append(text)
+    chapter.blocks.append(text)
     if base is not None:
-        caption = "The network, with its origins and destinations" + (
-            "." if counts is None else " and the survey stations."
-        )
-        made.blocks.append(FigureBlock(partial(_draw, scenario, base), caption, (6.5, 7.2)))
-        made.layers = _layers(scenario, stations)
+        also = "" if counts is None else " and the survey stations"
+        caption = f"The network, with its origins and destinations{also}."
+        chapter.add_figure(partial(_draw, scenario, base), caption, 7.2)
+        chapter.layers = _layers(scenario, stations)
     if named := {role: nodes for role, nodes in scenario.place_nodes.items() if len(nodes)}:
-        made.sheets["places"] = pd.concat(named, names=["role", "id"]).reset_index(name="node_id")
-        made.blocks.append(
+        chapter.sheets["places"] = pd.concat(named, names=["role", "id"]).reset_index(
+            name="node_id"
+        )
+        chapter.blocks.append(
             "Places are named by their nodes. The workbook's sheet places has their ids."
         )
     snaps = scenario.snaps
     if len(snaps):
-        made.keep("snaps", snaps)
-        formats = dict.fromkeys(snaps.select_dtypes("float").columns, ",.1f")
-        farthest = snaps.sort_values("distance", ascending=False)
-        made.blocks.append(
-            TableBlock(
-                farthest,
-                "Places given by coordinates, and how far each was moved, farthest first.",
-                formats,
-                15,
-            )
-        )
-    return made
+        chapter.keep("snaps", snaps)
+        columns = {
+            name: (name, ",.1f") if snaps[name].dtype.kind == "f" else name
+            for name in snaps.columns
+        }
+        caption = "Places given by coordinates, and how far each was moved, farthest first."
+        chapter.add_table(snaps.sort_values("distance", ascending=False), caption, columns, 15)
+    return chapter

@@ -35,14 +35,10 @@ def write_layers(report: Report, path: Path) -> None:
             # A user's column named fid or geom must not be taken for the format's own.
             taken = {column.casefold() for column in layer.columns}
             options = {"FID": _free_name("fid", taken), "GEOMETRY_NAME": _free_name("geom", taken)}
+            options["DESCRIPTION"] = report.note
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "'crs' was not provided")
                 try:
-                    pyogrio.write_dataframe(
-                        layer,
-                        path,
-                        layer=name,
-                        layer_options={**options, "DESCRIPTION": report.note},
-                    )
+                    pyogrio.write_dataframe(layer, path, layer=name, layer_options=options)
                 except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
                     raise OSError(str(error)) from error

@@ -6,18 +6,22 @@ import shutil
 import tempfile
 import warnings
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import matplotlib.style
+import numpy as np
+import pandas as pd
 import typst
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findSystemFonts
 from matplotlib.ft2font import FT2Font
 
 from ...errors import join_names, warn
-from ..document import Block, Bullets, FigureBlock, Heading, Report, TableBlock, format_number
+from ..document import Block, Bullets, FigureBlock, Heading, Report, TableBlock
+from ..formatting import fitting_format, format_number
 
 OWN_FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 _STYLE = {
@@ -31,7 +35,7 @@ _STYLE = {
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def _lacking(letters: set[str], fonts: list[str]) -> set[str]:
+def _missing_letters(letters: set[str], fonts: list[str]) -> set[str]:
     for path in fonts:
         # LastResort has a box for every letter.
         if letters and "LastResort" not in path:
@@ -42,53 +46,55 @@ def _lacking(letters: set[str], fonts: list[str]) -> set[str]:
 
 
 def warn_of_missing_letters(text: str) -> None:
-    letters = _lacking(set(filter(str.isprintable, set(text))), findSystemFonts([OWN_FONTS]))
-    if letters and (letters := _lacking(letters, findSystemFonts())):
+    letters = _missing_letters(
+        set(filter(str.isprintable, set(text))), findSystemFonts([OWN_FONTS])
+    )
+    if letters and (letters := _missing_letters(letters, findSystemFonts())):
         warn(
             f"No installed font has {join_names(sorted(letters))}, so the PDF shows boxes there. "
             "Install one that does, such as a Noto font."
         )
 
 
-def _draw(picture: FigureBlock, path: Path) -> str:
-    """Write a picture, and return its caption."""
+def _figure(block: FigureBlock, path: Path) -> dict[str, Any]:
+    """Draw a figure into a file, for the template to place."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(picture.size, layout="constrained")
-        remark = picture.draw(figure.add_subplot())
+        figure = Figure(block.size, layout="constrained")
+        remark = block.draw(figure.add_subplot())
         figure.savefig(path, dpi=220, metadata={"Date": None})
     path.write_text(_NOT_IN_XML.sub(" ", path.read_text("utf-8")), "utf-8")
-    return f"{picture.caption} {remark}" if isinstance(remark, str) else picture.caption
+    caption = f"{block.caption} {remark}" if isinstance(remark, str) else block.caption
+    return {"kind": "picture", "caption": caption, "file": path.name, "width": block.size[0]}
 
 
-def _grid(grid: TableBlock) -> dict[str, Any]:
-    shown, caption = grid.frame.head(grid.most_rows), grid.caption
-    if len(shown) < len(grid.frame):
-        caption += (
-            f" These are the first {len(shown):,} of {len(grid.frame):,} rows; the workbook has "
-            "all."
-        )
-    specs = [grid.formats.get(name, "") for name in shown.columns]
+def _heading_and_format(column: str | tuple[str, str], values: pd.Series) -> tuple[str, str]:
+    if not isinstance(column, str):
+        return column
+    is_figure = values.dtype.kind == "f"
+    return column, fitting_format(values.abs().replace(np.inf, np.nan).max()) if is_figure else ""
+
+
+def _table(table: TableBlock) -> dict[str, Any]:
+    shown = table.frame.filter(list(table.columns))
+    layout = [_heading_and_format(table.columns[name], shown[name]) for name in shown.columns]
+    headings, formats = zip(*layout, strict=True)
+    rows = shown.head(table.most_rows).itertuples(index=False)
+    cut = f" These are the first {table.most_rows:,} of {len(shown):,} rows; the workbook has all."
     return {
         "kind": "table",
-        "caption": caption,
-        "header": list(map(str, shown.columns)),
-        "figures": list(map(bool, specs)),
-        "rows": [list(map(format_number, row, specs)) for row in shown.itertuples(index=False)],
+        "caption": table.caption + (cut if len(shown) > table.most_rows else ""),
+        "header": headings,
+        "figures": list(map(bool, formats)),
+        "rows": [list(map(format_number, row, formats)) for row in rows],
     }
 
 
 def _block(block: Block, picture_path: Path) -> dict[str, Any]:
     if isinstance(block, FigureBlock):
-        caption = _draw(block, picture_path)
-        return {
-            "kind": "picture",
-            "caption": caption,
-            "file": picture_path.name,
-            "width": block.size[0],
-        }
+        return _figure(block, picture_path)
     if isinstance(block, TableBlock):
-        return _grid(block)
+        return _table(block)
     if isinstance(block, Bullets):
         return {"kind": "list", "items": list(block.items)}
     if isinstance(block, Heading):
@@ -99,18 +105,12 @@ def _block(block: Block, picture_path: Path) -> dict[str, Any]:
 def write_pdf(report: Report, path: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        chapters = [
-            {
-                "title": chapter.title,
-                "blocks": [
-                    _block(block, folder / f"{number}-{place}.svg")
-                    for place, block in enumerate(chapter.blocks)
-                ],
-            }
-            for number, chapter in enumerate(report.chapters)
-        ]
-        content = {"title": report.title, "note": report.note, "credit": report.credit}
-        whole = {**content, "findings": report.findings, "chapters": chapters}
+        chapters = []
+        for number, chapter in enumerate(report.chapters):
+            paths = (folder / f"{number}-{place}.svg" for place in count())
+            blocks = list(map(_block, chapter.blocks, paths))
+            chapters.append({"title": chapter.title, "blocks": blocks})
+        whole = {**report.about, "findings": report.findings, "chapters": chapters}
         (folder / "report.json").write_text(json.dumps(whole), "utf-8")
         template = shutil.copy(Path(__file__).with_name("report.typ"), folder)
         drawn = "".join(picture.read_text("utf-8") for picture in folder.glob("*.svg"))

@@ -25,9 +25,7 @@ FILES = (
 
 
 def _nearest_existing(folder: Path) -> Path:
-    return next(
-        place for place in (folder.absolute(), *folder.absolute().parents) if place.exists()
-    )
+    return next(filter(Path.exists, [folder.absolute(), *folder.absolute().parents]))
 
 
 def check_folder(folder: Path, inputs: list[Path], routes: Path | None) -> None:

@@ -29,9 +29,8 @@ def _write_sheet(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
         texts = [str(value) for value in frame[name].head(200) if not isinstance(value, float)]
         sheet.set_column(column, column, min(max(10, len(str(name)), *map(len, texts)) + 2, 100))
     sheet.freeze_panes(1, 0)
-    for row, values in enumerate(
-        frame.astype(object).where(frame.notna(), None).itertuples(index=False), 1
-    ):
+    cells = frame.astype(object).where(frame.notna(), None)
+    for row, values in enumerate(cells.itertuples(index=False), 1):
         for column, value in enumerate(values):
             _write_cell(sheet, row, column, value)
 

@@ -1,0 +1,58 @@
+"""The stage that assigns the trips, compares them with counts and traces selected links."""
+
+from ...assignment.assign import assign
+from ...assignment.select_link import read_selection
+from ...assignment.survey_expansion import check_has_demand
+from ...assignment.traffic_counts import read_counts
+from ...errors import join_names, warn
+from ...report.chapters.flows import add_counts, flows_chapter, selection_chapter
+from ...report.document import Chapter
+from ...utils.progress import log
+from ..state import Study
+
+_NEED_FLOWS = (
+    "assign",
+    "compare_counts",
+    "select_link",
+    "what_if",
+    "critical_links",
+    "place_stations",
+)
+
+
+def check(study: Study) -> None:
+    file = study.file
+    for section in (name for name in _NEED_FLOWS if name in file.sections):
+        with file.error_context(section):
+            check_has_demand(study.scenario)
+            if section == "compare_counts":
+                read_counts(study.scenario.network, **file.arguments(section))
+            if section == "select_link":
+                read_selection(study.scenario.network, **file.arguments(section))
+
+
+def _leave_open(study: Study, asked: list[str], reason: str) -> None:
+    # Critical links can be ranked on a demand alone.
+    left = [name for name in asked if name != "critical_links" or not study.scenario.od_matrix]
+    if left:
+        sections = join_names(f"[{name}]" for name in left)
+        warn(text := f"There is no answer to {sections}, because {reason}.")
+        study.chapters.append(Chapter("Questions left open", [text], [text], {"unanswered": left}))
+
+
+def run(study: Study) -> None:
+    """A demand is assigned unasked wherever there is a model."""
+    asked = [name for name in _NEED_FLOWS if name in study.file.sections]
+    if study.model is None or not (asked or study.scenario.od_matrix):
+        return _leave_open(study, asked, "there is no fitted or fixed [model]")
+    log.info("Assigning the trips")
+    flows = assign(study.scenario, study.routes, study.model)
+    if flows.trips == 0:
+        return _leave_open(study, asked, "no trips could be assigned")
+    study.assignment = flows
+    study.chapters.append(flows_chapter(flows, study.cost_unit, study.base_map))
+    if "compare_counts" in asked:
+        add_counts(study.chapters[-1], flows, study.file.call("compare_counts", self=flows))
+    if "select_link" in asked:
+        selection = study.file.call("select_link", self=flows)
+        study.chapters.append(selection_chapter(flows, selection, study.base_map))

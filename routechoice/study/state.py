@@ -1,0 +1,65 @@
+"""The ``Study``: what the stages of one run hand on to each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..assignment.assign import Assignment
+from ..choicesets.choiceset import ChoiceSet
+from ..evaluation.model_evaluation import EvaluationOptions
+from ..generation.generator import Generator
+from ..models.fit_result import Fit
+from ..models.logit import Logit
+from ..plotting.base_map import BaseMap
+from ..report.document import Chapter
+from ..report.options import ReportOptions
+from ..scenario.scenario import Scenario
+from .scenario_file import ScenarioFile
+
+
+@dataclass
+class Study:
+    """A scenario file with its inputs read, and what its stages have made so far."""
+
+    file: ScenarioFile
+    scenario: Scenario
+    generators: list[Generator]
+    model: Logit | Fit | None
+    """As the file gives it. After the model's stage, it has all its coefficients or is None."""
+    evaluation: EvaluationOptions
+    report_options: ReportOptions
+    threads: int | None = None
+    client: Any = None
+    routes: ChoiceSet = field(init=False)
+    """Those of all generators, pooled."""
+    own_routes: list[ChoiceSet] = field(default_factory=list)
+    """Each generator's own. A streamed pool has them only for the pairs that were observed."""
+    assignment: Assignment | None = None
+    chapters: list[Chapter] = field(default_factory=list)
+    files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
+    """Further files of the results folder, each with the function that writes it."""
+
+    @cached_property
+    def base_map(self) -> BaseMap | None:
+        return BaseMap(self.scenario.network) if self.scenario.network.has_geometry else None
+
+    @property
+    def cost_unit(self) -> str:
+        return self.report_options.cost_unit(self.scenario.network)
+
+    @property
+    def routes_folder(self) -> Path | None:
+        """Where the routes are streamed to, if they are."""
+        return self.file.arguments("generate").get("out")
+
+    def generate(self, scenario: Scenario, generator: object, **options: object) -> ChoiceSet:
+        """Search with the settings of ``[generate]`` and of the command line."""
+        options["client"] = self.client
+        if self.threads is not None:
+            options["threads"] = self.threads
+        routes: ChoiceSet = self.file.call(
+            "generate", scenario=scenario, generator=generator, **options
+        )
+        return routes
