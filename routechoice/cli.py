@@ -146,9 +146,8 @@ def calibrate(
     """Choose a generator and a model by cross-validation, and write the report with them."""
     with _console_messages(log):
         from .study.run import run_study
-        from .study.stages import calibration_stage
 
-        summary = run_study(scenario, out, threads, first_stage=calibration_stage.run)
+        summary = run_study(scenario, out, threads, calibrate=True)
     _print_findings(summary, out)
 
 

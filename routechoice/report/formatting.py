@@ -23,8 +23,8 @@ def fitting_format(largest: float) -> str:
     return f",.{max(2 - size, 0)}f"
 
 
-def format_amount(value: float) -> str:
-    return format(value, fitting_format(value))
+def format_amount(value: float, unit: str = "") -> str:
+    return with_unit(format(value, fitting_format(value)), unit)
 
 
 def with_unit(figure: str, unit: str) -> str:

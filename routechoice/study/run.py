@@ -1,7 +1,6 @@
 """``run``: every stage of a scenario file, through to the results folder."""
 
 import os
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -19,9 +18,10 @@ from .sections import SECTIONS
 from .state import Study
 
 
-def _stages(file: ScenarioFile) -> list[ModuleType]:
+def _stages(file: ScenarioFile, calibrate: bool = False) -> list[ModuleType]:
     """Return the stages that a file asks for, in their order."""
-    asked = [each.stage for name, each in SECTIONS.items() if each.always or name in file.sections]
+    asked: list[str | None] = ["calibration_stage"] if calibrate else []
+    asked += [each.stage for name, each in SECTIONS.items() if each.always or name in file.sections]
     return [import_module(f".stages.{name}", __package__) for name in asked if name]
 
 
@@ -51,13 +51,13 @@ def open_study(source: str | os.PathLike[str]) -> Study:
 
 
 def run_study(
-    source: str | os.PathLike[str],
+    source: str | Path,
     folder: Path,
     threads: int | None,
     client: Any = None,
-    first_stage: Callable[[Study], None] | None = None,
+    calibrate: bool = False,
 ) -> dict[str, Any]:
-    """Run a scenario file. A ``first_stage`` may change the study's generators and model."""
+    """Run a scenario file. With ``calibrate``, the generator and the model are chosen first."""
     with collect_warnings() as warnings:
         log.info("Reading %s", source)
         study = open_study(source)
@@ -67,9 +67,7 @@ def run_study(
         hashes = file.input_hashes()
         check_folder(folder, file.inputs(), study.routes_folder)
         study.chapters.append(study_area_chapter(study.scenario, study.cost_unit, study.base_map))
-        if first_stage is not None:
-            first_stage(study)
-        for stage in _stages(file):
+        for stage in _stages(file, calibrate):
             stage.run(study)
     study.chapters.append(provenance_chapter(file.sections, hashes, warnings))
     log.info("Writing %s", folder)
@@ -108,4 +106,4 @@ def run(
     >>> summary = rc.run("scenario.toml", out="results")  # doctest: +SKIP
     >>> summary["coefficients"]  # doctest: +SKIP
     """
-    return run_study(source, Path(out), threads, client)
+    return run_study(os.fspath(source), Path(out), threads, client)

@@ -15,8 +15,9 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from ..errors import InputError, did_you_mean, join_names
 from ..generation.generator import Generator
 from ..scenario.scenario import Scenario
+from ..tables.archives import find_file
 from ..tables.delimited import decode
-from ..tables.sources import locate
+from ..tables.versioned_json import check_format
 from .sections import READERS, SECTIONS
 
 FORMAT = 1
@@ -86,7 +87,7 @@ class ScenarioFile:
             for key, value in self.arguments(section).items():
                 if isinstance(value, Path) and key != "out":
                     with self.error_context(section):
-                        path = locate(value)[0]
+                        path = find_file(value).path
                     files += sorted(path.iterdir()) if path.is_dir() else [path]
                     if path.suffix == ".shp":
                         files += [path.with_suffix(".dbf"), path.with_suffix(".prj")]
@@ -138,9 +139,8 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(decode(path.read_bytes(), str(path)))
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be read ({error.strerror}). Name a scenario file."
-        ) from None
+        reason = error.strerror
+        raise InputError(f"{path} cannot be read ({reason}). Name a scenario file.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Correct that line. Text goes in straight quotes, "
@@ -151,17 +151,13 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}: the key 'format' is missing. Begin the file with format = {FORMAT}."
         )
-    if type(version) is not int or version != FORMAT:
-        raise InputError(
-            f"{path}: format is {version!r}, and this version reads format = {FORMAT}. "
-            "Correct it, or upgrade routechoice."
-        )
+    check_format(version, FORMAT, path)
     return content
 
 
 def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
     """Read a scenario file, and check its sections, its keys and the kinds of their values."""
-    path = locate(source)[0]
+    path = find_file(source).path
     content = _parse(path)
     texts = {"title": "Route choice study", "note": "", "credit": ""}
     texts |= {key: content[key] for key in _TEXTS if key in content}

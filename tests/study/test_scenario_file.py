@@ -46,7 +46,7 @@ MISTAKES = {
     "missing file": (TOML, "links.csv", "link.csv", ["link.csv", "Did you mean 'links.csv'"]),
     "syntax": (TOML, "0.05", "0,05", ["line 14", "decimals take a point"]),
     "no format": (TOML, "format = 1", "", ["format = 1"]),
-    "later format": (TOML, "format = 1", "format = 2", ["upgrade"]),
+    "later format": (TOML, "format = 1", "format = 2", ["Upgrade"]),
     "beta not searched": (
         TOML,
         "[model]",

@@ -15,7 +15,7 @@ from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_flow_changes, plot_ranked_links
 from ...search.arrays import Flags
 from ..document import Chapter, Columns
-from ..formatting import format_amount, heading_with_unit, with_unit
+from ..formatting import format_amount, heading_with_unit
 from ..link_tables import (
     FEW_ROWS,
     LINK_COLUMNS,
@@ -75,7 +75,7 @@ def what_if_chapter(result: WhatIf, share: float, cost_unit: str, base: BaseMap 
     lost = f"{format_amount(cut_off['trips'].sum())} {unit} of {pluralise(len(cut_off), 'pair')}"
     finding = (
         f"{_describe(result)} {'lowers' if extra < 0 else 'raises'} the total {network.cost_name} "
-        f"of the trips that can still be made by {with_unit(format_amount(abs(extra)), cost_unit)} "
+        f"of the trips that can still be made by {format_amount(abs(extra), cost_unit)} "
         f"({abs(share):.2%}). It cuts off {lost if len(cut_off) else 'nobody'}."
     )
     method = "The routes are found afresh on the edited network. Nobody changes their destination."
@@ -137,10 +137,11 @@ def critical_chapter(
     chapter.summary["critical_links"] = {"dearest_detours": detours, "most_cut_off": cuts}
     dearest = "No closure of a road forces a detour."
     if len(detours):
-        added = with_unit(format_amount(detours["extra_cost"].iloc[0]), cost_unit)
+        added = format_amount(detours["extra_cost"].iloc[0], cost_unit)
+        road = describe_links(detours[:1], network)
         dearest = (
-            f"The road whose loss forces the dearest detours is {describe_links(detours[:1], network)}"
-            f": they add {added} to the total {cost}."
+            f"The road whose loss forces the dearest detours is {road}: they add {added} to the "
+            f"total {cost}."
         )
     vital = "No single road cuts anyone off."
     if len(cuts):

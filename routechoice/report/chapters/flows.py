@@ -12,7 +12,7 @@ from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_link_flows
 from ..document import Chapter, Columns, Heading
-from ..formatting import format_amount, with_unit
+from ..formatting import format_amount
 from ..link_tables import (
     FEW_ROWS,
     LINK_COLUMNS,
@@ -79,10 +79,10 @@ def flows_chapter(assignment: Assignment, cost_unit: str, base: BaseMap | None) 
     busiest = one_per_road(one_per_stretch(ranked, "flow")).head(TOP)
     mean = assignment.cost / assignment.trips
     chapter.findings.append(
-        f"The model loads {format_amount(assignment.trips)} {unit}, at a mean {network.cost_name} of "
-        f"{with_unit(format_amount(mean), cost_unit)}. The busiest road is "
-        f"{describe_links(busiest.head(1), network)}, with {format_amount(busiest['flow'].iloc[0])} "
-        "in one direction."
+        f"The model loads {format_amount(assignment.trips, unit)}, at a mean {network.cost_name} "
+        f"of {format_amount(mean, cost_unit)}. The busiest road is "
+        f"{describe_links(busiest.head(1), network)}, with "
+        f"{format_amount(busiest['flow'].iloc[0])} in one direction."
     )
     chapter.summary["assignment"] = {
         "basis": assignment.basis,
@@ -116,7 +116,8 @@ def add_counts(chapter: Chapter, assignment: Assignment, comparison: CountCompar
     finding = (
         f"GEH is below {GOOD_GEH} at {comparison.geh_share:.0%} of "
         f"{pluralise(len(links), 'traffic count')}. The root mean square error is "
-        f"{format_amount(comparison.rmse)} trips, or {comparison.relative_rmse:.1%} of the mean count."
+        f"{format_amount(comparison.rmse)} trips, or {comparison.relative_rmse:.1%} of the mean "
+        "count."
     )
     if comparison.scale != 1:
         finding += (
@@ -156,9 +157,10 @@ def selection_chapter(
     named = selection.named.to_frame(network)
     which = "" if len(named) == 1 else "any of " if selection.needed == 1 else "all of "
     way = ", in the direction named" if "from_node" in named else ""
+    where = f"{which}{describe_links(named, network)}{way}"
     finding = (
-        f"Of all {unit}, {format_amount(selection.trips)} ({selection.trips / assignment.trips:.1%}) use "
-        f"{which}{describe_links(named, network)}{way}. They belong to "
+        f"Of all {unit}, {format_amount(selection.trips)} "
+        f"({selection.trips / assignment.trips:.1%}) use {where}. They belong to "
         f"{pluralise(len(pairs), 'pair')}."
     )
     chapter = Chapter("Who uses the selected links", [finding], [finding])
@@ -169,7 +171,7 @@ def selection_chapter(
         "busiest_pairs": pairs.head(TOP),
     }
     if len(pairs) == 0:
-        warn(f"Nobody uses {which}{describe_links(named, network)}{way}.")
+        warn(f"Nobody uses {where}.")
         return chapter
     links = with_road_names(selection.links, network)
     used = np.flatnonzero(selection.flow)

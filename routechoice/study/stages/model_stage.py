@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...evaluation.model_evaluation import ModelEvaluation, evaluate_model
 from ...evaluation.set_comparison import compare_on_survey, compare_on_trips
 from ...models.fit_result import Fit
+from ...models.logit import Logit
 from ...models.terms import check_terms
 from ...report.chapters.choice_model import model_chapter
 from ...report.chapters.prediction import prediction_chapter
@@ -25,7 +26,7 @@ _SEEN_BEFORE = (
 def check(study: Study) -> None:
     scenario = study.scenario
     options = study.evaluation
-    if (model := study.model) is not None and study.generators:
+    if isinstance(model := study.model, Logit) and study.generators:
         with study.file.error_context("model"):
             scores = set.intersection(*(set(each.scores) for each in study.generators))
             check_terms(model.terms, scenario.network, sorted(scores))
