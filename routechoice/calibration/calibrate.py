@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import KFold
 
 from ..choicesets.survey_routes import SurveyRoutes
 from ..errors import EstimationError, InputError, pluralise, warn
 from ..estimation.observations import observation_kinds, warn_of_lost
 from ..evaluation.coverage import curve_of
+from ..evaluation.held_out import split_pairs
 from ..generation.generator import Generator
 from ..models.fit_result import Fit
 from ..models.logit import Logit
@@ -33,15 +33,24 @@ MOST_K = 100
 class Calibration:
     """What ``calibrate`` chose, and the held-out scores that it went by.
 
-    Its public attributes are ``generator``, ``fit``, ``table`` and ``curves``.
+    Attributes
+    ----------
+    generator : Generator
+        The chosen one, trained on all pairs. It makes at most ``k`` routes for any pair.
+    fit : Fit
+        The chosen model, fitted on those routes.
+    table : pandas.DataFrame
+        A row for each trial: ``routes``, ``model``, ``chosen``, ``routes_per_pair``, the scores and
+        any ``failure``. Each score has a 95% interval, in ``_lower`` and ``_upper``.
+    curves : pandas.DataFrame
+        With trips, the held-out ``coverage`` of each ``trial`` at each ``overlap``, with ``lower``
+        and ``upper``.
     """
 
     generator: Generator
     fit: Fit
     table: pd.DataFrame
-    """A row for each trial. Each score has a 95% interval, in ``_lower`` and ``_upper``."""
     curves: pd.DataFrame
-    """With trips, the held-out coverage of each ``trial`` at each ``overlap``."""
     settings: dict[str, Any]
 
     def __repr__(self) -> str:
@@ -49,17 +58,12 @@ class Calibration:
         return f"<Calibration: {chosen['routes']}; {chosen['model']}; best of {len(self.table)}>"
 
 
-def _evidence(scenario: Scenario, on: str | Sequence[str] | None) -> Observations:
+def _observations(scenario: Scenario, on: str | Sequence[str] | None) -> Observations:
     """Take the observations of the scenario's pairs."""
-    used, counts, trips = (
-        observation_kinds(scenario, on),
-        scenario.survey_counts,
-        scenario.observed_routes,
-    )
-    none = np.empty(0, np.int64)
-    seen = np.union1d(
-        none if counts is None else counts.od_keys, none if trips is None else trips.od_keys
-    )
+    used = observation_kinds(scenario, on)
+    counts = scenario.survey_counts
+    trips = scenario.observed_routes
+    seen = np.unique(np.concatenate([part.od_keys for part in (counts, trips) if part]))
     keys = np.intersect1d(seen, scenario.od_keys)
     if len(keys) < len(seen):
         warn(
@@ -78,19 +82,8 @@ def _evidence(scenario: Scenario, on: str | Sequence[str] | None) -> Observation
     return Observations(counts, trips, used, keys)
 
 
-def _split(keys: I64, folds: int, seed: int) -> list[I64]:
-    if len(keys) < check_int("folds", folds, least=2):
-        raise InputError(
-            f"folds is {folds}, but the observations are of {pluralise(len(keys), 'pair')}. Lower "
-            "folds, or add observations."
-        )
-    state = check_int("seed", seed, least=0) % 2**32
-    splits = KFold(int(folds), shuffle=True, random_state=state).split(keys)
-    return [keys[held] for _, held in splits]
-
-
 def _try_all(
-    bench: CrossValidator,
+    validator: CrossValidator,
     folds: list[I64],
     pooled: list[Specification],
     generators: list[Generator],
@@ -98,17 +91,17 @@ def _try_all(
 ) -> list[Trial]:
     """Choose the model first, then the spread, and then search again with both."""
 
-    def tried(recipes: list[Specification]) -> list[Trial]:
-        for recipe in recipes:
-            log.info("Trying %s with %s", routes_name(recipe), model_name(recipe))
-            trials.append(bench.cross_validate(recipe, folds))
+    def tried(specs: list[Specification]) -> list[Trial]:
+        for spec in specs:
+            log.info("Trying %s with %s", routes_name(spec), model_name(spec))
+            trials.append(validator.cross_validate(spec, folds))
         return trials
 
     def likeliest(among: list[Trial]) -> Specification:
-        sound = [trial for trial in among if trial.failure is None]
-        if not sound:
+        fitted = [trial for trial in among if trial.failure is None]
+        if not fitted:
             raise EstimationError(f"No model could be fitted in every fold. {among[0].failure}")
-        return max(sound, key=lambda trial: bench.evidence.likelihood(trial.scores)).recipe
+        return max(fitted, key=lambda trial: validator.observed.likelihood(trial.scores)).spec
 
     trials: list[Trial] = []
     plain = likeliest(tried(pooled))
@@ -120,8 +113,9 @@ def _try_all(
 
 
 def _row(trial: Trial, is_chosen: bool) -> dict[str, object]:
-    recipe, sizes = trial.recipe, trial.predicted.sizes
-    row = {"routes": routes_name(recipe), "model": model_name(recipe), "chosen": is_chosen}
+    spec = trial.spec
+    sizes = trial.predicted.sizes
+    row = {"routes": routes_name(spec), "model": model_name(spec), "chosen": is_chosen}
     row["routes_per_pair"] = np.nan if trial.failure else sizes[sizes > 0].mean()
     for name, (value, lower, upper) in trial.scores.items():
         ends = (lower, upper) if name.endswith("llf") else np.clip([lower, upper], 0, 1)
@@ -129,11 +123,11 @@ def _row(trial: Trial, is_chosen: bool) -> dict[str, object]:
     return row
 
 
-def _tables(trials: list[Trial], best: Trial, evidence: Observations) -> list[pd.DataFrame]:
+def _tables(trials: list[Trial], best: Trial, observed: Observations) -> list[pd.DataFrame]:
     index = pd.RangeIndex(1, len(trials) + 1, name="trial")
     table = pd.DataFrame([_row(trial, trial is best) for trial in trials], index)
     table["failure"] = pd.array([trial.failure for trial in trials], dtype="str")
-    if (trips := evidence.trips) is None:
+    if (trips := observed.trips) is None:
         return [table, pd.DataFrame(columns=["trial", "overlap", "coverage", "lower", "upper"])]
     curves = {
         place: curve_of(trial.predicted.best_overlap, trips.od_keys)
@@ -164,6 +158,8 @@ def calibrate(
 
     Parameters
     ----------
+    scenario
+        It must hold a survey, trips or both.
     k
         The most routes for a pair, from 2 to 100.
     generators
@@ -180,37 +176,51 @@ def calibrate(
         As for ``coverage``.
     folds, seed
         How many parts the pairs are split into, and the seed of that split.
+    threads
+        How many to search with. By default, all cores.
+
+    Returns
+    -------
+    Calibration
+        The chosen generator and model, and every trial's held-out scores.
+
+    Examples
+    --------
+    >>> study = rc.calibrate(scenario, k=5, models=[["time"]])  # doctest: +SKIP
+    >>> rc.generate(scenario, study.generator)  # doctest: +SKIP
     """
-    evidence = _evidence(scenario, on)
+    observed = _observations(scenario, on)
     k = int(check_float("k", check_int("k", k, least=2), most=MOST_K))
-    overlap, parts = (
-        check_float("overlap", overlap, above=0, most=1),
-        _split(evidence.od_keys, folds, seed),
-    )
+    overlap = check_float("overlap", overlap, above=0, most=1)
+    if len(observed.od_keys) < check_int("folds", folds, least=2):
+        pairs = pluralise(len(observed.od_keys), "pair")
+        raise InputError(
+            f"folds is {folds}, but the observations are of {pairs}. Lower folds, or add observations."
+        )
+    parts = split_pairs(observed.od_keys, folds, check_int("seed", seed, least=0))
     if isinstance(spreads, str) or not isinstance(spreads, Sequence):
         raise InputError(f"spreads is {spreads!r}. Give a list, such as [1, 3, 9].")
-    widths = sorted(
-        {check_float("One of spreads", spread, above=0, most=100) for spread in spreads}
-    )
+    spreads = sorted({check_float("One of spreads", each, above=0, most=100) for each in spreads})
     alone = checked_generators(generators, k)
     pool = tuple(dict.fromkeys([*wide_generators(k), *([] if generators is None else alone)]))
     pooled = [Specification(pool, model) for model in checked_models(models, scenario.network)]
     with worker_pool(threads) as shown, Workers(shown.threads) as workers:
-        done, total = count(1), len(parts) * (len(pooled) + len(widths) + 1 + len(alone))
+        done = count(1)
+        total = len(parts) * (len(pooled) + len(spreads) + 1 + len(alone))
 
         def tick() -> None:
             shown.report("Cross-validating", next(done), total)
 
-        bench = CrossValidator(scenario.network, evidence, k, overlap, workers, tick)
-        trials = _try_all(bench, parts, pooled, alone, widths)
-        sound = [trial for trial in trials if trial.failure is None]
-        best = max(sound, key=lambda trial: evidence.merit(trial.scores))
-        generator, fit, routes = bench.train(best.recipe, evidence.od_keys)
-    if evidence.counts is not None and "survey" in evidence.on:
-        warn_of_lost(SurveyRoutes(evidence.counts, routes), routes.od_keys, "no route.")
-    held = [term for term in best.recipe.model.free if term not in fit.model.free]
+        validator = CrossValidator(scenario.network, observed, k, overlap, workers, tick)
+        trials = _try_all(validator, parts, pooled, alone, spreads)
+        fitted = [trial for trial in trials if trial.failure is None]
+        best = max(fitted, key=lambda trial: observed.criterion(trial.scores))
+        generator, fit, routes = validator.train(best.spec, observed.od_keys)
+    if observed.counts is not None and "survey" in observed.on:
+        warn_of_lost(SurveyRoutes(observed.counts, routes), routes.od_keys, "no route.")
+    held = [term for term in best.spec.model.free if term not in fit.model.free]
     if held and models is not None:
         warn(f"The chosen routes do not determine {', '.join(held)}, so the fit fixes that.")
-    settings = {"k": k, "on": evidence.on, "overlap": overlap, "folds": len(parts), "seed": seed}
-    table, curves = _tables(trials, best, evidence)
-    return Calibration(generator, fit, table, curves, settings | {"pairs": len(evidence.od_keys)})
+    settings = {"k": k, "on": observed.on, "overlap": overlap, "folds": len(parts), "seed": seed}
+    table, curves = _tables(trials, best, observed)
+    return Calibration(generator, fit, table, curves, settings | {"pairs": len(observed.od_keys)})

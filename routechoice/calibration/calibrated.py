@@ -57,9 +57,7 @@ class Calibrated(Generator):
 
     def settings(self) -> Settings:
         sources = [each.settings() for each in self.sources]
-        whole = json.dumps(
-            [sources, _model_identity(self.ranking), _model_identity(self.searching)]
-        )
+        whole = json.dumps([sources, *map(_model_identity, (self.ranking, self.searching))])
         return {
             "name": type(self).__name__,
             "k": self.k,
@@ -80,7 +78,8 @@ class Calibrated(Generator):
         }
 
     def search(self, request: Request) -> Iterator[Batch]:
-        network, searched = request.network, without_idle_turns(request.network)
+        network = request.network
+        searched = without_idle_turns(network)
         searches = [(searched, each) for each in self.sources]
         if self.searching is not None:
             searches.append(fitted_search(network, self.searching, self.k))
@@ -120,5 +119,16 @@ def _rebuild(content: dict[str, Any]) -> Generator:
 
 
 def load_generator(path: str | os.PathLike[str]) -> Generator:
-    """Read a generator that its ``save`` or ``routechoice calibrate`` wrote."""
+    """Read a generator that its ``save`` or ``routechoice calibrate`` wrote.
+
+    Parameters
+    ----------
+    path
+        The JSON file.
+
+    Returns
+    -------
+    Generator
+        Equal to the one that was saved.
+    """
     return load_json(path, "generator", FORMAT, _rebuild)

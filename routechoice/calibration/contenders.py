@@ -17,7 +17,8 @@ from .cross_validation import Specification
 
 def default_models(network: Network) -> list[Logit]:
     """Return the multinomial, path-size and C-logit on what every network has."""
-    terms, turns = [*network.cost_terms, "link_count"], network.turns
+    terms = [*network.cost_terms, "link_count"]
+    turns = network.turns
     if network.has_geometry or (turns is not None and not np.isnan(turns.angle).all()):
         terms += TURN_KINDS
     if turns is not None and turns.penalty.any() and not network.table.has("cost"):
@@ -52,21 +53,20 @@ def checked_generators(generators: Sequence[Generator] | None, k: int) -> list[G
 def _generator_name(generator: Generator) -> str:
     """Leave out the settings that are at their defaults, but for the size."""
     settings = generator.settings()
-    name, kind = settings.pop("name"), type(generator)
-    shown = {
-        key: it for key, it in settings.items() if key == "k" or it != getattr(kind, key, None)
-    }
-    return f"{name}({', '.join(f'{key}={value}' for key, value in shown.items())})"
+    name = settings.pop("name")
+    kind = type(generator)
+    shown = [key for key in settings if key == "k" or settings[key] != getattr(kind, key, None)]
+    return f"{name}({', '.join(f'{key}={settings[key]}' for key in shown)})"
 
 
-def routes_name(recipe: Specification) -> str:
-    if len(recipe.sources) == 1:
-        return _generator_name(recipe.sources[0])
-    return "Pool, searched again" if recipe.searches_again else "Pool"
+def routes_name(spec: Specification) -> str:
+    if len(spec.sources) == 1:
+        return _generator_name(spec.sources[0])
+    return "Pool, searched again" if spec.searches_again else "Pool"
 
 
-def model_name(recipe: Specification) -> str:
-    learned = [f"link_preference (spread {recipe.spread:g})"] if recipe.spread else []
-    fixed = recipe.model.fixed
-    terms = [f"{term} = {fixed[term]:g}" if term in fixed else term for term in recipe.model.terms]
+def model_name(spec: Specification) -> str:
+    learned = [f"link_preference (spread {spec.spread:g})"] if spec.spread else []
+    fixed = spec.model.fixed
+    terms = [f"{term} = {fixed[term]:g}" if term in fixed else term for term in spec.model.terms]
     return ", ".join([*terms, *learned])

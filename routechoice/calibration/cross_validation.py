@@ -1,4 +1,4 @@
-"""Trains a recipe for routes and a model on some pairs, and scores it on the others."""
+"""Trains a specification of routes and model on some pairs, and scores it on the others."""
 
 import warnings
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Trained(NamedTuple):
 
 
 class Trial(NamedTuple):
-    recipe: Specification
+    spec: Specification
     predicted: Predicted
     scores: dict[str, Mean]
     failure: str | None = None
@@ -66,7 +66,7 @@ class CrossValidator:
     """All that trials share. What it keeps of routes does not depend on any observation."""
 
     network: Network
-    evidence: Observations
+    observed: Observations
     k: int
     overlap: float
     workers: Workers
@@ -77,7 +77,7 @@ class CrossValidator:
     _samples: dict[tuple[Pool, tuple[str, ...]], Sample] = field(default_factory=dict)
 
     def _pool(self, sources: tuple[Generator, ...]) -> Pool:
-        keys = self.evidence.od_keys
+        keys = self.observed.od_keys
         for source in sources:
             if source not in self._found:
                 searches = [(without_idle_turns(self.network), source)]
@@ -90,35 +90,37 @@ class CrossValidator:
     def _learn(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
         if (pool, model.terms) not in self._samples:
             self._samples.clear()
-            whole = self.evidence.sample(pool.routes, model.terms, self.evidence.od_keys, near=True)
+            whole = self.observed.sample(pool.routes, model.terms, self.observed.od_keys, near=True)
             self._samples[pool, model.terms] = whole
         sample = self._samples[pool, model.terms].of_pairs(keys)
         if len(sample.od_keys) == 0:
             raise EstimationError("None of the observed pairs has a route.")
         return fit_penalised(sample, model, self.network, spread)
 
-    def _search_again(self, pool: Pool, recipe: Specification, keys: I64) -> tuple[Pool, Logit]:
-        terms = [term for term in recipe.model.terms if term not in _NOT_ADDITIVE]
+    def _search_again(self, pool: Pool, spec: Specification, keys: I64) -> tuple[Pool, Logit]:
+        terms = [term for term in spec.model.terms if term not in _NOT_ADDITIVE]
         terms += [] if "cost" in terms else self.network.cost_terms
-        fixed = {term: value for term, value in recipe.model.fixed.items() if term in terms}
-        model = self._learn(pool, Logit(dict.fromkeys(terms), fixed=fixed), recipe.spread, keys)
-        searches, every = [fitted_search(self.network, model, self.k)], self.evidence.od_keys
+        fixed = {term: value for term, value in spec.model.fixed.items() if term in terms}
+        model = self._learn(pool, Logit(dict.fromkeys(terms), fixed=fixed), spec.spread, keys)
+        searches = [fitted_search(self.network, model, self.k)]
+        every = self.observed.od_keys
         more = gather(self.network, every, searches, self.workers)
         return Pool(merge([pool.routes, more], every), self.overlap), model
 
-    def train(self, recipe: Specification, keys: I64) -> Trained:
+    def train(self, spec: Specification, keys: I64) -> Trained:
         """Learn from the observations of these pairs alone, and give routes to all pairs."""
-        (sources, model, spread, _), searching = recipe, None
+        sources, model, spread, _ = spec
+        searching = None
         pool = self._pool(sources)
-        if recipe.searches_again:
-            pool, searching = self._search_again(pool, recipe, keys)
+        if spec.searches_again:
+            pool, searching = self._search_again(pool, spec, keys)
         ranking = self._learn(pool, model, spread, keys)
         routes = pool.best(ranking, self.k)
         if (learned := preference_among(ranking.terms)) is not None:
             model = Logit(model.terms, fixed=model.fixed | {learned: 1.0})
-        sample = self.evidence.sample(routes, model.terms, keys, near=False)
+        sample = self.observed.sample(routes, model.terms, keys, near=False)
         fit = _fit_what_can_be(sample, model, ranking)
-        if "trips" in self.evidence.on and (trips := self.evidence.trips) is not None:
+        if "trips" in self.observed.on and (trips := self.observed.trips) is not None:
             fit = replace(fit, trips_left_out=int(np.isin(trips.od_keys, keys).sum()) - fit.trips)
         is_plain = len(sources) == 1 and (sources[0].settings().get("k") or np.inf) <= self.k
         # Alone, a generator would search with the turns that the pool's search left out.
@@ -126,15 +128,16 @@ class CrossValidator:
             return Trained(sources[0], fit, routes)
         return Trained(Calibrated(self.k, self.overlap, sources, ranking, searching), fit, routes)
 
-    def cross_validate(self, recipe: Specification, folds: list[I64]) -> Trial:
-        evidence, predicted = self.evidence, self.evidence.blank()
+    def cross_validate(self, spec: Specification, folds: list[I64]) -> Trial:
+        observed = self.observed
+        predicted = observed.empty_predictions()
         for held in folds:
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", RouteChoiceWarning)  # the last fit repeats them
-                    _, fit, routes = self.train(recipe, np.setdiff1d(evidence.od_keys, held))
-                    evidence.predict(predicted, routes, fit, held)
+                # The last fit repeats the warnings.
+                with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
+                    _, fit, routes = self.train(spec, np.setdiff1d(observed.od_keys, held))
+                    observed.predict(predicted, routes, fit, held)
             except EstimationError as error:
-                return Trial(recipe, predicted, {}, str(error))
+                return Trial(spec, predicted, {}, str(error))
             self.tick()
-        return Trial(recipe, predicted, evidence.scores(predicted, routes, self.overlap))
+        return Trial(spec, predicted, observed.scores(predicted, routes, self.overlap))

@@ -52,12 +52,14 @@ def _link_costs(network: Network, model: Logit) -> tuple[F64, float]:
 
 def _turn_costs(network: Network, model: Logit, rate: float) -> Turns:
     before, after = possible_turns(network.directions)
-    penalty, is_banned = np.zeros(len(before)), np.zeros(len(before), np.bool_)
+    penalty = np.zeros(len(before))
+    is_banned = np.zeros(len(before), np.bool_)
     for kind in _turn_terms(model, network):
         penalty -= min(model.fixed[kind], 0) * turn_table(network, kind)
     paths: tuple[tuple[int, ...], ...] = ()
     if (turns := binding_turns(network)) is not None:
-        listed, paths = turns.find(before, after), turns.banned_paths
+        listed = turns.find(before, after)
+        paths = turns.banned_paths
         penalty += rate * np.append(turns.penalty, 0.0)[listed]
         is_banned = np.append(turns.banned, False)[listed]
     return Turns(before, after, is_banned, penalty.round(_DECIMALS), penalty * np.nan, paths)

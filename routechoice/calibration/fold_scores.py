@@ -21,7 +21,8 @@ from ..scenario.trips import ObservedRoutes
 from ..search.arrays import F64, I64
 
 # Sets differ in what they miss, so a miss must cost a finite amount for them to compare.
-LEAST_TRIP_CHANCE, _LEAST_STRAY = 1e-3, 1e-5
+LEAST_TRIP_CHANCE = 1e-3
+_LEAST_STRAY = 1e-5
 _RESAMPLES = 200
 
 
@@ -63,7 +64,7 @@ class Observations:
             parts.append(trip_sample(offered, taken, terms))
         return join_samples(parts)
 
-    def blank(self) -> Predicted:
+    def empty_predictions(self) -> Predicted:
         trips = np.zeros((2, 0 if self.trips is None else len(self.trips.od_keys)))
         cases = np.zeros((3, *((0, 0) if self.counts is None else self.counts.seen.shape)))
         return Predicted(np.zeros(len(self.od_keys)), *trips, *cases)
@@ -79,7 +80,8 @@ class Observations:
             into.best_overlap[rows] = best_overlaps(trips, routes)
             into.chance[rows] = np.append(chance, 0.0)[chosen_routes(trips, routes)]
         if self.counts is not None:
-            rows, survey = np.isin(self.counts.od_keys, held), self._survey(routes, held)
+            rows = np.isin(self.counts.od_keys, held)
+            survey = self._survey(routes, held)
             chance = chance[np.isin(routes.od_keys, survey.counts.od_keys)[routes.pair_of_route]]
             into.passing[rows] = survey.by_case(np.add, chance)
             into.is_passed[rows] = survey.by_case(np.maximum, np.ones(len(chance)))
@@ -95,15 +97,15 @@ class Observations:
                 "exact": is_covered(predicted.best_overlap, 1),
                 "trip_llf": np.log(np.maximum(predicted.chance, LEAST_TRIP_CHANCE)),
             }
-            scores = {
-                name: clustered_mean(values, self.trips.od_keys) for name, values in by_trip.items()
-            }
+            scores = {name: clustered_mean(by_trip[name], self.trips.od_keys) for name in by_trip}
         if self.counts is not None and self.counts.seen.sum() > 0:
-            survey, seen = SurveyRoutes(self.counts, routes), self.counts.seen.tocoo()
+            survey = SurveyRoutes(self.counts, routes)
+            seen = self.counts.seen.tocoo()
             if has_both_kinds(is_positive := positive_cases(survey, 0)):
                 roc = ROC(survey, predicted.passing, is_positive)
                 scores["auc"] = Mean(roc.auc, *roc.interval(resamples=_RESAMPLES))
-            at, pair = seen.coords, seen.row.astype(np.int64)
+            at = seen.coords
+            pair = seen.row.astype(np.int64)
             scores["on_a_route"] = clustered_mean(predicted.is_passed[at], pair, seen.data)
             if "survey" in self.on:  # else no stray share was fitted
                 scores["survey_llf"] = clustered_mean(np.log(predicted.share[at]), pair, seen.data)
@@ -118,7 +120,7 @@ class Observations:
             total += scores["survey_llf"].value * self.counts.seen.sum()
         return total
 
-    def merit(self, scores: dict[str, Mean]) -> tuple[float, float]:
+    def criterion(self, scores: dict[str, Mean]) -> tuple[float, float]:
         """Return what the choice goes by: with trips their coverage, and then the likelihood."""
         covered = scores["coverage"].value + scores["exact"].value if "trips" in self.on else 0.0
         return round(covered, 12), self.likelihood(scores)

@@ -20,7 +20,7 @@ from ..network.network import Network
 from ..network.routes import nodes_passed
 from ..search.arrays import F64, I64, LENIENCE, Flags
 from ..search.covering import most_covering
-from ..search.forest import as_lists, relabel, select
+from ..search.forest import as_lists, select
 from ..search.sharing import Lists, has_repeats
 from ..search.workers import Workers
 from .fitted_costs import binding_turns, fitted_network
@@ -66,16 +66,14 @@ class Pool:
 
     @cached_property
     def _covers(self) -> Flags:
-        routes, cost = self.routes, self.routes.known_network().cost
-        low, high = (
-            routes.route_offsets[routes.pair_of_route],
-            routes.route_offsets[routes.pair_of_route + 1],
-        )
+        routes = self.routes
+        cost = routes.known_network().cost
+        low, high = routes.route_offsets[[routes.pair_of_route, routes.pair_of_route + 1]]
         part = np.cumsum(np.diff(routes.route_offsets) ** 2) // _SHARES_AT_ONCE
         covers = [np.empty(0, np.bool_)]
         for rows in np.split(np.arange(len(routes)), routes.route_offsets[1:-1][np.diff(part) > 0]):
-            some, start = select(routes.forest, rows), rows[0]
-            shared = overlap_shares(some, low[rows] - start, high[rows] - start, some, cost)
+            some = select(routes.forest, rows)
+            shared = overlap_shares(some, low[rows] - rows[0], high[rows] - rows[0], some, cost)
             covers.append(shared >= self.overlap * (1 - LENIENCE))
         return np.concatenate(covers)
 
@@ -90,14 +88,10 @@ class Pool:
 
     def best(self, model: Logit, k: int) -> ChoiceSet:
         """Keep each pair's cheapest route, and the others of greatest expected coverage."""
-        routes, sizes = self.routes, np.diff(self.routes.route_offsets)
-        if sizes.max(initial=0) <= k:
+        routes = self.routes
+        if np.diff(routes.route_offsets).max(initial=0) <= k:
             return routes
         utility = np.sum([model.fixed[term] * self._values(term) for term in model.terms], axis=0)
         chance = logit_probabilities(utility, routes.route_offsets)
-        kept = routes.take(
-            np.flatnonzero(most_covering(routes.route_offsets, self._covers, chance, k))
-        )
-        # Relabelling sheds the steps of the other routes.
-        unchanged = np.arange(len(routes.directions), dtype=np.int32)
-        return replace(kept, forest=relabel(kept.forest, unchanged))
+        is_kept = most_covering(routes.route_offsets, self._covers, chance, k)
+        return routes.take(np.flatnonzero(is_kept)).compact()

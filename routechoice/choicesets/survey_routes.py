@@ -86,7 +86,8 @@ def survey_routes(
     check_type("routes", routes, ChoiceSet, "generate")
     if scenario.survey_counts is None:
         raise InputError("The scenario has no survey. Give it one: Scenario(network, survey=...).")
-    routes, counts = routes.on(scenario.network), scenario.survey_counts
+    routes = routes.on(scenario.network)
+    counts = scenario.survey_counts
     searched = np.append(routes.od_keys, routes.unrouted_keys)
     is_searched = np.isin(counts.od_keys, searched, assume_unique=True)
     is_searched &= np.isin(counts.od_keys, scenario.od_keys, assume_unique=True)

@@ -22,7 +22,8 @@ def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[ObservedRoute
     check_type("routes", routes, ChoiceSet, "generate")
     if scenario.observed_routes is None:
         raise InputError("The scenario has no trips. Give it some: Scenario(network, trips=...).")
-    routes, trips = routes.on(scenario.network), scenario.observed_routes
+    routes = routes.on(scenario.network)
+    trips = scenario.observed_routes
     searched = np.intersect1d(np.append(routes.od_keys, routes.unrouted_keys), scenario.od_keys)
     is_searched = np.isin(trips.od_keys, searched)
     if not is_searched.any():
@@ -57,8 +58,10 @@ def _offered(trips: ObservedRoutes, routes: ChoiceSet) -> tuple[I64, I64]:
 
 def nearest_routes(trips: ObservedRoutes, routes: ChoiceSet) -> I64:
     """Return the route that differs from each trip by the least cost, or ``NONE``."""
-    (low, high), cost = _offered(trips, routes), routes.known_network().cost
-    route, trip = ranges(low, high - low), np.repeat(np.arange(len(low)), high - low)
+    low, high = _offered(trips, routes)
+    cost = routes.known_network().cost
+    route = ranges(low, high - low)
+    trip = np.repeat(np.arange(len(low)), high - low)
     shared = shared_costs(trips.forest, routes.forest, low, high, cost)
     differing = sum_steps(routes.forest, cost[routes.forest.label])[route] - 2 * shared
     nearest = np.append(route[np.lexsort((differing, trip))], NONE)[offsets(high - low)[:-1]]
@@ -78,10 +81,12 @@ def best_overlaps(trips: ObservedRoutes, routes: ChoiceSet) -> F64:
 def as_choice_set(keys: I64, forest: Forest, network: Network) -> ChoiceSet:
     """Make a set of any routes, given the key of each one's pair."""
     cost = route_costs(forest, network)
-    order, (pairs, sizes) = np.lexsort((cost, keys)), np.unique(keys, return_counts=True)
-    cost, first = cost[order], offsets(sizes)
-    columns = pd.DataFrame({"cost": cost, "stretch": stretches(cost, first)})
-    forest, none = select(forest, order), np.empty(0, np.int64)
+    order = np.lexsort((cost, keys))
+    pairs, sizes = np.unique(keys, return_counts=True)
+    first = offsets(sizes)
+    columns = pd.DataFrame({"cost": cost[order], "stretch": stretches(cost[order], first)})
+    forest = select(forest, order)
+    none = np.empty(0, np.int64)
     return ChoiceSet(network.directions, pairs, first, columns, forest, none, (), network)
 
 

@@ -14,15 +14,19 @@ from ..search.arrays import NONE
 from ..utils.validation import check_int, check_option
 from .observations import observe_trips
 
-_ABOUT = ["trip_id", "origin", "destination"]
-_OWN = {*_ABOUT, "observation", "route_id", "available", "chosen", "choice"}
+_TRIP_COLUMNS = ["trip_id", "origin", "destination"]
+_RESERVED = {*_TRIP_COLUMNS, "observation", "route_id", "available", "chosen", "choice"}
 
 
 def _widen(table: pd.DataFrame, terms: list[str]) -> pd.DataFrame:
     wide = table.pivot(index="observation", columns="route_id", values=[*terms, "available"])
     wide.columns = wide.columns.map(lambda column: f"{column[0]}_{column[1]}")
     taken = table[table["chosen"] == 1].rename(columns={"route_id": "choice"})
-    return taken[[*_ABOUT, "observation", "choice"]].join(wide, on="observation").set_index(_ABOUT)
+    return (
+        taken[[*_TRIP_COLUMNS, "observation", "choice"]]
+        .join(wide, on="observation")
+        .set_index(_TRIP_COLUMNS)
+    )
 
 
 def choice_table(
@@ -41,6 +45,8 @@ def choice_table(
 
     Parameters
     ----------
+    scenario, routes
+        As for ``fit``.
     terms
         A ``Logit``, or the names of terms.
     form
@@ -52,18 +58,22 @@ def choice_table(
         As for ``fit``.
     max_rows
         More trips times alternatives are refused.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns that ``form`` lists, with each term in its own units.
     """
     check_option("form", form, ("long", "wide"))
     names = list((terms if isinstance(terms, Logit) else Logit(terms)).terms)
-    if clashes := _OWN.intersection(names):
+    if clashes := _RESERVED.intersection(names):
         raise InputError(f"The table has its own {join_names(clashes)}. Rename that link column.")
     trips, routes, taken, _ = observe_trips(scenario, routes, unreproduced)
     if len(lost := trips.ids[(taken == NONE) & np.isin(trips.od_keys, routes.od_keys)]):
-        warn(
-            f"The table leaves out {pluralise(len(lost), 'unreproduced trip')} "
-            f"({join_names(lost)})."
-        )
-    ids, taken = trips.ids[taken != NONE], taken[taken != NONE]
+        amount = pluralise(len(lost), "unreproduced trip")
+        warn(f"The table leaves out {amount} ({join_names(lost)}).")
+    ids = trips.ids[taken != NONE]
+    taken = taken[taken != NONE]
     pair = routes.pair_of_route[taken]
     widest = int(np.diff(routes.route_offsets)[pair].max(initial=1))
     if len(pair) * widest > check_int("max_rows", max_rows):

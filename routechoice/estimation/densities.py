@@ -8,35 +8,40 @@ from scipy import special
 from ..search.arrays import F64
 
 
-class Density(NamedTuple):
+class LogDensity(NamedTuple):
+    """Each count's ``value``, and its derivatives: by the log mean unless the name says otherwise."""
+
     value: F64
-    slope: F64
-    curvature: F64
-    # The rest are by the dispersion, by it twice, and by it and the mean.
-    spread_slope: F64
-    spread_curvature: float
-    cross: F64
+    gradient: F64
+    hessian: F64
+    dispersion_gradient: F64 | float = 0.0
+    dispersion_hessian: float = 0.0
+    """Summed over the counts."""
+    mixed_hessian: F64 | float = 0.0
 
 
-def poisson(count: F64, log_mean: F64) -> Density:
-    mean, none = np.exp(log_mean), np.zeros_like(count)
-    value = count * log_mean - mean - special.gammaln(count + 1)
-    return Density(value, count - mean, -mean, none, 0.0, none)
+def poisson(count: F64, log_mean: F64) -> LogDensity:
+    """Return y log(m) - m - log(y!), for counts y with means m."""
+    mean = np.exp(log_mean)
+    return LogDensity(count * log_mean - mean - special.gammaln(count + 1), count - mean, -mean)
 
 
-def negative_binomial(count: F64, log_mean: F64, log_dispersion: float) -> Density:
-    """The variance is the mean plus the dispersion times the mean squared."""
-    mean, size = np.exp(log_mean), np.exp(-log_dispersion)
-    excess, total, inflation = count - mean, size + mean, np.log1p(mean / size)
-    ways = special.gammaln(count + size) - special.gammaln(size) - special.gammaln(count + 1)
+def negative_binomial(count: F64, log_mean: F64, log_dispersion: float) -> LogDensity:
+    """Return the NB2 log-density, whose variance is mean + dispersion × mean²."""
+    mean = np.exp(log_mean)
+    size = np.exp(-log_dispersion)
+    excess = count - mean
+    total = size + mean
+    inflation = np.log1p(mean / size)
+    binomial = special.gammaln(count + size) - special.gammaln(size) - special.gammaln(count + 1)
     by_size = special.digamma(count + size) - special.digamma(size) - inflation - excess / total
     twice = (special.polygamma(1, count[count > 0] + size) - special.polygamma(1, size)).sum()
     twice += (mean / (size * total) + excess / total**2).sum()
-    return Density(
-        value=ways - size * inflation + count * (log_mean - np.log(total)),
-        slope=excess * size / total,
-        curvature=-mean * size * (size + count) / total**2,
-        spread_slope=-size * by_size,
-        spread_curvature=float(size * by_size.sum() + size**2 * twice),
-        cross=-size * mean * excess / total**2,
+    return LogDensity(
+        value=binomial - size * inflation + count * (log_mean - np.log(total)),
+        gradient=excess * size / total,
+        hessian=-mean * size * (size + count) / total**2,
+        dispersion_gradient=-size * by_size,
+        dispersion_hessian=float(size * by_size.sum() + size**2 * twice),
+        mixed_hessian=-size * mean * excess / total**2,
     )

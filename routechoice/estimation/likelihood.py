@@ -1,48 +1,65 @@
-"""The likelihood of a sample's trips and survey cells, with its exact derivatives."""
+"""The likelihood of a roadside survey and of trips, under a logit on listed routes.
 
-from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+A trip adds log P(its route). A traveller of a pair who was stopped at station s adds
+log(m[s] / Σ m), where m = shifts × (the chance of passing + stray). With the demand known, each
+count adds its Poisson or negative binomial log-density about sampling_rate × demand × m instead.
+"""
+
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
-from statsmodels.base.model import GenericLikelihoodModel
 
 from ..models.logit import DISPERSION, RATE, STRAY, logit_log_probabilities, per_pair
 from ..search.arrays import F64, I64
-from .densities import Density, negative_binomial, poisson
+from .densities import negative_binomial, poisson
+from .maximisation import Likelihood
 from .sample import Sample
 
 LEAST_MASS = 1e-150
-Value = TypeVar("Value")
 
 
-class _State(NamedTuple):
-    log_probability: F64
-    probability: F64
-    mass: F64
-    counted: Density
+class LogitPoint:
+    """The log-likelihood and its gradient, at given utilities of a sample's routes.
 
+    ``extras`` holds the root of the stray share, and any logs of the sampling rate and dispersion.
+    """
 
-class _Slopes(NamedTuple):
-    state: _State
-    centred: F64
-    """By term and route, the term less its expected value in the group."""
-    slope: F64
-    """By parameter and cell, the derivative of the log mass or, for a count, the log mean."""
-    pull: F64
-    """The derivative of the log-likelihood by that."""
+    def __init__(self, sample: Sample, utility: F64, extras: dict[str, float]) -> None:
+        self.sample = sample
+        cells = sample.cells
+        self.log_probability = logit_log_probabilities(utility, sample.route_offsets)
+        self.probability = np.exp(self.log_probability)
+        mass = cells.members @ self.probability + cells.exposure * extras[STRAY] ** 2
+        self.mass = np.maximum(mass, LEAST_MASS)
+        self.counted = at = np.flatnonzero(cells.demand)
+        self.log_mean = np.log(self.mass[at] * cells.demand[at]) + extras.get(RATE, 0.0)
+        if DISPERSION in extras:
+            self.density = negative_binomial(cells.weight[at], self.log_mean, extras[DISPERSION])
+        else:
+            self.density = poisson(cells.weight[at], self.log_mean)
+        self.cell_llf = cells.weight * np.log(self.mass)
+        self.cell_llf[at] = self.density.value
+        self.by_log_mass = cells.weight.copy()
+        self.by_log_mass[at] = self.density.gradient
 
+    @property
+    def llf(self) -> float:
+        return float(self.sample.chosen @ self.log_probability + self.cell_llf.sum())
 
-class _Remembered(Generic[Value]):
-    """A function of the parameters that keeps its last result."""
+    @cached_property
+    def by_utility(self) -> F64:
+        """The gradient: the travellers that the observations put on a route, less the model's."""
+        sample = self.sample
+        implied = self.probability * (sample.cells.members.T @ (self.by_log_mass / self.mass))
+        implied += sample.chosen
+        return np.asarray(
+            implied - self.probability * per_pair(np.add, implied, sample.route_offsets)
+        )
 
-    def __init__(self) -> None:
-        self._last: tuple[bytes, Value] | None = None
-
-    def at(self, params: F64, compute: Callable[[F64], Value]) -> Value:
-        if self._last is None or self._last[0] != params.tobytes():
-            self._last = params.tobytes(), compute(params)
-        return self._last[1]
+    @property
+    def by_stray(self) -> float:
+        return float((self.by_log_mass / self.mass) @ self.sample.cells.exposure)
 
 
 def _summing(owner: I64, weight: F64, owners: int) -> "csr_array[np.float64]":
@@ -50,101 +67,80 @@ def _summing(owner: I64, weight: F64, owners: int) -> "csr_array[np.float64]":
     return csr_array((weight[at], (owner[at], at)), (owners, len(owner)))
 
 
-class Likelihood(GenericLikelihoodModel):  # type: ignore[misc]
-    """An observation is a pair. The parameters are the terms' coefficients and then the ``extras``.
+class LogitLikelihood(Likelihood):
+    """An observation is a pair. The parameters are the terms' coefficients, and then any extras.
 
-    Those are any of the root of the stray share, which is otherwise ``stray``, and the logs of the
-    sampling rate and the dispersion.
+    A stray share that is not among the ``names`` is ``stray``.
     """
 
     def __init__(
-        self, sample: Sample, terms: F64, offset: F64, extras: list[str], stray: float = 0.0
+        self, sample: Sample, terms: F64, offset: F64, names: list[str], stray: float = 0.0
     ) -> None:
-        self.sample, self.terms, self.offset, self.stray = sample, terms, offset, stray
-        self.extras = {name: terms.shape[1] + at for at, name in enumerate(extras)}
-        (pairs, pair), cells = np.unique(sample.od_keys, return_inverse=True), sample.cells
-        self._cells = _summing(pair[cells.group], np.ones(len(cells.group)), len(pairs))
-        self._trips = _summing(
-            pair.repeat(np.diff(sample.route_offsets)), sample.chosen, len(pairs)
+        super().__init__(names, sample.nobs, is_clustered=sample.has_survey)
+        self.sample = sample
+        self.terms = terms
+        self.offset = offset
+        self.stray = stray
+        pairs, pair = np.unique(sample.od_keys, return_inverse=True)
+        cell_pair = pair[sample.cells.group]
+        self._cells = _summing(cell_pair, np.ones(len(cell_pair)), len(pairs))
+        self._trips = _summing(pair.repeat(sample.sizes), sample.chosen, len(pairs))
+        # The optimiser asks for the value and each derivative in turn.
+        self.point = lru_cache(1)(self._point)
+        self._jacobians = lru_cache(1)(self._differentiate)
+
+    def _point(self, *params: float) -> LogitPoint:
+        count = self.terms.shape[1]
+        extras = {STRAY: self.stray**0.5} | dict(
+            zip(self.names[count:], params[count:], strict=True)
         )
-        self._counts = np.flatnonzero(cells.demand)
-        self._states, self._slopes = _Remembered[_State](), _Remembered[_Slopes]()
-        shape = len(pairs), terms.shape[1] + len(extras)
-        super().__init__(np.zeros(len(pairs)), np.zeros((shape[0], shape[1] or 1)), hasconst=False)
+        return LogitPoint(self.sample, self.offset + self.terms @ params[:count], extras)
 
-    def means(self, params: F64) -> F64:
-        """Return the expected count of each cell that has a demand."""
-        return np.exp(self._log_means(params, self._states.at(params, self._evaluate).mass))
-
-    def _log_means(self, params: F64, mass: F64) -> F64:
-        rate = params[self.extras[RATE]] if RATE in self.extras else 0.0
-        return np.asarray(
-            np.log(mass[self._counts] * self.sample.cells.demand[self._counts]) + rate
-        )
-
-    def _evaluate(self, params: F64) -> _State:
-        cells, first, count = self.sample.cells, self.sample.route_offsets, self.terms.shape[1]
-        log_probability = logit_log_probabilities(self.offset + self.terms @ params[:count], first)
-        probability = np.exp(log_probability)
-        stray = params[self.extras[STRAY]] ** 2 if STRAY in self.extras else self.stray
-        mass = np.maximum(cells.members @ probability + cells.exposure * stray, LEAST_MASS)
-        seen = cells.weight[self._counts], self._log_means(params, mass)
-        if DISPERSION in self.extras:
-            counted = negative_binomial(*seen, params[self.extras[DISPERSION]])
-        else:
-            counted = poisson(*seen)
-        return _State(log_probability, probability, mass, counted)
-
-    def _differentiate(self, params: F64) -> _Slopes:
-        state = self._states.at(params, self._evaluate)
-        (_, probability, mass, counted), cells = state, self.sample.cells
-        centred, slope = np.empty(self.terms.shape[::-1]), np.zeros((len(params), len(mass)))
+    def _differentiate(self, *params: float) -> tuple[F64, F64]:
+        """Return the Jacobians, by parameter, of each log probability and each log mass or mean."""
+        point = self.point(*params)
+        cells = self.sample.cells
+        of_routes = np.empty(self.terms.shape[::-1])
+        of_cells = np.zeros((len(params), len(point.mass)))
         for at, term in enumerate(self.terms.T):  # NumPy is slow on tall, narrow arrays
-            centred[at] = term - per_pair(np.add, probability * term, self.sample.route_offsets)
-            slope[at] = (cells.members @ (probability * centred[at])) / mass
-        if STRAY in self.extras:
-            slope[self.extras[STRAY]] = 2 * params[self.extras[STRAY]] * cells.exposure / mass
-        if RATE in self.extras:
-            slope[self.extras[RATE], self._counts] = 1.0
-        pull = cells.weight.copy()
-        pull[self._counts] = counted.slope
-        return _Slopes(state, centred, slope, pull)
+            mean = per_pair(np.add, point.probability * term, self.sample.route_offsets)
+            of_routes[at] = term - mean
+            of_cells[at] = (cells.members @ (point.probability * of_routes[at])) / point.mass
+        if STRAY in self.place:
+            of_cells[self.place[STRAY]] = (
+                2 * params[self.place[STRAY]] * cells.exposure / point.mass
+            )
+        if RATE in self.place:
+            of_cells[self.place[RATE], point.counted] = 1.0
+        return of_routes, of_cells
 
-    def loglikeobs(self, params: F64) -> F64:
-        state = self._states.at(params, self._evaluate)
-        values = self.sample.cells.weight * np.log(state.mass)
-        values[self._counts] = state.counted.value
-        return np.asarray(self._cells @ values + self._trips @ state.log_probability)
+    def loglike(self, params: F64) -> float:
+        return self.point(*params).llf
 
     def score_obs(self, params: F64) -> F64:
-        state, centred, slope, pull = self._slopes.at(params, self._differentiate)
-        by_cell = pull * slope
-        if DISPERSION in self.extras:
-            by_cell[self.extras[DISPERSION], self._counts] = state.counted.spread_slope
+        point = self.point(*params)
+        of_routes, of_cells = self._jacobians(*params)
+        by_cell = point.by_log_mass * of_cells
+        if DISPERSION in self.place:
+            by_cell[self.place[DISPERSION], point.counted] = point.density.dispersion_gradient
         scores = np.array([self._cells @ row for row in by_cell])
-        for at, term in enumerate(centred):
+        for at, term in enumerate(of_routes):
             scores[at] += self._trips @ term
         return scores.T
 
-    def score(self, params: F64) -> F64:
-        return np.asarray(self.score_obs(params).sum(axis=0))
-
     def hessian(self, params: F64) -> F64:
-        state, centred, slope, pull = self._slopes.at(params, self._differentiate)
-        (_, probability, mass, counted), cells, count = state, self.sample.cells, len(centred)
-        drawn = probability * np.asarray(cells.members.T @ (pull / mass))
-        drawn -= probability * per_pair(
-            np.add, drawn + self.sample.chosen, self.sample.route_offsets
-        )
-        hessian: F64 = -(slope * pull) @ slope.T
-        if RATE in self.extras:  # the mass does not depend on it
-            hessian[self.extras[RATE]] = hessian[:, self.extras[RATE]] = 0.0
-        hessian[:count, :count] += (centred * drawn) @ centred.T
-        of_counts = slope[:, self._counts]
-        hessian += (of_counts * counted.curvature) @ of_counts.T
-        if (at := self.extras.get(STRAY)) is not None:
-            hessian[at, at] += 2 * (pull / mass) @ cells.exposure
-        if (at := self.extras.get(DISPERSION)) is not None:
-            hessian[at] = hessian[:, at] = of_counts @ counted.cross
-            hessian[at, at] = counted.spread_curvature
+        point = self.point(*params)
+        of_routes, of_cells = self._jacobians(*params)
+        hessian: F64 = -(of_cells * point.by_log_mass) @ of_cells.T
+        if (at := self.place.get(RATE)) is not None:  # the mass does not depend on it
+            hessian[at] = hessian[:, at] = 0.0
+        terms = slice(len(of_routes))
+        hessian[terms, terms] += (of_routes * (point.by_utility - self.sample.chosen)) @ of_routes.T
+        of_counts = of_cells[:, point.counted]
+        hessian += (of_counts * point.density.hessian) @ of_counts.T
+        if (at := self.place.get(STRAY)) is not None:
+            hessian[at, at] += 2 * point.by_stray
+        if (at := self.place.get(DISPERSION)) is not None:
+            hessian[at] = hessian[:, at] = (of_counts * point.density.mixed_hessian).sum(axis=1)
+            hessian[at, at] = point.density.dispersion_hessian
         return hessian

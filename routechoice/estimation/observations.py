@@ -65,14 +65,16 @@ def _with_demand(
             "Poisson and negative binomial counts need the demand. Give it to the scenario, or "
             "set counts to 'shares'."
         )
-    routes, demanded, counts = routes.on(scenario.network), scenario.od_matrix, survey.counts
-    warn_of_lost(survey, demanded.od_keys, "no demand. Add their demand to use them.")
-    is_kept = np.isin(demanded.od_keys, np.intersect1d(routes.od_keys, scenario.od_keys))
-    pairs = demanded.od_keys[is_kept]
+    routes = routes.on(scenario.network)
+    counts = survey.counts
+    demand = scenario.od_matrix
+    warn_of_lost(survey, demand.od_keys, "no demand. Add their demand to use them.")
+    is_kept = np.isin(demand.od_keys, np.intersect1d(routes.od_keys, scenario.od_keys))
+    pairs = demand.od_keys[is_kept]
     _, new, old = np.intersect1d(pairs, counts.od_keys, return_indices=True)
     moving = csr_array((np.ones(len(new)), (new, old)), (len(pairs), len(counts.od_keys)))
     counts = replace(counts, od_keys=pairs, seen=csr_array(moving @ counts.seen))
-    return SurveyRoutes(counts, routes.of_pairs(pairs)), demanded.trips[is_kept]
+    return SurveyRoutes(counts, routes.of_pairs(pairs)), demand.trips[is_kept]
 
 
 def observe_survey(
@@ -104,9 +106,8 @@ def choices_of(trips: ObservedRoutes, routes: ChoiceSet, *, add: bool) -> Choice
         return ChoiceData(trips, routes, taken, 0)
     new = trips.of_trips(is_new)
     extra = as_choice_set(new.od_keys, new.forest, routes.known_network())
-    first = routes.columns.iloc[
-        routes.route_offsets[np.searchsorted(routes.od_keys, extra.od_keys)]
-    ]
+    pair = np.searchsorted(routes.od_keys, extra.od_keys)
+    first = routes.columns.iloc[routes.route_offsets[pair]]
     least = (first["cost"] / first["stretch"]).to_numpy()[extra.pair_of_route]
     extra.columns["stretch"] = (extra.columns["cost"] / least).fillna(1.0)
     routes = union([routes, extra])
@@ -129,8 +130,8 @@ def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> C
             f"Left out, as no route joins their ends or they end where they began: "
             f"{pluralise(len(lost), 'trip')} ({join_names(lost)})."
         )
-    for doubt in trip_warnings(trips, scenario.network) if add else ():
-        warn(f"{doubt} Such trips were added as routes. Check them, and the network.")
+    for message in trip_warnings(trips, scenario.network) if add else ():
+        warn(f"{message} Such trips were added as routes. Check them, and the network.")
     return choices_of(trips, routes, add=add)
 
 
@@ -143,7 +144,9 @@ def observe(
     unreproduced: str,
 ) -> tuple[Sample, int, int]:
     """Return the sample for the options of ``fit``, and the trips that it adds and leaves out."""
-    used, parts, added, left_out = observation_kinds(scenario, on), [], 0, 0
+    used = observation_kinds(scenario, on)
+    parts = []
+    added = left_out = 0
     check_option("counts", counts, ("shares", "poisson", "negative_binomial"))
     check_option("unreproduced", unreproduced, _UNREPRODUCED)
     if "survey" in used:

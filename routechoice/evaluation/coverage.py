@@ -26,8 +26,20 @@ def trip_overlaps(scenario: Scenario, routes: ChoiceSet) -> tuple[F64, I64]:
 def coverage(scenario: Scenario, routes: ChoiceSet, *, overlap: float = 0.8) -> float:
     """Return the share of the scenario's trips that the routes cover.
 
-    A trip is covered if one route of its pair shares at least ``overlap`` of its links' cost.
-    With ``overlap=1``, a route must be the trip, link for link.
+    Parameters
+    ----------
+    scenario
+        It must hold trips.
+    routes
+        The routes of the trips' pairs.
+    overlap
+        A trip is covered if one route of its pair shares at least so much of its links' cost. With
+        1, a route must be the trip, link for link.
+
+    Returns
+    -------
+    float
+        From 0 to 1. A trip whose pair has no route counts as missed.
     """
     least = check_float("overlap", overlap, above=0, most=1)
     return float(is_covered(trip_overlaps(scenario, routes)[0], least).mean())
@@ -42,6 +54,15 @@ def curve_of(best: F64, keys: I64) -> pd.DataFrame:
 def coverage_curve(scenario: Scenario, routes: ChoiceSet) -> pd.DataFrame:
     """Return the ``coverage`` at each ``overlap`` from 0.01 to 1.
 
-    ``lower`` and ``upper`` bound its 95% interval, which is clustered by pair.
+    Parameters
+    ----------
+    scenario, routes
+        As for ``coverage``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``overlap``, ``coverage``, and the ``lower`` and ``upper`` ends of its 95% interval, which
+        is clustered by pair.
     """
     return curve_of(*trip_overlaps(scenario, routes))

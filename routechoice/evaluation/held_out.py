@@ -16,7 +16,7 @@ from ..models.fit_result import coefficients
 from ..models.logit import STRAY, Logit, logit_probabilities
 from ..models.terms import term_matrix
 from ..scenario.scenario import Scenario
-from ..search.arrays import F64
+from ..search.arrays import F64, I64
 from ..utils.validation import check_int, check_type
 from .roc_curve import ROC, positive_cases
 
@@ -26,6 +26,12 @@ class Predictions(NamedTuple):
 
     passing: F64
     travellers: F64
+
+
+def split_pairs(od_keys: I64, folds: int, seed: int = 0) -> list[I64]:
+    """Return the pairs that each fold of a k-fold cross-validation holds out."""
+    splits = KFold(int(folds), shuffle=True, random_state=seed % 2**32).split(od_keys)
+    return [od_keys[held] for _, held in splits]
 
 
 def predict_held_out(
@@ -39,30 +45,27 @@ def predict_held_out(
 
     The fits use the survey itself, unless another ``sample`` is given.
     """
-    routes, pairs = survey.routes, survey.counts.od_keys
+    routes = survey.routes
+    pairs = survey.counts.od_keys
     if len(pairs) < check_int("folds", folds, least=2):
-        raise EstimationError(
-            f"With {pluralise(len(pairs), 'surveyed pair')}, {folds} folds are too many. Lower "
-            "folds."
-        )
+        amount = pluralise(len(pairs), "surveyed pair")
+        raise EstimationError(f"With {amount}, {folds} folds are too many. Lower folds.")
     terms = term_matrix(routes, model.terms)
     sample = sample or survey_sample(usable_pairs(survey), model.terms)
-    utility, stray = np.empty(len(routes)), np.empty((len(pairs), 1))
-    for fold, (_, held) in enumerate(KFold(folds, shuffle=True, random_state=0).split(pairs), 1):
-        is_held = np.isin(np.arange(len(pairs)), held)
+    utility = np.empty(len(routes))
+    stray = np.empty((len(pairs), 1))
+    for fold, held in enumerate(split_pairs(pairs, folds), 1):
+        is_held = np.isin(pairs, held)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", RouteChoiceWarning)  # they are about its errors
-                fit = fit_sample(
-                    sample.of_pairs(np.setdiff1d(sample.od_keys, pairs[held])), model, counts
-                )
+            # The warnings are about the fit's standard errors, which are not used.
+            with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
+                fit = fit_sample(sample.of_pairs(np.setdiff1d(sample.od_keys, held)), model, counts)
         except EstimationError as error:
-            raise EstimationError(
-                f"With part {fold} of {folds} of the pairs held out: {error}"
-            ) from None
+            message = f"With part {fold} of {folds} of the pairs held out: {error}"
+            raise EstimationError(message) from None
         rows = is_held[survey.pair_of_route]
         utility[rows] = terms[rows] @ coefficients(fit).to_numpy()
-        stray[held] = fit.params.get(STRAY, 0.0)
+        stray[is_held] = fit.params.get(STRAY, 0.0)
     passing = survey.by_case(np.add, logit_probabilities(utility, routes.route_offsets))
     return Predictions(passing, survey.expected(passing + stray))
 
@@ -79,7 +82,23 @@ def held_out_roc(
 ) -> ROC:
     """Return a model's ROC, in which each pair is scored by a fit to the other folds' pairs.
 
-    The other arguments are those of ``roc``.
+    Parameters
+    ----------
+    scenario, routes, per_100_shifts, min_shifts, min_travellers
+        As for ``roc``.
+    model
+        The model to fit in each fold.
+    folds
+        How many parts the surveyed pairs are split into.
+
+    Returns
+    -------
+    ROC
+        Its scores are the held-out chances of passing.
+
+    Examples
+    --------
+    >>> rc.held_out_roc(scenario, routes, rc.Logit(["time"])).auc
     """
     check_type("model", model, Logit, "Logit([...])")
     survey = survey_routes(scenario, routes, min_shifts, min_travellers)

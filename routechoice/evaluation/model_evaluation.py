@@ -83,25 +83,25 @@ def evaluate_model(
     fit: Callable[[], Fit],
 ) -> ModelEvaluation:
     """Fit a model that has free terms, and predict each surveyed pair without having seen it."""
-    made = ModelEvaluation(
-        model, survey=evaluation.cases(scenario, routes) if scenario.survey else None
-    )
+    survey = evaluation.cases(scenario, routes) if scenario.survey else None
+    result = ModelEvaluation(model, survey=survey)
     try:
         if model.free:
-            made.fit = fit()
-        if made.survey is not None and made.fit is not None:
-            sample, counts = _sample_of(made.fit, scenario, routes), made.fit.counts
-            made.folds = evaluation.folds
-            made.predictions = predict_held_out(made.survey, model, made.folds, sample, counts)
-            made.scored = {"The fitted model (held-out pairs)": made.predictions.passing}
-        elif made.survey is not None:
-            passing = made.survey.by_case(np.add, probabilities(made.survey.routes, model))
-            made.predictions = Predictions(
-                passing, made.survey.expected(passing + model.fixed.get(STRAY, 0))
+            result.fit = fit()
+        if survey is not None and result.fit is not None:
+            sample = _sample_of(result.fit, scenario, routes)
+            result.folds = evaluation.folds
+            result.predictions = predict_held_out(
+                survey, model, result.folds, sample, result.fit.counts
             )
-            made.scored = {"The given model": passing}
+            result.scored = {"The fitted model (held-out pairs)": result.predictions.passing}
+        elif survey is not None:
+            passing = survey.by_case(np.add, probabilities(survey.routes, model))
+            travellers = survey.expected(passing + model.fixed.get(STRAY, 0))
+            result.predictions = Predictions(passing, travellers)
+            result.scored = {"The given model": passing}
     except EstimationError as error:
-        stage = "fitted" if made.fit is None else "scored on held-out pairs"
-        made.failure = f"The model could not be {stage}. {error}"
-        warn(made.failure)
-    return made
+        stage = "fitted" if result.fit is None else "scored on held-out pairs"
+        result.failure = f"The model could not be {stage}. {error}"
+        warn(result.failure)
+    return result

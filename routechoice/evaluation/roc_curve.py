@@ -21,9 +21,8 @@ if TYPE_CHECKING:
 def positive_cases(survey: SurveyRoutes, per_100_shifts: float) -> Flags:
     """Mark, by pair and station, where more travellers were seen than the threshold."""
     threshold = check_float("per_100_shifts", per_100_shifts, least=0)
-    return np.asarray(
-        100 * survey.counts.seen.toarray() > threshold * survey.counts.shifts * (1 + 1e-12)
-    )
+    counts = survey.counts
+    return np.asarray(100 * counts.seen.toarray() > threshold * counts.shifts * (1 + 1e-12))
 
 
 def has_both_kinds(is_positive: Flags) -> bool:
@@ -32,10 +31,7 @@ def has_both_kinds(is_positive: Flags) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ROC:
-    """A receiver operating characteristic. A case is a surveyed pair and a station.
-
-    Its public attributes are ``auc``, ``curve`` and ``cases``.
-    """
+    """A receiver operating characteristic. A case is a surveyed pair and a station."""
 
     survey: SurveyRoutes
     score: F64
@@ -54,10 +50,8 @@ class ROC:
         object.__setattr__(self, "score", np.ldexp(np.rint(mantissa * 2.0**40), exponent - 40))
 
     def __repr__(self) -> str:
-        return (
-            f"<ROC: AUC {self.auc:.3f}; {self.is_positive.sum():,} of {self.score.size:,} cases "
-            "positive>"
-        )
+        positive = f"{self.is_positive.sum():,} of {self.score.size:,} cases positive"
+        return f"<ROC: AUC {self.auc:.3f}; {positive}>"
 
     @cached_property
     def auc(self) -> float:
@@ -72,12 +66,10 @@ class ROC:
 
     @property
     def cases(self) -> pd.DataFrame:
-        """A row per pair and station, with ``count``, ``positive`` and ``score``."""
+        """A row per ``origin``, ``destination``, ``station_id``: ``count``, ``positive``, ``score``."""
         counts = self.survey.counts
-        pairs = self.survey.routes.directions.pair_frame(
-            counts.od_keys.repeat(len(counts.stations))
-        )
-        return pairs.assign(
+        od_keys = counts.od_keys.repeat(len(counts.stations))
+        return self.survey.routes.directions.pair_frame(od_keys).assign(
             station_id=np.tile(counts.stations, len(counts.od_keys)),
             count=counts.seen.toarray().ravel(),
             positive=self.is_positive.ravel(),
@@ -87,9 +79,18 @@ class ROC:
     def interval(
         self, level: float = 0.95, *, resamples: int = 1000, seed: int = 0
     ) -> tuple[float, float]:
-        """Return a percentile interval for the AUC, from a bootstrap of whole pairs."""
+        """Return a percentile interval for the AUC, from a bootstrap of whole pairs.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        resamples, seed
+            How often the pairs are resampled, and the seed of those draws.
+        """
         tail = (1 - check_float("level", level, above=0, most=1)) / 2
-        random, pairs = np.random.default_rng(seed), len(self.score)
+        random = np.random.default_rng(seed)
+        pairs = len(self.score)
         rank = np.unique(self.score.ravel(), return_inverse=True)[1]
         pair = np.repeat(np.arange(pairs), self.score.shape[1])
         # Counting the cases by rank once spares each resample a sort.
@@ -102,24 +103,30 @@ class ROC:
             copies = np.bincount(random.integers(pairs, size=pairs), minlength=pairs).astype(float)
             hits, misses = positives @ copies, negatives @ copies
             if hits.any() and misses.any():
-                areas.append(
-                    (hits * (np.cumsum(misses) - misses / 2)).sum() / (hits.sum() * misses.sum())
-                )
+                beaten = np.cumsum(misses) - misses / 2  # Mann-Whitney's U, with ties as a half
+                areas.append((hits * beaten).sum() / (hits.sum() * misses.sum()))
         low, high = np.quantile(areas if pairs > 1 and areas else [np.nan], [tail, 1 - tail])
         return float(low), float(high)
 
     def plot(self, *, ax: "Axes | None" = None, label: str = "ROC", **style: Any) -> "Axes":
-        """Draw the curve. ``style`` goes to Matplotlib's ``plot``."""
+        """Draw the curve, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, new ones.
+        label
+            The curve's name in the legend.
+        **style
+            Passed to Matplotlib's ``plot``.
+        """
         from ..plotting.base_map import ROAD, axes_or_new
 
-        ax, curve = axes_or_new(ax, (5, 5)), self.curve
+        ax = axes_or_new(ax, (5, 5))
+        curve = self.curve
         ax.plot([0, 1], [0, 1], color=ROAD, linewidth=0.8, zorder=0)
         ax.plot(curve["fpr"], curve["tpr"], label=f"{label} (AUC {self.auc:.3f})", **style)
-        ax.set(
-            xlabel="False positive rate",
-            ylabel="True positive rate",
-            xlim=(-0.01, 1),
-            ylim=(0, 1.01),
-        )
+        ax.set(xlabel="False positive rate", xlim=(-0.01, 1))
+        ax.set(ylabel="True positive rate", ylim=(0, 1.01))
         ax.legend(loc="lower right", frameon=False)
         return ax

@@ -50,12 +50,28 @@ def roc(
 
     Parameters
     ----------
+    scenario
+        It must hold a survey.
+    routes
+        The routes of the surveyed pairs.
+    model
+        A ``Fit``, or a ``Logit`` with every term fixed.
     beta
         Use only the routes of at most this stretch.
     per_100_shifts
         A case is positive if more travellers than this were seen per 100 shifts.
     min_shifts, min_travellers
         Use only the stations with at least so many shifts, and the pairs seen so often at them.
+
+    Returns
+    -------
+    ROC
+        A case for each surveyed pair and station.
+
+    Examples
+    --------
+    >>> rc.roc(scenario, routes).auc
+    >>> rc.roc(scenario, routes, fit).interval()
     """
     survey = survey_routes(scenario, routes, min_shifts, min_travellers)
     if beta is not None:
@@ -81,18 +97,17 @@ def tabulate(
     for beta in filter(np.isfinite, betas):
         survey.routes.filter(beta=beta)  # refuses one that the search did not cover
     scores = {beta: set_scores(survey, beta) for beta in sorted(betas or [searched])}
-    widest, on_shortest, rows = scores[max(scores)], shortest_scores(survey), {}
+    widest = scores[max(scores)]
+    on_shortest = shortest_scores(survey)
+    rows = {}
     for threshold in thresholds:
         is_positive = positive_cases(survey, threshold)
         row: dict[str, float] = {"positives": int(is_positive.sum())}
         for beta, score in scores.items():
-            is_defined = has_both_kinds(is_positive)
-            row[f"auc_beta_{beta:g}"] = (
-                ROC(survey, score, is_positive).auc if is_defined else np.nan
-            )
-        row |= {
-            f"alpha_{percent}": _covering(widest[is_positive], percent) for percent in (95, 100)
-        }
+            auc = ROC(survey, score, is_positive).auc if has_both_kinds(is_positive) else np.nan
+            row[f"auc_beta_{beta:g}"] = auc
+        for percent in (95, 100):
+            row[f"alpha_{percent}"] = _covering(widest[is_positive], percent)
         row["on_shortest"] = on_shortest[is_positive].mean() if is_positive.any() else np.nan
         rows[threshold] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("per_100_shifts")
@@ -109,11 +124,26 @@ def roc_table(
 ) -> pd.DataFrame:
     """Return Table 2 of Fischer (2020), with a row for each threshold of ``per_100_shifts``.
 
-    The columns are the number of ``positives``; the AUC for each of ``betas`` (by default 1.5 and
-    the β searched); ``alpha_95`` and ``alpha_100``, the greatest α at which the routes within the
-    largest β pass that percentage of the positives, or NaN if none does; and ``on_shortest``, the
-    share of the positives that lie on the shortest route.
+    Parameters
+    ----------
+    scenario, routes, min_shifts, min_travellers
+        As for ``roc``.
+    betas
+        The greatest stretches to score. By default, 1.5 and the β searched.
+    per_100_shifts
+        The thresholds above which a case is positive.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The number of ``positives``; the AUC for each β, as ``auc_beta_1.5``; ``alpha_95`` and
+        ``alpha_100``, the greatest α at which the routes within the largest β pass that percentage
+        of the positives, or NaN if none does; and ``on_shortest``, the share of the positives that
+        lie on the shortest route.
+
+    Examples
+    --------
+    >>> rc.roc_table(scenario, routes, betas=[1.2, 1.5], per_100_shifts=[0, 10])
     """
-    return tabulate(
-        survey_routes(scenario, routes, min_shifts, min_travellers), betas, per_100_shifts
-    )
+    survey = survey_routes(scenario, routes, min_shifts, min_travellers)
+    return tabulate(survey, betas, per_100_shifts)

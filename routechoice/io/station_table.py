@@ -1,11 +1,14 @@
 """The table of stations."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..search.arrays import F64
 from ..tables.geometry import COORDINATE_COLUMNS, has_shapes, shapes_of, with_points, with_shapes
+from ..tables.sources import Source, read_table
 from ..tables.table import Table
 from ..utils.ids import as_text
 
@@ -45,8 +48,9 @@ def _bearings(table: Table) -> F64:
     return bearing
 
 
-def checked_stations(table: Table) -> Table:
+def read_stations(source: Source, names: Mapping[str, str] | None) -> Table:
     """Return the standard columns and any others. Coordinates are kept where a link is unnamed."""
+    table = read_table(source, "stations", ["station_id"], STATION_COLUMNS, columns=names)
     table = table.about("station_id")
     if len(table) == 0:
         raise InputError(f"{table.name} has no stations. Add rows below its column names.")
@@ -59,10 +63,10 @@ def checked_stations(table: Table) -> Table:
     columns = {"station_id": station, "link_id": table.ids("link_id", optional=placed is not None)}
     if table.has("from_node"):
         columns["from_node"] = table.ids("from_node", optional=True)
-    columns["shifts"] = _shifts(table, station)
-    if not table.has("from_node"):
+    else:
         alike = ["direction", "dir", "heading"]
         table.warn_if_misnamed("bearing", alike, "stations count both directions")
+    columns["shifts"] = _shifts(table, station)
     if table.has("bearing"):
         columns["bearing"] = pd.Series(_bearings(table))
     if table.has("from_node"):
@@ -77,6 +81,6 @@ def checked_stations(table: Table) -> Table:
     others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
     frame = pd.DataFrame({**columns, **others}).set_axis(table.frame.index)
     stations = Table(frame, table.name, subject="station_id")
-    return (
-        stations if placed is None else with_shapes(stations, shapes_of(placed), placed.frame.crs)
-    )
+    if placed is None:
+        return stations
+    return with_shapes(stations, shapes_of(placed), placed.frame.crs)

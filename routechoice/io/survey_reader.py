@@ -9,24 +9,15 @@ from ..scenario.survey import LIKE_EXPANSION, Survey
 from ..tables.archives import MAX_UNPACKED_MB, FileOptions
 from ..tables.sources import Source, read_table
 from ..tables.table import Table
-from .station_table import STATION_COLUMNS, checked_stations
+from .station_table import read_stations
 
-_LIKE_COUNT = (
-    "counts",
-    "n",
-    "number",
-    "total",
-    "travellers",
-    "travelers",
-    "trips",
-    "vehicles",
-    "volume",
-)
+_LIKE_COUNT = "counts n number total travellers travelers trips vehicles volume"
 
 
 def _warn_if_counts_are_unread(table: Table, cases: list[str]) -> None:
     """Interviews repeat their pair and station. Rows that never do may hold counts."""
-    alike, names = list(_LIKE_COUNT), [str(table.find(name)) for name in cases]
+    alike = _LIKE_COUNT.split()
+    names = [str(table.find(name)) for name in cases]
     if not table.has("count") and not table.frame.duplicated(names).any():
         others = [name for name in table.frame.columns if name not in names]
         alike += [name for name in others if table.typed(name).dtype.kind in "iuf"]
@@ -59,14 +50,19 @@ def read_survey(
         The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_unpacked_mb
         A compressed file that holds more is refused.
+
+    Returns
+    -------
+    Survey
+        For a ``Scenario``, which checks its ids against the network.
+
+    Examples
+    --------
+    >>> rc.read_survey("survey.csv", stations="stations.csv").counts
     """
     files = FileOptions(encoding, max_unpacked_mb)
     file, station_file = files.applied(source), files.applied(stations)
-    station_table = checked_stations(
-        read_table(
-            station_file, "stations", ["station_id"], STATION_COLUMNS, columns=station_columns
-        )
-    )
+    station_table = read_stations(station_file, station_columns)
     required = ["origin", "destination", "station_id"]
     table = read_table(file, "survey", required, ["count"], columns=columns)
     if len(table) == 0:

@@ -33,9 +33,19 @@ def read_trips(
         The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_unpacked_mb
         A compressed file that holds more is refused.
+
+    Returns
+    -------
+    Trips
+        For a ``Scenario``, which follows each trip on the network.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rc.read_trips(pd.DataFrame({"trip_id": 1, "seq": [1, 2], "link_id": [17, 18]}))
     """
-    files = FileOptions(encoding, max_unpacked_mb)
-    file, required = files.applied(source), ["trip_id", "seq", "link_id"]
+    file = FileOptions(encoding, max_unpacked_mb).applied(source)
+    required = ["trip_id", "seq", "link_id"]
     table = read_table(file, "trips", required, ["from_node"], columns=columns).about("trip_id")
     table = table.without_rows_set_aside(whole="trip_id")
     if len(table) == 0:

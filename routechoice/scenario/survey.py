@@ -19,10 +19,7 @@ LIKE_EXPANSION = ("expansion_factor", "exp_factor", "factor", "weight")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
-    """A roadside survey, as ``read_survey`` returns it.
-
-    Its public attributes are ``counts`` and ``stations``.
-    """
+    """A roadside survey, as ``read_survey`` returns it."""
 
     count_table: Table
     station_table: Table
@@ -44,6 +41,8 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class SurveyCounts:
+    """A survey in a network's own numbering."""
+
     od_keys: I64
     """The keys of the surveyed pairs, in rising order."""
     stations: pd.Index
@@ -58,30 +57,20 @@ class SurveyCounts:
 
     def of_stations(self, kept: Flags) -> "SurveyCounts":
         at = np.flatnonzero(kept)
-        return SurveyCounts(
-            self.od_keys,
-            self.stations[at],
-            self.shifts[at],
-            self.seen[:, at],
-            self.station_links[:, at],
-        )
+        by_station = self.stations[at], self.shifts[at], self.seen[:, at], self.station_links[:, at]
+        return SurveyCounts(self.od_keys, *by_station)
 
     def reindex(self, old: DirectedLinks, new: DirectedLinks) -> "SurveyCounts":
         """Return the counts on another network, which has all their origins and destinations."""
-        pairs, now, cells = (
-            old.keys_in(self.od_keys, new),
-            old.index_in(new),
-            self.station_links.tocoo(),
-        )
-        kept, order = now[cells.row] != NONE, np.argsort(pairs)
-        at = now[cells.row[kept]], cells.col[kept]
+        pairs = old.keys_in(self.od_keys, new)
+        order = np.argsort(pairs)
+        cells = self.station_links.tocoo()
+        direction = old.index_in(new)[cells.row]
+        kept = direction != NONE
+        at = direction[kept], cells.col[kept]
         watched = csr_array((cells.data[kept], at), (len(new), len(self.stations)))
-        is_idle = watched.sum(axis=0) == 0
-        if is_idle.any():
-            warn(
-                "No link of the edited network passes stations "
-                f"{join_names(self.stations[is_idle])}."
-            )
+        if len(idle := self.stations[watched.sum(axis=0) == 0]):
+            warn(f"No link of the edited network passes stations {join_names(idle)}.")
         return replace(self, od_keys=pairs[order], seen=self.seen[order], station_links=watched)
 
 

@@ -33,6 +33,8 @@ class Trips:
 
 @dataclass(frozen=True, eq=False)
 class ObservedRoutes:
+    """Trips in a network's own numbering."""
+
     ids: pd.Index
     od_keys: I64
     """The key of each trip's pair."""
@@ -53,20 +55,17 @@ class ObservedRoutes:
                 f"Left out of the edited network, for using links that it lacks: "
                 f"{pluralise(is_cut.sum(), 'observed trip')} ({join_names(self.ids[is_cut])})."
             )
-        whole = ObservedRoutes(
-            self.ids, old.keys_in(self.od_keys, new), forest_of_lists(first, labels)
-        )
-        return whole.of_trips(~is_cut)
+        od_keys = old.keys_in(self.od_keys, new)
+        return ObservedRoutes(self.ids, od_keys, forest_of_lists(first, labels)).of_trips(~is_cut)
 
 
-def _follow(directions: DirectedLinks, link: I64, entry: I64, first: I64, start: I32) -> I32:
-    """Drive every trip from its ``start`` direction. From a gap onwards, its steps are ``NONE``."""
+def _follow(directions: DirectedLinks, link: I64, entry: I64, first: I64, direction: I32) -> I32:
+    """Drive every trip from its first ``direction``. From a gap onwards, its steps are ``NONE``."""
     driven = np.full(len(link), NONE, np.int32)
-    step, end, direction = first[:-1], first[1:], start
+    step, end = first[:-1], first[1:]
     while len(step):
-        fits = (direction != NONE) & (
-            (entry[step] == NONE) | (entry[step] == directions.tail[direction])
-        )
+        fits = (entry[step] == NONE) | (entry[step] == directions.tail[direction])
+        fits &= direction != NONE
         driven[step[fits]] = direction[fits]
         goes_on = fits & (step + 1 < end)
         step, end = step[goes_on] + 1, end[goes_on]
@@ -76,19 +75,22 @@ def _follow(directions: DirectedLinks, link: I64, entry: I64, first: I64, start:
 
 def index_trips(trips: Trips, network: Network) -> ObservedRoutes:
     """Find the direction of each step. A trip with a gap or with two readings is refused."""
-    table, directions, name = trips.table, network.directions, network.table.name
+    table = trips.table
+    directions = network.directions
+    name = network.table.name
     link = table.lookup("link_id", directions.link_ids, f"a link of {name}")
     entry = np.full(len(link), NONE)
     if table.has("from_node"):
         entry = table.lookup("from_node", network.nodes, f"a node of {name}", optional=True)
     trip, ids = pd.factorize(table.frame["trip_id"])
-    first, steps = offsets(np.bincount(trip)), np.arange(len(link))
+    first = offsets(np.bincount(trip))
+    last = first[1:] - 1
     starts = directions.of_link[link[first[:-1]]]
     one, other = (_follow(directions, link, entry, first, start) for start in starts.T)
-    driven, last = np.maximum(one, other), first[1:] - 1
-    is_first = steps == first[trip]
+    driven = np.maximum(one, other)
+    is_first = np.arange(len(link)) == first[trip]
     table.raise_for_rows(
-        (driven == NONE) & (is_first | (driven[steps - 1] != NONE)),
+        (driven == NONE) & (is_first | (np.roll(driven, 1) != NONE)),
         lambda row: (
             f"the trip has a gap, as link {directions.link_ids[link[row]]} cannot be entered "
             f"{'at from_node' if is_first[row] else 'where the link before it ends'}. "

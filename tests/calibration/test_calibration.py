@@ -21,8 +21,8 @@ from routechoice.calibration.cross_validation import CrossValidator, Specificati
 from routechoice.calibration.fitted_costs import fitted_network
 from routechoice.calibration.fold_scores import Observations
 from routechoice.calibration.route_pool import Pool
+from routechoice.estimation.likelihood import LogitPoint
 from routechoice.estimation.observations import observe
-from routechoice.estimation.penalised import likelihood_slopes
 from routechoice.models.fit_result import coefficients, probabilities
 from routechoice.models.terms import term_matrix
 from routechoice.search.workers import Workers
@@ -192,16 +192,17 @@ def test_the_routes_kept_are_the_greedy_choice_by_expected_coverage():
     assert kept != routes.filter(k=4).to_frame()["links"].tolist()
 
 
-def test_the_learner_s_slopes_equal_finite_differences():
+def test_the_gradient_by_utility_equals_finite_differences():
     scenario = surveyed_town(trips=rc.read_trips(drawn_trips(town().truth.routes, 300)))
     whole = observe(scenario, town().routes, MODEL.terms, None, "shares", "add")[0]
     sample = whole.of_pairs(whole.od_keys[:25])
-    at = np.append(-4, np.random.default_rng(0).normal(size=len(sample.chosen)))
-    _, by_utility, by_stray = likelihood_slopes(sample, at[1:], np.exp(at[0]))
-    numerical = approx_fprime(
-        at, lambda x: likelihood_slopes(sample, x[1:], np.exp(x[0]))[0], 1e-6, centered=True
-    )
-    np.testing.assert_allclose([by_stray, *by_utility], numerical, atol=1e-5)
+    at = np.append(0.02, np.random.default_rng(0).normal(size=len(sample.chosen)))
+
+    def point(x):
+        return LogitPoint(sample, x[1:], {"stray": x[0] ** 0.5})
+
+    numerical = approx_fprime(at, lambda x: point(x).llf, 1e-6, centered=True)
+    np.testing.assert_allclose([point(at).by_stray, *point(at).by_utility], numerical, atol=1e-5)
 
 
 def test_the_fitted_cost_is_the_disutility_with_turns():

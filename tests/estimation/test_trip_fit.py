@@ -15,7 +15,7 @@ from xlogit import MultinomialLogit
 from xlogit.utils import wide_to_long
 
 import routechoice as rc
-from routechoice.estimation.likelihood import Likelihood
+from routechoice.estimation.likelihood import LogitLikelihood
 from routechoice.estimation.observations import observe_survey, observe_trips
 from routechoice.estimation.sample import join_samples, trip_sample
 from routechoice.models.terms import term_matrix
@@ -179,8 +179,8 @@ def test_derivatives_equal_finite_differences(scenario, narrow, counts, extras):
     _, routes, taken, _ = observe_trips(both, narrow, "add")
     parts = observe_survey(both, narrow, TRUTH, counts), trip_sample(routes, taken, TRUTH)
     sample, at = join_samples(parts), np.array([-0.4, 0.3, *extras.values()])
-    likelihood = Likelihood(sample, sample.terms, np.sin(sample.stretch), list(extras))
-    for function, slope in [("loglikeobs", "score_obs"), ("score", "hessian")]:
+    likelihood = LogitLikelihood(sample, sample.terms, np.sin(sample.stretch), [*TRUTH, *extras])
+    for function, slope in [("loglike", "score"), ("score", "hessian")]:
         numerical = approx_fprime(at, getattr(likelihood, function), 1e-6, centered=True)
         np.testing.assert_allclose(getattr(likelihood, slope)(at), numerical, rtol=1e-5, atol=1e-5)
 
