@@ -195,7 +195,8 @@ def calibrate(
     if len(observed.od_keys) < check_int("folds", folds, least=2):
         pairs = pluralise(len(observed.od_keys), "pair")
         raise InputError(
-            f"folds is {folds}, but the observations are of {pairs}. Lower folds, or add observations."
+            f"folds is {folds}, but the observations are of {pairs}. Lower folds, or add "
+            "observations."
         )
     parts = split_pairs(observed.od_keys, folds, check_int("seed", seed, least=0))
     if isinstance(spreads, str) or not isinstance(spreads, Sequence):

@@ -58,10 +58,9 @@ def _turn_costs(network: Network, model: Logit, rate: float) -> Turns:
         penalty -= min(model.fixed[kind], 0) * turn_table(network, kind)
     paths: tuple[tuple[int, ...], ...] = ()
     if (turns := binding_turns(network)) is not None:
-        listed = turns.find(before, after)
         paths = turns.banned_paths
-        penalty += rate * np.append(turns.penalty, 0.0)[listed]
-        is_banned = np.append(turns.banned, False)[listed]
+        penalty += rate * turns.penalties(before, after)
+        is_banned = turns.are_banned(before, after)
     return Turns(before, after, is_banned, penalty.round(_DECIMALS), penalty * np.nan, paths)
 
 

@@ -13,9 +13,8 @@ from ..estimation.observations import usable_pairs
 from ..estimation.sample import Sample, join_samples, survey_sample, trip_sample
 from ..evaluation.coverage import is_covered
 from ..evaluation.roc_curve import ROC, has_both_kinds, positive_cases
-from ..models.fit_result import Fit, probabilities
+from ..models.fit_result import Fit, probabilities, resolve
 from ..models.inference import Mean, clustered_mean
-from ..models.logit import STRAY
 from ..scenario.survey import SurveyCounts
 from ..scenario.trips import ObservedRoutes
 from ..search.arrays import F64, I64
@@ -85,7 +84,7 @@ class Observations:
             chance = chance[np.isin(routes.od_keys, survey.counts.od_keys)[routes.pair_of_route]]
             into.passing[rows] = survey.by_case(np.add, chance)
             into.is_passed[rows] = survey.by_case(np.maximum, np.ones(len(chance)))
-            stray = max(fit.params.get(STRAY, 0.0), _LEAST_STRAY)
+            stray = max(resolve(fit).stray, _LEAST_STRAY)
             effort = (into.passing[rows] + stray) * self.counts.shifts
             into.share[rows] = effort / effort.sum(axis=1, keepdims=True)
 

@@ -13,8 +13,10 @@ from ..generation.generator import Generator
 from ..generation.job import search_od_pairs
 from ..generation.repeated_search import BFSLE
 from ..generation.via_paths import CVP, REVC
-from ..models.logit import Logit, logit_probabilities
+from ..models.fit_result import resolve
+from ..models.logit import Logit
 from ..models.preference import LinkPreference
+from ..models.route_choice import RouteProbabilities
 from ..models.terms import term_matrix
 from ..network.network import Network
 from ..network.routes import nodes_passed
@@ -91,7 +93,7 @@ class Pool:
         routes = self.routes
         if np.diff(routes.route_offsets).max(initial=0) <= k:
             return routes
-        utility = np.sum([model.fixed[term] * self._values(term) for term in model.terms], axis=0)
-        chance = logit_probabilities(utility, routes.route_offsets)
+        terms = np.column_stack([self._values(term) for term in model.terms])
+        chance = RouteProbabilities(routes, terms, terms @ resolve(model).coefficients).probability
         is_kept = most_covering(routes.route_offsets, self._covers, chance, k)
         return routes.take(np.flatnonzero(is_kept)).compact()

@@ -96,10 +96,10 @@ def survey_routes(
             "The routes are for none of the surveyed pairs. Generate them for those pairs."
         )
     if not is_searched.all():
-        origin, destination = routes.directions.pair_frame(counts.od_keys[~is_searched]).iloc[0]
+        lost = counts.od_keys[~is_searched]
         warn(
-            f"Left out: {pluralise((~is_searched).sum(), 'surveyed pair')} for which no routes "
-            f"were asked, such as {origin} to {destination}."
+            f"Left out: {pluralise(len(lost), 'surveyed pair')} for which no routes were asked, "
+            f"such as {routes.directions.name_pairs(lost[:1])}."
         )
     counts = well_observed(counts.of_pairs(is_searched), min_shifts, min_travellers)
     return SurveyRoutes(counts, routes.of_pairs(counts.od_keys))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..errors import InputError, join_names, pluralise, warn
 from ..network.network import Network
-from ..network.routes import route_costs
+from ..network.routes import route_costs, stretch_of
 from ..scenario.scenario import Scenario
 from ..scenario.trips import ObservedRoutes
 from ..search.arrays import F64, I64, NONE, offsets, ranges
@@ -84,13 +84,10 @@ def as_choice_set(keys: I64, forest: Forest, network: Network) -> ChoiceSet:
     order = np.lexsort((cost, keys))
     pairs, sizes = np.unique(keys, return_counts=True)
     first = offsets(sizes)
-    columns = pd.DataFrame({"cost": cost[order], "stretch": stretches(cost[order], first)})
+    cost = cost[order]
+    columns = pd.DataFrame(
+        {"cost": cost, "stretch": stretch_of(cost, cost[first[:-1]].repeat(sizes))}
+    )
     forest = select(forest, order)
     none = np.empty(0, np.int64)
     return ChoiceSet(network.directions, pairs, first, columns, forest, none, (), network)
-
-
-def stretches(cost: F64, first: I64) -> F64:
-    """Return each cost over the first of its pair."""
-    least = np.repeat(cost[first[:-1]], np.diff(first))
-    return np.asarray(np.divide(cost, least, out=np.where(cost > 0, np.inf, 1.0), where=least > 0))

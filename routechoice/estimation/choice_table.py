@@ -14,19 +14,15 @@ from ..search.arrays import NONE
 from ..utils.validation import check_int, check_option
 from .observations import observe_trips
 
-_TRIP_COLUMNS = ["trip_id", "origin", "destination"]
-_RESERVED = {*_TRIP_COLUMNS, "observation", "route_id", "available", "chosen", "choice"}
+_IDS = ["trip_id", "origin", "destination"]
+_RESERVED = {*_IDS, "observation", "route_id", "available", "chosen", "choice"}
 
 
 def _widen(table: pd.DataFrame, terms: list[str]) -> pd.DataFrame:
     wide = table.pivot(index="observation", columns="route_id", values=[*terms, "available"])
     wide.columns = wide.columns.map(lambda column: f"{column[0]}_{column[1]}")
     taken = table[table["chosen"] == 1].rename(columns={"route_id": "choice"})
-    return (
-        taken[[*_TRIP_COLUMNS, "observation", "choice"]]
-        .join(wide, on="observation")
-        .set_index(_TRIP_COLUMNS)
-    )
+    return taken[[*_IDS, "observation", "choice"]].join(wide, on="observation").set_index(_IDS)
 
 
 def choice_table(

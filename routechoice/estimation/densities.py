@@ -9,7 +9,7 @@ from ..search.arrays import F64
 
 
 class LogDensity(NamedTuple):
-    """Each count's ``value``, and its derivatives: by the log mean unless the name says otherwise."""
+    """Each count's ``value``, and its derivatives: by the log mean, or as they are named."""
 
     value: F64
     gradient: F64

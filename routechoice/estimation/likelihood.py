@@ -53,9 +53,8 @@ class LogitPoint:
         sample = self.sample
         implied = self.probability * (sample.cells.members.T @ (self.by_log_mass / self.mass))
         implied += sample.chosen
-        return np.asarray(
-            implied - self.probability * per_pair(np.add, implied, sample.route_offsets)
-        )
+        expected = self.probability * per_pair(np.add, implied, sample.route_offsets)
+        return np.asarray(implied - expected)
 
     @property
     def by_stray(self) -> float:
@@ -90,11 +89,9 @@ class LogitLikelihood(Likelihood):
         self._jacobians = lru_cache(1)(self._differentiate)
 
     def _point(self, *params: float) -> LogitPoint:
-        count = self.terms.shape[1]
-        extras = {STRAY: self.stray**0.5} | dict(
-            zip(self.names[count:], params[count:], strict=True)
-        )
-        return LogitPoint(self.sample, self.offset + self.terms @ params[:count], extras)
+        utility = self.offset + self.terms @ params[: self.terms.shape[1]]
+        named = dict(zip(self.names, params, strict=True))
+        return LogitPoint(self.sample, utility, {STRAY: self.stray**0.5} | named)
 
     def _differentiate(self, *params: float) -> tuple[F64, F64]:
         """Return the Jacobians, by parameter, of each log probability and each log mass or mean."""
@@ -107,9 +104,8 @@ class LogitLikelihood(Likelihood):
             of_routes[at] = term - mean
             of_cells[at] = (cells.members @ (point.probability * of_routes[at])) / point.mass
         if STRAY in self.place:
-            of_cells[self.place[STRAY]] = (
-                2 * params[self.place[STRAY]] * cells.exposure / point.mass
-            )
+            root = self.place[STRAY]
+            of_cells[root] = 2 * params[root] * cells.exposure / point.mass
         if RATE in self.place:
             of_cells[self.place[RATE], point.counted] = 1.0
         return of_routes, of_cells

@@ -74,7 +74,7 @@ def _term_error(
 
 
 def standardise(terms: F64, centred: F64, names: Sequence[str]) -> tuple[F64, F64]:
-    """Scale the terms that are centred within pairs, and give their scales. Refuse redundant ones."""
+    """Return the ``centred`` terms scaled, and their scales. Refuse redundant ones."""
     scale = np.sqrt((centred**2).mean(axis=0))
     for name, spread, size in zip(names, scale, np.abs(terms).max(axis=0), strict=True):
         if spread <= 1e-10 * size:
@@ -110,7 +110,7 @@ def _maximise(likelihood: Likelihood, start: F64) -> F64:
 
 
 def _check_bounded(likelihood: Likelihood, params: F64, step: F64) -> None:
-    """Refuse separation: the likelihood rose on the way to the estimates, and does not fall beyond."""
+    """Refuse separation: the likelihood rises up to the estimates, and does not fall beyond."""
     level = likelihood.loglike(params) - 1e-9 * likelihood.nobs
     if likelihood.loglike(params - step) < level < likelihood.loglike(params + step):
         message = (

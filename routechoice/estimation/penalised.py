@@ -67,9 +67,7 @@ def fit_penalised(sample: Sample, model: Logit, network: Network, spread: float 
     used = np.flatnonzero(np.bincount(links.indices))
     links = csr_array(links[:, used] * spreads[used])
 
-    start = np.concatenate(
-        [[_FIRST_LOG_STRAY], sample.first_guess(terms, offset), np.zeros(len(used))]
-    )
+    start = np.hstack([_FIRST_LOG_STRAY, sample.first_guess(terms, offset), np.zeros(len(used))])
     bounds = [_LOG_STRAY_BOUNDS, *[(-np.inf, np.inf)] * (len(start) - 1)]
     loss = _loss(sample, offset, terms, links)
     mode = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_STOPPING).x  # type: ignore[call-overload]

@@ -12,13 +12,13 @@ from ..errors import EstimationError, RouteChoiceWarning, pluralise
 from ..estimation.fitting import fit_sample
 from ..estimation.observations import usable_pairs
 from ..estimation.sample import Sample, survey_sample
-from ..models.fit_result import coefficients
-from ..models.logit import STRAY, Logit, logit_probabilities
-from ..models.terms import term_matrix
+from ..models.fit_result import resolve
+from ..models.logit import Logit
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64
 from ..utils.validation import check_int, check_type
 from .roc_curve import ROC, positive_cases
+from .scoring import passing_chances
 
 
 class Predictions(NamedTuple):
@@ -35,6 +35,7 @@ def split_pairs(od_keys: I64, folds: int, seed: int = 0) -> list[I64]:
 
 
 def predict_held_out(
+    scenario: Scenario,
     survey: SurveyRoutes,
     model: Logit,
     folds: int,
@@ -45,14 +46,12 @@ def predict_held_out(
 
     The fits use the survey itself, unless another ``sample`` is given.
     """
-    routes = survey.routes
     pairs = survey.counts.od_keys
     if len(pairs) < check_int("folds", folds, least=2):
         amount = pluralise(len(pairs), "surveyed pair")
         raise EstimationError(f"With {amount}, {folds} folds are too many. Lower folds.")
-    terms = term_matrix(routes, model.terms)
     sample = sample or survey_sample(usable_pairs(survey), model.terms)
-    utility = np.empty(len(routes))
+    passing = np.empty(survey.counts.seen.shape)
     stray = np.empty((len(pairs), 1))
     for fold, held in enumerate(split_pairs(pairs, folds), 1):
         is_held = np.isin(pairs, held)
@@ -63,10 +62,8 @@ def predict_held_out(
         except EstimationError as error:
             message = f"With part {fold} of {folds} of the pairs held out: {error}"
             raise EstimationError(message) from None
-        rows = is_held[survey.pair_of_route]
-        utility[rows] = terms[rows] @ coefficients(fit).to_numpy()
-        stray[is_held] = fit.params.get(STRAY, 0.0)
-    passing = survey.by_case(np.add, logit_probabilities(utility, routes.route_offsets))
+        passing[is_held] = passing_chances(scenario, survey.of_pairs(is_held), fit)
+        stray[is_held] = resolve(fit).stray
     return Predictions(passing, survey.expected(passing + stray))
 
 
@@ -102,5 +99,5 @@ def held_out_roc(
     """
     check_type("model", model, Logit, "Logit([...])")
     survey = survey_routes(scenario, routes, min_shifts, min_travellers)
-    passing = predict_held_out(survey, model, folds).passing
+    passing = predict_held_out(scenario, survey, model, folds).passing
     return ROC(survey, passing, positive_cases(survey, per_100_shifts))

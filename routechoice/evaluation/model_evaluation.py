@@ -11,12 +11,13 @@ from ..errors import EstimationError, InputError, warn
 from ..estimation.observations import observe
 from ..estimation.sample import Sample
 from ..generation.generator import Generator
-from ..models.fit_result import Fit, probabilities
-from ..models.logit import STRAY, Logit
+from ..models.fit_result import Fit, resolve
+from ..models.logit import Logit
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
 from ..utils.validation import check_float, check_int
 from .held_out import Predictions, predict_held_out
+from .scoring import passing_chances
 
 
 @dataclass(frozen=True)
@@ -91,13 +92,12 @@ def evaluate_model(
         if survey is not None and result.fit is not None:
             sample = _sample_of(result.fit, scenario, routes)
             result.folds = evaluation.folds
-            result.predictions = predict_held_out(
-                survey, model, result.folds, sample, result.fit.counts
-            )
+            options = evaluation.folds, sample, result.fit.counts
+            result.predictions = predict_held_out(scenario, survey, model, *options)
             result.scored = {"The fitted model (held-out pairs)": result.predictions.passing}
         elif survey is not None:
-            passing = survey.by_case(np.add, probabilities(survey.routes, model))
-            travellers = survey.expected(passing + model.fixed.get(STRAY, 0))
+            passing = passing_chances(scenario, survey, model)
+            travellers = survey.expected(passing + resolve(model).stray)
             result.predictions = Predictions(passing, travellers)
             result.scored = {"The given model": passing}
     except EstimationError as error:

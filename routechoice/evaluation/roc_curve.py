@@ -66,7 +66,7 @@ class ROC:
 
     @property
     def cases(self) -> pd.DataFrame:
-        """A row per ``origin``, ``destination``, ``station_id``: ``count``, ``positive``, ``score``."""
+        """A row per pair and ``station_id``, with ``count``, ``positive`` and ``score``."""
         counts = self.survey.counts
         od_keys = counts.od_keys.repeat(len(counts.stations))
         return self.survey.routes.directions.pair_frame(od_keys).assign(

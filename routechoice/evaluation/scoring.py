@@ -8,8 +8,9 @@ import pandas as pd
 from ..choicesets.bounds import within
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.survey_routes import SurveyRoutes, survey_routes
-from ..models.fit_result import Fit, probabilities
+from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit
+from ..models.route_choice import apply_model
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
 from .roc_curve import ROC, has_both_kinds, positive_cases
@@ -31,6 +32,16 @@ def set_scores(survey: SurveyRoutes, beta: float | None = None) -> F64:
 def shortest_scores(survey: SurveyRoutes) -> F64:
     """Return 1, by pair and station, where the pair's shortest route passes."""
     return survey.by_case(np.maximum, (survey.routes.route_ids == 0).astype(np.float64))
+
+
+def passing_chances(scenario: Scenario, survey: SurveyRoutes, model: Fit | Logit) -> F64:
+    """Return, by pair and station, the chance that a trip passes."""
+    counts = survey.counts
+    passing = np.zeros(counts.seen.shape)
+    for choice in apply_model(scenario, survey.routes, resolve(model)):
+        rows = np.searchsorted(counts.od_keys, choice.od_keys)
+        passing[rows] = choice.expected_passes(counts.station_links).toarray()
+    return passing
 
 
 def roc(
@@ -76,10 +87,7 @@ def roc(
     survey = survey_routes(scenario, routes, min_shifts, min_travellers)
     if beta is not None:
         survey = SurveyRoutes(survey.counts, survey.routes.filter(beta=beta))
-    if model is None:
-        score = set_scores(survey)
-    else:
-        score = survey.by_case(np.add, probabilities(survey.routes, model))
+    score = set_scores(survey) if model is None else passing_chances(scenario, survey, model)
     return ROC(survey, score, positive_cases(survey, per_100_shifts))
 
 

@@ -23,7 +23,7 @@ from routechoice.calibration.fold_scores import Observations
 from routechoice.calibration.route_pool import Pool
 from routechoice.estimation.likelihood import LogitPoint
 from routechoice.estimation.observations import observe
-from routechoice.models.fit_result import coefficients, probabilities
+from routechoice.models.fit_result import probabilities, resolve
 from routechoice.models.terms import term_matrix
 from routechoice.search.workers import Workers
 from routechoice.study.calibrated_run import run_calibration
@@ -145,7 +145,7 @@ def test_the_fit_carries_its_preferences_through_a_file_to_an_edited_network(cal
     ]
     odds = np.exp(fit.params["time"] * table["cost"] + liking)
     np.testing.assert_allclose(probabilities(routes, fit), odds / odds.sum())
-    np.testing.assert_allclose(term_matrix(routes, coefficients(fit).index)[:, 1], liking)
+    np.testing.assert_allclose(term_matrix(routes, resolve(fit).terms)[:, 1], liking)
 
 
 def test_a_survey_alone_calibrates_on_nothing_but_lengths():
@@ -213,7 +213,7 @@ def test_the_fitted_cost_is_the_disutility_with_turns():
     model = rc.Logit([], fixed={"time": -2, "link_count": -0.3, "left_turns": -1.5})
     found = rc.generate(all_pairs(fitted_network(network, model)), rc.CVP(3))
     utility = (
-        term_matrix(replace(found, network=network), model.terms) @ coefficients(model).to_numpy()
+        term_matrix(replace(found, network=network), model.terms) @ resolve(model).coefficients
     )
     np.testing.assert_allclose(found.to_frame()["cost"], -utility, atol=1e-7)
 
