@@ -98,7 +98,7 @@ def _maximise(likelihood: Likelihood, start: F64) -> F64:
     """Take Newton steps within a trust region."""
     nobs = likelihood.nobs
     with warnings.catch_warnings(action="ignore"):  # the checks below say more, in plain words
-        result = minimize(
+        result = minimize(  # type: ignore[call-overload]
             lambda params: -likelihood.loglike(params) / nobs,
             start,
             method="trust-exact",
@@ -150,7 +150,7 @@ def _check_optimum(likelihood: Likelihood, params: F64) -> None:
 
 def _covariance(likelihood: Likelihood, params: F64) -> F64:
     """Return H⁻¹, or the cluster-robust sandwich H⁻¹ (Σ s s') H⁻¹ n / (n - k) for n clusters."""
-    bread = np.linalg.inv(-likelihood.hessian(params))
+    bread = np.asarray(np.linalg.inv(-likelihood.hessian(params)), np.float64)
     if not likelihood.is_clustered:
         return bread
     scores = likelihood.score_obs(params)

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ..errors import InputError
 from ..search.arrays import F64
+from ..tables.archives import File
 from ..tables.geometry import COORDINATE_COLUMNS, has_shapes, shapes_of, with_points, with_shapes
-from ..tables.sources import Source, read_table
+from ..tables.sources import read_table
 from ..tables.table import Table
 from ..utils.ids import as_text
 
@@ -48,7 +49,7 @@ def _bearings(table: Table) -> F64:
     return bearing
 
 
-def read_stations(source: Source, names: Mapping[str, str] | None) -> Table:
+def read_stations(source: File | pd.DataFrame, names: Mapping[str, str] | None) -> Table:
     """Return the standard columns and any others. Coordinates are kept where a link is unnamed."""
     table = read_table(source, "stations", ["station_id"], STATION_COLUMNS, columns=names)
     table = table.about("station_id")

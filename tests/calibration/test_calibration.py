@@ -26,7 +26,7 @@ from routechoice.estimation.observations import observe
 from routechoice.models.fit_result import probabilities, resolve
 from routechoice.models.terms import term_matrix
 from routechoice.search.workers import Workers
-from routechoice.study.calibrated_run import run_calibration
+from routechoice.study.run import run_study
 
 QUICK = {"k": 3, "folds": 2, "spreads": [2], "models": [["time"]], "generators": [rc.BFSLE(3)]}
 AVENUE = range(18, 24)  # the links of the middle street
@@ -279,7 +279,7 @@ def text_of(folder):
 def test_a_scenario_file_is_calibrated_through_to_its_report(tmp_path, calibrated):
     settings = '[calibrate]\nk = 3\nfolds = 2\nspreads = [2]\nmodels = [["time"]]'
     source = write_study(tmp_path, f"{settings}\n[generators.bfsle]\nk = 3")
-    summary = run_calibration(source, tmp_path / "out", None)
+    summary = run_study(source, tmp_path / "out", None, calibrate=True)
     trials = pd.DataFrame(summary["calibration_trials"])
     np.testing.assert_allclose(trials["coverage"], calibrated.table["coverage"])
     text = text_of(tmp_path / "out")
@@ -301,7 +301,7 @@ def test_a_calibration_says_what_it_leaves_of_the_fit_section(tmp_path):
         pytest.warns(rc.RouteChoiceWarning, match="does not use unreproduced of"),
         pytest.raises(rc.InputError, match="no survey"),
     ):
-        run_calibration(source, tmp_path / "out", None)
+        run_study(source, tmp_path / "out", None, calibrate=True)
 
 
 def test_only_the_scenario_s_pairs_are_learned_from():
