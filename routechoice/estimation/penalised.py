@@ -46,7 +46,7 @@ def _loss(
         utility = offset + terms @ params[1 : count + 1] + links @ params[count + 1 :]
         point = LogitPoint(sample, utility, {STRAY: np.exp(params[0] / 2)})
         by_log_stray = np.exp(params[:1]) * point.by_stray
-        gradient = np.hstack([by_log_stray, point.by_utility @ terms, point.by_utility @ links])
+        gradient = np.r_[by_log_stray, point.by_utility @ terms, links.T @ point.by_utility]
         return (precision * params) @ params / 2 - point.llf, precision * params - gradient
 
     return loss

@@ -330,11 +330,6 @@ def resolve(model: Fit | Logit) -> ResolvedModel:
     return ResolvedModel(terms, values, stray, covariance, model.df_resid, model.model.free)
 
 
-def coefficients(model: Fit | Logit) -> pd.Series:
-    resolved = resolve(model)
-    return pd.Series(resolved.coefficients, pd.Index(resolved.terms, dtype=object))
-
-
 def probabilities(routes: ChoiceSet, model: Fit | Logit) -> F64:
     """Return each route's probability within its pair."""
     return RouteProbabilities.of(routes, resolve(model)).probability
