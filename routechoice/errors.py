@@ -15,7 +15,7 @@ class RouteChoiceError(Exception):
 
 
 class InputError(RouteChoiceError, ValueError):
-    """A file, table or setting is wrong."""
+    """A file, table or setting is wrong. The message names it, the row or id, and the remedy."""
 
 
 class EstimationError(RouteChoiceError):
@@ -23,14 +23,25 @@ class EstimationError(RouteChoiceError):
 
 
 class RouteChoiceWarning(UserWarning):
-    """The result stands, but something was left out, merged or assumed on the way."""
+    """The result stands, but something was left out, merged or assumed on the way.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rc.RouteChoiceWarning)
+    ...     roads = rc.read_network("links.parquet", cost="time")
+    """
 
 
 def warn(message: str) -> None:
     """Issue a warning that points at the caller's script rather than at this package."""
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    package = str(Path(__file__).parent)
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, RouteChoiceWarning, stacklevel=level)
 
 

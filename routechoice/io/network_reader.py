@@ -32,13 +32,13 @@ from .turn_table import read_turns
 _FAR_ZONE = 500.0  # metres
 
 
-def _all_turns(roads: RawNetwork, given: Source | File | None, u_turns: bool | None) -> TurnMaker:
+def _all_turns(raw: RawNetwork, given: Source | File | None, u_turns: bool | None) -> TurnMaker:
     """The user's table goes before the format's own turns, and both before a ban on U-turns."""
 
     def make(directions: DirectedLinks) -> Turns | None:
-        turns = roads.turns(directions) if roads.turns else None
+        turns = raw.turns(directions) if raw.turns else None
         if given is not None:
-            listed = read_turns(given, directions, roads.table.name)
+            listed = read_turns(given, directions, raw.table.name)
             turns = listed if turns is None else listed.over(turns)
         if turns is not None and u_turns is False:
             return u_turn_bans(directions).over(turns)
@@ -47,7 +47,7 @@ def _all_turns(roads: RawNetwork, given: Source | File | None, u_turns: bool | N
     return make
 
 
-def _warn_if_elsewhere(zones: Table, network: Network) -> None:
+def _warn_if_zones_lie_elsewhere(zones: Table, network: Network) -> None:
     """Zones are found by id. Where they have shapes too, these show if the ids are not nodes."""
     is_placed = has_shapes(zones) and is_on_earth(zones.frame.crs) and is_on_earth(network.crs)
     if not is_placed or find_id_column(zones, NODE_COLUMNS):
@@ -117,11 +117,21 @@ def read_network(
         The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_nodes, max_unpacked_mb
         A larger network, or a compressed file that holds more, is refused.
+
+    Returns
+    -------
+    Network
+        Its links, nodes and zones keep the source's own ids, and its costs the source's units.
+
+    Examples
+    --------
+    >>> roads = rc.read_network("links.parquet", cost="time", zones="zones.csv")
+    >>> tolled = rc.read_network("links.parquet", cost={"time": 1, "length": 0.0005})
     """
     files = FileOptions(encoding, max_unpacked_mb)
     if not isinstance(mode, str | None):
         raise InputError(f"mode is {mode!r}. Set it to a name such as 'truck', or leave it out.")
-    wanted = ReadOptions(
+    options = ReadOptions(
         cost_terms(cost),
         coordinate_system(crs),
         mode,
@@ -129,25 +139,25 @@ def read_network(
         None if u_turns is None else check_bool("u_turns", u_turns),
     )
     reach = check_float("join_within", join_within, least=0)
-    roads = read_raw_network(files.applied(source), wanted, columns, reach)
-    if mode is not None and not roads.has_modes:
-        raise InputError(f"mode is {mode!r}, but {roads.table.name} has no modes. Leave it out.")
-    table = roads.table
+    raw = read_raw_network(files.applied(source), options, columns, reach)
+    if mode is not None and not raw.has_modes:
+        raise InputError(f"mode is {mode!r}, but {raw.table.name} has no modes. Leave it out.")
+    table = raw.table
     if nodes is not None:
         points = read_table(files.applied(nodes), "nodes", (), ["node_id", "x", "y"])
-        table = with_straight_lines(table, points, wanted.crs)
-    listed = roads.zones if zones is None else files.applied(zones)
+        table = with_straight_lines(table, points, options.crs)
+    listed = raw.zones if zones is None else files.applied(zones)
     zone_table = None if listed is None else place_table(listed, "zone")
     network = build_network(
-        with_length(table) if "length" in wanted.cost else table,
+        with_length(table) if "length" in options.cost else table,
         cost=cost,
-        two_way=roads.two_way if two_way is False else two_way,
+        two_way=raw.two_way if two_way is False else two_way,
         zones=zone_table,
-        turns=_all_turns(roads, files.applied(turns), wanted.u_turns),
-        max_nodes=wanted.max_nodes,
-        nodes=roads.nodes,
-        ties=(zone_table and zone_ties(zone_table)) or roads.ties,
+        turns=_all_turns(raw, files.applied(turns), options.u_turns),
+        max_nodes=options.max_nodes,
+        nodes=raw.nodes,
+        ties=(zone_table and zone_ties(zone_table)) or raw.ties,
     )
     if zone_table:
-        _warn_if_elsewhere(zone_table, network)
+        _warn_if_zones_lie_elsewhere(zone_table, network)
     return network

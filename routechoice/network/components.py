@@ -11,31 +11,31 @@ from .network import Network
 
 
 class LargestComponent(NamedTuple):
-    """For each node, how it stands to the largest piece of network whose parts reach each other."""
+    """Which nodes can enter the largest strongly connected component, and which it reaches."""
 
-    leads_in: Flags
+    can_enter: Flags
     is_reached: Flags
 
     @property
-    def holds(self) -> Flags:
-        return self.leads_in & self.is_reached
+    def contains(self) -> Flags:
+        return self.can_enter & self.is_reached
 
     @property
-    def is_most(self) -> bool:
-        return bool(self.holds.mean() > 0.5)
+    def is_majority(self) -> bool:
+        return bool(self.contains.mean() > 0.5)
 
 
-def search_matrix(network: Network) -> "csr_array[np.float64]":
+def adjacency_matrix(network: Network) -> "csr_array[np.float64]":
     graph = network.mapping.graph
     shape = graph.node_count, graph.node_count
     return csr_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), shape)
 
 
 def largest_component(network: Network) -> LargestComponent:
-    arcs, mapping = search_matrix(network), network.mapping
-    piece = connected_components(arcs, connection="strong")[1]
-    root = int(np.argmax(piece == np.bincount(piece).argmax()))
-    leads_in, is_reached = np.zeros((2, len(piece)), np.bool_)
-    leads_in[breadth_first_order(arcs.T, root, return_predecessors=False)] = True
+    arcs = adjacency_matrix(network)
+    component = connected_components(arcs, connection="strong")[1]
+    root = int(np.argmax(component == np.bincount(component).argmax()))
+    can_enter, is_reached = np.zeros((2, len(component)), np.bool_)
+    can_enter[breadth_first_order(arcs.T, root, return_predecessors=False)] = True
     is_reached[breadth_first_order(arcs, root, return_predecessors=False)] = True
-    return LargestComponent(leads_in[mapping.source], is_reached[mapping.target])
+    return LargestComponent(can_enter[network.mapping.source], is_reached[network.mapping.target])

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import join_names
-from ..search.arrays import I32, I64, NONE
+from ..search.arrays import F64, I32, I64, NONE
+from ..utils.geodesy import Shapes, line_ends
 from ..utils.ids import digest_arrays, hash_ids, index_of_ids
 
 
@@ -51,6 +52,14 @@ class DirectedLinks:
     def to_frame(self) -> pd.DataFrame:
         ends = {"from_node": self.node_ids[self.tail], "to_node": self.node_ids[self.head]}
         return pd.DataFrame({"link_id": self.link_ids[self.link], **ends})
+
+    def node_points(self, lines: Shapes) -> F64:
+        """Return where the directions' lines put each node: NaN where none of them is drawn."""
+        points = np.full((len(self.node_ids), 2), np.nan)
+        for node, end in zip((self.tail, self.head), line_ends(lines), strict=True):
+            is_drawn = ~np.isnan(end[:, 0])
+            points[node[is_drawn]] = end[is_drawn]
+        return points
 
     def od_key(self, origin: ArrayLike, destination: ArrayLike) -> I64:
         """Pack the positions of a pair's two nodes into one key. Keys sort as the ids do."""

@@ -43,10 +43,7 @@ class Edit(NamedTuple):
 
 def _changed_links(change: Changes, network: Network) -> LinkSet:
     if isinstance(change, Mapping):
-        if not all(
-            isinstance(values, Mapping) and all(map(np.isscalar, values))
-            for values in change.values()
-        ):
+        if not all(isinstance(by, Mapping) and all(map(np.isscalar, by)) for by in change.values()):
             raise InputError(
                 f"change is {change!r}. Map each column to its links' new values, such as "
                 "{'time': {12: 3.5}}. For one direction, give a table with from_node."
@@ -58,7 +55,8 @@ def _changed_links(change: Changes, network: Network) -> LinkSet:
 
 
 def _new_values(named: LinkSet, network: Network) -> dict[str, F64]:
-    table, known = named.table, network.numeric_columns()
+    table = named.table
+    known = network.numeric_columns()
     given = [name for name in table.frame.columns if header_key(name) not in map(header_key, ENDS)]
     used = [name for name in given if network.table.find(name) in known]
     problem = f"a numeric column of {network.table.name} ({join_names(known, 20)})"
@@ -68,7 +66,8 @@ def _new_values(named: LinkSet, network: Network) -> dict[str, F64]:
         unused = join_names(repr(name) for name in given if name not in used)
         warn(f"{table.name}: left out, as it is not {problem}: {unused}.")
     direction, row = named.directions.nonzero()
-    costs, values = set(map(network.table.find, network.cost_terms)), {}
+    costs = set(map(network.table.find, network.cost_terms))
+    values = {}
     for name in used:
         column = str(network.table.find(name))
         numbers = table.numbers(name, default=np.nan, least=0 if costs == {column} else None)
@@ -95,7 +94,7 @@ def read_edit(network: Network, close: Links = (), change: Changes | None = None
     return edit
 
 
-def _own_rows(network: Network, is_edited: Flags) -> Network:
+def _split_two_way_rows(network: Network, is_edited: Flags) -> Network:
     """Give an edited link a row for each direction, so that the two can differ."""
     moved = np.flatnonzero(network.is_reversed & np.isin(network.row, network.row[is_edited]))
     frame = network.table.frame
@@ -103,8 +102,9 @@ def _own_rows(network: Network, is_edited: Flags) -> Network:
     back["from_node"], back["to_node"] = back["to_node"].copy(), back["from_node"].copy()
     if isinstance(back, gpd.GeoDataFrame):
         back[back.active_geometry_name] = back.geometry.reverse()
-    row, is_reversed = network.row.copy(), network.is_reversed.copy()
-    row[moved], is_reversed[moved] = len(frame) + np.arange(len(moved)), False
+    row = network.row.copy()
+    row[moved] = len(frame) + np.arange(len(moved))
+    is_reversed = network.is_reversed & (row == network.row)
     table = replace(network.table, frame=pd.concat([frame, back]))
     return replace(network, table=table, row=row, is_reversed=is_reversed)
 
@@ -130,9 +130,9 @@ def _kept_turns(turns: Turns, is_open: Flags) -> Turns:
     return turns.take(np.flatnonzero((turns.before != NONE) & (turns.after != NONE)))
 
 
-def _without(network: Network, is_closed: Flags) -> Network:
-    """Drop directions, and the rows, links and nodes that nothing else uses."""
-    old, is_open = network.directions, ~is_closed
+def _keep_only(network: Network, is_open: Flags) -> Network:
+    """Drop the other directions, and the rows, links and nodes that nothing else uses."""
+    old = network.directions
     rows, row = np.unique(network.row[is_open], return_inverse=True)
     links, link = np.unique(old.link[is_open], return_inverse=True)
     nodes, ends = np.unique(np.append(old.tail[is_open], old.head[is_open]), return_inverse=True)
@@ -154,7 +154,7 @@ def _without(network: Network, is_closed: Flags) -> Network:
 
 def apply_edit(network: Network, edit: Edit) -> Network:
     """Return the network as it would be. Its links keep their identities, which break ties."""
-    network = _own_rows(network, edit.is_closed | edit.is_changed)
+    network = _split_two_way_rows(network, edit.is_closed | edit.is_changed)
     if edit.values:
         network = _with_values(network, edit.values)
-    return _without(network, edit.is_closed) if edit.is_closed.any() else network
+    return _keep_only(network, ~edit.is_closed) if edit.is_closed.any() else network

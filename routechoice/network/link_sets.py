@@ -37,9 +37,8 @@ class LinkSet(NamedTuple):
         frame = frame.reset_index(drop=True)
         if not self.table.has("from_node") or (is_blank := self.table.is_blank("from_node")).all():
             return frame[["link_id"]]
-        return frame[["link_id"]].assign(
-            from_node=frame["from_node"].convert_dtypes().mask(is_blank)
-        )
+        from_node = frame["from_node"].convert_dtypes().mask(is_blank)
+        return frame[["link_id"]].assign(from_node=from_node)
 
 
 def first_directions(directions: "csr_array[np.float64]") -> I64:
@@ -59,13 +58,13 @@ def _frame_of(links: Iterable[Link], what: str, has_values: bool) -> pd.DataFram
     return pd.DataFrame(rows or {"link_id": []}, dtype=object).set_axis(range(1, len(rows) + 1))
 
 
-def _with_entries(table: Table, network: Network) -> Table:
+def _with_from_nodes(table: Table, network: Network) -> Table:
     """Give a ``from_node`` to the rows that name their direction by ``to_node``."""
-    directions, where = network.directions, f"a node of {network.table.name}"
-    end = table.lookup("to_node", network.nodes, where, optional=True)
+    end = network.find_nodes(table, "to_node", optional=True)
     direction, row = link_incidence(table, np.arange(len(table)), network).nonzero()
-    fits, entry = directions.head[direction] == end[row], np.full(len(table), NONE)
-    entry[row[fits]] = directions.tail[direction[fits]]
+    fits = network.directions.head[direction] == end[row]
+    entry = np.full(len(table), NONE)
+    entry[row[fits]] = network.directions.tail[direction[fits]]
     table.raise_for_rows(
         (end != NONE) & (entry == NONE),
         "no traffic leaves this link at to_node. Name the end where it does, or leave it empty.",
@@ -77,14 +76,16 @@ def _with_entries(table: Table, network: Network) -> Table:
 
 def _warn_if_rows_of_links(named: LinkSet, network: Network) -> None:
     """A row of the links' own table is a whole road there, but one direction here."""
-    is_named, table = named.is_named, named.table
-    is_copy = any(map(table.has, network.cost_terms)) and not is_named[network.is_reversed].any()
-    halved = network.is_reversed & np.isin(network.row, network.row[is_named])
+    is_named = named.is_named
+    is_back = network.is_reversed
+    is_copy = any(map(named.table.has, network.cost_terms)) and not is_named[is_back].any()
+    halved = is_back & np.isin(network.row, network.row[is_named])
     if is_copy and halved.any():
         ids = network.directions.link_ids[network.directions.link[halved]]
         warn(
-            f"{table.name} names only one direction of {pluralise(len(ids), 'two-way link')}: "
-            f"{join_names(ids)}. For both, leave out from_node and to_node."
+            f"{named.table.name} names only one direction of "
+            f"{pluralise(len(ids), 'two-way link')}: {join_names(ids)}. For both, leave out "
+            "from_node and to_node."
         )
 
 
@@ -104,7 +105,7 @@ def read_links(
     if len(table) == 0:
         return LinkSet(table, csr_array((len(network.directions), 0)))
     has_ends = table.has("from_node") and table.has("to_node")
-    table = _with_entries(table, network) if table.has("to_node") else table
+    table = _with_from_nodes(table, network) if table.has("to_node") else table
     table.warn_if_misnamed("from_node", _LIKE_DIRECTION, "each row is both directions")
     named = LinkSet(table, link_incidence(table, np.arange(len(table)), network))
     if has_ends:
@@ -129,11 +130,12 @@ def by_link(network: Network, values: F64) -> F64:
 
 
 def link_incidence(table: Table, station: I64, network: Network) -> "csr_array[np.float64]":
-    directions, name = network.directions, network.table.name
-    both = directions.of_link[table.lookup("link_id", directions.link_ids, f"a link of {name}")]
+    """Return, by direction and station, 1 where one of the station's rows names the direction."""
+    directions = network.directions
+    both = directions.of_link[network.find_links(table)]
     is_counted = both != NONE
     if table.has("from_node"):
-        node = table.lookup("from_node", network.nodes, f"a node of {name}", optional=True)[:, None]
+        node = network.find_nodes(table, "from_node", optional=True)[:, None]
         is_counted &= (node == NONE) | (directions.tail[both] == node)
         table.raise_for_rows(
             ~is_counted.any(axis=1),
@@ -141,6 +143,8 @@ def link_incidence(table: Table, station: I64, network: Network) -> "csr_array[n
             "enters, or leave from_node empty to count both directions.",
         )
     cells = both[is_counted], station[np.nonzero(is_counted)[0]]
-    watched = csr_array((np.ones(len(cells[0])), cells), (len(directions), int(station.max()) + 1))
-    watched.data[:] = 1.0
-    return watched
+    incidence = csr_array(
+        (np.ones(len(cells[0])), cells), (len(directions), int(station.max()) + 1)
+    )
+    incidence.data[:] = 1.0
+    return incidence

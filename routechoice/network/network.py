@@ -51,7 +51,19 @@ def link_costs(table: Table, terms: Mapping[str, float]) -> F64:
 class Network:
     """A road network, as ``read_network`` returns it.
 
-    Its public attributes are ``links``, ``nodes``, ``zones`` and ``crs``.
+    Attributes
+    ----------
+    links : pandas.DataFrame
+        A row per link: ``link_id``, ``from_node``, ``to_node`` and the source's other columns.
+    nodes, zones : pandas.Index
+        The ids of all nodes, and of those that no route passes through.
+    crs : pyproj.CRS or None
+        The coordinate system of the geometry.
+
+    Examples
+    --------
+    >>> network.links[["link_id", "time"]].head()
+    >>> len(network.zones)
     """
 
     table: Table
@@ -63,21 +75,21 @@ class Network:
     is_reversed: Flags
     cost: F64
     identity: Hashes
+    """A hash of the link, which breaks ties between paths of equal cost."""
     is_zone: Flags
+    """For each node."""
     turns: Turns | None
     zone_ties: Table | None = None
     """The ``zone_id`` and ``node_id`` of zones that are numbered apart from their nodes."""
     mapping: GraphMapping = field(init=False)
 
     def __post_init__(self) -> None:
+        parts = self.directions, self.cost, self.identity, self.is_zone, self.turns
         try:
-            mapping = map_network(
-                self.directions, self.cost, self.identity, self.is_zone, self.turns
-            )
+            object.__setattr__(self, "mapping", map_network(*parts))
         except InputError as error:
             dearest = self.table.place(int(self.row[self.cost.argmax()]))
             raise InputError(f"{dearest}: {error}") from None
-        object.__setattr__(self, "mapping", mapping)
 
     def __repr__(self) -> str:
         sizes = len(self.directions.link_ids), len(self.nodes), len(self.zones)
@@ -114,10 +126,8 @@ class Network:
         return " + ".join(name if weight == 1 else f"{weight:g} × {name}" for name, weight in terms)
 
     def numeric_columns(self) -> list[str]:
-        frame = self.table.frame
-        return [
-            name for name in frame.columns if name not in ENDS and frame[name].dtype.kind in "biuf"
-        ]
+        kinds = self.table.frame.dtypes.items()
+        return [str(name) for name, dtype in kinds if name not in ENDS and dtype.kind in "biuf"]
 
     def values(self, column: str, *, least: float | None = None) -> F64:
         """Return a numeric link column, with an entry for each direction."""
@@ -135,8 +145,17 @@ class Network:
         """Give a frame with a row per direction its lines."""
         return gpd.GeoDataFrame(frame, geometry=self.lines(), crs=self.crs)
 
+    def find_nodes(self, table: Table, column: str, *, optional: bool = False) -> I64:
+        """Return the position of each node that a table names, and ``NONE`` for a blank."""
+        return table.lookup(column, self.nodes, f"a node of {self.table.name}", optional=optional)
+
+    def find_links(self, table: Table, *, optional: bool = False) -> I64:
+        """Return the position of each ``link_id`` of a table, and ``NONE`` for a blank."""
+        where = f"a link of {self.table.name}"
+        return table.lookup("link_id", self.directions.link_ids, where, optional=optional)
+
     def node_position(self, node: object, role: str = "node") -> int:
-        """Return the place of one node, or refuse it by its role, such as "origin"."""
+        """Return the position of one node, or refuse it by its role, such as "origin"."""
         found = int(index_of_ids(self.nodes, as_ids([node]))[0])
         if found < 0:
             hint = spreadsheet_hint(node, self.nodes)
@@ -149,8 +168,9 @@ class Network:
         """Return the network with these nodes too. Those that it lacks have no links."""
         if (index_of_ids(self.nodes, ids.to_series()) >= 0).all():
             return self
-        place, nodes = pd.factorize(concat_ids(self.nodes.to_series(), ids.to_series()), sort=True)
-        old, now = self.directions, place[: len(self.nodes)].astype(np.int32)
+        codes, nodes = pd.factorize(concat_ids(self.nodes.to_series(), ids.to_series()), sort=True)
+        old = self.directions
+        now = codes[: len(self.nodes)].astype(np.int32)
         is_zone = np.zeros(len(nodes), np.bool_)
         is_zone[now] = self.is_zone
         directions = replace(old, node_ids=nodes, tail=now[old.tail], head=now[old.head])

@@ -49,7 +49,7 @@ def are_illegal(forest: Forest, network: Network) -> Flags:
     return sum_over_turns(forest, network.directions, is_illegal.astype(np.float64)) > 0
 
 
-def _steps(forest: Forest) -> tuple[I64, I32]:
+def _listed_steps(forest: Forest) -> tuple[I64, I32]:
     total = int(lengths(forest).sum())
     if total * _BYTES_PER_LISTED_LINK > free_memory():
         raise RouteChoiceError(
@@ -59,38 +59,35 @@ def _steps(forest: Forest) -> tuple[I64, I32]:
     return as_lists(forest)
 
 
-def nodes_passed(first: I64, steps: I32, directions: DirectedLinks) -> tuple[I64, I32]:
+def nodes_passed(starts: I64, steps: I32, directions: DirectedLinks) -> tuple[I64, I32]:
     """Turn lists of directions into lists of the nodes that they pass."""
-    nodes = np.insert(directions.head[steps], first[:-1], directions.tail[steps[first[:-1]]])
-    return first + np.arange(len(first)), nodes
+    nodes = np.insert(directions.head[steps], starts[:-1], directions.tail[steps[starts[:-1]]])
+    return starts + np.arange(len(starts)), nodes
 
 
-def _lists(ids: pd.Index, first: I64, places: I32) -> pd.Series:
-    flat = ids.to_numpy(object)[places]
-    return pd.Series(
-        [flat[low:high].tolist() for low, high in pairwise(first.tolist())], dtype=object
-    )
+def _lists(ids: pd.Index, starts: I64, positions: I32) -> pd.Series:
+    flat = ids.to_numpy(object)[positions]
+    lists = [flat[low:high].tolist() for low, high in pairwise(starts.tolist())]
+    return pd.Series(lists, dtype=object)
 
 
 def link_lists(forest: Forest, directions: DirectedLinks) -> pd.Series:
-    first, steps = _steps(forest)
-    return _lists(directions.link_ids, first, directions.link[steps])
+    starts, steps = _listed_steps(forest)
+    return _lists(directions.link_ids, starts, directions.link[steps])
 
 
 def node_lists(forest: Forest, directions: DirectedLinks) -> pd.Series:
-    return _lists(directions.node_ids, *nodes_passed(*_steps(forest), directions))
+    return _lists(directions.node_ids, *nodes_passed(*_listed_steps(forest), directions))
 
 
 def route_lines(forest: Forest, lines: NDArray[np.object_]) -> NDArray[np.object_]:
     """Join the lines of each route's directions. A route with no drawn link gets ``None``."""
     points, owner = shapely.get_coordinates(lines, return_index=True)
     sizes = np.bincount(owner, minlength=len(lines))
-    first, steps = _steps(forest)
-    route = np.repeat(np.repeat(np.arange(len(first) - 1), np.diff(first)), sizes[steps])
-    joined = np.full(len(first) - 1, None, object)
+    starts, steps = _listed_steps(forest)
+    route = np.repeat(np.repeat(np.arange(len(starts) - 1), np.diff(starts)), sizes[steps])
+    joined = np.full(len(starts) - 1, None, object)
     if len(route):
-        shapely.linestrings(
-            points[ranges(offsets(sizes)[steps], sizes[steps])], indices=route, out=joined
-        )
-    lines = shapely.remove_repeated_points(joined)
-    return lines
+        vertices = points[ranges(offsets(sizes)[steps], sizes[steps])]
+        shapely.linestrings(vertices, indices=route, out=joined)
+    return np.asarray(shapely.remove_repeated_points(joined))

@@ -1,4 +1,4 @@
-"""Maps a network onto the search graph.
+"""Maps a network onto the search graph: node-based, or edge-based where there are turns.
 
 Without turns, a node is a node and a direction is an arc; a zone is split in two, so that no path
 passes through it. With turns, a direction is an arc between two nodes of its own, a turn is an arc
@@ -41,17 +41,17 @@ class GraphMapping:
 
     def arcs_along(self, source: int, ways: I32) -> I32:
         """Return the arc on which a route from a graph node drives each of its directions."""
-        graph, node, arcs = self.graph, source, []
+        graph = self.graph
+        arcs: list[int] = []
 
         def leaving(node: int) -> I32:
             return graph.out.arc[graph.out.first[node] : graph.out.first[node + 1]]
 
         for way in ways:
-            near = leaving(node)
+            near = leaving(graph.head[arcs[-1]] if arcs else source)
             turns = near[self.direction[near] == NONE]
             near = np.concatenate([near, *map(leaving, graph.head[turns])])
             arcs.append(near[self.direction[near] == way][0])
-            node = graph.head[arcs[-1]]
         return np.array(arcs, np.int32)
 
     def in_user_units(self, cost: I64) -> F64:
@@ -69,7 +69,7 @@ class _Layout(NamedTuple):
     is_via: Flags
 
 
-def _by_nodes(directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags) -> _Layout:
+def _node_based(directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags) -> _Layout:
     source = np.arange(len(is_zone))
     target = np.where(is_zone, len(is_zone) + np.cumsum(is_zone) - 1, source)
     kept = np.flatnonzero(directions.tail != directions.head)
@@ -78,42 +78,32 @@ def _by_nodes(directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: F
     return _Layout(tail, head, cost[kept], identity[kept], kept, source, target, is_via)
 
 
-def _by_links(
+def _edge_based(
     directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags, turns: Turns
 ) -> _Layout:
     before, after = possible_turns(directions)
-    is_legal = ~np.append(turns.banned, False)[turns.find(before, after)]
-    is_legal &= ~is_zone[directions.head[before]]
+    is_legal = ~turns.are_banned(before, after) & ~is_zone[directions.head[before]]
     driven, before, after = unfold_paths(turns, len(directions), before[is_legal], after[is_legal])
-    penalty = np.append(turns.penalty, 0.0)[turns.find(driven[before], driven[after])]
-    count, nodes, identity = len(driven), len(is_zone), identity[driven]
+    penalty = turns.penalties(driven[before], driven[after])
+    count = len(driven)
+    nodes = len(is_zone)
+    identity = identity[driven]
     entry = 2 * np.arange(count)
     source = 2 * count + np.arange(nodes)
     target = source + nodes
     tail = [entry, entry[before] + 1, source[directions.tail], entry + 1]
     head = [entry + 1, entry[after], entry[: len(directions)], target[directions.head[driven]]]
     ends = len(directions) + count
-    costs = [cost[driven], penalty, np.zeros(ends)]
+    costs = np.concatenate([cost[driven], penalty, np.zeros(ends)])
     # A turn has a tie-breaker of its own, or a loop driven either way round would tie for good.
-    identities = [
-        identity,
-        mix_hashes(identity[before], identity[after]),
-        np.zeros(ends, np.uint64),
-    ]
+    of_turns = mix_hashes(identity[before], identity[after])
+    identities = np.concatenate([identity, of_turns, np.zeros(ends, np.uint64)])
     direction = np.full(sum(map(len, tail)), NONE)
     direction[:count] = driven
     is_via = np.zeros(2 * (count + nodes), np.bool_)
     is_via[entry] = True
-    return _Layout(
-        np.concatenate(tail),
-        np.concatenate(head),
-        np.concatenate(costs),
-        np.concatenate(identities),
-        direction,
-        source,
-        target,
-        is_via,
-    )
+    tails, heads = np.concatenate(tail), np.concatenate(head)
+    return _Layout(tails, heads, costs, identities, direction, source, target, is_via)
 
 
 def _numbers_for_locality(layout: _Layout) -> I32:
@@ -134,9 +124,9 @@ def map_network(
 ) -> GraphMapping:
     """Build the search graph. ``cost`` and ``identity`` are given for each direction."""
     if turns is None:
-        layout = _by_nodes(directions, cost, identity, is_zone)
+        layout = _node_based(directions, cost, identity, is_zone)
     else:
-        layout = _by_links(directions, cost, identity, is_zone, turns)
+        layout = _edge_based(directions, cost, identity, is_zone, turns)
     number = _numbers_for_locality(layout)
     tail, head = number[layout.tail], number[layout.head]
     weight, exact, units, decimals = weigh(tail, layout.cost, layout.identity, len(number))

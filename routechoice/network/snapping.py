@@ -12,8 +12,9 @@ from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.geometry import shapes_of
 from ..tables.table import Table
 from ..utils.geodesy import Shapes, is_on_earth, line_ends, local_plane, projected
-from .angles import signed
+from .angles import wrap_degrees
 from .components import LargestComponent, largest_component
+from .link_sets import is_connector
 from .network import Network
 
 _WIDEST_ANGLE = 60.0  # between a station's bearing and its link, in degrees
@@ -29,20 +30,20 @@ class Snapped(NamedTuple):
 
 def _headings(lines: Shapes, points: Shapes) -> F64:
     """Return the compass bearing of each line where it passes its point."""
-    along, step = shapely.line_locate_point(lines, points), shapely.length(lines) * 1e-6
-    behind, ahead = (
-        line_ends(shapely.line_interpolate_point(lines, at))[0]
-        for at in (np.maximum(along - step, 0), along + step)
-    )
-    east, north = (ahead - behind).T
+    along = shapely.line_locate_point(lines, points)
+    step = shapely.length(lines) * 1e-6
+    behind = shapely.line_interpolate_point(lines, np.maximum(along - step, 0))
+    ahead = shapely.line_interpolate_point(lines, along + step)
+    east, north = (line_ends(ahead)[0] - line_ends(behind)[0]).T
     return np.where((east != 0) | (north != 0), np.degrees(np.arctan2(east, north)), np.nan)
 
 
 class Snapper:
     """Measures in metres or, on a network with no coordinate system, in its own unit."""
 
-    def __init__(self, network: Network, reach: float) -> None:
-        self.network, self.reach = network, reach
+    def __init__(self, network: Network, max_distance: float) -> None:
+        self.network = network
+        self.max_distance = max_distance
         self.unit = " m" if is_on_earth(network.crs) else ""
 
     @cached_property
@@ -55,21 +56,17 @@ class Snapper:
 
     @cached_property
     def _nodes(self) -> Shapes:
-        directions, points = self.network.directions, np.full(len(self.network.nodes), None, object)
-        for node, end in zip(
-            (directions.tail, directions.head), line_ends(self._lines), strict=True
-        ):
-            is_drawn = ~np.isnan(end[:, 0])
-            points[node[is_drawn]] = shapely.points(end[is_drawn])
-        return points
+        points = self.network.directions.node_points(self._lines)
+        return np.where(np.isnan(points[:, 0]), np.array(None), shapely.points(points))
 
     @cached_property
-    def _main_piece(self) -> LargestComponent:
+    def _component(self) -> LargestComponent:
         return largest_component(self.network)
 
     def _shapes(self, table: Table) -> Shapes:
         """Return a table's shapes in the plane. With no coordinate system, it has the network's."""
-        network, shapes, crs = self.network, shapes_of(table), table.frame.crs
+        network = self.network
+        shapes, crs = shapes_of(table), table.frame.crs
         if not network.has_geometry:
             raise InputError(
                 f"{table.name} gives coordinates, but {network.table.name} has none. Give the "
@@ -80,9 +77,8 @@ class Snapper:
                 f"{table.name} has a coordinate system, but {network.table.name} states none. "
                 "Give the network its crs."
             )
-        table.raise_for_rows(
-            shapely.get_num_coordinates(shapes) == 0, "it has no coordinates. Add them."
-        )
+        is_empty = shapely.get_num_coordinates(shapes) == 0
+        table.raise_for_rows(is_empty, "it has no coordinates. Add them.")
         shapes = projected(shapes, crs if is_on_earth(crs) else network.crs, self._plane)
         table.raise_for_rows(
             ~np.isfinite(shapely.bounds(shapes)).all(axis=1),
@@ -97,19 +93,18 @@ class Snapper:
         return apart
 
     def _refuse_far(self, table: Table, distance: F64, what: str) -> None:
-        if not self.unit and np.abs(shapely.total_bounds(self._lines)).max() <= min(
-            180, self.reach
-        ):
+        limit = self.max_distance
+        if not self.unit and np.abs(shapely.total_bounds(self._lines)).max() <= min(180, limit):
             warn(
                 f"{self.network.table.name} states no coordinate system, and may be in degrees. "
-                f"No place can then lie beyond max_snap_distance = {self.reach:g}. Give the "
+                f"No place can then lie beyond max_snap_distance = {limit:g}. Give the "
                 "network its crs, or lower max_snap_distance."
             )
         table.raise_for_rows(
-            distance > self.reach,
+            distance > limit,
             lambda row: (
                 f"it lies {distance[row]:,.0f}{self.unit} from the nearest {what}, more than "
-                f"max_snap_distance = {self.reach:g}. Check its coordinates and their crs, or "
+                f"max_snap_distance = {limit:g}. Check its coordinates and their crs, or "
                 "raise max_snap_distance."
             ),
         )
@@ -122,41 +117,40 @@ class Snapper:
         order = np.lexsort((node, central, row))
         best = order[np.diff(row[order], prepend=NONE) > 0]
         found, distance = np.full(len(shapes), NONE), np.full(len(shapes), np.inf)
-        found[row[best]], distance[row[best]] = node[best], apart[best]
+        found[row[best]] = node[best]
+        distance[row[best]] = apart[best]
         return found, distance
 
     def nodes(self, table: Table, role: str) -> Snapped:
         """Snap origins or destinations, to a node that is not cut off if one is within reach."""
-        shapes, piece = self._shapes(table), self._main_piece
-        node, distance = self._nearest_nodes(shapes, np.ones_like(piece.holds))
+        shapes = self._shapes(table)
+        component = self._component
+        node, distance = self._nearest_nodes(shapes, np.ones_like(component.contains))
         self._refuse_far(table, distance, "node")
-        is_joined = piece.leads_in if role == "origin" else piece.is_reached
-        if piece.is_most and not is_joined[node].all():
+        is_joined = component.can_enter if role == "origin" else component.is_reached
+        if component.is_majority and not is_joined[node].all():
             other, further = self._nearest_nodes(shapes, is_joined)
-            is_near = further <= self.reach
-            node, distance = np.where(is_near, other, node), np.where(is_near, further, distance)
+            is_near = further <= self.max_distance
+            node = np.where(is_near, other, node)
+            distance = np.where(is_near, further, distance)
         return Snapped(np.arange(len(table)), node, distance)
 
     def directions(self, table: Table, link: I64, bearing: F64) -> Snapped:
         """Snap stations to the directions that they count. A link or bearing may be blank."""
         points = self._shapes(table)
-        table.raise_for_rows(
-            shapely.get_dimensions(points) > 0, "it is not a point. Mark it by one."
-        )
-        points, tree, directions = (
-            shapely.centroid(points),
-            shapely.STRtree(self._lines),
-            self.network.directions,
-        )
+        is_extended = shapely.get_dimensions(points) > 0
+        table.raise_for_rows(is_extended, "it is not a point. Mark it by one.")
+        points = shapely.centroid(points)
+        tree = shapely.STRtree(self._lines)
         nearest = tree.query_nearest(points, return_distance=True, all_matches=False)[1]
         self._refuse_far(table, nearest, "link")
-        row, found = tree.query(points, "dwithin", self.reach)
-        off = np.abs(signed(_headings(self._lines[found], points[row]) - bearing[row]))
+        row, found = tree.query(points, "dwithin", self.max_distance)
+        off = np.abs(wrap_degrees(_headings(self._lines[found], points[row]) - bearing[row]))
         fits = np.isnan(bearing[row]) | (off <= _WIDEST_ANGLE)
-        fits &= (link[row] == NONE) | (link[row] == directions.link[found])
+        fits &= (link[row] == NONE) | (link[row] == self.network.directions.link[found])
         table.raise_for_rows(
             np.bincount(row[fits], minlength=len(table)) == 0,
-            f"within max_snap_distance = {self.reach:g}, no traffic runs within "
+            f"within max_snap_distance = {self.max_distance:g}, no traffic runs within "
             f"{_WIDEST_ANGLE:g} degrees of its bearing. Correct the bearing or the place.",
         )
         row, found = row[fits], found[fits]
@@ -166,8 +160,7 @@ class Snapper:
         return taken
 
     def _warn_of_connectors(self, table: Table, taken: Snapped, link: I64) -> None:
-        directions, is_zone = self.network.directions, self.network.is_zone
-        is_at_zone = is_zone[directions.tail[taken.found]] | is_zone[directions.head[taken.found]]
+        is_at_zone = is_connector(self.network)[taken.found]
         if len(rows := pd.unique(taken.row[is_at_zone & (link[taken.row] == NONE)])):
             warn(
                 f"{pluralise(len(rows), 'station')} went to a link that ends at a zone. It may be "

@@ -1,7 +1,6 @@
 """Turns from one direction onto another."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +35,9 @@ class Turns(NamedTuple):
 
     def over(self, others: "Turns") -> "Turns":
         """Add other turns. Where a turn is listed more than once, its first listing holds."""
-        joined: Iterator[Any] = map(np.append, self[:5], others[:5])
-        before, after, banned, penalty, angle = joined
-        both = Turns(before, after, banned, penalty, angle, self.banned_paths + others.banned_paths)
-        return both.take(np.unique(_turn_keys(before, after), return_index=True)[1])
+        arrays = map(np.append, self[:5], others[:5])
+        both = Turns._make([*arrays, self.banned_paths + others.banned_paths])
+        return both.take(np.unique(_turn_keys(both.before, both.after), return_index=True)[1])
 
     def find(self, before: I32 | I64, after: I32 | I64) -> I64:
         """Return the position of each turn among the listed ones, or ``NONE``."""
@@ -76,13 +74,16 @@ def unfold_paths(turns: Turns, count: int, before: I32, after: I32) -> tuple[I32
     """Turn banned paths into missing turns, by copying the directions in their middle.
 
     A copy stands for a direction together with the part of a banned path that led to it, so each
-    legal route is driven in exactly one way. ``before`` and ``after`` are the legal turns, sorted
+    legal route is driven in exactly one way (the automaton of Aho and Corasick, 1975).
+    ``before`` and ``after`` are the legal turns, sorted
     by ``before``. Return the direction of each original and copy, and the turns between them.
     """
     banned = set(turns.banned_paths)
     begun = sorted({path[:size] for path in banned for size in range(2, len(path))})
     copy = {path: count + place for place, path in enumerate(begun)}
-    first, onto, added = np.searchsorted(before, np.arange(count + 1)), after.copy(), []
+    first = np.searchsorted(before, np.arange(count + 1))
+    onto = after.copy()
+    added = []
     for path in [*{path[:1] for path in begun}, *begun]:
         for turn in range(first[path[-1]], first[path[-1] + 1]):
             endings = [(*path[start:], int(after[turn])) for start in range(len(path))]

@@ -25,7 +25,10 @@ def _decimals(cost: F64, longest: float) -> int:
 
 
 def weigh(tail: I32, cost: F64, identity: Hashes, node_count: int) -> tuple[I64, I64, Units, int]:
-    """Return the arcs' weights, their costs as integers, the units, and the decimals kept."""
+    """Return the arcs' weights, their costs as integers, the units, and the decimals kept.
+
+    weight = cost * 10**decimals * scale + a hash below ``noise``, so no two paths tie.
+    """
     dearest = np.zeros(node_count)
     np.maximum.at(dearest, tail, cost)
     # A loopless path leaves each node at most once.

@@ -1,24 +1,25 @@
 """What all pictures share: colours, style, and a map of the network to draw on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
-from numpy.typing import NDArray
 
 from ..network.network import Network
 from ..search.arrays import F64, I32, I64, offsets
+from ..utils.geodesy import Shapes
 
-Lines = NDArray[np.object_]
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do that in grey print.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
@@ -26,6 +27,7 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
 INK, GREY, ROAD = "#222222", "#777777", "#cfcfcf"
 _LONGEST_LABEL = 24
+_LABEL_BOX = {"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _LINES_PER_PATH = 2_000
 
 
@@ -43,39 +45,22 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
     figure = ax.get_figure(root=True)
     assert figure is not None
     figure.draw_without_rendering()
-    radius, frame, left_out = 3 * figure.dpi / 72, ax.get_window_extent(), 0
+    radius = 3 * figure.dpi / 72
+    frame = ax.get_window_extent()
     taken = [Bbox([point - radius, point + radius]) for point in ax.transData.transform(points)]
     taken += [box.get_window_extent() for box in [ax.get_legend(), *ax.artists] if box is not None]
+    left_out = 0
     for point, label in zip(points, map(str, labels), strict=True):
-        # Long names tend to differ at their ends.
-        text = (
-            label if len(label) <= _LONGEST_LABEL else f"{label[:8]}…{label[9 - _LONGEST_LABEL :]}"
-        )
-        note = ax.annotate(
-            text,
-            tuple(point),
-            (0, 0),
-            textcoords="offset points",
-            fontsize=7,
-            parse_math=False,
-            bbox={
-                "boxstyle": "square,pad=0.05",
-                "facecolor": "white",
-                "alpha": 0.75,
-                "linewidth": 0,
-            },
-            zorder=9,
-            in_layout=False,
-        )
+        if len(label) > _LONGEST_LABEL:  # long names tend to differ at their ends
+            label = f"{label[:8]}…{label[9 - _LONGEST_LABEL :]}"
+        note = ax.annotate(label, tuple(point), (0, 0), textcoords="offset points", bbox=_LABEL_BOX)
+        note.set(fontsize=7, parse_math=False, zorder=9, in_layout=False)
         for right, up in [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]:
             note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
             note.set_position((5 * right, 5 * up))
             box = note.get_window_extent()
-            if (
-                frame.contains(*box.min)
-                and frame.contains(*box.max)
-                and not box.count_overlaps(taken)
-            ):
+            is_inside = frame.contains(*box.min) and frame.contains(*box.max)
+            if is_inside and not box.count_overlaps(taken):
                 taken.append(box)
                 break
         else:
@@ -84,10 +69,31 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
     return left_out
 
 
-def add_lines(ax: Axes, lines: Lines, *, widths: F64 | None = None, **style: Any) -> LineCollection:
+def mark_points(
+    ax: Axes, points: F64, label: str, marker: str, colour: str, size: float = 55
+) -> PathCollection:
+    marks = ax.scatter(points[:, 0], points[:, 1], s=size, c=colour, marker=marker, label=label)
+    marks.set(edgecolor="white", linewidth=0.7, zorder=5)
+    return marks
+
+
+def legend_below(ax: Axes, handles: Sequence[Artist], title: str = "", columns: int = 4) -> None:
+    """Put a legend under a map. Its text stays as it is, though it may hold a dollar sign."""
+    if handles:
+        legend = ax.legend(handles=handles, loc="upper center", ncols=columns, fontsize=8)
+        legend.set(bbox_to_anchor=(0.5, 0), frame_on=False)
+        legend.set_title(title, FontProperties(size=8))
+        for text in [legend.get_title(), *legend.get_texts()]:
+            text.set_parse_math(False)
+
+
+def add_lines(
+    ax: Axes, lines: Shapes, *, widths: F64 | None = None, **style: Any
+) -> LineCollection:
     """Draw lines in one style or, with ``widths``, each in its own width."""
     parts, line = shapely.get_parts(lines, return_index=True)
-    points, ends = shapely.get_coordinates(parts), offsets(shapely.get_num_coordinates(parts))
+    points = shapely.get_coordinates(parts)
+    ends = offsets(shapely.get_num_coordinates(parts))
     if widths is not None:
         style["linewidths"] = widths[line]
     segments = [points[low:high] for low, high in pairwise(ends)]
@@ -96,7 +102,7 @@ def add_lines(ax: Axes, lines: Lines, *, widths: F64 | None = None, **style: Any
     return drawn
 
 
-def add_mesh(ax: Axes, lines: Lines, colour: str, width: float) -> PathCollection:
+def add_mesh(ax: Axes, lines: Shapes, colour: str, width: float) -> PathCollection:
     """Draw very many lines in one style, as pixels. A few long paths are far quicker to draw."""
     paths = []
     for start in range(0, len(lines), _LINES_PER_PATH):
@@ -115,22 +121,16 @@ class BaseMap:
     def __init__(self, network: Network) -> None:
         self.network = network
         lines = gpd.GeoSeries(network.lines(), crs=network.crs)
-        try:
-            lines, self.in_metres = lines.to_crs(lines.estimate_utm_crs()), True
-        except (RuntimeError, ValueError):  # no system, or a local one
-            self.in_metres = False
-        self.lines: Lines = lines.to_numpy()
+        self.in_metres = False
+        with suppress(RuntimeError, ValueError):  # no system, or a local one
+            lines = lines.to_crs(lines.estimate_utm_crs())
+            self.in_metres = True
+        self.lines: Shapes = lines.to_numpy()
         """For each direction."""
 
     def node_points(self, nodes: I32 | I64) -> F64:
         """Return where nodes lie: NaN for one that has no drawn link."""
-        points, line = shapely.get_coordinates(self.lines, return_index=True)
-        directions = self.network.directions
-        where = np.full((len(directions.node_ids), 2), np.nan)
-        is_first, is_last = np.diff(line, prepend=-1) > 0, np.diff(line, append=-1) != 0
-        where[directions.tail[line[is_first]]] = points[is_first]
-        where[directions.head[line[is_last]]] = points[is_last]
-        return where[nodes]
+        return self.network.directions.node_points(self.lines)[nodes]
 
     def midpoints(self, directions: I32 | I64) -> F64:
         middles = shapely.line_interpolate_point(self.lines[directions], 0.5, normalized=True)
@@ -159,16 +159,8 @@ def _add_scale_bar(ax: Axes, span: float) -> None:
     power = 10.0 ** np.floor(np.log10(span / 5))
     metres = power * max(step for step in (1, 2, 5) if step * power <= span / 5)
     label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
-    bar = AnchoredSizeBar(
-        ax.transData,
-        metres,
-        label,
-        "lower right",
-        pad=0.4,
-        sep=3,
-        size_vertical=span / 300,
-        fontproperties=FontProperties(size=8),
-    )
+    style = {"pad": 0.4, "sep": 3, "size_vertical": span / 300, "fontproperties": {"size": 8}}
+    bar = AnchoredSizeBar(ax.transData, metres, label, "lower right", **style)
     bar.patch.set(linewidth=0, alpha=0.8)
     ax.add_artist(bar)
 

@@ -29,6 +29,8 @@ from .base_map import (
     axes_or_new,
     base_map_of,
     label_points,
+    legend_below,
+    mark_points,
 )
 
 # Dark against light, so that the two stay apart in grey print.
@@ -37,74 +39,47 @@ _WIDEST, _THINNEST, _WIDTH_STEP = 6.0, 0.2, 0.1
 _AIMS = {"travellers": ("most travellers", "o", RED), "precision": ("precision", "s", GREEN)}
 
 
-def _links_of(base: BaseMap) -> I64:
+def _one_direction_each(base: BaseMap) -> I64:
     return base.network.directions.of_link[:, 0].astype(np.int64)
 
 
-def _by_road(base: BaseMap, values: F64) -> F64:
+def _two_way_volume(base: BaseMap, values: F64) -> F64:
     """Give each link the sum over its line, which may have a link for each direction."""
-    directions, first = base.network.directions, _links_of(base)
+    directions = base.network.directions
+    first = _one_direction_each(base)
     ends = np.sort([directions.tail[first], directions.head[first]], axis=0)
     line = [*ends, np.nan_to_num(shapely.length(base.lines[first])).astype(np.float32)]
     return pd.Series(by_link(base.network, values)).groupby(line).transform("sum").to_numpy()
 
 
-def _frame(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
+def _draw_roads(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
     """Draw the roads round the links whose volume is wide enough to see."""
-    shown = _links_of(base)[volume > 0.02 * volume.max()]
+    shown = _one_direction_each(base)[volume > 0.02 * volume.max()]
     shown = shown if marked is None else np.append(shown, marked)
     ax = axes_or_new(ax)
     base.draw(ax, shapely.get_coordinates(base.lines[shown]))
     return ax
 
 
-def _bands(ax: Axes, base: BaseMap, volume: F64, most: float, colour: str) -> None:
+def _draw_bands(ax: Axes, base: BaseMap, volume: F64, most: float, colour: str) -> None:
     """Draw each link as wide as its volume."""
     steps = np.rint(_WIDEST * volume / (most or 1) / _WIDTH_STEP)
-    lines = base.lines[_links_of(base)]
+    lines = base.lines[_one_direction_each(base)]
     for step in np.unique(steps[steps > 0]):
         width = max(step * _WIDTH_STEP, _THINNEST)
         add_mesh(ax, lines[steps == step], colour, width).set_zorder(1 + step / 1000)
 
 
-def _scale(most: float, colour: str, sign: str = "") -> list[Artist]:
+def _width_legend(most: float, colour: str, sign: str = "") -> list[Artist]:
     """Return three round volumes, each as a line of its width."""
     if most <= 0:
         return []
     rounds = np.outer(10.0 ** (np.floor(np.log10(most)) + np.arange(-2, 1)), [1, 2, 5]).ravel()
-    return [
-        Line2D(
-            [],
-            [],
-            color=colour,
-            linewidth=_WIDEST * volume / most,
-            solid_capstyle="butt",
-            snap=False,
-            label=f"{sign}{volume:,.10g}",
-        )
-        for volume in rounds[rounds <= most][[-1, -2, -4]]
-    ]
-
-
-def _mark(ax: Axes, points: F64, label: str, marker: str, colour: str, size: float = 55) -> Artist:
-    style: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.7, "zorder": 5}
-    return ax.scatter(
-        points[:, 0], points[:, 1], s=size, c=colour, marker=marker, label=label, **style
-    )
-
-
-def _legend(ax: Axes, handles: Sequence[Artist], title: str, columns: int = 4) -> None:
-    if handles:
-        ax.legend(
-            handles=handles,
-            title=title,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            ncols=columns,
-            frameon=False,
-            fontsize=8,
-            title_fontsize=8,
-        )
+    volumes = rounds[rounds <= most][[-1, -2, -4]]
+    lines = [Line2D([], [], color=colour, solid_capstyle="butt", snap=False) for _ in volumes]
+    for line, volume in zip(lines, volumes, strict=True):
+        line.set(linewidth=_WIDEST * volume / most, label=f"{sign}{volume:,.10g}")
+    return list(lines)
 
 
 def _both_ways(unit: str) -> str:
@@ -116,13 +91,13 @@ def plot_link_flows(
 ) -> Axes:
     """Draw each link as wide as its flow, and mark any ``selected`` directions."""
     base = base_map_of(roads)
-    volume = _by_road(base, flow)
-    ax = _frame(base, ax, volume, selected)
-    _bands(ax, base, volume, volume.max(), BLUE)
-    handles = _scale(volume.max(), BLUE)
+    volume = _two_way_volume(base, flow)
+    ax = _draw_roads(base, ax, volume, selected)
+    _draw_bands(ax, base, volume, volume.max(), BLUE)
+    handles = _width_legend(volume.max(), BLUE)
     if selected is not None:
-        handles.append(_mark(ax, base.midpoints(selected), "Selected link", "D", ORANGE))
-    _legend(ax, handles, _both_ways(unit))
+        handles.append(mark_points(ax, base.midpoints(selected), "Selected link", "D", ORANGE))
+    legend_below(ax, handles, _both_ways(unit))
     return ax
 
 
@@ -136,31 +111,31 @@ def plot_flow_changes(
 ) -> Axes:
     """``marked`` holds the directions that were "Closed", and those that were "Changed"."""
     base = base_map_of(roads)
-    change = _by_road(base, flow_change)
+    change = _two_way_volume(base, flow_change)
     most = float(np.abs(change).max())
-    ax = _frame(base, ax, np.abs(change), np.flatnonzero(np.any(list(marked.values()), axis=0)))
-    _bands(ax, base, -change, most, LESS)
-    _bands(ax, base, change, most, MORE)
-    pairs = zip(_scale(most, MORE, "+"), _scale(most, LESS, "−"), strict=True)
+    ax = _draw_roads(
+        base, ax, np.abs(change), np.flatnonzero(np.any(list(marked.values()), axis=0))
+    )
+    _draw_bands(ax, base, -change, most, LESS)
+    _draw_bands(ax, base, change, most, MORE)
+    pairs = zip(_width_legend(most, MORE, "+"), _width_legend(most, LESS, "−"), strict=True)
     handles = [handle for pair in pairs for handle in pair]
     for (label, is_edited), marker in zip(marked.items(), "XD", strict=True):
         if is_edited.any():
-            handles.append(
-                _mark(ax, base.midpoints(np.flatnonzero(is_edited)), label, marker, INK, 70)
-            )
-    _legend(ax, handles, f"Change in {_both_ways(unit).lower()}")
+            points = base.midpoints(np.flatnonzero(is_edited))
+            handles.append(mark_points(ax, points, label, marker, INK, 70))
+    legend_below(ax, handles, f"Change in {_both_ways(unit).lower()}")
     return ax
 
 
 def plot_ranked_links(base: BaseMap, ax: Axes, kinds: dict[str, tuple[I64, list[str]]]) -> int:
     """Mark two kinds of link, each with its label. Return how many labels found no room."""
-    points = [base.midpoints(_links_of(base)[links]) for links, _ in kinds.values()]
+    points = [base.midpoints(_one_direction_each(base)[links]) for links, _ in kinds.values()]
     base.draw(ax, np.concatenate(points) if sum(map(len, points)) > 3 else None)
     looks = zip(points, kinds, "oX", (RED, INK), strict=True)
-    _legend(ax, [_mark(ax, *look) for look in looks if len(look[0])], "")
-    return label_points(
-        ax, np.concatenate(points), [n for _, names in kinds.values() for n in names]
-    )
+    legend_below(ax, [mark_points(ax, *look) for look in looks if len(look[0])])
+    labels = [name for _, names in kinds.values() for name in names]
+    return label_points(ax, np.concatenate(points), labels)
 
 
 class Proposed(NamedTuple):
@@ -181,22 +156,25 @@ def plot_stations(
     unit: str,
 ) -> Axes:
     base = base_map_of(roads)
-    volume = _by_road(base, flow)
+    volume = _two_way_volume(base, flow)
     proposed = [each.directions for each in proposals]
     standing = first_directions(existing[:, np.flatnonzero(existing.sum(axis=0))])
-    ax = _frame(base, ax, volume, np.concatenate([standing, *proposed]))
-    _bands(ax, base, volume, volume.max(), SKY)
-    marks = [_mark(ax, base.midpoints(standing), "Existing", "^", INK, 30)] if len(standing) else []
+    ax = _draw_roads(base, ax, volume, np.concatenate([standing, *proposed]))
+    _draw_bands(ax, base, volume, volume.max(), SKY)
+    marks: list[Artist] = []
+    if len(standing):
+        marks.append(mark_points(ax, base.midpoints(standing), "Existing", "^", INK, 30))
     for name, directions, _ in proposals:
         aim, marker, colour = _AIMS[name]
         is_round = marker == "o"  # smaller and on top, so that both show on one link
-        points, label = base.midpoints(directions), f"New, for {aim}"
-        marks.append(_mark(ax, points, label, marker, colour, 45 if is_round else 75))
+        points = base.midpoints(directions)
+        size = 45 if is_round else 75
+        marks.append(mark_points(ax, points, f"New, for {aim}", marker, colour, size))
         marks[-1].set_zorder(6 + is_round)
-    scale = _scale(volume.max(), SKY)
+    scale = _width_legend(volume.max(), SKY)
     for line in scale:
         line.set_label(f"{line.get_label()} {unit}")
-    _legend(ax, [*marks, *scale], "", 2)
+    legend_below(ax, [*marks, *scale], columns=2)
     names = [name for each in proposals for name in each.names]
     label_points(ax, base.midpoints(np.concatenate(proposed)), names)
     return ax
@@ -209,14 +187,8 @@ def plot_interception(curves: dict[str, pd.DataFrame], ax: Axes | None) -> Axes:
     style: dict[str, Any] = {"markersize": 4, "markevery": len(longest) // 25 + 1}
     for (name, curve), dashes in zip(curves.items(), DASHES, strict=False):
         aim, marker, colour = _AIMS[name]
-        ax.plot(
-            curve["share"],
-            color=colour,
-            marker=marker,
-            ls=dashes,
-            label=f"Placed for {aim}",
-            **style,
-        )
+        label = f"Placed for {aim}"
+        ax.plot(curve["share"], color=colour, marker=marker, ls=dashes, label=label, **style)
     label = "On the busiest links"
     ax.plot(longest["busiest"], color=GREY, marker="^", ls=DASHES[2], label=label, **style)
     ax.set(xlabel="New stations", ylabel="Trips that pass a station")
@@ -230,22 +202,21 @@ def plot_interception(curves: dict[str, pd.DataFrame], ax: Axes | None) -> Axes:
 def plot_counts(
     links: pd.DataFrame, good_geh: float, hours: float, ax: Axes | None, *, is_scaled: bool
 ) -> Axes:
+    """Draw flows against counts, on the band where GEH = sqrt(2 (m - c)² / (m + c)) is good."""
     ax = axes_or_new(ax, (4.5, 4.5))
     most = 1.05 * max(links["count"].max(), links["flow"].max())
-    count, spread = np.linspace(0, most, 300), good_geh**2 * hours / 4
+    count = np.linspace(0, most, 300)
+    spread = good_geh**2 * hours / 4
     half = np.sqrt(4 * spread * count + spread**2)
     label = f"GEH below {good_geh}"
-    ax.fill_between(
-        count, count + spread - half, count + spread + half, color="#dddddd", label=label
-    )
+    middle = count + spread
+    ax.fill_between(count, middle - half, middle + half, color="#dddddd", label=label)
     ax.plot([0, most], [0, most], color=GREY, linewidth=0.7, label="Equal")
     is_good = links["geh"] < good_geh
-    for rows, marker, colour, name in (
-        (is_good, "o", BLUE, "Within"),
-        (~is_good, "x", RED, "Beyond"),
-    ):
-        if rows.any():
-            shown, label = links[rows], f"{name}: {rows.sum():,}"
+    kinds = (links[is_good], "o", BLUE, "Within"), (links[~is_good], "x", RED, "Beyond")
+    for shown, marker, colour, name in kinds:
+        if len(shown):
+            label = f"{name}: {len(shown):,}"
             ax.scatter(shown["count"], shown["flow"], 14, colour, marker=marker, label=label)
     scaled = ", scaled to the counts" if is_scaled else ""
     ax.set(xlim=(0, most), ylim=(0, most), aspect="equal", xlabel="Counted trips")

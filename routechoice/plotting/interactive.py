@@ -47,11 +47,10 @@ def explore_flows(flows: gpd.GeoDataFrame, routes: gpd.GeoDataFrame | None, **op
     shown = _layer(busy, "flow", busy["flow"].max(), name="Flows", color=BLUE, **options)
     if routes is not None:
         routes = routes.nlargest(_MOST_ROUTES, "probability")
+        likeliest = routes["probability"].max()
         for place, colour in enumerate(np.resize(COLOURS[1:], len(routes))):
             route = routes.iloc[[place]]
             name = f"Route {route['route_id'].item()}: {route['probability'].item():.0%}"
-            _layer(
-                route, "probability", routes["probability"].max(), name=name, color=colour, m=shown
-            )
+            _layer(route, "probability", likeliest, name=name, color=colour, m=shown)
     folium.LayerControl().add_to(shown)
     return shown

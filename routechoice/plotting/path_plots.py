@@ -25,28 +25,29 @@ def plot_envelope(paths: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         From ``parametric_paths``.
     ax
         By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> paths = rc.parametric_paths(network, 19, 121, ["time", "length"])
+    >>> ax = rc.plot_envelope(paths)
     """
     check_type("paths", paths, pd.DataFrame, "parametric_paths")
     names = [name for name in paths.columns if name != "links"][:2]
     if not isinstance(paths.index, pd.IntervalIndex) or len(names) < 2 or paths.empty:
         raise InputError("paths holds no envelope. Pass parametric_paths of a pair with a route.")
-    ax, totals = axes_or_new(ax, _CHART_SIZE), paths[names].to_numpy()
-    for row, (interval, total) in enumerate(zip(paths.index, totals, strict=True)):
-        ends, label = [interval.left, interval.right], f"{total[0]:,.5g}; {total[1]:,.5g}"
+    ax = axes_or_new(ax, _CHART_SIZE)
+    for row, (interval, total) in enumerate(zip(paths.index, paths[names].to_numpy(), strict=True)):
+        ends = [interval.left, interval.right]
         ax.plot([0, 1], total, color=GREY, linewidth=0.5, zorder=1)
-        ax.plot(
-            ends,
-            np.interp(ends, [0, 1], total),
-            color=COLOURS[row % len(COLOURS)],
-            linewidth=2.5,
-            marker="o",
-            markersize=3.5,
-            markerfacecolor=INK,
-            markeredgewidth=0,
-            label=label,
-        )
-    ax.set_xlim(0, 1)
-    ax.set_xlabel("λ")
+        (line,) = ax.plot(ends, np.interp(ends, [0, 1], total), color=COLOURS[row % len(COLOURS)])
+        line.set(linewidth=2.5, label=f"{total[0]:,.5g}; {total[1]:,.5g}")
+        line.set(marker="o", markersize=3.5, markerfacecolor=INK, markeredgewidth=0)
+    ax.set(xlim=(0, 1), xlabel="λ")
     ax.set_ylabel(f"(1 − λ) × {names[0]} + λ × {names[1]}", parse_math=False)
     if len(paths) <= _NAMED_PATHS:
         legend = ax.legend(title=f"{names[0]}; {names[1]}", frameon=False, fontsize=8)
@@ -54,32 +55,21 @@ def plot_envelope(paths: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _draw_histogram(reach: pd.Series, ax: Axes) -> None:
-    ax.hist(reach.to_numpy(), bins=40, color=BLUE, log=True)
-    ax.set(xlabel="Reach", ylabel="Nodes")
-
-
 def _draw_map(reach: pd.Series, network: Network, ax: Axes) -> None:
-    base, directions = BaseMap(network), network.directions
+    base = BaseMap(network)
     base.draw(ax)
     of_node = reach.reindex(network.nodes).fillna(0).to_numpy()
     # Long trips use a link only if they pass both of its ends.
-    of_link = np.minimum(of_node[directions.tail], of_node[directions.head])
+    of_link = np.minimum(of_node[network.directions.tail], of_node[network.directions.head])
     if (most := of_link.max()) > 0:
         shown = np.flatnonzero((of_link >= most / _SHOWN_RANGE) & ~network.is_reversed)
         shown = shown[np.argsort(of_link[shown])]
         lines = base.lines[shown]
-        drawn = add_lines(
-            ax,
-            lines,
-            widths=0.4 + 2.2 * of_link[shown] / most,
-            array=of_link[shown][shapely.get_parts(lines, return_index=True)[1]],
-            cmap="viridis_r",
-            clim=(0, most),
-        )
-        label = f"Reach ({network.cost_name})"
+        of_part = of_link[shown][shapely.get_parts(lines, return_index=True)[1]]
+        drawn = add_lines(ax, lines, widths=0.4 + 2.2 * of_link[shown] / most, array=of_part)
+        drawn.set(cmap="viridis_r", clim=(0, most))
         bar = ax.figure.colorbar(drawn, ax=ax, shrink=0.6)
-        bar.set_label(label, parse_math=False)
+        bar.set_label(f"Reach ({network.cost_name})", parse_math=False)
 
 
 def plot_reach(reach: pd.Series, network: Network | None = None, *, ax: Axes | None = None) -> Axes:
@@ -93,10 +83,21 @@ def plot_reach(reach: pd.Series, network: Network | None = None, *, ax: Axes | N
         A network with geometry. A link is drawn by the lesser reach of its two ends.
     ax
         By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = rc.plot_reach(rc.reach(network), network)  # doctest: +SKIP
     """
     check_type("reach", reach, pd.Series, "reach")
     if network is None:
-        _draw_histogram(reach, ax := axes_or_new(ax, _CHART_SIZE))
+        ax = axes_or_new(ax, _CHART_SIZE)
+        ax.hist(reach.to_numpy(), bins=40, color=BLUE, log=True)
+        ax.set(xlabel="Reach", ylabel="Nodes")
         return ax
     check_type("network", network, Network, "read_network")
     if not reach.index.isin(network.nodes).all():

@@ -27,10 +27,12 @@ from ..utils.ids import as_ids, concat_ids, index_of_ids
 from .survey import Survey
 
 ROLES = ("origin", "destination")
+_REPEATED_ID = "an earlier row has the same id."
+_STATION_LINK = ("link_id", "from_node")
 _SNAP_COLUMNS = ["role", "id", "node_id", "link_id", "distance"]
 
 
-class _Named(NamedTuple):
+class _PlaceNodes(NamedTuple):
     """Places that have ids of their own."""
 
     ids: pd.Index
@@ -45,9 +47,11 @@ class PlaceResolver:
     """Remembers the nodes of the places that have ids of their own, and every snap."""
 
     def __init__(self, network: Network, crs: Any, reach: float, files: FileOptions) -> None:
-        self.network, self.crs, self.files = network, crs, files
+        self.network = network
+        self.crs = crs
+        self.files = files
         self.snapper = Snapper(network, reach)
-        self.named: dict[str, _Named] = {}
+        self.named: dict[str, _PlaceNodes] = {}
         """By role."""
         self._nameless: Table | None = None
         """Places that other tables cannot name, for want of ids."""
@@ -60,13 +64,13 @@ class PlaceResolver:
         ids = {name: as_ids(frame[name].dropna()).convert_dtypes() for name in _SNAP_COLUMNS[1:4]}
         return frame.assign(**ids)
 
-    def _note(self, role: str, distance: Any, **ids: pd.Series | pd.Index) -> None:
+    def _record_snaps(self, role: str, distance: Any, **ids: pd.Series | pd.Index) -> None:
         columns = {name: values.to_numpy(object) for name, values in ids.items()}
         self._snaps.append(pd.DataFrame({"role": role, **columns, "distance": distance}))
 
     def _snap(self, table: Table, ids: pd.Series, role: str) -> I64:
         _, node, distance = self.snapper.nodes(table, role)
-        self._note(role, distance, id=ids, node_id=self.network.nodes[node])
+        self._record_snaps(role, distance, id=ids, node_id=self.network.nodes[node])
         if (is_shared := pd.Index(node).duplicated(keep=False)).any():
             warn(
                 f"{table.name}: {pluralise(is_shared.sum(), role)} share their nearest node with "
@@ -79,12 +83,13 @@ class PlaceResolver:
         known = self.network.zones if self.network.has_geometry else self.network.nodes
         return column is not None and bool((index_of_ids(known, table.ids(column)) >= 0).all())
 
-    def _zone_ids(self, table: Table, *columns: str) -> _Named | None:
+    def _zone_ids(self, table: Table, *columns: str) -> _PlaceNodes | None:
         """Return the network's zones, if these columns name them by ids of their own."""
-        ties, nodes = self.network.zone_ties, self.network.nodes
+        ties = self.network.zone_ties
         if ties is None:
             return None
-        ids, named = pd.Index(ties.frame["zone_id"]), concat_ids(*map(table.ids, columns))
+        ids = pd.Index(ties.frame["zone_id"])
+        named = concat_ids(*map(table.ids, columns))
         is_id = index_of_ids(ids.unique(), named) >= 0
         are_nodes = (index_of_ids(pd.Index(ties.frame["node_id"].unique()), named) >= 0).all()
         if not is_id.any() or (are_nodes and not is_id.all()):
@@ -94,20 +99,21 @@ class PlaceResolver:
                 f"{table.name} could name zones or their nodes, and was read as "
                 f"the zone ids of {ties.name}."
             )
-        ties.raise_for_rows(
-            ids.duplicated(), "an earlier row has the same id. Give each zone one node."
+        ties.raise_for_rows(ids.duplicated(), f"{_REPEATED_ID} Give each zone one node.")
+        return _PlaceNodes(
+            ids, self.network.find_nodes(ties, "node_id"), f"a zone id in {ties.name}"
         )
-        node = ties.lookup("node_id", nodes, f"a node of {self.network.table.name}")
-        return _Named(ids, node, f"a zone id in {ties.name}")
 
     def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
         """Return the distinct nodes of some origins or destinations.
 
         ``by_name`` says that an id beside a ``node_id`` is how other tables name that node.
         """
-        network, table = self.network, place_table(self.files.applied(source), role)
+        network = self.network
+        table = place_table(self.files.applied(source), role)
         column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
-        table, node_column = table.about(column or ""), find_id_column(table, NODE_COLUMNS)
+        table = table.about(column or "")
+        node_column = find_id_column(table, NODE_COLUMNS)
         may_be_tied = network.zone_ties and not node_column
         is_bare = may_be_tied and not has_shapes(with_points(table, self.crs))
         if column and is_bare and (zones := self._zone_ids(table, column)):
@@ -124,15 +130,12 @@ class PlaceResolver:
             return read_places(table, role, network.nodes, network.table.name)
         table = table.about(column or "")
         ids = table.ids(column) if column else pd.Series(np.arange(1, len(table) + 1))
-        table.raise_for_rows(
-            ids.duplicated(), "an earlier row has the same id. Keep one row for each."
+        table.raise_for_rows(ids.duplicated(), f"{_REPEATED_ID} Keep one row for each.")
+        node = (
+            network.find_nodes(table, node_column) if node_column else self._snap(table, ids, role)
         )
-        if node_column:
-            node = table.lookup(node_column, network.nodes, f"a node of {network.table.name}")
-        else:
-            node = self._snap(table, ids, role)
         if column:
-            self.named[role] = _Named(pd.Index(ids), node, f"in {table.name}")
+            self.named[role] = _PlaceNodes(pd.Index(ids), node, f"in {table.name}")
         return np.unique(node)
 
     def nodes_by_id(self, role: str) -> pd.Series:
@@ -171,39 +174,34 @@ class PlaceResolver:
         points = shapes_of(table) if has_shapes(table) else np.full(len(table), None, object)
         if (is_bare := shapely.is_missing(points) & (link != NONE)).any():
             own = self.network.crs
-            points[is_bare] = projected(
-                self.snapper.middles(link[is_bare]), own, crs if is_on_earth(own) else None
-            )
+            middles = self.snapper.middles(link[is_bare])
+            points[is_bare] = projected(middles, own, crs if is_on_earth(own) else None)
         return with_shapes(table, points, crs)
 
     def _stations(self, table: Table) -> Table:
         """Give a row per direction to each station that is known by coordinates or by bearing."""
-        directions, bearing = self.network.directions, table.numbers("bearing", default=np.nan)
-        where = f"a link of {self.network.table.name}"
-        link = table.lookup("link_id", directions.link_ids, where, optional=True)
+        bearing = table.numbers("bearing", default=np.nan)
+        link = self.network.find_links(table, optional=True)
         is_open = (link == NONE) | ~np.isnan(bearing)
         if not is_open.any():
             return table
         rows, link = table.rows(is_open), link[is_open]
-        row, found, distance = self.snapper.directions(
-            self._station_points(rows, link), link, bearing[is_open]
-        )
-        taken = directions.to_frame().iloc[found]
-        snapped = pd.DataFrame(rows.frame.iloc[row]).assign(
-            link_id=taken["link_id"].to_numpy(object), from_node=taken["from_node"].to_numpy(object)
-        )
+        points = self._station_points(rows, link)
+        row, found, distance = self.snapper.directions(points, link, bearing[is_open])
+        taken = self.network.directions.to_frame().iloc[found]
+        snapped = pd.DataFrame(rows.frame.iloc[row])
+        snapped = snapped.assign(**{name: taken[name].to_numpy(object) for name in _STATION_LINK})
         is_new = (link[row] == NONE) & ~snapped.duplicated(["station_id", "link_id"]).to_numpy()
-        noted = snapped[is_new]
-        if len(noted):
-            self._note(
-                "station", distance[is_new], id=noted["station_id"], link_id=noted["link_id"]
-            )
+        if len(new := snapped[is_new]):
+            ids = {"id": new["station_id"], "link_id": new["link_id"]}
+            self._record_snaps("station", distance[is_new], **ids)
         frame = pd.concat([pd.DataFrame(table.frame[~is_open]), snapped]).sort_index(kind="stable")
         whole = replace(table, frame=frame.drop(columns=["bearing", "geometry"], errors="ignore"))
-        ends = {name: whole.ids(name, optional=True) for name in ("link_id", "from_node")}
+        ends = {name: whole.ids(name, optional=True) for name in _STATION_LINK}
         return whole.with_columns(**ends)
 
     def survey(self, survey: Survey) -> Survey:
-        counts, stations = self.in_nodes(survey.count_table), self._stations(survey.station_table)
+        counts = self.in_nodes(survey.count_table)
+        stations = self._stations(survey.station_table)
         is_changed = counts is not survey.count_table or stations is not survey.station_table
         return Survey(counts, stations) if is_changed else survey

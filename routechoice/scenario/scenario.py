@@ -38,27 +38,28 @@ def _check_size(count: int, most: int) -> None:
         )
 
 
-def _listed_pairs(pairs: PairList, placer: PlaceResolver) -> I64:
+def _listed_pairs(pairs: PairList, resolver: PlaceResolver) -> I64:
     if isinstance(pairs, Iterable) and not isinstance(pairs, str | pd.DataFrame):
         try:
             rows = [(origin, destination) for origin, destination in pairs]
         except (TypeError, ValueError):
             raise InputError("pairs must hold an origin and a destination for each pair.") from None
         pairs = pd.DataFrame(rows, columns=ROLES, dtype=object)
-    table = read_table(placer.files.applied(pairs), "pairs", ROLES)
-    return np.unique(od_keys_of_rows(placer.in_nodes(table), placer.network))
+    table = read_table(resolver.files.applied(pairs), "pairs", ROLES)
+    return np.unique(od_keys_of_rows(resolver.in_nodes(table), resolver.network))
 
 
-def _ends(
-    given: list[Places | None], places: Places | None, placer: PlaceResolver
+def _end_nodes(
+    given: list[Places | None], places: Places | None, resolver: PlaceResolver
 ) -> list[I64 | None]:
     """Return the origins' and the destinations' nodes: those given, or the places, or the zones."""
-    zones, ends = np.flatnonzero(placer.network.is_zone), list[I64 | None]()
+    zones = np.flatnonzero(resolver.network.is_zone)
+    ends: list[I64 | None] = []
     for role, own in zip(ROLES, given, strict=True):
         nodes = zones if len(zones) else None
         if places is not None:
-            nodes = placer.nodes(places, role, by_name=True)
-        ends.append(nodes if own is None else placer.nodes(own, role))
+            nodes = resolver.nodes(places, role, by_name=True)
+        ends.append(nodes if own is None else resolver.nodes(own, role))
     return ends
 
 
@@ -76,8 +77,7 @@ class Scenario:
     """A network, the pairs of interest, and what was observed.
 
     The pairs are ``origins`` × ``destinations``, or ``pairs``, or else those that the survey, the
-    trips and the demand name, or else all pairs of ``places`` or of zones. Its public attributes
-    are ``network``, ``pairs``, ``survey``, ``trips``, ``demand`` and ``snaps``.
+    trips and the demand name, or else all pairs of ``places`` or of zones.
 
     Parameters
     ----------
@@ -101,6 +101,23 @@ class Scenario:
         The code page, such as ``"cp1250"``, of any text file that is not Unicode.
     max_pairs, max_unpacked_mb
         A scenario with more pairs, or a compressed file that holds more, is refused.
+
+    Attributes
+    ----------
+    network : Network
+        The network.
+    pairs : pandas.DataFrame
+        A row per pair: ``origin`` and ``destination``.
+    survey, trips, demand
+        What was given, in the ids of the network's nodes and links, or ``None``.
+    snaps : pandas.DataFrame
+        A row for each place or station that was given by coordinates: its ``role`` and ``id``,
+        the ``node_id`` or ``link_id`` that it went to, and the ``distance`` in metres.
+
+    Examples
+    --------
+    >>> rc.Scenario(network, origins=[19, 29], destinations=[8, 92]).pairs
+    >>> rc.Scenario(network, demand=rc.read_demand("demand.csv"))
     """
 
     network: Network
@@ -135,58 +152,48 @@ class Scenario:
         max_unpacked_mb: float = MAX_UNPACKED_MB,
     ) -> None:
         check_type("network", network, Network, "read_network")
-        for name, given, kind in [
-            ("survey", survey, Survey),
-            ("trips", trips, Trips),
-            ("demand", demand, Demand),
-        ]:
+        for given, kind in [(survey, Survey), (trips, Trips), (demand, Demand)]:
             if given is not None:
+                name = kind.__name__.lower()
                 check_type(name, given, kind, f"read_{name}")
         most = check_int("max_pairs", max_pairs)
         reach = check_float("max_snap_distance", max_snap_distance, above=0)
-        placer = PlaceResolver(
-            network, coordinate_system(crs), reach, FileOptions(encoding, max_unpacked_mb)
-        )
-        ends = _ends([origins, destinations], places, placer)
-        survey = None if survey is None else placer.survey(survey)
-        demand = None if demand is None else Demand(placer.in_nodes(demand.table))
+        files = FileOptions(encoding, max_unpacked_mb)
+        resolver = PlaceResolver(network, coordinate_system(crs), reach, files)
+        ends = _end_nodes([origins, destinations], places, resolver)
+        survey = None if survey is None else resolver.survey(survey)
+        demand = None if demand is None else Demand(resolver.in_nodes(demand.table))
         self.__dict__.update(
             network=network,
             survey=survey,
             trips=trips,
             demand=demand,
-            snaps=placer.snaps(),
-            place_nodes={role: placer.nodes_by_id(role) for role in ROLES},
+            snaps=resolver.snaps(),
+            place_nodes={role: resolver.nodes_by_id(role) for role in ROLES},
             survey_counts=None if survey is None else index_survey(survey, network),
             observed_routes=None if trips is None else index_trips(trips, network),
             od_matrix=None if demand is None else to_od_matrix(demand, network),
         )
-        has_ends, keys = origins is not None or destinations is not None, self._named_pairs()
+        has_ends = origins is not None or destinations is not None
+        keys = self._named_pairs()
         if pairs is not None and has_ends:
             raise InputError("Give the scenario either pairs, or origins and destinations.")
         if pairs is not None:
-            keys = _listed_pairs(pairs, placer)
+            keys = _listed_pairs(pairs, resolver)
         elif has_ends or (len(keys) == 0 and ends[0] is not None):
             keys = _every_pair(ends, network, most)
         _check_size(len(keys), most)
         self.__dict__.update(od_keys=keys)
 
     def __repr__(self) -> str:
-        parts = (
-            pluralise(len(self.od_keys), "pair"),
-            self.network,
-            self.survey,
-            self.trips,
-            self.demand,
-        )
+        size = pluralise(len(self.od_keys), "pair")
+        parts = size, self.network, self.survey, self.trips, self.demand
         return f"<Scenario: {', '.join(str(part) for part in parts if part is not None)}>"
 
     def _named_pairs(self) -> I64:
-        named = [laid.od_keys for laid in (self.survey_counts, self.od_matrix) if laid is not None]
-        driven = (
-            np.empty(0, np.int64) if self.observed_routes is None else self.observed_routes.od_keys
-        )
-        return np.unique(np.concatenate([driven, *named]))
+        indexed = self.survey_counts, self.observed_routes, self.od_matrix
+        named = [each.od_keys for each in indexed if each is not None]
+        return np.unique(np.concatenate([np.empty(0, np.int64), *named]))
 
     @property
     def pairs(self) -> pd.DataFrame:
@@ -198,14 +205,25 @@ class Scenario:
 
         A place that has lost all its links stays, as a node that nothing reaches. With a warning,
         a station whose links are gone sees no route, and a trip that used such a link is left out.
+
+        Parameters
+        ----------
+        network
+            A network with the same ids, in which links are closed, changed or added.
+
+        Returns
+        -------
+        Scenario
+            A new scenario. This one stays as it is.
         """
         check_type("network", network, Network, "read_network")
         old = self.network.directions
         ends = old.od_nodes(np.append(self.od_keys, self._named_pairs()))
         network = network.with_nodes(old.node_ids[np.unique(ends)])
-        moved, new = copy(self), network.directions
+        new = network.directions
+        moved = copy(self)
         moved.__dict__.update(network=network, od_keys=np.sort(old.keys_in(self.od_keys, new)))
         for name in ("survey_counts", "observed_routes", "od_matrix"):
-            if (laid := getattr(self, name)) is not None:
-                moved.__dict__[name] = laid.reindex(old, new)
+            if (indexed := getattr(self, name)) is not None:
+                moved.__dict__[name] = indexed.reindex(old, new)
         return moved

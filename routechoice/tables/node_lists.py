@@ -44,11 +44,7 @@ def place_table(source: Places | File | Table, role: str) -> Table:
     what = f"{role}s"
     if isinstance(source, gpd.GeoSeries):
         source = source.to_frame("geometry")
-    if (
-        type(source) is pd.DataFrame
-        and list(source.columns) != ["geometry"]
-        and source.shape[1] == 1
-    ):
+    if type(source) is pd.DataFrame and source.shape[1] == 1 and "geometry" not in source:
         source = source.set_axis([role], axis=1)
     if isinstance(source, str | os.PathLike | File | Table | pd.DataFrame):
         return read_table(source, what, optional=[*id_columns(role), *COORDINATE_COLUMNS])
@@ -79,6 +75,5 @@ def zone_ties(table: Table) -> Table | None:
 def read_places(source: Places | File | Table, role: str, nodes: pd.Index, network: str) -> I64:
     """Return the distinct nodes that a list or table names."""
     table = place_table(source, role)
-    return np.unique(
-        table.lookup(id_column(table, id_columns(role)), nodes, f"a node of {network}")
-    )
+    column = id_column(table, id_columns(role))
+    return np.unique(table.lookup(column, nodes, f"a node of {network}"))

@@ -17,13 +17,18 @@ def is_on_earth(crs: Any) -> bool:
     return crs is not None and crs.geodetic_crs is not None
 
 
-def line_ends(lines: Shapes) -> tuple[F64, F64]:
+def first_and_last(values: F64, line: NDArray[np.intp], count: int) -> F64:
+    """Return each line's first and last value, or NaN. ``line`` gives the line of each value."""
+    ends = np.full((2, count, *values.shape[1:]), np.nan)
+    for end, is_end in enumerate([np.diff(line, prepend=-1) > 0, np.diff(line, append=count) > 0]):
+        ends[end, line[is_end]] = values[is_end]
+    return ends
+
+
+def line_ends(lines: Shapes) -> F64:
     """Return the first and the last point of each line, or NaN where it is not drawn."""
     points, line = shapely.get_coordinates(lines, return_index=True)
-    first, last = np.full((2, len(lines), 2), np.nan)
-    is_first, is_last = np.diff(line, prepend=-1) > 0, np.diff(line, append=len(lines)) > 0
-    first[line[is_first]], last[line[is_last]] = points[is_first], points[is_last]
-    return first, last
+    return first_and_last(points, line, len(lines))
 
 
 def _transformer(source: Any, target: Any) -> Callable[[F64], F64]:
@@ -46,7 +51,7 @@ def metres_along(lines: Shapes, crs: Any) -> F64:
 
 
 def local_plane(shapes: Shapes, crs: Any) -> Any:
-    """Return a coordinate system in true metres round the shapes, with north at the top."""
+    """Return an azimuthal equidistant system round the shapes: true metres, north at the top."""
     if not is_on_earth(crs):
         return None
     middle = np.median(shapely.get_coordinates(shapes), axis=0, keepdims=True)

@@ -40,12 +40,12 @@ def digest_arrays(arrays: Iterable[NDArray[Any]]) -> str:
 
 
 def index_of(keys: I64, among: I64) -> I64:
-    """Return the place of each key among rising ones, or ``NONE``."""
+    """Return the position of each key among rising ones, or ``NONE``."""
     found = np.searchsorted(among, keys)
     return np.where(np.append(among, NONE)[found] == keys, found, NONE)
 
 
-def _spelled(value: object) -> str | None:
+def _cell_text(value: object) -> str | None:
     if isinstance(value, float | np.floating):
         return None if np.isnan(value) else str(int(value)) if value % 1 == 0 else str(value)
     return None if value is None or value is pd.NA or value is pd.NaT else str(value)
@@ -56,20 +56,13 @@ def as_text(values: pd.Series) -> pd.Series:
     if pd.api.types.is_integer_dtype(values) or isinstance(values.dtype, pd.StringDtype):
         text = values.astype("str")
     else:
-        text = pd.Series([_spelled(value) for value in values], values.index, dtype="str")
+        text = pd.Series([_cell_text(value) for value in values], values.index, dtype="str")
     cells = pc.replace_substring(pa.array(text), "\u00a0", " ")
     cells = pc.utf8_trim(pc.utf8_trim_whitespace(cells), _INVISIBLE)
     cells = pc.if_else(pc.equal(cells, ""), None, cells)
     text = pd.Series(pd.array(cells, "str"), values.index, name=values.name)
-    return (
-        text
-        if pc.all(pc.string_is_ascii(cells), min_count=0).as_py()
-        else text.str.normalize("NFC")
-    )
-
-
-def _are_integers(text: pd.Series) -> bool:
-    return bool(text.str.fullmatch(_PLAIN_INTEGER).all())
+    is_ascii = pc.all(pc.string_is_ascii(cells), min_count=0).as_py()
+    return text if is_ascii else text.str.normalize("NFC")
 
 
 def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
@@ -79,14 +72,15 @@ def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
     if is_numeric and (series.abs() < 10**18).all() and (series % 1 == 0).all():
         return series.astype(np.int64)
     text = as_text(series)
-    if _are_integers(text):
+    if text.str.fullmatch(_PLAIN_INTEGER).all():
         return text.astype(np.int64)
     # A spreadsheet turns 12 into 12.0, but beside 12.1 the point is meant, and 1,000 is not 1.
     stripped = text.str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
     is_grouped = text.str.fullmatch(_THOUSANDS).any() and (stripped == text).any()
     if not (is_grouped or stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any()):
         text = stripped
-    is_integer, is_gap = text.str.fullmatch(_PLAIN_INTEGER), text.str.lower().isin(MISSING)
+    is_integer = text.str.fullmatch(_PLAIN_INTEGER)
+    is_gap = text.str.lower().isin(MISSING)
     if is_integer.any() and (is_integer | is_gap | text.isna()).all():
         text = text.mask(is_gap)  # among numbers, NA is no name
     return text.astype(np.int64) if is_integer.all() else text
@@ -100,7 +94,7 @@ def concat_ids(*columns: pd.Series) -> pd.Series:
 
 
 def index_of_ids(known: pd.Index, ids: pd.Series) -> I64:
-    """Return the place of each id among the known ones, or -1."""
+    """Return the position of each id among the known ones, or -1."""
     if (known.dtype == np.int64) != (ids.dtype == np.int64):
         known, ids = known.astype("str"), ids.astype("str")
     found = known.get_indexer(pd.Index(ids)).astype(np.int64)

@@ -70,7 +70,8 @@ class _Display:
     def __init__(self) -> None:
         self.bar: _Terminal | _Notebook | None = None
         self.is_open = False
-        self.stage, self.done, self.done_before = "", 0, 0
+        self.stage = ""
+        self.done = self.done_before = 0
         self.logged = self.stage_began = time.monotonic()
         self.next_drawing = self.logged + _QUIET_SECONDS
 
@@ -79,7 +80,9 @@ class _Display:
         if stage != self.stage or done < self.done or self.done == 0:
             # What a resumed run finds done says nothing of the pace. Nor does a first step,
             # which may have had to compile.
-            self.stage, self.stage_began, self.done_before = stage, now, done
+            self.stage = stage
+            self.stage_began = now
+            self.done_before = done
         self.done = done
         if now < self.next_drawing:
             return
@@ -93,7 +96,8 @@ class _Display:
                 log.info("%s", text)
                 self.logged = now
         if not self.is_open:
-            self.bar, self.is_open = _open_bar(), True
+            self.bar = _open_bar()
+            self.is_open = True
         if self.bar is not None:
             self.bar.draw(share, text)
 

@@ -21,6 +21,10 @@ def check_option(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def _as_float(value: object) -> float:
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+
+
 def check_float(
     name: str,
     value: object,
@@ -30,10 +34,9 @@ def check_float(
     above: float = -math.inf,
 ) -> float:
     """Return a finite number within the bounds, or refuse it by name."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        given = float(value)
-        if math.isfinite(given) and least <= given <= most and given > above:
-            return given
+    given = _as_float(value)
+    if math.isfinite(given) and least <= given <= most and given > above:
+        return given
     bounds = [("above", above), ("at least", least), ("at most", most)]
     wanted = " and ".join(f"{word} {bound:g}" for word, bound in bounds if math.isfinite(bound))
     raise InputError(f"{name} is {value!r}. Set it to a finite number {wanted}".rstrip() + ".")
@@ -41,10 +44,8 @@ def check_float(
 
 def check_int(name: str, value: object, *, least: int = 1) -> int:
     """Return a whole number of ``least`` or more, or refuse it by name."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        given = float(value)
-        if given.is_integer() and given >= least:
-            return int(given)
+    if (given := _as_float(value)).is_integer() and given >= least:
+        return int(given)
     raise InputError(f"{name} is {value!r}. Set it to a whole number of at least {least}.")
 
 

@@ -85,7 +85,7 @@ def test_a_scenario_moves_to_an_edited_network(network):
     assert pairs_of(moved) == pairs_of(scenario) == [(1, 4), (2, 4)]
     assert nodes_entered(moved) == {"b": [1, 3]}
     assert moved.od_matrix.od_keys.tolist() == moved.od_keys.tolist()
-    assert moved.counts.station_links.sum(axis=0).tolist() == [0, 2]
+    assert moved.survey_counts.station_links.sum(axis=0).tolist() == [0, 2]
     routes = rc.generate(moved, rc.CVP())
     assert routes.to_frame().cost.tolist() == [5]
     assert routes.unrouted.values.tolist() == [[2, 4, "unreachable"]]

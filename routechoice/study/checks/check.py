@@ -15,15 +15,16 @@ from .connectivity import network_warnings, pair_warnings
 from .link_costs import cost_warnings
 from .observed_data import observation_warnings
 
-Made = TypeVar("Made")
+Result = TypeVar("Result")
 _OBSERVATIONS = ("survey", "trips", "demand")
 
 
-class _Errors:
+class _ErrorLog:
     def __init__(self, inspection: Inspection) -> None:
-        self.inspection, self.messages = inspection, dict[str, None]()
+        self.inspection = inspection
+        self.messages: dict[str, None] = {}
 
-    def past(self, step: Callable[[], Made]) -> Made | None:
+    def attempt(self, step: Callable[[], Result]) -> Result | None:
         """Repeat a step for as long as each of its errors sets more rows aside."""
         while True:
             size = self.inspection.size
@@ -36,29 +37,27 @@ class _Errors:
                 return None
 
 
-def _network(file: ScenarioFile, errors: _Errors) -> Network | None:
+def _network(file: ScenarioFile, errors: _ErrorLog) -> Network | None:
     """Turns or zones that cannot be read need not hide what is wrong with the rest."""
     for unread in ([], ["turns"], ["zones"], ["turns", "zones"]):
         if set(unread) <= set(file.sections["network"]):
-            network: Network | None = errors.past(
-                partial(file.call, "network", **dict.fromkeys(unread))
-            )
-            if network is not None:
+            read: Callable[[], Network] = partial(file.call, "network", **dict.fromkeys(unread))
+            if (network := errors.attempt(read)) is not None:
                 return network
     return None
 
 
-def _scenario(file: ScenarioFile, network: Network | None, errors: _Errors) -> Scenario | None:
-    def lay(make: Callable[..., Scenario]) -> Scenario | None:
+def _scenario(file: ScenarioFile, network: Network | None, errors: _ErrorLog) -> Scenario | None:
+    def build(make: Callable[..., Scenario]) -> Scenario | None:
         names = [name for name in _OBSERVATIONS if name in file.sections]
-        inputs = {name: errors.past(partial(file.call, name)) for name in names}
+        inputs = {name: errors.attempt(partial(file.call, name)) for name in names}
         return None if network is None else make(network=network, **inputs)
 
-    scenario = errors.past(partial(lay, partial(file.call, "scenario")))
+    scenario = errors.attempt(partial(build, partial(file.call, "scenario")))
     if scenario is None and network is not None:
         # Origins that cannot be read need not hide what is wrong with the observations.
         unread = dict.fromkeys(["origins", "destinations", "pairs"])
-        return errors.past(partial(lay, partial(file.call, "scenario", **unread)))
+        return errors.attempt(partial(build, partial(file.call, "scenario", **unread)))
     return scenario
 
 
@@ -82,22 +81,22 @@ def check(source: str | os.PathLike[str]) -> str:
     What may spoil the study is a warning. All that stops it is raised as one ``InputError``.
     """
     file = read_scenario_file(source)
-    with collect_warnings() as doubts, inspecting() as inspection:
-        errors = _Errors(inspection)
+    with collect_warnings() as warned, inspecting() as inspection:
+        errors = _ErrorLog(inspection)
         network = _network(file, errors)
         scenario = _scenario(file, network, errors)
         is_read = not errors.messages
         for section in file.sections:
             if section.startswith("generators.") or section in ("model", "evaluation", "report"):
-                errors.past(partial(file.call, section))
+                errors.attempt(partial(file.call, section))
         if scenario is not None and (is_read or _has_all_inputs(file, scenario)):
-            errors.past(partial(check_study, file, scenario))
+            errors.attempt(partial(check_study, file, scenario))
         if not any(name.startswith(("generators.", "calibrate")) for name in file.sections):
             warn(f"{file.path} names no generator, which run needs. Add [generators.revc].")
         is_whole = network is None or not inspection.rows[network.table.name]
-        for doubt in _warnings(network, scenario, is_whole):
-            warn(doubt)
-    tally = f"{pluralise(len(errors.messages), 'error')} and {pluralise(len(doubts), 'warning')}"
+        for message in _warnings(network, scenario, is_whole):
+            warn(message)
+    tally = f"{pluralise(len(errors.messages), 'error')} and {pluralise(len(warned), 'warning')}"
     if errors.messages:
         raise InputError("\n- ".join([f"{file.path} has {tally}.", *errors.messages]))
     return f"{scenario}\n{file.path} has {tally}."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import join_names, pluralise
+from ...network.link_sets import is_connector
 from ...network.network import Network
 from ...search.arrays import F64, Flags
 from ...tables.geometry import shapes_of
@@ -26,8 +27,12 @@ def _lengths(network: Network, column: str) -> F64 | None:
 
 
 def _far_from_the_rest(logs: F64) -> Flags:
-    """Mark the smaller of two groups of values, if they lie a factor apart with few between."""
-    ordered, count = np.sort(logs), len(logs)
+    """Mark the smaller of two groups of values, if they lie a factor apart with few between.
+
+    The split is Otsu's (1979): the one with the greatest variance between the groups.
+    """
+    ordered = np.sort(logs)
+    count = len(logs)
     below = np.arange(1, count)
     sums = np.cumsum(ordered)[:-1]
     apart = (ordered.sum() - sums) / (count - below) - sums / below
@@ -43,11 +48,11 @@ def _far_from_the_rest(logs: F64) -> Flags:
 
 
 def _mixed_units(network: Network, column: str) -> Iterator[str]:
-    directions, table = network.directions, network.table
-    values, lengths = table.numbers(column), _lengths(network, column)
+    table = network.table
+    values = table.numbers(column)
+    lengths = _lengths(network, column)
     is_judged = values > 0 if lengths is None else (values > 0) & (lengths > 0)
-    # A connector's cost is a convention.
-    is_judged[network.row[network.is_zone[directions.tail] | network.is_zone[directions.head]]] = 0
+    is_judged[network.row[is_connector(network)]] = False  # its cost is a convention
     rows = np.flatnonzero(is_judged)
     if len(rows) < 4:
         return

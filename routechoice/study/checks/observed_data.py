@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...errors import join_names, pluralise
 from ...estimation.observations import trip_warnings
+from ...scenario.places import ROLES
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts
 from ...tables.table import Table
@@ -35,15 +36,16 @@ def _station_warnings(counts: SurveyCounts, name: str) -> Iterator[str]:
 
 
 def observation_warnings(scenario: Scenario) -> Iterator[str]:
-    survey, snaps, pair = scenario.survey, scenario.snaps, ["origin", "destination"]
+    survey = scenario.survey
+    snaps = scenario.snaps
     if survey is not None and scenario.survey_counts is not None:
         yield from _station_warnings(scenario.survey_counts, survey.station_table.name)
         yield from _repeated_stations(survey.station_table)
         if (survey.counts["count"] != 1).any():  # interviews repeat by nature
-            yield from _repeats(survey.count_table, [*pair, "station_id"], "a pair and station")
+            yield from _repeats(survey.count_table, [*ROLES, "station_id"], "a pair and station")
     if len(far := snaps["id"][(snaps["role"] == "station") & (snaps["distance"] > _FAR_STATION)]):
         yield f"Stations {join_names(far.unique())} lie over {_FAR_STATION:g} m from their links."
     if scenario.demand is not None:
-        yield from _repeats(scenario.demand.table, pair, "a pair")
+        yield from _repeats(scenario.demand.table, [*ROLES], "a pair")
     if scenario.observed_routes is not None:
         yield from trip_warnings(scenario.observed_routes, scenario.network)
