@@ -9,6 +9,7 @@ from samples import diamond, links_of
 
 import routechoice as rc
 from routechoice.network.angles import TURN_KINDS, turn_counter
+from routechoice.network.turns import possible_turns
 
 
 def crossing(crs=None, centre=(0, 0), east=1.0):
@@ -45,10 +46,10 @@ def test_the_tables_angle_wins_over_geometry():
 
 def test_missing_angles_are_refused_or_counted():
     with pytest.raises(rc.InputError, match="no turn angles"):
-        turn_counter(rc.read_network(diamond(), cost="time"), "left_turns")
+        kinds_of_all_turns(rc.read_network(diamond(), cost="time"))
     turns = pd.DataFrame({"from_link": [1], "to_link": [2], "angle": [-90]})
     with pytest.warns(rc.RouteChoiceWarning, match=r"1 turn \(at nodes 3\)"):
-        turn_counter(rc.read_network(diamond(), cost="time", turns=turns), "left_turns")
+        kinds_of_all_turns(rc.read_network(diamond(), cost="time", turns=turns))
 
 
 def test_borlanges_left_turns(data):
@@ -57,3 +58,7 @@ def test_borlanges_left_turns(data):
     angle = pd.read_csv(folder / "turns.csv").angle
     left = turn_counter(network, "left_turns")(network.turns.before, network.turns.after)
     assert left.sum() == angle.between(-177, -40, "left").sum() > 1000
+
+
+def kinds_of_all_turns(network):
+    return turn_counter(network, "left_turns")(*possible_turns(network.directions))
