@@ -61,8 +61,7 @@ def run_study(
     with collect_warnings() as warnings:
         log.info("Reading %s", source)
         study = open_study(source)
-        study.threads = threads
-        study.client = client
+        study.threads, study.client = threads, client
         file = study.file
         hashes = file.input_hashes()
         check_folder(folder, file.inputs(), study.routes_folder)

@@ -13,11 +13,7 @@ from ...evaluation.model_evaluation import ModelEvaluation
 from ...models.fit_result import Fit
 from ...plotting.base_map import BLUE, GREY, label_points
 from ..document import Chapter, Columns, Heading
-from ..formatting import (
-    format_number,
-    interval_columns,
-    with_unit,
-)
+from ..formatting import format_number, interval_columns, with_unit
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "

@@ -54,10 +54,10 @@ def _describe(result: WhatIf) -> str:
 def _list_changes(chapter: Chapter, result: WhatIf, links: pd.DataFrame) -> None:
     changed = links[(result.change != 0) & ~is_connector(result.before.scenario.network)]
     ranked = one_per_stretch(changed.sort_values("change", kind="stable"), "before", "change")
-    gains, losses = ranked[ranked["change"] > 0][::-1], ranked[ranked["change"] < 0]
-    largest = chapter.summary["what_if"]["largest_changes"] = pd.concat(
-        one_per_road(each).head(5) for each in (gains, losses)
-    )
+    gains = ranked[ranked["change"] > 0][::-1]
+    losses = ranked[ranked["change"] < 0]
+    largest = pd.concat(one_per_road(each).head(5) for each in (gains, losses))
+    chapter.summary["what_if"]["largest_changes"] = largest
     columns = {**LINK_COLUMNS, "before": "Before", "after": "After", "change": "Change"}
     caption = f"The roads that gain and lose most {result.before.unit}, in one direction."
     if len(largest):

@@ -62,9 +62,8 @@ def _list_unassigned(chapter: Chapter, assignment: Assignment) -> None:
     add_sheet(chapter, "unassigned", left, "trips")
     if len(left):
         columns = {**PAIR_COLUMNS, "trips": assignment.unit.capitalize(), "reason": "Reason"}
-        chapter.add_table(
-            chapter.sheets["unassigned"], "Pairs that were not assigned.", columns, TOP
-        )
+        ranked = chapter.sheets["unassigned"]
+        chapter.add_table(ranked, "Pairs that were not assigned.", columns, TOP)
 
 
 def flows_chapter(assignment: Assignment, cost_unit: str, base: BaseMap | None) -> Chapter:
@@ -120,13 +119,11 @@ def add_counts(chapter: Chapter, assignment: Assignment, comparison: CountCompar
         "count."
     )
     if comparison.scale != 1:
-        finding += (
-            f" The relative flows were first multiplied by {format_amount(comparison.scale)}."
-        )
+        scale = format_amount(comparison.scale)
+        finding += f" The relative flows were first multiplied by {scale}."
     chapter.findings.append(finding)
-    worst = chapter.sheets["traffic_counts"] = links.sort_values(
-        "geh", ascending=False, kind="stable"
-    )
+    worst = links.sort_values("geh", ascending=False, kind="stable")
+    chapter.sheets["traffic_counts"] = worst
     figures = "rmse", "relative_rmse", "geh_share", "scale", "hours"
     chapter.summary["traffic_counts"] = {name: getattr(comparison, name) for name in figures}
     chapter.summary["traffic_counts"]["links"] = worst

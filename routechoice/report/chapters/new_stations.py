@@ -9,10 +9,7 @@ from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_interception
 from ...siting.placement import Placement, plot_placements
 from ..document import Chapter, Columns
-from ..link_tables import (
-    LINK_COLUMNS,
-    with_road_names,
-)
+from ..link_tables import LINK_COLUMNS, with_road_names
 
 _METHODS = {
     "travellers": (

@@ -1,4 +1,4 @@
-"""The chapter on how well the routes and the model predict where travellers were seen."""
+"""The chapters on how well the routes and the model predict a survey, and cover observed trips."""
 
 from functools import partial
 from itertools import cycle
@@ -6,16 +6,15 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from ...errors import pluralise
 from ...evaluation.model_evaluation import EvaluationOptions
 from ...evaluation.roc_curve import ROC
-from ...evaluation.set_comparison import SHORTEST, SurveyComparison
+from ...evaluation.set_comparison import SHORTEST, SurveyComparison, TripComparison
 from ...plotting.base_map import COLOURS, DASHES
 from ..document import Chapter, Columns
-from ..formatting import (
-    interval_columns,
-)
+from ..formatting import interval_columns
 
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
@@ -27,7 +26,7 @@ _METHOD = (
 )
 
 
-def _draw(curves: dict[str, ROC], ax: Axes) -> None:
+def _draw_roc(curves: dict[str, ROC], ax: Axes) -> None:
     for (name, roc), colour, dashes in zip(curves.items(), cycle(COLOURS), cycle(DASHES)):
         roc.plot(ax=ax, label=name, color=colour, linestyle=dashes, linewidth=1.6)
 
@@ -46,7 +45,7 @@ def _add_curves(chapter: Chapter, curves: dict[str, ROC], table: pd.DataFrame) -
         f"alone gives {table['auc'].iloc[-1]:.3f}."
     )
     caption = "ROC curves. The nearer the top left corner, the better."
-    chapter.add_figure(partial(_draw, curves), caption, 4.2, 5.2)
+    chapter.add_figure(partial(_draw_roc, curves), caption, 4.2, 5.2)
     caption = "Areas under the curves. The intervals come from 1,000 resamples of whole pairs."
     columns: Columns = {"predictor": "Predictor", "auc": ("AUC", ".3f"), **interval_columns(".3f")}
     chapter.add_table(table, caption, columns)
@@ -95,4 +94,47 @@ def prediction_chapter(comparison: SurveyComparison, options: EvaluationOptions)
         _add_curves(chapter, comparison.curves, comparison.auc)
     for name, table in comparison.thresholds.items():
         _add_thresholds(chapter, name, table)
+    return chapter
+
+
+def _draw_coverage(curves: dict[str, pd.DataFrame], ax: Axes) -> None:
+    for (name, curve), colour, dashes in zip(curves.items(), cycle(COLOURS), cycle(DASHES)):
+        ax.plot(curve["overlap"], curve["coverage"], label=name, color=colour, linestyle=dashes)
+    ax.set(xlabel="Least overlap with a route", ylabel="Trips covered", xlim=(0, 1), ylim=(0, 1.01))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="lower left", frameon=False)
+
+
+def add_coverage_figure(chapter: Chapter, curves: dict[str, pd.DataFrame], caption: str) -> None:
+    chapter.add_figure(partial(_draw_coverage, curves), caption, 3.8, 5.2)
+
+
+def coverage_chapter(comparison: TripComparison) -> Chapter:
+    chapter = Chapter("How many trips the routes cover")
+    trips, overlap, table, curves = comparison
+    chapter.keep("coverage", table)
+    chapter.summary["coverage_overlap"] = overlap
+    chapter.sheets["coverage_curves"] = pd.concat(curves, names=["routes"]).reset_index(0)
+    widest, shortest = table.iloc[-2], table.iloc[-1]
+    chapter.findings.append(
+        f"Of the {pluralise(trips, 'observed trip')}, the routes cover "
+        f"{widest['coverage']:.1%} at {overlap:.0%} overlap and {widest['exact']:.1%} exactly. The "
+        f"shortest route alone covers {shortest['coverage']:.1%} and {shortest['exact']:.1%}."
+    )
+    chapter.blocks.append(
+        "A trip is covered when one route of its pair shares at least the stated part of the "
+        "trip's cost. It is covered exactly when a route is the trip, link for link."
+    )
+    caption = "The share of the trips that is covered, by the overlap asked for."
+    add_coverage_figure(chapter, curves, caption)
+    columns: Columns = {
+        "routes": "Routes",
+        "routes_per_pair": ("Per pair", ",.1f"),
+        "coverage": (f"Covered at {overlap:.0%}", ".1%"),
+        **interval_columns(".1%"),
+        "exact": ("Exactly", ".1%"),
+    }
+    caption = "Coverage of the observed trips. The intervals are clustered by pair."
+    chapter.add_table(table, caption, columns)
     return chapter

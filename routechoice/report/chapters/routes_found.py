@@ -18,9 +18,7 @@ from ...search.arrays import F64, I64
 from ...search.forest import lengths, sum_steps
 from ..document import Chapter, Columns
 from ..formatting import heading_with_unit
-from ..link_tables import (
-    PAIR_COLUMNS,
-)
+from ..link_tables import FEW_ROWS, PAIR_COLUMNS
 from ..options import ReportOptions
 
 # About 35 MB of GeoPackage.
@@ -49,12 +47,9 @@ _METHODS = {
 }
 
 
-def describe(settings: Settings) -> str:
-    return ", ".join(
-        f"{key} = {value}"
-        for key, value in settings.items()
-        if key != "name" and value is not False
-    )
+def _describe(settings: Settings) -> str:
+    shown = (key for key, value in settings.items() if key != "name" and value is not False)
+    return ", ".join(f"{key} = {settings[key]}" for key in shown)
 
 
 def _by_interest(scenario: Scenario, routes: ChoiceSet, options: ReportOptions) -> I64:
@@ -86,7 +81,7 @@ def _layer(routes: ChoiceSet, pairs: I64, base: BaseMap) -> gpd.GeoDataFrame:
 
 def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
     names = generator_names(routes.generators)
-    settings = list(map(describe, routes.generators))
+    settings = list(map(_describe, routes.generators))
     counts = [np.diff(each.route_offsets) for each in sets] or [np.empty(0, np.int64)] * len(names)
     if len(names) > 1:
         names = [*names, "Pooled"]
@@ -128,16 +123,12 @@ def _show_pair(
 def _list_unrouted(chapter: Chapter, routes: ChoiceSet) -> None:
     unrouted = chapter.sheets["unrouted"] = routes.unrouted
     reasons = unrouted["reason"].value_counts().to_dict()
-    chapter.summary["unrouted"] = {
-        "pairs": len(unrouted),
-        "reasons": reasons,
-        "first": unrouted.head(1000),
-    }
+    first = unrouted.head(FEW_ROWS)
+    chapter.summary["unrouted"] = {"pairs": len(unrouted), "reasons": reasons, "first": first}
     if len(unrouted):
         why = " and ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-        chapter.findings.append(
-            f"No route was found for {pluralise(len(unrouted), 'pair')}: {why}."
-        )
+        pairs = pluralise(len(unrouted), "pair")
+        chapter.findings.append(f"No route was found for {pairs}: {why}.")
         caption = "Pairs with no route. An intrazonal pair ends where it starts."
         chapter.add_table(unrouted, caption, {**PAIR_COLUMNS, "reason": "Reason"}, 10)
 

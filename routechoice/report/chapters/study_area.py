@@ -42,20 +42,9 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
     return None
 
 
-def _layers(scenario: Scenario, stations: pd.DataFrame | None) -> dict[str, gpd.GeoDataFrame]:
-    network = scenario.network
-    layers = {"links": network.links}
-    if stations is not None and scenario.survey_counts is not None:
-        lines = network.lines()[station_directions(scenario.survey_counts)]
-        points = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-        layers["stations"] = gpd.GeoDataFrame(stations, geometry=points, crs=network.crs)
-    return layers
-
-
 def study_area_chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None) -> Chapter:
     network = scenario.network
     counts = scenario.survey_counts
-    stations = None
     sizes = {
         "links": len(network.directions.link_ids),
         "nodes": len(network.nodes),
@@ -73,10 +62,8 @@ def study_area_chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None)
     )
     if counts is not None:
         travellers: F64 = counts.seen.sum(axis=0)
-        stations = pd.DataFrame(
-            {"station_id": counts.stations, "shifts": counts.shifts, "travellers": travellers}
-        )
-        chapter.sheets["stations"] = stations
+        stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
+        stations = chapter.sheets["stations"] = stations.assign(travellers=travellers)
         chapter.summary["survey"] = {
             "stations": len(stations),
             "pairs": len(counts.od_keys),
@@ -92,21 +79,22 @@ def study_area_chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None)
         also = "" if counts is None else " and the survey stations"
         caption = f"The network, with its origins and destinations{also}."
         chapter.add_figure(partial(_draw, scenario, base), caption, 7.2)
-        chapter.layers = _layers(scenario, stations)
+        chapter.layers["links"] = network.links
+        if counts is not None:
+            lines = network.lines()[station_directions(counts)]
+            points = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+            layer = gpd.GeoDataFrame(stations, geometry=points, crs=network.crs)
+            chapter.layers["stations"] = layer
     if named := {role: nodes for role, nodes in scenario.place_nodes.items() if len(nodes)}:
-        chapter.sheets["places"] = pd.concat(named, names=["role", "id"]).reset_index(
-            name="node_id"
-        )
+        places = pd.concat(named, names=["role", "id"])
+        chapter.sheets["places"] = places.reset_index(name="node_id")
         chapter.blocks.append(
             "Places are named by their nodes. The workbook's sheet places has their ids."
         )
     snaps = scenario.snaps
     if len(snaps):
         chapter.keep("snaps", snaps)
-        columns = {
-            name: (name, ",.1f") if snaps[name].dtype.kind == "f" else name
-            for name in snaps.columns
-        }
+        columns = {name: name for name in snaps.columns}
         caption = "Places given by coordinates, and how far each was moved, farthest first."
         chapter.add_table(snaps.sort_values("distance", ascending=False), caption, columns, 15)
     return chapter

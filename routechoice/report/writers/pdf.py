@@ -46,9 +46,8 @@ def _missing_letters(letters: set[str], fonts: list[str]) -> set[str]:
 
 
 def warn_of_missing_letters(text: str) -> None:
-    letters = _missing_letters(
-        set(filter(str.isprintable, set(text))), findSystemFonts([OWN_FONTS])
-    )
+    letters = set(filter(str.isprintable, set(text)))
+    letters = _missing_letters(letters, findSystemFonts([OWN_FONTS]))
     if letters and (letters := _missing_letters(letters, findSystemFonts())):
         warn(
             f"No installed font has {join_names(sorted(letters))}, so the PDF shows boxes there. "

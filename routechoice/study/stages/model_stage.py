@@ -12,8 +12,7 @@ from ...models.fit_result import Fit
 from ...models.logit import Logit
 from ...models.terms import check_terms
 from ...report.chapters.choice_model import model_chapter
-from ...report.chapters.prediction import prediction_chapter
-from ...report.chapters.trip_coverage import coverage_chapter
+from ...report.chapters.prediction import coverage_chapter, prediction_chapter
 from ...utils.progress import log
 from ..state import Study
 
