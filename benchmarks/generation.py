@@ -5,8 +5,8 @@ import pandas as pd
 
 import routechoice as rc
 from routechoice.generation.generator import make_batch
-from routechoice.search.forest import lengths
-from routechoice.search.revc import search_revc
+from routechoice.search.routes.forest import link_counts
+from routechoice.search.via.revc import search_revc
 from routechoice.search.workers import Workers
 
 from . import networks, peers
@@ -52,7 +52,7 @@ def _check_against_full_trees(scenario: rc.Scenario, routes: rc.ChoiceSet, count
     full = make_batch(unpruned, REVC.scores, mapping)
     full = full.take(np.flatnonzero(full.columns["stretch"] <= REVC.beta))
     pd.testing.assert_frame_equal(full.columns.reset_index(drop=True), found.columns)
-    np.testing.assert_array_equal(lengths(full.forest), lengths(found.forest))
+    np.testing.assert_array_equal(link_counts(full.forest), link_counts(found.forest))
     plateaus = rc.generate(sample, rc.CVP(None, REVC.beta, REVC.alpha, loops=True))
     listed = [set(map(tuple, each.to_frame()["links"])) for each in (plateaus, found)]
     assert listed[0] <= listed[1]

@@ -11,7 +11,7 @@ from .calibration.calibrated import load_generator as load_generator
 from .choicesets.choiceset import ChoiceSet as ChoiceSet
 from .choicesets.diversity import diversity as diversity
 from .choicesets.diversity import most_diverse as most_diverse
-from .choicesets.plateaus import plateaus as plateaus
+from .choicesets.diversity import plateaus as plateaus
 from .choicesets.route_files import load_routes as load_routes
 from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
@@ -26,10 +26,10 @@ from .evaluation.roc_curve import ROC as ROC
 from .evaluation.scoring import roc as roc
 from .evaluation.scoring import roc_table as roc_table
 from .generation.generate import generate as generate
-from .generation.ranked_paths import KShortest as KShortest
-from .generation.ranked_paths import Parametric as Parametric
-from .generation.repeated_search import BFSLE as BFSLE
-from .generation.repeated_search import LinkPenalty as LinkPenalty
+from .generation.pair_by_pair import BFSLE as BFSLE
+from .generation.pair_by_pair import KShortest as KShortest
+from .generation.pair_by_pair import LinkPenalty as LinkPenalty
+from .generation.pair_by_pair import Parametric as Parametric
 from .generation.via_paths import CVP as CVP
 from .generation.via_paths import REVC as REVC
 from .io.demand_reader import read_demand as read_demand
@@ -42,7 +42,7 @@ from .models.fit_result import Fit as Fit
 from .models.logit import Logit as Logit
 from .network.network import Network as Network
 from .paths.isochrone import isochrone as isochrone
-from .paths.k_shortest_paths import k_shortest_paths as k_shortest_paths
+from .paths.one_pair import k_shortest_paths as k_shortest_paths
 from .paths.parametric import parametric_paths as parametric_paths
 from .paths.reach import node_reach as node_reach
 from .paths.reach import reach as reach

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ..assignment.assign import Assignment
 from ..errors import InputError
-from ..network.link_sets import by_link, is_connector
+from ..network.link_sets import is_connector, sum_by_link
 from ..network.network import Network
 from ..paths.replacement import find_replacements
 from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I32, I64, NONE, groups
 from ..search.graph import Graph
-from ..search.single import tree_into
+from ..search.shortest_path import tree_into
 from ..utils.progress import worker_pool
 from ..utils.validation import check_type
 
@@ -109,6 +109,6 @@ def critical_links(scenario: Scenario | Assignment, *, threads: int | None = Non
             workers.report("Closing links", done, len(tasks))
     frame = pd.DataFrame(totals.T, columns=["trips", "cut_off", "extra_cost"])
     frame.insert(0, "link_id", network.directions.link_ids)
-    frame["connector"] = by_link(network, is_connector(network).astype(np.float64)) > 0
+    frame["connector"] = sum_by_link(network, is_connector(network).astype(np.float64)) > 0
     order = ["cut_off", "extra_cost", "trips"]
     return frame[frame["trips"] > 0].sort_values(order, ascending=False, ignore_index=True)

@@ -32,7 +32,7 @@ class Selection:
     """
 
     loading: RouteLoading
-    named: LinkSet
+    link_set: LinkSet
     needed: int
     """How many of the links a route must use."""
 
@@ -46,8 +46,8 @@ class Selection:
         flow = np.zeros(len(self.loading.scenario.network.directions))
         keys, through = [np.empty(0, np.int64)], [np.empty(0)]
         for part, trips in self.loading.by_pair():
-            flow += part.selected_flows(trips, self.named.directions, self.needed)
-            selected = trips * part.selected_share(self.named.directions, self.needed)
+            flow += part.selected_flows(trips, self.link_set.directions, self.needed)
+            selected = trips * part.selected_share(self.link_set.directions, self.needed)
             keys.append(part.od_keys[selected > 0])
             through.append(selected[selected > 0])
         return flow, np.concatenate(keys), np.concatenate(through)
@@ -96,7 +96,7 @@ class Selection:
         """
         frames = []
         for part, trips in self.loading.by_route():
-            is_selected = part.is_selected(self.named.directions, self.needed)
+            is_selected = part.is_selected(self.link_set.directions, self.needed)
             kept = np.flatnonzero(is_selected & (trips > 0))
             kept = np.sort(kept[np.argsort(-trips[kept], kind="stable")[:most]])
             frames.append(route_table(part, trips, kept, links))
@@ -123,7 +123,7 @@ class Selection:
         from ..plotting.flow_maps import plot_link_flows
 
         network = self.loading.scenario.network
-        selected = first_directions(self.named.directions)
+        selected = first_directions(self.link_set.directions)
         return plot_link_flows(network, self.flow, ax, unit=self.loading.unit, selected=selected)
 
 

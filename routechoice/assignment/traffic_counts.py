@@ -80,7 +80,7 @@ class CountComparison:
 def read_counts(network: Network, source: Source, hours: float = 1.0) -> tuple[LinkSet, F64]:
     check_float("hours", hours, above=0)
     named = read_links(source, network, "traffic counts", "count")
-    counts = named.table.about("link_id").numbers("count", least=0)
+    counts = named.table.labelled_by("link_id").numbers("count", least=0)
     if not counts.any():
         raise InputError(f"{named.table.name} counts no traffic. Give at least one link some.")
     is_repeated = named.directions.T @ (np.diff(named.directions.indptr) > 1) > 0

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..choicesets.bounds import Settings
+from ..choicesets.choiceset import Settings
 from ..generation.generator import FORMAT, Batch, Generator, Request
-from ..generation.ranked_paths import KShortest, Parametric
-from ..generation.repeated_search import BFSLE, LinkPenalty
+from ..generation.pair_by_pair import BFSLE, KShortest, LinkPenalty, Parametric
 from ..generation.via_paths import CVP, REVC
 from ..models.fit_files import StoredModel
 from ..models.fit_result import describe_model
 from ..models.logit import Logit
-from ..models.preference import preference_among
-from ..search.pairing import STAGE
+from ..models.terms import preference_among
+from ..search.many_to_many import STAGE
 from ..search.workers import Workers
 from ..tables.versioned_json import load_json
 from ..utils.validation import check_float, check_int

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..generation.generator import Generator
-from ..generation.repeated_search import BFSLE, LinkPenalty
+from ..generation.pair_by_pair import BFSLE, LinkPenalty
 from ..generation.via_paths import CVP, REVC
 from ..models.logit import Logit
 from ..models.terms import check_terms

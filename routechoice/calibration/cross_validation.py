@@ -17,7 +17,7 @@ from ..generation.generator import Generator
 from ..models.fit_result import Fit
 from ..models.inference import Mean
 from ..models.logit import Logit
-from ..models.preference import preference_among
+from ..models.terms import preference_among
 from ..network.network import Network
 from ..search.arrays import I64
 from ..search.workers import Workers

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..models.logit import Logit
-from ..models.preference import LinkPreference
-from ..models.terms import turn_table
+from ..models.terms import LinkPreference, turn_table
 from ..network.angles import TURN_KINDS
 from ..network.network import Network
 from ..network.turns import Turns, possible_turns, u_turn_bans

@@ -11,19 +11,17 @@ from ..choicesets.pooling import union
 from ..choicesets.trip_overlap import as_choice_set, overlap_shares
 from ..generation.generator import Generator
 from ..generation.job import search_od_pairs
-from ..generation.repeated_search import BFSLE
+from ..generation.pair_by_pair import BFSLE
 from ..generation.via_paths import CVP, REVC
 from ..models.fit_result import resolve
 from ..models.logit import Logit
-from ..models.preference import LinkPreference
 from ..models.route_choice import RouteProbabilities
-from ..models.terms import term_matrix
+from ..models.terms import LinkPreference, term_matrix
 from ..network.network import Network
 from ..network.routes import nodes_passed
-from ..search.arrays import F64, I64, LENIENCE, Flags
-from ..search.covering import most_covering
-from ..search.forest import as_lists, select
-from ..search.sharing import Lists, has_repeats
+from ..search.arrays import F64, I64, TOLERANCE, Flags
+from ..search.routes.forest import as_lists, select
+from ..search.routes.overlap import LabelLists, greedy_cover, has_repeats
 from ..search.workers import Workers
 from .fitted_costs import binding_turns, fitted_network
 
@@ -47,7 +45,7 @@ def gather(network: Network, keys: I64, searches: Sequence[Search], workers: Wor
     for searched, generator in searches:
         found = search_od_pairs(searched, keys, generator, workers)
         if searched.turns is not None and binding_turns(network) is None:
-            nodes = Lists(*nodes_passed(*as_lists(found.forest), network.directions))
+            nodes = LabelLists(*nodes_passed(*as_lists(found.forest), network.directions))
             found = found.take(np.flatnonzero(~has_repeats(nodes, len(network.nodes))))
         sets.append(as_choice_set(found.od_keys[found.pair_of_route], found.forest, network))
     return merge(sets, keys)
@@ -76,7 +74,7 @@ class Pool:
         for rows in np.split(np.arange(len(routes)), routes.route_offsets[1:-1][np.diff(part) > 0]):
             some = select(routes.forest, rows)
             shared = overlap_shares(some, low[rows] - rows[0], high[rows] - rows[0], some, cost)
-            covers.append(shared >= self.overlap * (1 - LENIENCE))
+            covers.append(shared >= self.overlap * (1 - TOLERANCE))
         return np.concatenate(covers)
 
     @cached_property
@@ -95,5 +93,5 @@ class Pool:
             return routes
         terms = np.column_stack([self._values(term) for term in model.terms])
         chance = RouteProbabilities(routes, terms, terms @ resolve(model).coefficients).probability
-        is_kept = most_covering(routes.route_offsets, self._covers, chance, k)
+        is_kept = greedy_cover(routes.route_offsets, self._covers, chance, k)
         return routes.take(np.flatnonzero(is_kept)).compact()

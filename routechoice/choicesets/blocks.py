@@ -14,9 +14,8 @@ import pyarrow.parquet as pq
 
 from ..network.directed_links import DirectedLinks
 from ..search.arrays import I64, offsets, owned
-from ..search.forest import Forest
-from .bounds import Settings
-from .choiceset import ChoiceSet
+from ..search.routes.forest import Forest
+from .choiceset import ChoiceSet, Settings
 from .parquet import ROUTE_KEY, write_table
 
 

@@ -1,9 +1,9 @@
-"""The ``ChoiceSet``: the routes of every pair."""
+"""The ``ChoiceSet``: the routes of every pair, and the bounds that they were searched with."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,14 +13,55 @@ from ..errors import InputError, pluralise
 from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..network.routes import are_illegal, link_lists, node_lists, route_costs, route_lines
-from ..search.arrays import I64, NONE, offsets
-from ..search.forest import Forest, relabel, select
-from ..utils.validation import check_int
-from .bounds import Settings, tighten_settings, within
+from ..search.arrays import I64, NONE, TOLERANCE, Flags, offsets
+from ..search.routes.forest import Forest, relabel, select
+from ..utils.validation import check_float, check_int
 from .parquet import RouteRows, save_routes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Settings = dict[str, Any]
+
+
+def within(values: pd.Series, *, least: float = 0.0, most: float = np.inf) -> Flags:
+    """Apply inclusive bounds, in such a way that rounding cannot push a value off its bound."""
+    return values.between(least * (1 - TOLERANCE), most * (1 + TOLERANCE)).to_numpy()
+
+
+def _tighten(generators: list[Settings], name: str, bound: float) -> None:
+    """Note a stricter setting, and refuse one that the search did not cover."""
+    is_ceiling = name == "beta"
+    stricter, looser = (min, max) if is_ceiling else (max, min)
+    if not is_ceiling and not all(name in settings for settings in generators):
+        owner = "REVC" if name == "alpha" else "CVP"
+        raise InputError(f"Only routes that {owner} alone has made can be filtered by {name}.")
+    searched = looser(settings.get(name, np.inf) for settings in generators)
+    if stricter(searched, bound) != bound:
+        raise InputError(
+            f"{name} is {bound:g}, but these routes were searched or filtered with {name} = "
+            f"{searched:g}, so some would be missing. Generate them again with {name} = {bound:g}."
+        )
+    for settings in generators:
+        settings[name] = stricter(settings.get(name, bound), bound)
+
+
+def tighten_settings(
+    generators: Sequence[Settings],
+    alpha: float | None,
+    beta: float | None,
+    min_plateau_share: float | None,
+) -> tuple[Settings, ...]:
+    """Check a filter's bounds, and return the settings that its routes will meet."""
+    settings = [dict(each) for each in generators]
+    if beta is not None:
+        _tighten(settings, "beta", check_float("beta", beta, least=1))
+    if alpha is not None:
+        _tighten(settings, "alpha", check_float("alpha", alpha, above=0, most=1))
+    if min_plateau_share is not None:
+        share = check_float("min_plateau_share", min_plateau_share, least=0, most=1)
+        _tighten(settings, "min_plateau_share", share)
+    return tuple(settings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +190,7 @@ class ChoiceSet:
         matplotlib.axes.Axes
             The map.
         """
-        from ..plotting.route_map import plot_routes
+        from ..plotting.path_plots import plot_routes
 
         od_key = self.od_keys[[self.find_pair(origin, destination)]]
         pair = self.of_pairs(od_key)

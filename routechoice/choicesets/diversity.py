@@ -1,13 +1,15 @@
-"""Which alternatives really differ?"""
+"""Which alternatives really differ? Jaccard distances, and the plateaus of via-paths."""
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..network.routes import nodes_passed
-from ..search.arrays import F64, I64, groups
-from ..search.forest import as_lists, lengths, select
-from ..search.jaccard import summed_distances
+from ..network.network import Network
+from ..network.routes import link_lists, nodes_passed
+from ..search.arrays import F64, I32, I64, INFINITE, NONE, Flags, groups
+from ..search.routes.forest import as_lists, forest_of, link_counts, select
+from ..search.routes.overlap import sum_jaccard_distances
+from ..search.shortest_path import ViaTrees, arcs_to_root, via_trees
 from ..utils.validation import check_int, check_option, check_type
 from .choiceset import ChoiceSet
 
@@ -16,14 +18,14 @@ _OPTIMALITY_SCORES = ("via_node_share", "local_optimality")
 
 
 def _summed_distances(routes: ChoiceSet, by: str) -> F64:
-    links_before = np.append(0, np.cumsum(lengths(routes.forest)))[routes.route_offsets[:-1]]
+    links_before = np.append(0, np.cumsum(link_counts(routes.forest)))[routes.route_offsets[:-1]]
     total = np.zeros(len(routes.od_keys))
     for pairs in groups(links_before // _LINKS_AT_ONCE):
         bounds = routes.route_offsets[pairs[0] : pairs[-1] + 2]
         first, labels = as_lists(select(routes.forest, np.arange(bounds[0], bounds[-1])))
         if by == "nodes":
             first, labels = nodes_passed(first, labels, routes.directions)
-        total[pairs] = summed_distances(bounds - bounds[0], first, labels)
+        total[pairs] = sum_jaccard_distances(bounds - bounds[0], first, labels)
     return total
 
 
@@ -104,3 +106,53 @@ def most_diverse(routes: ChoiceSet, k: int, *, among: int) -> ChoiceSet:
         "These routes have no common measure of local optimality. Generate them with CVP or REVC "
         "alone."
     )
+
+
+def _is_on_plateau(network: Network, vias: ViaTrees, arcs: I32) -> Flags:
+    """The plateau is the part of a via-path whose own via-paths are heaviest."""
+    mapping = network.mapping
+    graph = network.mapping.graph
+    before, after = vias.weight[graph.tail[arcs]], vias.weight[graph.head[arcs]]
+    via = graph.head[arcs[after.argmax()]]
+    if after.max() < INFINITE:
+        outbound = arcs_to_root(vias.outbound.arc, graph.tail, via)[::-1]
+        path = np.append(outbound, arcs_to_root(vias.inbound.arc, graph.head, via))
+        if np.array_equal(path[mapping.direction[path] != NONE], arcs):
+            return np.isin(np.minimum(before, after), after.max())
+    return np.zeros(len(arcs), np.bool_)
+
+
+def plateaus(routes: ChoiceSet) -> pd.Series:
+    """List the links of each route's plateau: the part through any point of which it is the best.
+
+    Parameters
+    ----------
+    routes
+        Any choice set that knows its network. It takes two searches for each pair.
+
+    Returns
+    -------
+    pandas.Series
+        Lists of link ids, with the index of ``routes.to_frame()``. A list is empty where the
+        plateau is a single node, or the route is no via-path.
+
+    Examples
+    --------
+    >>> few = routes.filter(k=2)
+    >>> table = few.to_frame().assign(plateau=rc.plateaus(few))
+    """
+    check_type("routes", routes, ChoiceSet, "generate")
+    network = routes.known_network()
+    mapping = network.mapping
+    found = []
+    ends = mapping.pairs(*network.od_nodes(routes.od_keys))
+    for pair, (source, target) in enumerate(zip(*ends, strict=True)):
+        rows = np.arange(routes.route_offsets[pair], routes.route_offsets[pair + 1])
+        beta = routes.columns["stretch"].iloc[rows].max()
+        vias = via_trees(mapping.graph, source, target, beta)
+        first, steps = as_lists(select(routes.forest, rows))
+        for directions in np.split(steps, first[1:-1]):
+            found.append(
+                directions[_is_on_plateau(network, vias, mapping.arcs_along(source, directions))]
+            )
+    return link_lists(forest_of(found), network.directions).rename("plateau")

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from ..network.directed_links import DirectedLinks
 from ..network.routes import nodes_passed
 from ..search.arrays import I32, I64
-from ..search.forest import Forest, as_lists, lengths, relabel, select
+from ..search.routes.forest import Forest, as_lists, link_counts, relabel, select
 from ..utils.files import atomic_write
 
 FORMAT = 1
@@ -61,7 +61,7 @@ def _row_groups(routes: RouteRows, nodes: bool) -> Iterator[pa.Table]:
     node_ids = _listed_ids(directions.node_ids)
     first_row = 0
     same_label = np.arange(len(directions), dtype=np.int32)
-    for piece in _split_forest(forest, lengths(forest), same_label):
+    for piece in _split_forest(forest, link_counts(forest), same_label):
         first, steps = as_lists(piece)
         table = scalars.slice(first_row, len(first) - 1)
         table = table.append_column("links", _list_column(link_ids, first, steps))

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..search.arrays import I64
-from ..search.forest import join_forests, select
-from ..search.walking import fingerprints
-from .bounds import Settings
-from .choiceset import ChoiceSet
+from ..search.routes.forest import join_forests, select
+from ..search.routes.turn_sums import route_hashes
+from .choiceset import ChoiceSet, Settings
 
 
 def generator_names(generators: Sequence[Settings]) -> list[str]:
@@ -27,7 +26,7 @@ def _merge(sets: Sequence[ChoiceSet]) -> tuple[ChoiceSet, I64]:
     forest = join_forests([each.forest for each in sets])
     od_key = np.concatenate([each.od_key_of_route for each in sets])
     columns = pd.concat([each.columns for each in sets], ignore_index=True)
-    route = columns.groupby([od_key, fingerprints(forest)], sort=False).ngroup().to_numpy()
+    route = columns.groupby([od_key, route_hashes(forest)], sort=False).ngroup().to_numpy()
     merged = columns.groupby(route).first()
     example = np.unique(route, return_index=True)[1]
     order = np.lexsort((merged["cost"].to_numpy(), od_key[example]))

@@ -16,7 +16,7 @@ from ..errors import InputError, RouteChoiceError
 from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..search.arrays import I32, I64, offsets
-from ..search.forest import forest_of_lists, select
+from ..search.routes.forest import forest_of_lists, select
 from ..tables.archives import find_file
 from ..tables.versioned_json import check_format, reporting_damage
 from ..utils.memory import free_memory

@@ -12,13 +12,12 @@ from ..errors import InputError, RouteChoiceError
 from ..network.directed_links import DirectedLinks, directions_digest
 from ..network.network import Network
 from ..search.arrays import I64, NONE, offsets
-from ..search.forest import Forest
+from ..search.routes.forest import Forest
 from ..utils.memory import BYTES_PER_ROUTE, free_memory
 from ..utils.progress import progress_display
 from ..utils.validation import check_int
 from .blocks import BlockPairs, decode_block, decode_directions, decode_pairs
-from .bounds import tighten_settings
-from .choiceset import ChoiceSet
+from .choiceset import ChoiceSet, tighten_settings
 from .folder import DIRECTIONS, REMEDY, Folder, block_names
 from .pooling import join_sets
 

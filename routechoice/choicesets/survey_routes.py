@@ -10,7 +10,7 @@ from ..errors import InputError, pluralise, warn
 from ..scenario.scenario import Scenario
 from ..scenario.survey import SurveyCounts
 from ..search.arrays import F64, I64, NONE, Flags
-from ..search.forest import Forest, as_lists, relabel
+from ..search.routes.forest import Forest, as_lists, relabel
 from ..utils.validation import check_float, check_type
 from .choiceset import ChoiceSet
 

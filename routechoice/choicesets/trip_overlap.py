@@ -9,9 +9,9 @@ from ..network.routes import route_costs, stretch_of
 from ..scenario.scenario import Scenario
 from ..scenario.trips import ObservedRoutes
 from ..search.arrays import F64, I64, NONE, offsets, ranges
-from ..search.forest import Forest, select, sum_steps
-from ..search.sharing import shared_costs
-from ..search.walking import fingerprints
+from ..search.routes.forest import Forest, select, sum_steps
+from ..search.routes.overlap import shared_costs
+from ..search.routes.turn_sums import route_hashes
 from ..utils.validation import check_type
 from .choiceset import ChoiceSet
 
@@ -39,8 +39,8 @@ def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[ObservedRoute
 def chosen_routes(trips: ObservedRoutes, routes: ChoiceSet) -> I64:
     """Return the route that each trip drove, link for link, or ``NONE``."""
     # The same route has the same pair, so the fingerprints suffice.
-    known, route = np.unique(fingerprints(routes.forest), return_index=True)
-    return np.append(route, NONE)[pd.Index(known).get_indexer(pd.Index(fingerprints(trips.forest)))]
+    known, route = np.unique(route_hashes(routes.forest), return_index=True)
+    return np.append(route, NONE)[pd.Index(known).get_indexer(pd.Index(route_hashes(trips.forest)))]
 
 
 def overlap_shares(ones: Forest, low: I64, high: I64, routes: Forest, cost: F64) -> F64:

@@ -7,10 +7,10 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
 from ..models.logit import STRAY, Logit
-from ..models.preference import LinkPreference
+from ..models.terms import LinkPreference
 from ..network.network import Network
 from ..search.arrays import F64
-from ..search.forest import as_lists, select, sum_steps
+from ..search.routes.forest import as_lists, select, sum_steps
 from .likelihood import LogitPoint
 from .sample import Sample
 

@@ -12,7 +12,7 @@ from ..choicesets.survey_routes import SurveyRoutes
 from ..models.logit import Logit, per_pair
 from ..models.terms import term_matrix
 from ..search.arrays import F64, I64, NONE, Flags, offsets
-from ..search.forest import Forest, join_forests, select
+from ..search.routes.forest import Forest, join_forests, select
 
 # A first guess: a route that costs a tenth more is taken about half as often.
 _UTILITY_PER_STRETCH, _WILDEST_STRETCH = -7.0, 10.0

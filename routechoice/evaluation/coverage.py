@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..choicesets.bounds import within
-from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.choiceset import ChoiceSet, within
 from ..choicesets.trip_overlap import best_overlaps, searched_trips
 from ..models.inference import clustered_mean
 from ..scenario.scenario import Scenario

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..choicesets.bounds import within
-from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.choiceset import ChoiceSet, within
 from ..choicesets.survey_routes import SurveyRoutes, survey_routes
 from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit

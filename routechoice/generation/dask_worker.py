@@ -10,18 +10,18 @@ from distributed import WorkerPlugin, get_worker
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import RouteChoiceError
 from ..search.arrays import I64
-from ..search.labels import Side
+from ..search.hierarchy.hub_labels import HubLabels
 from ..search.workers import Workers
 from .job import Job
 
 
-def _without_spare_room(side: Side) -> tuple[type[Side], tuple[Any, ...]]:
+def _without_spare_room(side: HubLabels) -> tuple[type[HubLabels], tuple[Any, ...]]:
     """Labels fill a twentieth or so of the room set aside for them. The rest need not travel."""
     used = side.span.max(initial=0)
-    return Side, tuple(side._replace(hub=side.hub[:used], distance=side.distance[:used]))
+    return HubLabels, tuple(side._replace(hub=side.hub[:used], distance=side.distance[:used]))
 
 
-copyreg.pickle(Side, _without_spare_room)
+copyreg.pickle(HubLabels, _without_spare_room)
 
 
 class JobPlugin(WorkerPlugin):

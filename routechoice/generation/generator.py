@@ -9,13 +9,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..choicesets.bounds import Settings
+from ..choicesets.choiceset import Settings
 from ..network.network import Network
 from ..network.routes import stretch_of
 from ..network.search_graph import GraphMapping
 from ..search.arrays import I32, I64
-from ..search.forest import Forest, relabel, select
-from ..search.pairing import Pairs, Routes
+from ..search.many_to_many import Pairs, Routes
+from ..search.routes.forest import Forest, relabel, select
 from ..search.workers import Workers
 from ..tables.versioned_json import save_json
 

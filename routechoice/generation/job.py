@@ -14,8 +14,8 @@ from ..choicesets.pooling import pool
 from ..errors import InputError
 from ..network.network import Network
 from ..search.arrays import I64, offsets
-from ..search.forest import join_forests, select
-from ..search.pairing import STAGE
+from ..search.many_to_many import STAGE
+from ..search.routes.forest import join_forests, select
 from ..search.workers import Workers
 from ..utils.memory import BYTES_PER_ROUTE, free_memory
 from .generator import Generator, Request

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..network.directed_links import DirectedLinks
 from ..search.arrays import I64, offsets
-from ..search.forest import lengths
+from ..search.routes.forest import link_counts
 from ..search.workers import Workers
 from ..utils.memory import BYTES_PER_ROUTE, free_memory
 from .job import Job
@@ -58,7 +58,7 @@ def _sample(job: Job, keys: I64, count: int, workers: Workers) -> _MeanPerPair:
     drawn = np.sort(np.random.default_rng(count).choice(keys, min(count, len(keys)), replace=False))
     report = partial(workers.report, "Sampling pairs")
     routes = job.search(drawn, workers, lambda share: report(int(100 * share), 100))
-    links = 0 if job.shares_trees else int(lengths(routes.forest).sum())
+    links = 0 if job.shares_trees else int(link_counts(routes.forest).sum())
     memory = len(routes) * BYTES_PER_ROUTE + links * _BYTES_PER_UNSHARED_LINK
     return _MeanPerPair(len(routes) / len(drawn), memory / len(drawn))
 

@@ -15,7 +15,7 @@ from ..choicesets.pooling import join_sets
 from ..choicesets.stored_routes import StoredRoutes
 from ..errors import InputError, pluralise
 from ..search.arrays import I64
-from ..search.pairing import STAGE
+from ..search.many_to_many import STAGE
 from ..search.workers import Workers
 from ..utils.progress import log
 from .cluster import cluster_threads, run_on_cluster

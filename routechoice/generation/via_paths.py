@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..choicesets.bounds import within
-from ..search.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, Rules, search_cvp
-from ..search.revc import search_revc
+from ..choicesets.choiceset import within
+from ..search.via.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, CvpRules, search_cvp
+from ..search.via.revc import search_revc
 from ..utils.validation import check_bool, check_float, check_int, check_option
 from .generator import Batch, Generator, Request, make_batch
 
@@ -116,7 +116,9 @@ class CVP(Generator):
         mapping = request.network.mapping
         nodes = mapping.graph.node_count
         most = min(self.k or nodes, nodes)
-        rules = Rules(most, self.beta, self.min_plateau_share, _RANKINGS[self.rank_by], self.loops)
+        rules = CvpRules(
+            most, self.beta, self.min_plateau_share, _RANKINGS[self.rank_by], self.loops
+        )
         for routes in search_cvp(
             mapping.graph, request.pairs, rules, request.workers, request.watch
         ):

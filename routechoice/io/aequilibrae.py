@@ -14,7 +14,7 @@ from ..tables.archives import File
 from ..tables.geometry import shapes_of, with_shapes
 from ..tables.table import Table
 from .raw_network import RawNetwork, ReadOptions, centroids_as_zones
-from .speeds import class_speeds
+from .units import class_speeds
 
 _DATABASE = "project_database.sqlite"
 
@@ -38,7 +38,7 @@ def _links_of_mode(file: File, mode: str) -> Table:
     frame = frame.drop(columns=["ogc_fid", "geometry"], errors="ignore")
     with file.reading():
         layer = pyogrio.read_dataframe(file.path.absolute(), layer="links", columns=[])
-    table = Table.numbered(frame, file.name).about("link_id")
+    table = Table.numbered(frame, file.name).labelled_by("link_id")
     table = with_shapes(table, layer.geometry.to_numpy(), layer.crs)
     modes = table.column("modes").astype("str").fillna("")
     is_open = modes.str.contains(mode, regex=False).to_numpy()

@@ -75,7 +75,7 @@ def read_demand(
     >>> demand.to_frame()["trips"].sum()
     """
     files = FileOptions(encoding, max_unpacked_mb)
-    table = _rows(files.applied(source), columns, lookup).without_rows_set_aside()
+    table = _rows(files.resolve(source), columns, lookup).without_rows_set_aside()
     frame = pd.DataFrame({end: table.ids(end) for end in ("origin", "destination")})
     frame = frame.assign(trips=table.numbers("trips", least=0)).set_axis(table.frame.index)
     if not frame["trips"].any():

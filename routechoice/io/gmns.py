@@ -148,7 +148,7 @@ def read_gmns(file: File, options: ReadOptions) -> RawNetwork:
         raise InputError(f"{file.name} has no links. Add rows to link.csv.")
     groups = _read_part(file, "use_group", ["use_group", "uses"])
     is_open = _is_allowed(every, options.mode, groups)
-    links = every.renamed(ends).about("link_id").rows(is_open)
+    links = every.renamed(ends).labelled_by("link_id").rows(is_open)
     if not is_open.all():
         warn(
             f"{every.name}: left out {pluralise((~is_open).sum(), 'link')} whose allowed_uses do "
@@ -176,6 +176,6 @@ def read_gmns(file: File, options: ReadOptions) -> RawNetwork:
         is_used = _is_allowed(movements, options.mode, groups)
         for end in ("ib_link_id", "ob_link_id"):
             is_used &= index_of_ids(closed, movements.ids(end)) < 0
-        turns = partial(_turns, movements.about("mvmt_id").rows(is_used), options, links.name)
+        turns = partial(_turns, movements.labelled_by("mvmt_id").rows(is_used), options, links.name)
     links = _with_time(links, config, options)
     return RawNetwork(links, "two_way", zones, zones, turns, has_modes=True, ties=ties)

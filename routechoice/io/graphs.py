@@ -11,7 +11,7 @@ from ..tables.table import Table
 from ..utils.ids import as_ids
 from .lines import with_straight_lines
 from .raw_network import RawNetwork, ReadOptions, check_node_count
-from .speeds import road_speeds
+from .units import road_speeds
 
 
 @runtime_checkable

@@ -78,7 +78,7 @@ def with_nodes_from_ends(table: Table, join_within: float) -> Table:
 def _end_points(table: Table, nodes: Table, crs: Any) -> tuple[F64, F64, Any]:
     """Return where a table of nodes puts each link's two ends, and in what coordinate system."""
     column = id_column(nodes, ("node_id", "node", "id"))
-    nodes = with_points(nodes.about(column), crs)
+    nodes = with_points(nodes.labelled_by(column), crs)
     if not has_shapes(nodes):
         raise InputError(f"{nodes.name} has no coordinates. Add columns x and y, or lon and lat.")
     ids = nodes.unique_ids(column)

@@ -8,11 +8,12 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError, pluralise, warn
-from ..network.directed_links import DirectedLinks
-from ..network.network import ENDS, Cost, Network, cost_terms, link_costs
+from ..network.costs import Cost, cost_terms, link_costs
+from ..network.directed_links import ID_COLUMNS, DirectedLinks
+from ..network.network import Network
 from ..search.arrays import I32, Flags
 from ..tables.geometry import has_shapes
-from ..tables.node_lists import read_places
+from ..tables.node_lists import read_node_list
 from ..tables.table import FALSE, TRUE, Table
 from ..utils.ids import Hashes, as_ids, concat_ids, hash_ids, mix_hashes
 from ..utils.validation import check_bool
@@ -55,7 +56,7 @@ def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I
     identity = mix_hashes(nodes[np.minimum(tail, head)], nodes[np.maximum(tail, head)])
     parallel = np.flatnonzero(pd.Index(identity).duplicated(keep=False))
     hashes = identity[parallel]
-    for name in sorted(set(frame.columns) - set(ENDS), key=str.casefold):
+    for name in sorted(set(frame.columns) - set(ID_COLUMNS), key=str.casefold):
         hashes = mix_hashes(hashes, hash_ids(_comparable(frame[name].iloc[parallel])))
     copy = pd.Series(hashes).groupby([hashes, tail[parallel]]).cumcount()
     identity[parallel] = mix_hashes(hashes, np.asarray(copy, np.uint64))
@@ -63,7 +64,7 @@ def _identity_without_ids(frame: pd.DataFrame, nodes: Hashes, tail: I32, head: I
 
 
 def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) -> pd.DataFrame:
-    standard = {table.find(name) for name in ENDS}
+    standard = {table.find(name) for name in ID_COLUMNS}
     others = {name: table.typed(name) for name in table.frame.columns if name not in standard}
     frame = pd.DataFrame({**ends, **others}).set_axis(table.frame.index)
     if not has_shapes(table):
@@ -88,10 +89,10 @@ def _numbered(table: Table) -> Table:
 
 def _ends(table: Table) -> pd.Series:
     """Return all tails and then all heads. Read as one column, an id is spelt alike in both."""
-    ends = concat_ids(*map(table.ids, ENDS[1:]))
+    ends = concat_ids(*map(table.ids, ID_COLUMNS[1:]))
     if ends.dtype == np.int64:
         return ends
-    return as_ids(concat_ids(*(table.text(end) for end in ENDS[1:])))
+    return as_ids(concat_ids(*(table.text(end) for end in ID_COLUMNS[1:])))
 
 
 def _warn_if_meant_two_way(table: Table, tail: I32, head: I32) -> None:
@@ -124,9 +125,9 @@ def build_network(
     """
     has_ids = table.has("link_id")
     terms = cost_terms(cost)
-    for name in [*ENDS[1:], *terms]:
+    for name in [*ID_COLUMNS[1:], *terms]:
         table.column(name, remedy="Add the column, or give its name in columns.")
-    table = (table if has_ids else _numbered(table)).about("link_id").without_rows_set_aside()
+    table = (table if has_ids else _numbered(table)).labelled_by("link_id").without_rows_set_aside()
     count = len(table)
     if count == 0:
         raise InputError(f"{table.name} has no links. Add rows below its column names.")
@@ -146,7 +147,7 @@ def build_network(
     tails, heads = np.append(tail, head[back]), np.append(head, tail[back])
     directions = DirectedLinks(link_ids, node_ids, link[row], tails, heads)
 
-    keys = dict(zip(ENDS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
+    keys = dict(zip(ID_COLUMNS, (link_ids[link], node_ids[tail], node_ids[head]), strict=True))
     frame = _typed_frame(table, keys, tail, head)
     if has_ids:
         identity = hash_ids(link_ids)[link]
@@ -154,7 +155,7 @@ def build_network(
         identity = _identity_without_ids(frame, hash_ids(node_ids), tail, head)
     is_zone = np.zeros(len(node_ids), np.bool_)
     if zones is not None:
-        is_zone[read_places(zones, "zone", node_ids, table.name)] = True
+        is_zone[read_node_list(zones, "zone", node_ids, table.name)] = True
     return Network(
         table=replace(table, frame=frame, subject="link_id"),
         cost_terms=terms,

@@ -80,7 +80,7 @@ def read_raw_network(
             table = read_table(file, "links", (), expected, columns=columns)
     else:
         table = read_table(source, "links", (), expected, columns=columns)
-    table = with_geometry(table.about("link_id"), options.crs)
+    table = with_geometry(table.labelled_by("link_id"), options.crs)
     if not table.has("from_node") and not table.has("to_node"):
         table = with_length(_with_ends(table, join_within))
     return RawNetwork(with_osmnx_times(table) if is_osmnx(table) else table)

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from ..errors import InputError, join_names, warn
+from ..network.costs import Cost, cost_terms
 from ..network.directed_links import DirectedLinks
-from ..network.network import Cost, Network, cost_terms
+from ..network.network import Network
 from ..network.snapping import Snapper
 from ..network.turns import Turns, u_turn_bans
 from ..tables.archives import MAX_UNPACKED_MB, File, FileOptions
@@ -139,21 +140,21 @@ def read_network(
         None if u_turns is None else check_bool("u_turns", u_turns),
     )
     reach = check_float("join_within", join_within, least=0)
-    raw = read_raw_network(files.applied(source), options, columns, reach)
+    raw = read_raw_network(files.resolve(source), options, columns, reach)
     if mode is not None and not raw.has_modes:
         raise InputError(f"mode is {mode!r}, but {raw.table.name} has no modes. Leave it out.")
     table = raw.table
     if nodes is not None:
-        points = read_table(files.applied(nodes), "nodes", (), ["node_id", "x", "y"])
+        points = read_table(files.resolve(nodes), "nodes", (), ["node_id", "x", "y"])
         table = with_straight_lines(table, points, options.crs)
-    listed = raw.zones if zones is None else files.applied(zones)
+    listed = raw.zones if zones is None else files.resolve(zones)
     zone_table = None if listed is None else place_table(listed, "zone")
     network = build_network(
         with_length(table) if "length" in options.cost else table,
         cost=cost,
         two_way=raw.two_way if two_way is False else two_way,
         zones=zone_table,
-        turns=_all_turns(raw, files.applied(turns), options.u_turns),
+        turns=_all_turns(raw, files.resolve(turns), options.u_turns),
         max_nodes=options.max_nodes,
         nodes=raw.nodes,
         ties=(zone_table and zone_ties(zone_table)) or raw.ties,

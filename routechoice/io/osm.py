@@ -19,7 +19,7 @@ from ..utils.geodesy import metres_along
 from .osm_restrictions import Relation, restricted_turns
 from .osm_tags import Tags, blocks_cars, car_directions, has_unclear_direction, maxspeed, oneway_tag
 from .raw_network import RawNetwork, ReadOptions, check_node_count
-from .speeds import road_speeds
+from .units import road_speeds
 
 _MAY_BE_CONDITIONAL = ("access", "vehicle", "motor_vehicle", "motorcar", "oneway")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .speeds import CLASS_SPEEDS
+from .units import CLASS_SPEEDS
 
 Tags = Mapping[str, str]
 VEHICLES = ("motorcar", "motor_vehicle", "vehicle")  # the most specific first

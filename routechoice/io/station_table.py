@@ -52,7 +52,7 @@ def _bearings(table: Table) -> F64:
 def read_stations(source: File | pd.DataFrame, names: Mapping[str, str] | None) -> Table:
     """Return the standard columns and any others. Coordinates are kept where a link is unnamed."""
     table = read_table(source, "stations", ["station_id"], STATION_COLUMNS, columns=names)
-    table = table.about("station_id")
+    table = table.labelled_by("station_id")
     if len(table) == 0:
         raise InputError(f"{table.name} has no stations. Add rows below its column names.")
     is_unnamed = not table.has("link_id") or table.is_blank("link_id").any()

@@ -61,7 +61,7 @@ def read_survey(
     >>> rc.read_survey("survey.csv", stations="stations.csv").counts
     """
     files = FileOptions(encoding, max_unpacked_mb)
-    file, station_file = files.applied(source), files.applied(stations)
+    file, station_file = files.resolve(source), files.resolve(stations)
     station_table = read_stations(station_file, station_columns)
     required = ["origin", "destination", "station_id"]
     table = read_table(file, "survey", required, ["count"], columns=columns)

@@ -44,9 +44,11 @@ def read_trips(
     >>> import pandas as pd
     >>> rc.read_trips(pd.DataFrame({"trip_id": 1, "seq": [1, 2], "link_id": [17, 18]}))
     """
-    file = FileOptions(encoding, max_unpacked_mb).applied(source)
+    file = FileOptions(encoding, max_unpacked_mb).resolve(source)
     required = ["trip_id", "seq", "link_id"]
-    table = read_table(file, "trips", required, ["from_node"], columns=columns).about("trip_id")
+    table = read_table(file, "trips", required, ["from_node"], columns=columns).labelled_by(
+        "trip_id"
+    )
     table = table.without_rows_set_aside(whole="trip_id")
     if len(table) == 0:
         raise InputError(f"{table.name} has no trips. Add rows below its column names.")

@@ -9,7 +9,7 @@ from pydantic import BaseModel, FiniteFloat
 from ..tables.versioned_json import load_json
 from .fit_result import FORMAT, Fit, FitFacts
 from .logit import STRAY, Logit
-from .preference import LinkPreference
+from .terms import LinkPreference
 
 _Ids = list[int] | list[str]
 

@@ -17,8 +17,8 @@ from ..tables.versioned_json import save_json
 from ..utils.validation import check_float, check_type
 from .inference import Test, check_names, coefficient_ratio, restrictions, t_half_width
 from .logit import EXTRAS, STRAY, Logit, ResolvedModel
-from .preference import preference_among
 from .route_choice import RouteProbabilities
+from .terms import preference_among
 
 FORMAT = 1
 

@@ -12,7 +12,7 @@ from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.survey_routes import route_station_incidence
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64, Flags
-from ..search.loading import load
+from ..search.routes.forest import load_links
 from .logit import ResolvedModel, logit_probabilities, per_pair
 from .terms import LinkValues, route_costs_at, term_matrix
 
@@ -112,7 +112,7 @@ class RouteProbabilities:
         return np.diff(self.incidence(sites).indptr) >= needed
 
     def _load(self, route_trips: F64) -> F64:
-        return load(self.routes.forest, route_trips, len(self.routes.directions))
+        return load_links(self.routes.forest, route_trips, len(self.routes.directions))
 
     def logsums(self) -> F64:
         return np.logaddexp.reduceat(self.utility, self.routes.route_offsets[:-1])

@@ -3,22 +3,25 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import InputError, did_you_mean, join_names
+from ..errors import InputError, did_you_mean, join_names, warn
 from ..network.angles import TURN_KINDS, turn_counter
+from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..network.routes import stretch_of, sum_over_turns
 from ..network.turns import possible_turns
-from ..search.arrays import F64, I64, Flags
-from ..search.forest import Forest, lengths, sum_steps
-from ..search.overlap import path_size
-from ..search.sharing import likeness
+from ..search.arrays import F64, I64, NONE, Flags
+from ..search.routes.forest import Forest, link_counts, sum_steps
+from ..search.routes.overlap import commonality_sum, path_size
 from .logit import per_pair
-from .preference import LinkPreference
+
+NAME = "link_preference"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +105,8 @@ ATTRIBUTES: dict[str, Callable[[ChoiceSet, LinkValues], F64]] = {
     "cost": route_costs_at,
     "log_cost": _log_cost,
     "log_path_size": partial(_log_overlap, path_size),
-    "commonality": partial(_log_overlap, likeness),
-    "link_count": lambda routes, _: lengths(routes.forest).astype(np.float64),
+    "commonality": partial(_log_overlap, commonality_sum),
+    "link_count": lambda routes, _: link_counts(routes.forest).astype(np.float64),
     **{kind: partial(_turns, kind) for kind in TURN_KINDS},
 }
 
@@ -158,3 +161,43 @@ def term_matrix(routes: ChoiceSet, terms: Iterable[str], values: LinkValues | No
     terms = list(terms)
     check_terms(terms, values.network, routes.columns.select_dtypes("number").columns)
     return np.column_stack([_term_values(routes, values, term) for term in terms])
+
+
+class LinkPreference(str):
+    """It is a term's name, so it goes wherever terms go, and takes the learned utilities along.
+
+    They are held by the user's ids, and so apply to any network that has those links.
+    """
+
+    table: pd.DataFrame
+    """``link_id``, ``from_node``, ``to_node`` and ``utility``. Any other link has 0."""
+    _directions: DirectedLinks
+
+    def __new__(cls, table: pd.DataFrame) -> Self:
+        term = super().__new__(cls, NAME)
+        term.table = table.sort_values(["link_id", "from_node"], ignore_index=True)
+        link, link_ids = pd.factorize(term.table["link_id"], sort=True)
+        ends = pd.concat([term.table["from_node"], term.table["to_node"]])
+        node, node_ids = pd.factorize(ends, sort=True)
+        tail, head = node.astype(np.int32).reshape(2, -1)
+        term._directions = DirectedLinks(link_ids, node_ids, link.astype(np.int32), tail, head)
+        return term
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LinkPreference, (self.table,)
+
+    def utilities(self, directions: DirectedLinks) -> F64:
+        """Return the utility of each direction of a network."""
+        place = self._directions.index_in(directions)
+        values = np.zeros(len(directions))
+        if (place == NONE).mean() > 0.5:
+            warn(
+                f"The network lacks {(place == NONE).mean():.0%} of the links whose preferences "
+                "were learned. If its ids have changed, calibrate again."
+            )
+        values[place[place != NONE]] = self.table["utility"].to_numpy()[place != NONE]
+        return values
+
+
+def preference_among(terms: tuple[str, ...]) -> LinkPreference | None:
+    return next((term for term in terms if isinstance(term, LinkPreference)), None)

@@ -12,6 +12,8 @@ from ..search.arrays import F64, I32, I64, NONE
 from ..utils.geodesy import Shapes, line_ends
 from ..utils.ids import digest_arrays, hash_ids, index_of_ids
 
+ID_COLUMNS = ("link_id", "from_node", "to_node")
+
 
 @dataclass(frozen=True, eq=False)
 class DirectedLinks:

@@ -12,9 +12,10 @@ from ..errors import InputError, join_names, warn
 from ..search.arrays import F64, NONE, Flags
 from ..tables.sources import Source
 from ..tables.table import header_key
-from .directed_links import DirectedLinks
+from .costs import link_costs
+from .directed_links import ID_COLUMNS, DirectedLinks
 from .link_sets import Links, LinkSet, name_links, read_links
-from .network import ENDS, Network, link_costs
+from .network import Network
 from .turns import Turns
 
 Changes = (
@@ -57,7 +58,9 @@ def _changed_links(change: Changes, network: Network) -> LinkSet:
 def _new_values(named: LinkSet, network: Network) -> dict[str, F64]:
     table = named.table
     known = network.numeric_columns()
-    given = [name for name in table.frame.columns if header_key(name) not in map(header_key, ENDS)]
+    given = [
+        name for name in table.frame.columns if header_key(name) not in map(header_key, ID_COLUMNS)
+    ]
     used = [name for name in given if network.table.find(name) in known]
     problem = f"a numeric column of {network.table.name} ({join_names(known, 20)})"
     if not used:

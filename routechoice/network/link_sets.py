@@ -12,7 +12,8 @@ from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.sources import Source, read_table
 from ..tables.table import Table, header_key
-from .network import ENDS, Network
+from .directed_links import ID_COLUMNS
+from .network import Network
 
 Link = int | str | Mapping[str, int | str]
 """An id or, for one direction, a mapping with ``link_id`` and ``from_node``."""
@@ -49,7 +50,7 @@ def first_directions(directions: "csr_array[np.float64]") -> I64:
 
 def _frame_of(links: Iterable[Link], what: str, has_values: bool) -> pd.DataFrame:
     rows = [link if isinstance(link, Mapping) else {"link_id": link} for link in links]
-    odd = {key for row in rows for key in row if header_key(key) not in map(header_key, ENDS)}
+    odd = {key for row in rows for key in row if header_key(key) not in map(header_key, ID_COLUMNS)}
     if odd and not has_values:
         raise InputError(
             f"The {what} have the key {min(map(repr, odd))}. Give link_id and, for one direction, "
@@ -123,7 +124,7 @@ def is_connector(network: Network) -> Flags:
     return network.is_zone[network.directions.tail] | network.is_zone[network.directions.head]
 
 
-def by_link(network: Network, values: F64) -> F64:
+def sum_by_link(network: Network, values: F64) -> F64:
     """Add up each link's two directions."""
     directions = network.directions
     return np.bincount(directions.link, values, len(directions.link_ids)).astype(np.float64)

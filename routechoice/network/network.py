@@ -1,6 +1,5 @@
 """The ``Network``: links, zones, turns and a cost."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,37 +13,9 @@ from ..errors import InputError, pluralise
 from ..search.arrays import F64, I32, I64, Flags
 from ..tables.table import Table
 from ..utils.ids import Hashes, as_ids, concat_ids, index_of_ids, spreadsheet_hint
-from ..utils.validation import check_float
-from .directed_links import DirectedLinks
+from .directed_links import ID_COLUMNS, DirectedLinks
 from .search_graph import GraphMapping, map_network
 from .turns import Turns
-
-Cost = str | Mapping[str, float]
-ENDS = ("link_id", "from_node", "to_node")
-
-
-def cost_terms(cost: Cost) -> dict[str, float]:
-    """Return the weight of each column in the cost."""
-    if isinstance(cost, str):
-        return {cost: 1.0}
-    if not isinstance(cost, Mapping) or not cost:
-        raise InputError(f"cost is {cost!r}. Name a column, or map columns to their weights.")
-    return {str(name): check_float(f"The weight of {name!r} in cost", cost[name]) for name in cost}
-
-
-def link_costs(table: Table, terms: Mapping[str, float]) -> F64:
-    """Return each row's cost."""
-    least = 0 if len(terms) == 1 else None
-    with np.errstate(over="ignore", invalid="ignore"):
-        cost: F64 = np.sum([w * table.numbers(name, least=least) for name, w in terms.items()], 0)
-    table.raise_for_rows(
-        ~(cost >= 0) | (cost > 1e100),
-        lambda row: (
-            f"the cost comes to {cost[row]:g}, which is negative or beyond all use. "
-            "Correct the row or the weights."
-        ),
-    )
-    return cost
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +59,7 @@ class Network:
         try:
             object.__setattr__(self, "mapping", map_network(*parts))
         except InputError as error:
-            dearest = self.table.place(int(self.row[self.cost.argmax()]))
+            dearest = self.table.describe_row(int(self.row[self.cost.argmax()]))
             raise InputError(f"{dearest}: {error}") from None
 
     def __repr__(self) -> str:
@@ -127,7 +98,9 @@ class Network:
 
     def numeric_columns(self) -> list[str]:
         kinds = self.table.frame.dtypes.items()
-        return [str(name) for name, dtype in kinds if name not in ENDS and dtype.kind in "biuf"]
+        return [
+            str(name) for name, dtype in kinds if name not in ID_COLUMNS and dtype.kind in "biuf"
+        ]
 
     def values(self, column: str, *, least: float | None = None) -> F64:
         """Return a numeric link column, with an entry for each direction."""

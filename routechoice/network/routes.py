@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..errors import RouteChoiceError
 from ..search.arrays import F64, I32, I64, Flags, offsets, ranges
-from ..search.forest import Forest, as_lists, lengths, sum_steps
-from ..search.walking import sum_listed_turns
+from ..search.routes.forest import Forest, as_lists, link_counts, sum_steps
+from ..search.routes.turn_sums import sum_listed_turns
 from ..utils.memory import free_memory
 from .directed_links import DirectedLinks
 from .network import Network
@@ -50,7 +50,7 @@ def are_illegal(forest: Forest, network: Network) -> Flags:
 
 
 def _listed_steps(forest: Forest) -> tuple[I64, I32]:
-    total = int(lengths(forest).sum())
+    total = int(link_counts(forest).sum())
     if total * _BYTES_PER_LISTED_LINK > free_memory():
         raise RouteChoiceError(
             f"The routes have {total:,} links in all, too many to list in this machine's memory. "

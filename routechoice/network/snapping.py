@@ -165,7 +165,7 @@ class Snapper:
             warn(
                 f"{pluralise(len(rows), 'station')} went to a link that ends at a zone. It may be "
                 "a connector and no road, so give a link_id: "
-                f"{join_names(map(table.place, rows), 4)}."
+                f"{join_names(map(table.describe_row, rows), 4)}."
             )
 
     def _nearest_roads(self, table: Table, near: Snapped) -> Snapped:
@@ -181,7 +181,7 @@ class Snapper:
             warn(
                 f"{pluralise(len(torn), 'station')} lay as near to one link as to another, so "
                 "check which was taken, or give a link_id: "
-                f"{join_names(map(table.place, torn), 4)}."
+                f"{join_names(map(table.describe_row, torn), 4)}."
             )
         kept = is_tied & is_same_road
         return Snapped(row[kept], found[kept], distance[kept])

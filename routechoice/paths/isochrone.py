@@ -6,10 +6,9 @@ import pandas as pd
 import shapely
 
 from ..network.network import Network
-from ..search.arrays import F64, I32, LENIENCE, NONE
-from ..search.farthest import costs_in, greatest_below
-from ..search.full import full_tree
-from ..search.trees import Tree
+from ..search.arrays import F64, I32, NONE, TOLERANCE
+from ..search.hierarchy.node_reach import costs_in, greatest_below
+from ..search.shortest_tree import Tree, shortest_tree
 from ..utils.validation import check_float, check_type
 
 
@@ -35,7 +34,7 @@ def _farthest_on_link(network: Network, begin: F64) -> F64:
     opposite_cost = cost[opposite]
     with np.errstate(invalid="ignore", divide="ignore"):
         meeting = (opposite_begin + opposite_cost - begin) / (cost + opposite_cost)
-        is_used = (begin < np.inf) & ~(meeting < -LENIENCE)
+        is_used = (begin < np.inf) & ~(meeting < -TOLERANCE)
         return np.where(is_used, begin + cost * np.fmin(meeting, 1).clip(0), -np.inf)
 
 
@@ -83,15 +82,15 @@ def isochrone(
     budget = check_float("budget", budget, above=0)
     beyond = budget if heading_beyond is None else heading_beyond
     beyond = check_float("heading_beyond", beyond, least=budget)
-    tree = full_tree(mapping.graph, mapping.source[network.node_position(origin, "origin")])
+    tree = shortest_tree(mapping.graph, mapping.source[network.node_position(origin, "origin")])
     spent = np.append(costs_in(tree) / 10.0**mapping.decimals, np.inf)
     entry = _entries(network, spent)
     begin = arrival = spent[entry]
     if network.turns is not None:  # a budget can run out during a turn
         arrival = spent[np.where(tree.arc[entry] == NONE, NONE, tree.parent[entry])]
-    limit = budget * (1 - LENIENCE)
+    limit = budget * (1 - TOLERANCE)
     is_crossed = (arrival < limit) & (begin + network.cost >= limit)
-    is_on_way = _farthest(network, tree, entry, begin) >= beyond * (1 - LENIENCE)
+    is_on_way = _farthest(network, tree, entry, begin) >= beyond * (1 - TOLERANCE)
     directions = np.flatnonzero(is_crossed & is_on_way)
     cost = network.cost[directions]
     left = budget - begin[directions]

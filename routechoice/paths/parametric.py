@@ -8,11 +8,13 @@ import pandas as pd
 
 from ..errors import InputError, warn
 from ..network.network import Network
-from ..network.weights import weigh
+from ..network.search_graph import integer_weights
+from ..search.alternatives.lower_envelope import BicriteriaGraph
 from ..search.arrays import I64, NONE
-from ..search.envelope import Blend
-from ..search.single import lightest_path, searcher
-from .pair import arcs_to_link_ids, forest_of, graph_ends
+from ..search.dijkstra import make_search
+from ..search.routes.forest import forest_of
+from ..search.shortest_path import shortest_path
+from .one_pair import arcs_to_link_ids, graph_ends
 
 
 def two_columns(costs: object) -> tuple[str, str]:
@@ -32,13 +34,15 @@ def _integer_costs(network: Network, column: str, per_penalty: float) -> tuple[I
     cost = np.where(mapping.direction == NONE, penalty, values[mapping.direction])
     no_tie_breaks = np.zeros(len(cost), np.uint64)
     try:
-        _, exact, _, decimals = weigh(graph.tail, cost, no_tie_breaks, graph.node_count)
+        _, exact, _, decimals = integer_weights(graph.tail, cost, no_tie_breaks, graph.node_count)
     except InputError as error:
         raise InputError(f"{network.table.name}, column {column}: {error}") from None
     return exact, 10.0**decimals
 
 
-def bicriteria_graph(network: Network, costs: tuple[str, str]) -> tuple[Blend, list[float]]:
+def bicriteria_graph(
+    network: Network, costs: tuple[str, str]
+) -> tuple[BicriteriaGraph, list[float]]:
     """Lay two columns on the search graph. Return too how many of its units make 1 of each.
 
     Turn penalties are in the units of the network's own cost, and so go to its leading column.
@@ -54,7 +58,7 @@ def bicriteria_graph(network: Network, costs: tuple[str, str]) -> tuple[Blend, l
             f"The turn penalties are in units of {leading}, so they count towards neither "
             f"{costs[0]} nor {costs[1]}. Banned turns still hold."
         )
-    return Blend(network.mapping.graph, first, second), [first_unit, second_unit]
+    return BicriteriaGraph(network.mapping.graph, first, second), [first_unit, second_unit]
 
 
 def parametric_paths(
@@ -91,7 +95,7 @@ def parametric_paths(
     if "links" in names:
         raise InputError("costs names the column links, as the result does. Rename that column.")
     blend, units = bicriteria_graph(network, names)
-    known = None if source == target else lightest_path(graph, searcher(graph), source, target)
+    known = None if source == target else shortest_path(graph, make_search(graph), source, target)
     corners = [] if known is None else blend.corners(known)
     breaks = [0.0]
     for left, right in pairwise(corners):

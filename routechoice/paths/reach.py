@@ -6,7 +6,7 @@ import pandas as pd
 from ..errors import InputError
 from ..network.network import Network
 from ..search.arrays import I32, NONE
-from ..search.farthest import bounded_reach, estimate_reach, exact_reach
+from ..search.hierarchy.node_reach import bounded_reach, estimate_reach, exact_reach
 from ..utils.progress import worker_pool
 from ..utils.validation import check_bool, check_int, check_type
 

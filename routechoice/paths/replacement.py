@@ -7,14 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ..network.network import Network
+from ..search.alternatives.detours import (
+    Path,
+    detour_costs,
+    detour_forest,
+    exact_detours,
+    path_from,
+)
+from ..search.alternatives.progressive_dijkstra import progressive_detours
 from ..search.arrays import F64, I32, I64, INFINITE, NONE
-from ..search.detours import Path, detour_costs, detour_forest, exact_detours, path_from
-from ..search.forest import Forest, as_lists, join_forests, select
-from ..search.progressive import progressive_detours
-from ..search.single import guided, lightest_path, searcher, tree_into
-from ..search.trees import Tree
+from ..search.dijkstra import make_search
+from ..search.routes.forest import Forest, as_lists, forest_of, join_forests, select
+from ..search.shortest_path import shortest_path, tree_into, with_reduced_weights
+from ..search.shortest_tree import Tree
 from ..utils.validation import check_float, check_option
-from .pair import arcs_to_link_ids, forest_of, graph_ends
+from .one_pair import arcs_to_link_ids, graph_ends
 
 
 class Replacements(NamedTuple):
@@ -60,14 +67,14 @@ def _close_in_full(network: Network, avoid: str, path: Path, found: Replacements
     faulty = np.unique(owner[_closure_of(network, avoid, arcs) == found.closed[owner]])
     if len(faulty) == 0:
         return found
-    graph = guided(mapping.graph, path.tree)
-    search = searcher(mapping.graph)
+    graph = with_reduced_weights(mapping.graph, path.tree)
+    search = make_search(mapping.graph)
     closure = _closure_of(network, avoid, slice(None))
     cost = found.cost.copy()
     searched_again = []
     for index in faulty:
         closed = graph.head[closure == found.closed[index]]
-        detour = lightest_path(graph, search, path.nodes[0], path.nodes[-1], closed)
+        detour = shortest_path(graph, search, path.nodes[0], path.nodes[-1], closed)
         cost[index] = np.inf if detour is None else mapping.in_user_units(graph.cost[detour].sum())
         searched_again.append(arcs[:0] if detour is None else detour)
     order = np.arange(len(cost))

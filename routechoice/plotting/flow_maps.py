@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 from scipy.sparse import csr_array
 
-from ..network.link_sets import by_link, first_directions
+from ..network.link_sets import first_directions, sum_by_link
 from ..network.network import Network
 from ..search.arrays import F64, I64, Flags
 from .base_map import (
@@ -49,7 +49,7 @@ def _two_way_volume(base: BaseMap, values: F64) -> F64:
     first = _one_direction_each(base)
     ends = np.sort([directions.tail[first], directions.head[first]], axis=0)
     line = [*ends, np.nan_to_num(shapely.length(base.lines[first])).astype(np.float32)]
-    return pd.Series(by_link(base.network, values)).groupby(line).transform("sum").to_numpy()
+    return pd.Series(sum_by_link(base.network, values)).groupby(line).transform("sum").to_numpy()
 
 
 def _draw_roads(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
@@ -138,7 +138,7 @@ def plot_ranked_links(base: BaseMap, ax: Axes, kinds: dict[str, tuple[I64, list[
     return label_points(ax, np.concatenate(points), labels)
 
 
-class Proposed(NamedTuple):
+class ProposedStations(NamedTuple):
     """The stations that were placed for one aim."""
 
     aim: str
@@ -150,7 +150,7 @@ def plot_stations(
     roads: Network | BaseMap,
     flow: F64,
     existing: "csr_array[np.float64]",
-    proposals: Sequence[Proposed],
+    proposals: Sequence[ProposedStations],
     ax: Axes | None,
     *,
     unit: str,

@@ -19,7 +19,7 @@ from ..tables.node_lists import (
     find_id_column,
     id_columns,
     place_table,
-    read_places,
+    read_node_list,
 )
 from ..tables.table import Table
 from ..utils.geodesy import is_on_earth, projected
@@ -110,9 +110,9 @@ class PlaceResolver:
         ``by_name`` says that an id beside a ``node_id`` is how other tables name that node.
         """
         network = self.network
-        table = place_table(self.files.applied(source), role)
+        table = place_table(self.files.resolve(source), role)
         column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
-        table = table.about(column or "")
+        table = table.labelled_by(column or "")
         node_column = find_id_column(table, NODE_COLUMNS)
         may_be_tied = network.zone_ties and not node_column
         is_bare = may_be_tied and not has_shapes(with_points(table, self.crs))
@@ -127,8 +127,8 @@ class PlaceResolver:
         if by_name and not column and (not is_by_id or len(table.frame.columns) > 1):
             self._nameless = table
         if is_by_id:
-            return read_places(table, role, network.nodes, network.table.name)
-        table = table.about(column or "")
+            return read_node_list(table, role, network.nodes, network.table.name)
+        table = table.labelled_by(column or "")
         ids = table.ids(column) if column else pd.Series(np.arange(1, len(table) + 1))
         table.raise_for_rows(ids.duplicated(), f"{_REPEATED_ID} Keep one row for each.")
         node = (

@@ -45,7 +45,7 @@ def _listed_pairs(pairs: PairList, resolver: PlaceResolver) -> I64:
         except (TypeError, ValueError):
             raise InputError("pairs must hold an origin and a destination for each pair.") from None
         pairs = pd.DataFrame(rows, columns=ROLES, dtype=object)
-    table = read_table(resolver.files.applied(pairs), "pairs", ROLES)
+    table = read_table(resolver.files.resolve(pairs), "pairs", ROLES)
     return np.unique(od_keys_of_rows(resolver.in_nodes(table), resolver.network))
 
 

@@ -9,7 +9,7 @@ from ..errors import join_names, pluralise, warn
 from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..search.arrays import I32, I64, NONE, Flags, offsets
-from ..search.forest import Forest, as_lists, forest_of_lists, select
+from ..search.routes.forest import Forest, as_lists, forest_of_lists, select
 from ..tables.table import Table
 
 

@@ -13,10 +13,10 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 NONE = -1
 # No loopless path weighs more than HEAVIEST, so INFINITE plus two paths fits in 64 bits.
-HEAVIEST = 2**60
+MAX_WEIGHT = 2**60
 INFINITE = 2**62 - 1
 # Bounds are inclusive, and a share this close to its bound is taken to lie on it.
-LENIENCE = 1e-9
+TOLERANCE = 1e-9
 
 
 def owned(values: ArrayLike, dtype: type[Scalar]) -> NDArray[Scalar]:

@@ -24,7 +24,7 @@ class Search(NamedTuple):
     counts: I64
 
 
-def searcher(graph: Graph, spare_heap: int = 1) -> Search:
+def make_search(graph: Graph, spare_heap: int = 1) -> Search:
     """Make the state for searches on a graph. The heap holds every arc, and ``spare_heap`` more."""
     return Search(
         np.full(graph.node_count, INFINITE, np.int64),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import F64, HEAVIEST, I32, I64, LENIENCE, Flags, owned
+from .arrays import F64, I32, I64, MAX_WEIGHT, TOLERANCE, Flags, owned
 from .jit import kernel
 
 
@@ -97,5 +97,5 @@ def tie_slack(graph: Graph, weight: F64 | I64) -> F64:
 
 def max_weight_within(graph: Graph, min_weight: I64, beta: float) -> I64:
     """Return weights that no via-path exceeds if it costs at most ``beta`` times the lightest."""
-    bound = np.asarray(min_weight * (min(beta, HEAVIEST) * (1 + 2 * LENIENCE)), np.float64)
-    return np.minimum(bound + tie_slack(graph, bound), 2.0 * HEAVIEST).astype(np.int64)
+    bound = np.asarray(min_weight * (min(beta, MAX_WEIGHT) * (1 + 2 * TOLERANCE)), np.float64)
+    return np.minimum(bound + tie_slack(graph, bound), 2.0 * MAX_WEIGHT).astype(np.int64)

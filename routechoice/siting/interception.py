@@ -14,8 +14,7 @@ from ..models.route_choice import Sparse
 from ..network.link_sets import LinkTable, is_connector, read_links
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64
-from ..search.forest import Forest, select, sum_steps
-from ..search.loading import load
+from ..search.routes.forest import Forest, load_links, select, sum_steps
 from ..utils.validation import check_int
 from .max_coverage import Cover, best_cover
 
@@ -73,7 +72,9 @@ def distinct_sites(blocks: Iterator[tuple[Forest, F64]], sites: Sparse) -> I64:
     for forest, trips in blocks:
         # Whole numbers add up exactly, in any order.
         for column in marks.T:
-            column += load(forest, random.integers(1, 2**26, len(trips)).astype(float), len(marks))
+            column += load_links(
+                forest, random.integers(1, 2**26, len(trips)).astype(float), len(marks)
+            )
     seen, first = np.unique(np.asarray(sites.T @ marks) @ [1, 1j], return_index=True)
     return np.sort(first[seen != 0])
 
@@ -92,7 +93,7 @@ def _missed_flows(assignment: Assignment, sites: Sparse) -> tuple[F64, float]:
     flow = np.zeros(len(assignment.flow))
     total = 0.0
     for forest, trips in missed_routes(assignment, sites):
-        flow += load(forest, trips, len(flow))
+        flow += load_links(forest, trips, len(flow))
         total += trips.sum()
     return flow, total
 

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import eye_array, hstack
 
 from ..models.route_choice import Sparse
-from ..search.arrays import F64, I64, LENIENCE
+from ..search.arrays import F64, I64, TOLERANCE
 
 # On a larger problem the solver improves on neither the choice nor the bound in any useful time.
 _MOST_ENTRIES = 1_000_000
@@ -26,7 +26,7 @@ class Cover(NamedTuple):
 
     @property
     def is_best(self) -> bool:
-        return self.bound <= self.weight * (1 + LENIENCE)
+        return self.bound <= self.weight * (1 + TOLERANCE)
 
 
 def greedy(passes: Sparse, weight: F64, n: int) -> I64:
@@ -60,14 +60,14 @@ def _lagrangian_bound(
             top = np.argpartition(-value, n - 1)[:n]
             hits = _hits(passes, top)
             bound = weight @ (1 - price) + value[top].sum()
-            if weight @ (hits > 0) > best.weight * (1 + LENIENCE):
+            if weight @ (hits > 0) > best.weight * (1 + TOLERANCE):
                 best = Cover(columns[top], float(weight @ (hits > 0)), best.bound)
             best = best._replace(bound=max(min(best.bound, bound), best.weight))
             column_bound = np.minimum(column_bound, bound - (value[top].min() - value).clip(0))
             subgradient = (hits - 1) * np.where(hits > 1, price > 0, price < 1)
             step = stride * (bound - best.weight) / (weight @ subgradient**2 or 1.0)
             price = np.clip(price - step * subgradient, 0, 1)
-        kept = np.flatnonzero(column_bound >= best.weight * (1 - LENIENCE))
+        kept = np.flatnonzero(column_bound >= best.weight * (1 - TOLERANCE))
         columns, passes = columns[kept], passes[:, kept]
     return best, columns, passes
 
@@ -93,7 +93,7 @@ def _milp(passes: Sparse, weight: F64, n: int, seconds: float) -> Cover | None:
             LinearConstraint(is_column.astype(np.float64), ub=n),
         ],
         # Presolving does not keep to the time limit.
-        options={"time_limit": seconds, "mip_rel_gap": LENIENCE, "presolve": False},
+        options={"time_limit": seconds, "mip_rel_gap": TOLERANCE, "presolve": False},
     )
     if result.x is None:
         return None
@@ -112,7 +112,7 @@ def best_cover(passes: Sparse, weight: F64, n: int, seconds: float) -> Cover:
     if not best.is_best and seconds > 0:
         narrowed, merged = _merged_rows(narrowed, weight)
         if narrowed.nnz <= _MOST_ENTRIES and (found := _milp(narrowed, merged, n, seconds)):
-            if found.weight > best.weight * (1 + LENIENCE):
+            if found.weight > best.weight * (1 + TOLERANCE):
                 best = Cover(columns[found.chosen], found.weight, best.bound)
             best = best._replace(bound=max(min(best.bound, found.bound), best.weight))
     return best._replace(chosen=best.chosen[greedy(passes[:, best.chosen], weight, n)])

@@ -15,7 +15,7 @@ from ..errors import InputError, pluralise, warn
 from ..network.link_sets import LinkTable, first_directions
 from ..network.network import Network
 from ..scenario.scenario import Scenario
-from ..search.arrays import F64, I64, LENIENCE
+from ..search.arrays import F64, I64, TOLERANCE
 from ..utils.validation import check_float, check_int, check_option, check_type
 from .interception import Sites, find_sites, missed_routes, most_travellers, newly_intercepted
 from .precision import error_ratios, most_precise
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..plotting.base_map import BaseMap
+
 
 AIMS = ("travellers", "precision")
 TIME_LIMIT = 30.0
@@ -152,11 +153,13 @@ def plot_placements(
     placements: Sequence[Placement], roads: "Network | BaseMap", ax: "Axes | None"
 ) -> "Axes":
     """Draw stations that were proposed for the same assignment."""
-    from ..plotting.flow_maps import Proposed, plot_stations
+    from ..plotting.flow_maps import ProposedStations, plot_stations
 
     assignment = placements[0].assignment
     existing = placements[0].sites.existing
-    proposals = [Proposed(p.aim, p.directions, list(p.stations["station_id"])) for p in placements]
+    proposals = [
+        ProposedStations(p.aim, p.directions, list(p.stations["station_id"])) for p in placements
+    ]
     return plot_stations(roads, assignment.flow, existing, proposals, ax, unit=assignment.unit)
 
 
@@ -218,7 +221,7 @@ def place_stations(
             f"Proposed: {pluralise(len(chosen), 'station')}, not {n}. No other candidate would see "
             "anyone new."
         )
-    return Placement(assignment, sites, chosen, aim, 0.0 if gap <= LENIENCE else gap)
+    return Placement(assignment, sites, chosen, aim, 0.0 if gap <= TOLERANCE else gap)
 
 
 @dataclass(frozen=True)

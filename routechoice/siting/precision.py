@@ -16,7 +16,7 @@ from scipy.sparse import csc_array, csr_array, hstack, vstack
 
 from ..assignment.assign import Assignment
 from ..errors import InputError
-from ..search.arrays import F64, I64, LENIENCE
+from ..search.arrays import F64, I64, TOLERANCE
 from .interception import MOST_CROSSINGS, Sites, crossing_count, distinct_sites, missed_routes
 
 _MOST_DESIGNS = 2_000
@@ -39,10 +39,6 @@ class Design:
     strays: F64
     """By pair, the trips that any site sees off the routes."""
     shifts: F64
-
-    @cached_property
-    def _site(self) -> I64:
-        return np.repeat(np.arange(len(self.shifts)), np.diff(self.seen.indptr))
 
     def _outer_sums(self, vectors: F64, totals: F64) -> F64:
         """Add up, for each site, its entries' outer products over their totals."""
@@ -139,7 +135,7 @@ class _DOptimalSearch:
         kept = 1
         while kept < n:
             better, site = self.best_next(chosen[1:])
-            is_better = better > score + 1e3 * LENIENCE
+            is_better = better > score + 1e3 * TOLERANCE
             chosen = [*chosen[1:], site if is_better else chosen[0]]
             score = max(score, better)
             kept = 1 if is_better else kept + 1

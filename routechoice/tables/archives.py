@@ -43,7 +43,7 @@ class FileOptions:
         except (LookupError, TypeError, ValueError):
             raise InputError(f"encoding is {self.encoding!r}. Name one such as 'cp1250'.") from None
 
-    def applied(self, source: str | os.PathLike[str] | Other) -> "File | Other":
+    def resolve(self, source: str | os.PathLike[str] | Other) -> "File | Other":
         """Return a path as a ``File`` with these options, and anything else as it is."""
         return find_file(source, self) if isinstance(source, str | os.PathLike) else source
 

@@ -17,7 +17,7 @@ from ..search.arrays import Flags
 from ..utils.ids import as_ids
 
 
-class EchoError(InputError):
+class FollowOnError(InputError):
     """A problem that only follows from rows which were set aside."""
 
 

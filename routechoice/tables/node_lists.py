@@ -72,7 +72,7 @@ def zone_ties(table: Table) -> Table | None:
     return Table(ties.set_axis(table.frame.index), table.name, subject="zone_id")
 
 
-def read_places(source: Places | File | Table, role: str, nodes: pd.Index, network: str) -> I64:
+def read_node_list(source: Places | File | Table, role: str, nodes: pd.Index, network: str) -> I64:
     """Return the distinct nodes that a list or table names."""
     table = place_table(source, role)
     column = id_column(table, id_columns(role))

@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -20,12 +19,6 @@ from .table import Table, header_key
 
 Source = str | os.PathLike[str] | pd.DataFrame
 _LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".fgb", ".sqlite"}
-
-
-def locate(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
-    """Return the path of a file that must exist, and any part of it that is named after a #."""
-    file = find_file(source)
-    return file.path, file.part
 
 
 def _check_all_features_read(file: File, count: int) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import InputError, did_you_mean, join_names, pluralise, warn
 from ..search.arrays import F64, I64, Flags
 from ..utils.ids import as_ids, as_text, index_of_ids, spreadsheet_hint
-from .inspection import EchoError, are_excused, are_set_aside, set_aside
+from .inspection import FollowOnError, are_excused, are_set_aside, set_aside
 from .numbers import decimal_mark, parse_numbers
 
 _WORD = re.compile(r"(?!(?:na|n/a|nan|null)\s*$)[^\W\d]", re.IGNORECASE)
@@ -118,11 +118,11 @@ class Table:
     def rows(self, kept: Flags) -> "Table":
         return replace(self, frame=self.frame[kept])
 
-    def about(self, column: str) -> "Table":
+    def labelled_by(self, column: str) -> "Table":
         """Return the table with messages that name each row by this column too, if it has it."""
         return replace(self, subject=self.find(column))
 
-    def place(self, row: int) -> str:
+    def describe_row(self, row: int) -> str:
         """Return "file, row 7" for a row's position."""
         return f"{self.name}, row {self._label(row)}"
 
@@ -145,7 +145,7 @@ class Table:
         if whole is not None:
             is_bad = self.column(whole).isin(self.column(whole)[is_bad]).to_numpy()
         if is_bad.all():
-            raise EchoError(f"{self.name} has no sound rows.")
+            raise FollowOnError(f"{self.name} has no sound rows.")
         return self.rows(~is_bad)
 
     def raise_for_rows(
@@ -159,7 +159,7 @@ class Table:
                 shown = join_names(map(self._label, others))
                 text += f" The same goes for {pluralise(len(others), 'more row')}: {shown}."
             self._set_aside(rows)
-            raise InputError(f"{self.place(int(rows[0]))}: {text}")
+            raise InputError(f"{self.describe_row(int(rows[0]))}: {text}")
 
     def text(self, column: str) -> pd.Series:
         """Return a column as trimmed text, all of it missing if there is no such column."""
@@ -207,7 +207,7 @@ class Table:
         if is_unknown.any():
             if (is_echo := is_unknown & are_excused(ids, where)).any():
                 self._set_aside(np.flatnonzero(is_echo))
-                raise EchoError(f"{self.name} names rows that have errors.")
+                raise FollowOnError(f"{self.name} names rows that have errors.")
             first, *others = ids[is_unknown].unique()
             verb = "is" if len(others) == 1 else "are"
             nor = f" Nor {verb} {join_names(others)}." if others else ""

@@ -7,7 +7,7 @@ from samples import all_pairs, diamond, links_of
 
 import routechoice as rc
 from routechoice.choicesets import diversity
-from routechoice.choicesets.plateaus import plateaus
+from routechoice.choicesets.diversity import plateaus
 
 
 def via_paths(kind, **settings):

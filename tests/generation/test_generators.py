@@ -11,8 +11,9 @@ from oracles import Oracle, assert_same_routes
 from samples import all_pairs, grid, links_of, pairs_of, random_links, random_turns
 
 import routechoice as rc
-from routechoice.search import corridor, pairing
-from routechoice.search.prepared import prepare
+from routechoice.search import many_to_many
+from routechoice.search.hierarchy import corridor
+from routechoice.search.hierarchy.reach_bounds import prepare
 
 seeds = st.integers(0, 10**6)
 betas = st.sampled_from([1, 1.2, 1.5, 2, 4])
@@ -106,7 +107,7 @@ def test_labels_cut_short_to_save_memory_lose_no_route(monkeypatch, most_entries
 @given(seed=seeds, generator=revcs)
 def test_a_corridor_holds_all_routes(seed, generator):
     network = rc.read_network(random_links(seed, 400), cost="time")
-    preparer = corridor.Preparer(network.mapping.graph, least_nodes=0)
+    preparer = corridor.HierarchyCache(network.mapping.graph, least_nodes=0)
     object.__setattr__(
         network, "mapping", dataclasses.replace(network.mapping, hierarchies=preparer)
     )
@@ -141,7 +142,7 @@ def test_row_order_threads_and_block_size_change_nothing(monkeypatch, generator,
         )
 
     expected = routes_of(links, 1)
-    monkeypatch.setattr(pairing, "_BLOCK_DESTINATIONS", 7)
+    monkeypatch.setattr(many_to_many, "_BLOCK_DESTINATIONS", 7)
     pd.testing.assert_frame_equal(routes_of(links.sample(frac=1, random_state=0), 3), expected)
 
 

@@ -17,7 +17,7 @@ from samples import diamond
 from texts import DIMACS, DIMACS_POINTS, GMNS, TNTP_NET, TNTP_TRIPS, aequilibrae_project, osm
 
 import routechoice as rc
-from routechoice.io.speeds import parse_speed
+from routechoice.io.units import parse_speed
 
 pytestmark = pytest.mark.filterwarnings("ignore::routechoice.RouteChoiceWarning")
 JUNK = [b"", b"0", b"-1", b"1e999", b"1e99", b"1e-320", b"nan", b"9" * 30, b"x", b'"', b",", b";"]

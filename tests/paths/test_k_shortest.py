@@ -8,8 +8,8 @@ from path_oracles import Case, borlange_case, every_kind, motorway, random_case,
 from samples import all_pairs, diamond, grid, links_of
 
 import routechoice as rc
-from routechoice.search import kshortest
-from routechoice.search.vias import nodes_of_shortest
+from routechoice.search.alternatives import path_ranking
+from routechoice.search.shortest_path import nodes_of_shortest
 
 
 def by_networkx(case, origin, destination, k):
@@ -61,7 +61,7 @@ def test_borlange(data):
 
 def test_the_approximation_is_in_use(monkeypatch):
     """The reduced graph leaves it too little to miss, so this searches the whole one."""
-    monkeypatch.setattr(kshortest, "nodes_of_shortest", lambda graph, *_: graph.is_via)
+    monkeypatch.setattr(path_ranking, "nodes_of_shortest", lambda graph, *_: graph.is_via)
     case = motorway(7)
     ratios = checked_costs(case, 0, 60, 4, epsilon=1) / checked_costs(case, 0, 60, 4)
     assert ratios.min() >= 1

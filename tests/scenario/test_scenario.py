@@ -6,7 +6,7 @@ import pytest
 from samples import diamond, links_of, pairs_of
 
 import routechoice as rc
-from routechoice.search.forest import as_lists
+from routechoice.search.routes.forest import as_lists
 
 
 @pytest.fixture

@@ -151,7 +151,7 @@ def selection_chapter(
     pairs = selection.pairs
     network = assignment.scenario.network
     unit = assignment.unit
-    named = selection.named.to_frame(network)
+    named = selection.link_set.to_frame(network)
     which = "" if len(named) == 1 else "any of " if selection.needed == 1 else "all of "
     way = ", in the direction named" if "from_node" in named else ""
     where = f"{which}{describe_links(named, network)}{way}"
@@ -174,7 +174,7 @@ def selection_chapter(
     used = np.flatnonzero(selection.flow)
     if base is not None:
         caption = "Where they come from and go. A link is as wide as their volume on it."
-        selected = first_directions(selection.named.directions)
+        selected = first_directions(selection.link_set.directions)
         draw = partial(plot_link_flows, base, selection.flow, unit=unit, selected=selected)
         chapter.add_figure(draw, caption, 5.2)
         chapter.layers["selected_flows"] = network.with_lines(links).iloc[used]

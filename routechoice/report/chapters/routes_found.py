@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...choicesets.bounds import Settings
-from ...choicesets.choiceset import ChoiceSet
+from ...choicesets.choiceset import ChoiceSet, Settings
 from ...choicesets.pooling import generator_names
 from ...errors import pluralise
 from ...plotting.base_map import BaseMap
-from ...plotting.route_map import plot_routes
+from ...plotting.path_plots import plot_routes
 from ...scenario.scenario import Scenario
 from ...search.arrays import F64, I64
-from ...search.forest import lengths, sum_steps
+from ...search.routes.forest import link_counts, sum_steps
 from ..document import Chapter, Columns
 from ..formatting import heading_with_unit
 from ..link_tables import FEW_ROWS, PAIR_COLUMNS
@@ -103,7 +102,7 @@ def _show_pair(
     chapter: Chapter, routes: ChoiceSet, pair: int, unit: str, base: BaseMap | None
 ) -> None:
     one = routes.of_pairs(routes.od_keys[[pair]])
-    frame = one.to_frame(links=False).assign(link_count=lengths(one.forest))
+    frame = one.to_frame(links=False).assign(link_count=link_counts(one.forest))
     chapter.keep("shown_pair", frame)
     name = f"from {frame['origin'][0]} to {frame['destination'][0]}"
     if base is not None:

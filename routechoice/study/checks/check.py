@@ -8,7 +8,7 @@ from typing import TypeVar
 from ...errors import InputError, collect_warnings, pluralise, warn
 from ...network.network import Network
 from ...scenario.scenario import Scenario
-from ...tables.inspection import EchoError, Inspection, inspecting
+from ...tables.inspection import FollowOnError, Inspection, inspecting
 from ..run import check_study
 from ..scenario_file import ScenarioFile, read_scenario_file
 from .connectivity import network_warnings, pair_warnings
@@ -31,7 +31,7 @@ class _ErrorLog:
             try:
                 return step()
             except InputError as error:
-                if not isinstance(error.__context__, EchoError):
+                if not isinstance(error.__context__, FollowOnError):
                     self.messages[str(error)] = None
             if self.inspection.size == size:
                 return None

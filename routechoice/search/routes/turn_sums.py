@@ -1,0 +1,65 @@
+"""Hashes and sums of the turns along each route. Steps that no route uses cost nothing."""
+
+import numpy as np
+
+from ..arrays import F64, I32, I64, NONE
+from ..jit import inlined, kernel
+from .forest import Forest
+
+_MULTIPLIER, _SHIFT = np.uint64(0xD1342543DE82EF95), np.uint64(29)
+
+
+@inlined
+def _hash_turn(before: int, after: int) -> np.int64:
+    state = (np.uint64(before + 2) * _MULTIPLIER ^ np.uint64(after + 2)) * _MULTIPLIER
+    state = (state ^ (state >> _SHIFT)) * _MULTIPLIER
+    return np.int64(state ^ (state >> _SHIFT))
+
+
+@kernel
+def _hash_routes(forest: Forest, hashes: I64) -> None:
+    for route in range(len(hashes)):
+        down, up = forest.outbound[route], forest.inbound[route]
+        after = NONE if up == NONE else forest.label[up]
+        total = np.int64(0)
+        while down != NONE:
+            total += _hash_turn(forest.label[down], after)
+            after, down = forest.label[down], forest.parent[down]
+        total += _hash_turn(NONE, after)
+        while up != NONE:
+            before, up = forest.label[up], forest.parent[up]
+            total += _hash_turn(before, NONE if up == NONE else forest.label[up])
+        hashes[route] = total
+
+
+def route_hashes(forest: Forest) -> I64:
+    """Hash each route's turns. Only routes with the very same turns have the same number."""
+    hashes = np.empty(len(forest.outbound), np.int64)
+    _hash_routes(forest, hashes)
+    return hashes
+
+
+@kernel
+def _sum_turns(forest: Forest, start: I64, rank: I32, table: F64, total: F64) -> None:
+    for route in range(len(total)):
+        down, up = forest.outbound[route], forest.inbound[route]
+        after = NONE if up == NONE else forest.label[up]
+        while down != NONE:
+            if after != NONE:
+                total[route] += table[start[forest.label[down]] + rank[after]]
+            after, down = forest.label[down], forest.parent[down]
+        while up != NONE and forest.parent[up] != NONE:
+            before, up = forest.label[up], forest.parent[up]
+            total[route] += table[start[before] + rank[forest.label[up]]]
+
+
+def sum_listed_turns(forest: Forest, labels: int, before: I32, after: I32, value: F64) -> F64:
+    """Sum a value along each route, given for all turns as ``possible_turns`` lists them.
+
+    Every turn of the routes must be in that list, which is not checked.
+    """
+    start, rank = np.searchsorted(before, np.arange(labels)), np.zeros(labels, np.int32)
+    rank[after] = np.arange(len(after)) - start[before]
+    total = np.zeros(len(forest.outbound))
+    _sum_turns(forest, start, rank, value, total)
+    return total

@@ -1,0 +1,1 @@
+"""Single-via routes for many pairs: REVC and cascading via-paths."""

@@ -1,0 +1,186 @@
+"""Cascading via-paths by reciprocal pointer chains, or plateaus.
+
+A plateau is a longest run of arcs that lie in both the origin's and the destination's tree, or a
+node at which no such arc meets. Each distinct via-path has exactly one.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import I32, I64, INFINITE, NONE, TOLERANCE, Flags
+from ..dijkstra import Search, make_search
+from ..graph import Graph, max_weight_within
+from ..heap import Heap, make_heap, pop, push
+from ..jit import inlined, kernel
+from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, record, search_pairs
+from ..routes.forest import Branches, tree_branches
+from ..shortest_tree import Tree, shortest_tree
+from ..workers import PerThread, Workers
+
+BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE = range(3)
+_SHARE_STEPS = 2**52
+
+
+class CvpRules(NamedTuple):
+    most: int
+    beta: float
+    min_plateau_share: float
+    ranking: int
+    loops: bool
+
+
+class _Scratch(NamedTuple):
+    ranked: Heap
+    tied: Heap
+    last_test: I64
+    """For each node, the last loop test that passed it. The final entry counts the tests."""
+
+
+class _TreePair(NamedTuple):
+    outbound: Tree
+    inbound: Tree
+    is_via: Flags
+    target: int
+    slot: int
+    max_weight: int
+
+
+@inlined
+def _plateau_shares(trees: _TreePair, head: int) -> tuple[float, float]:
+    """Return the plateau's share of its path's cost, and of its path's via nodes."""
+    outbound, inbound = trees.outbound, trees.inbound
+    last = head
+    while inbound.arc[last] != NONE and outbound.arc[inbound.parent[last]] == inbound.arc[last]:
+        last = inbound.parent[last]
+    if outbound.arc[head] == NONE:
+        return 1.0, 1.0
+    cost = outbound.cost[head] + inbound.cost[head]
+    nodes = outbound.depth[head] + inbound.depth[head] - trees.is_via[head]
+    on_plateau = outbound.depth[last] - outbound.depth[head] + trees.is_via[head]
+    return (outbound.cost[last] - outbound.cost[head]) / cost, on_plateau / nodes
+
+
+@inlined
+def _has_loop(trees: _TreePair, last_test: I64, head: int) -> bool:
+    """Walk away from the head both ways. A loop weighs no more than the path's excess."""
+    outbound, inbound = trees.outbound, trees.inbound
+    excess = outbound.weight[head] + inbound.weight[head] - outbound.weight[trees.target]
+    last_test[-1] += 1
+    before, after = outbound.parent[head], inbound.parent[head]
+    while True:
+        back = INFINITE if before == NONE else outbound.weight[head] - outbound.weight[before]
+        on = INFINITE if after == NONE else inbound.weight[head] - inbound.weight[after]
+        if min(back, on) > excess:
+            return False
+        if back < on:
+            node, before = before, outbound.parent[before]
+        else:
+            node, after = after, inbound.parent[after]
+        if last_test[node] == last_test[-1]:
+            return True
+        last_test[node] = last_test[-1]
+
+
+@inlined
+def _rank_plateaus(trees: _TreePair, rules: CvpRules, ranked: Heap) -> int:
+    """Queue the first node of each plateau that qualifies, and return how many there are."""
+    outbound, inbound = trees.outbound, trees.inbound
+    count = 0
+    least = outbound.cost[trees.target]
+    for node in range(len(trees.is_via)):
+        if outbound.weight[node] + inbound.weight[node] > trees.max_weight:
+            continue
+        before = outbound.parent[node]
+        key = outbound.cost[node] + inbound.cost[node]
+        if before != NONE:
+            if inbound.arc[before] == outbound.arc[node] or least == 0:
+                continue
+            if key / least > rules.beta or (inbound.parent[node] == before and not rules.loops):
+                continue
+        if rules.ranking != BY_COST or rules.min_plateau_share > 0:
+            shares = _plateau_shares(trees, node)
+            if shares[0] < rules.min_plateau_share:
+                continue
+            if rules.ranking != BY_COST:
+                key = -int(shares[rules.ranking - 1] * _SHARE_STEPS)
+        count = push(ranked, count, -INFINITE if before == NONE else key, node)
+    return count
+
+
+@kernel
+def _record_paths(
+    trees: _TreePair, rules: CvpRules, scratch: _Scratch, found: ViaRoutes, count: int
+) -> int:
+    """Record a pair's best via-paths after the first ``count`` routes, and return the new count."""
+    ranked, tied = scratch.ranked, scratch.tied
+    outbound, inbound = trees.outbound, trees.inbound
+    waiting = _rank_plateaus(trees, rules, ranked)
+    tied_count = 0
+    end = count + rules.most
+    while count < end and (waiting or tied_count):
+        # Among paths that rank alike, the lighter goes first.
+        key = ranked.key[0] if tied_count == 0 else INFINITE
+        while waiting and ranked.key[0] == key:
+            head = ranked.item[0]
+            tied_count = push(tied, tied_count, outbound.weight[head] + inbound.weight[head], head)
+            waiting = pop(ranked, waiting)
+        head, weight = tied.item[0], tied.key[0]
+        tied_count = pop(tied, tied_count)
+        if rules.loops or not _has_loop(trees, scratch.last_test, head):
+            cost = outbound.cost[head] + inbound.cost[head]
+            shares = _plateau_shares(trees, head)
+            count = record(found, count, trees.slot, (head, head), cost, weight, shares)
+    return count
+
+
+class _Cvp:
+    def __init__(self, graph: Graph, pairs: Pairs, rules: CvpRules) -> None:
+        self.graph, self.pairs, self.beta = graph, pairs, rules.beta
+        min_share = rules.min_plateau_share * (1 - TOLERANCE)
+        self.rules = rules._replace(beta=rules.beta * (1 + TOLERANCE), min_plateau_share=min_share)
+        nodes = graph.node_count
+        self.search: PerThread[Search] = PerThread(lambda: make_search(graph))
+        self.scratch = PerThread(
+            lambda: _Scratch(make_heap(nodes), make_heap(nodes), np.zeros(nodes + 1, np.int64))
+        )
+        self.capacity = 4096
+
+    def _tree(self, roots: I32, goals: I32, inward: bool) -> Tree:
+        search, beta = self.search.get(), self.beta
+        return shortest_tree(
+            self.graph, roots[0], inward=inward, goals=goals, beta=beta, search=search
+        )
+
+    def tree_into(self, pairs: I64) -> Tree:
+        return self._tree(self.pairs.target[pairs], self.pairs.source[pairs], inward=True)
+
+    def index(self, trees: Destinations, workers: Workers) -> list[Tree]:
+        return [trees.tree(slot) for slot in range(len(trees.span))]
+
+    def meet(self, block: list[Tree], pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
+        targets = self.pairs.target[pairs]
+        scratch = self.scratch.get()
+        tree = self._tree(self.pairs.source[pairs], targets, inward=False)
+        max_weight = max_weight_within(self.graph, tree.weight[targets], self.beta)
+        rows = np.column_stack([targets, slots, max_weight])[tree.weight[targets] < INFINITE]
+
+        def fill(found: ViaRoutes) -> int:
+            count = 0
+            for target, slot, limit in rows.tolist():
+                trees = _TreePair(tree, block[slot], self.graph.is_via, target, slot, limit)
+                count = _record_paths(trees, self.rules, scratch, found, count)
+            return count
+
+        found = collect(fill, self.capacity)
+        self.capacity = max(self.capacity, 2 * len(found.slot))
+        return found, tree_branches(tree, len(tree.node), found.outbound)
+
+
+def search_cvp(
+    graph: Graph, pairs: Pairs, rules: CvpRules, workers: Workers, watch: Callable[[I64], None]
+) -> Iterator[Routes]:
+    """Yield the routes of distinct pairs. Their scores are the plateau and via-node shares."""
+    wanted = np.arange(len(pairs.source))
+    return search_pairs(_Cvp(graph, pairs, rules), pairs, wanted, graph.node_count, workers, watch)
