@@ -16,7 +16,7 @@ from released.interface import (
 )
 
 import routechoice as rc
-from routechoice.study.sections import section_parameters
+from routechoice.study.sections import SECTIONS
 
 RELEASED = recorded("interface")
 
@@ -90,7 +90,7 @@ def test_a_call_takes_its_arguments(name, results):
 
 @pytest.mark.parametrize("section", RELEASED["sections"])
 def test_a_section_takes_its_keys(section):
-    today = describe_parameters(section_parameters(section).values())
+    today = describe_parameters(SECTIONS[section].parameters.values())
     assert breaks(RELEASED["sections"][section], today) == []
 
 
