@@ -117,7 +117,10 @@ def check(scenario: ScenarioPath) -> None:
 
 
 def _print_findings(summary: dict[str, Any], out: Path) -> None:
-    lines = [summary["note"], *summary["findings"], f"Report: {out / 'report.pdf'}"]
+    cautions = [
+        f"{line['topic']}: {line['text']}" for line in summary["trust"] if line["is_caution"]
+    ]
+    lines = [summary["note"], *summary["findings"], *cautions, f"Report: {out / 'report.pdf'}"]
     print(*filter(None, lines), sep="\n")
 
 

@@ -1,18 +1,40 @@
 """What a report is made of. A ``Chapter`` feeds the PDF, summary, workbook and layers."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-SUMMARY_FORMAT = 1
-# Each column's heading or, for one of figures, its heading and a format such as ",.1f".
-Columns = Mapping[str, str | tuple[str, str]]
+
+class Part(IntEnum):
+    """Where a chapter stands in the report: the order in which a client reads."""
+
+    DATA = auto()
+    VALIDATION = auto()
+    MODEL = auto()
+    MATRIX = auto()
+    FLOWS = auto()
+    SCHEMES = auto()
+    NEXT = auto()
+    APPENDIX = auto()
+
+
+class Interval(NamedTuple):
+    """A column that shows each estimate with its interval, whose ends are in two others."""
+
+    heading: str
+    lower: str = "lower"
+    upper: str = "upper"
+    percent: bool = False
+
+
+# A heading, or a heading with a format such as ",.1f".
+Column = str | tuple[str, str] | Interval
+Columns = Mapping[str, Column]
 
 
 class Heading(NamedTuple):
@@ -27,8 +49,10 @@ class FigureBlock(NamedTuple):
     draw: Callable[[Axes], object]
     """If it returns text, that is added to the caption."""
     caption: str
-    size: tuple[float, float]
-    """In inches; the page's text is 6.5 wide."""
+    height: float
+    """In inches. The layout may change it, to fill a page."""
+    lead: float = 0
+    """Page one shows the figure with the greatest."""
 
 
 class TableBlock(NamedTuple):
@@ -44,20 +68,22 @@ class TableBlock(NamedTuple):
 Block = str | Heading | Bullets | FigureBlock | TableBlock
 
 
-@dataclass
-class Chapter:
-    title: str
-    findings: list[str] = field(default_factory=list)
-    """Plain sentences for the first page."""
-    blocks: list[Block] = field(default_factory=list)
-    summary: dict[str, Any] = field(default_factory=dict)
-    """Top-level entries of ``summary.json``. A frame becomes a list of records."""
-    sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
-    layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+class Headline(NamedTuple):
+    text: str
+    weight: float
 
-    def keep(self, name: str, frame: pd.DataFrame) -> None:
-        """Put a table in both the summary and the workbook."""
-        self.summary[name] = self.sheets[name] = frame
+
+class Statement(NamedTuple):
+    """A line of the box "How far to trust this"."""
+
+    topic: str
+    text: str
+    is_caution: bool
+
+
+@dataclass(kw_only=True)
+class Content:
+    blocks: list[Block] = field(default_factory=list)
 
     def add_table(
         self, frame: pd.DataFrame, caption: str, columns: Columns, most_rows: int = 400
@@ -65,42 +91,40 @@ class Chapter:
         self.blocks.append(TableBlock(frame, caption, columns, most_rows))
 
     def add_figure(
-        self, draw: Callable[[Axes], object], caption: str, height: float, width: float = 6.5
+        self, draw: Callable[[Axes], object], caption: str, height: float, *, lead: float = 0
     ) -> None:
-        self.blocks.append(FigureBlock(draw, caption, (width, height)))
+        self.blocks.append(FigureBlock(draw, caption, height, lead))
 
 
-def to_json_value(value: Any) -> Any:
-    """Return the value in JSON's own types. What is missing or infinite becomes null."""
-    if isinstance(value, pd.DataFrame):
-        return to_json_value(value.to_dict("records"))
-    if isinstance(value, Mapping):
-        return {str(key): to_json_value(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [to_json_value(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
-        return None
-    return value if isinstance(value, str | int | float) else str(value)
-
-
-@dataclass(frozen=True)
-class Report:
+@dataclass
+class Chapter(Content):
     title: str
-    note: str
-    credit: str
-    chapters: list[Chapter]
+    part: Part
+    question: str = ""
+    """Completes "This study asks ..." on page one."""
+    headlines: list[Headline] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    """Lesser findings, which open the chapter."""
+    trust: list[Statement] = field(default_factory=list)
+    appendix: Content = field(default_factory=Content)
+    """Methods and full tables."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    """Top-level entries of ``summary.json``. A frame becomes a list of records."""
+    sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
+    cut_sheets: list[str] = field(default_factory=list)
+    """Says of each sheet that is cut short what it holds."""
+    layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
 
-    @property
-    def about(self) -> dict[str, str]:
-        return {"title": self.title, "note": self.note, "credit": self.credit}
+    def keep(self, name: str, frame: pd.DataFrame) -> None:
+        """Put a table in both the summary and the workbook."""
+        self.summary[name] = self.sheets[name] = frame
 
-    @property
-    def findings(self) -> list[str]:
-        return [finding for chapter in self.chapters for finding in chapter.findings]
+    def add_headline(self, text: str, weight: float) -> None:
+        """Offer page one a finding in plain words. If others outweigh it, it opens the chapter."""
+        self.headlines.append(Headline(text, weight))
 
-    def summary(self) -> dict[str, Any]:
-        whole = {"format": SUMMARY_FORMAT, **self.about, "findings": self.findings}
-        for chapter in self.chapters:
-            whole |= chapter.summary
-        return dict(to_json_value(whole))
+    def assure(self, topic: str, text: str) -> None:
+        self.trust.append(Statement(topic, text, is_caution=False))
+
+    def caution(self, topic: str, text: str) -> None:
+        self.trust.append(Statement(topic, text, is_caution=True))

@@ -12,7 +12,7 @@ TOP = 10
 MOST_ROWS = 100_000
 FEW_ROWS = 1_000
 PAIR_COLUMNS = {"origin": "Origin", "destination": "Destination"}
-LINK_COLUMNS = {"link_id": "Link", "name": "Road", "from_node": "From node", "to_node": "To node"}
+LINK_COLUMNS = {"name": "Road", "link_id": "Link", "from_node": "From node", "to_node": "To node"}
 
 
 def with_road_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
@@ -26,14 +26,24 @@ def with_road_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
     return named
 
 
+def _road_of(links: pd.DataFrame) -> str | None:
+    """Return the name that all the links share, if they do."""
+    names = links["name"].unique() if "name" in links else []
+    return str(names[0]) if len(names) == 1 and pd.notna(names[0]) else None
+
+
 def describe_links(frame: pd.DataFrame, network: Network) -> str:
-    """Return "link 12 (High Street)", or "3 links (12, 13, 14)"."""
-    rows = with_road_names(frame[["link_id"]].drop_duplicates(), network)
-    names = rows["name"].dropna().unique() if "name" in rows else []
-    if len(rows) == 1:
-        return f"link {rows['link_id'].iloc[0]}" + "".join(f" ({name})" for name in names)
-    road = f" of {names[0]}" if len(names) == 1 and rows["name"].notna().all() else ""
-    return f"{pluralise(len(rows), 'link')}{road} ({join_names(rows['link_id'], 4)})"
+    """Return "High Street (link 12)", "link 12", or "3 links (12, 13, 14)"."""
+    links = with_road_names(frame[["link_id"]].drop_duplicates(), network)
+    ids = join_names(links["link_id"], 4)
+    if road := _road_of(links):
+        return f"{road} (link{'s' if len(links) > 1 else ''} {ids})"
+    return f"link {ids}" if len(links) == 1 else f"{pluralise(len(links), 'link')} ({ids})"
+
+
+def name_links(frame: pd.DataFrame, network: Network) -> str:
+    """Return the road's name alone, for a headline, or else what ``describe_links`` does."""
+    return _road_of(with_road_names(frame[["link_id"]], network)) or describe_links(frame, network)
 
 
 def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
@@ -57,7 +67,5 @@ def add_sheet(
     ranked = frame.sort_values(by, key=abs, ascending=False, kind="stable")
     chapter.sheets[name] = ranked.head(most)
     if len(frame) > most:
-        rest = "; the layer of that name has all" if name in chapter.layers else ""
-        chapter.blocks.append(
-            f"The workbook's sheet {name} has the largest {most:,} of {len(frame):,} rows{rest}."
-        )
+        rest = ", and the layer of that name has all" if name in chapter.layers else ""
+        chapter.cut_sheets.append(f"{name} has the largest {most:,} of {len(frame):,} rows{rest}")

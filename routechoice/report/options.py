@@ -1,34 +1,69 @@
 """The ``[report]`` section of a scenario file."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..errors import InputError, join_names
+from ..errors import InputError, did_you_mean, join_names
 from ..network.network import Network
 from ..scenario.places import ROLES
 from ..scenario.scenario import Scenario
 from ..utils.ids import as_ids, index_of_ids
+from .labels import Labels
+
+# Width and height, in points.
+PAPERS = {
+    "a4": (595.28, 841.89),
+    "a3": (841.89, 1190.55),
+    "letter": (612, 792),
+    "legal": (612, 1008),
+}
+DATA_NAMES = {
+    "network": "the network",
+    "survey": "the survey",
+    "trips": "the observed trips",
+    "traces": "the GPS traces",
+    "demand": "the demand",
+    "counts": "the traffic counts",
+    "capacities": "the capacities",
+}
 
 
 @dataclass(frozen=True)
 class ReportOptions:
-    """The pair whose routes are shown, and the units of link columns or of ``cost``."""
+    """docs/start/results.md says what each one does."""
 
     origin: int | str | None = None
     destination: int | str | None = None
     units: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    question: str = ""
+    simulated: list[str] = field(default_factory=list)
+    client: str = ""
+    author: str = ""
+    logo: str | os.PathLike[str] | None = None
+    paper: str = "a4"
 
-    def check(self, scenario: Scenario) -> None:
-        network = scenario.network
-        known = dict.fromkeys([*network.numeric_columns(), "cost"])
-        if unknown := [name for name in self.units if name not in known]:
-            raise InputError(
-                f"units names {join_names(unknown)}, which the links have no figures for. Choose "
-                f"among {join_names(known, 20)}."
-            )
+    def check(self, scenario: Scenario, terms: Iterable[str] = ()) -> None:
+        """``terms`` are those that may have a label or a unit, besides the links' columns."""
+        columns = dict.fromkeys([*scenario.network.numeric_columns(), "cost", *terms])
+        choices = {"units": [*columns], "labels": [*columns], "simulated": [*DATA_NAMES]}
+        for key, known in choices.items():
+            if unknown := [name for name in getattr(self, key) if name not in known]:
+                raise InputError(
+                    f"{key} names {join_names(unknown)}, which the study does not have."
+                    f"{did_you_mean(unknown[0], known)} Choose among {join_names(known, 20)}."
+                )
+        if self.paper.lower() not in PAPERS:
+            raise InputError(f"paper is {self.paper!r}. Choose among {join_names(PAPERS)}.")
+        self._check_pair(scenario)
+
+    def _check_pair(self, scenario: Scenario) -> None:
         if self.origin is None and self.destination is None:
             return
         if self.origin is None or self.destination is None:
             raise InputError("name both origin and destination, or neither.")
+        network = scenario.network
         origin, destination = map(network.node_position, self.nodes(scenario), ROLES)
         if network.od_key(origin, destination) not in scenario.od_keys:
             raise InputError(
@@ -45,6 +80,5 @@ class ReportOptions:
             nodes.append(name if found < 0 else known.iloc[found])
         return nodes
 
-    def cost_unit(self, network: Network) -> str:
-        """Return the unit of a route's cost, or no text if none is given."""
-        return self.units.get("cost", self.units.get(network.cost_name, ""))
+    def labels_for(self, network: Network) -> Labels:
+        return Labels(self.labels, self.units, network.cost_name)

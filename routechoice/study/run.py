@@ -1,45 +1,77 @@
 """``run``: every stage of a scenario file, through to the results folder."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, collect_warnings
+from ..models.logit import Logit
 from ..report.chapters.provenance import provenance_chapter
 from ..report.chapters.study_area import study_area_chapter
-from ..report.document import Report
+from ..report.composition import Report
+from ..report.writers.pdf import check_logo
 from ..report.writers.results_folder import check_folder, write_results
 from ..scenario.scenario import Scenario
 from ..utils.progress import log
 from .scenario_file import ScenarioFile, read_scenario_file
-from .sections import SECTIONS
+from .sections import SECTIONS, find_section
 from .state import Study
 
 
 def _stages(file: ScenarioFile, calibrate: bool = False) -> list[ModuleType]:
     """Return the stages that a file asks for, in their order."""
-    asked: list[str | None] = ["calibration_stage"] if calibrate else []
-    asked += [each.stage for name, each in SECTIONS.items() if each.always or name in file.sections]
-    return [import_module(f".stages.{name}", __package__) for name in asked if name]
+    given = {find_section(name) for name in file.sections}
+    asked = [each.stage for each in SECTIONS.values() if each.always or each in given]
+    if calibrate:
+        asked.insert(asked.index("routes_stage"), "calibration_stage")
+    return [import_module(f".stages.{name}", __package__) for name in dict.fromkeys(asked) if name]
+
+
+def _new_study(file: ScenarioFile, scenario: Scenario) -> Study:
+    model = file.call("model") if "model" in file.sections else None
+    evaluation = file.call("evaluation")
+    return Study(file, scenario, file.generators(), model, evaluation, file.call("report"))
+
+
+def _check_pairs(study: Study) -> None:
+    if len(study.scenario.od_keys) == 0 and "traces" not in study.file.sections:
+        raise InputError(
+            f"{study.file.path} has no pairs. Add a [survey], or origins and destinations under "
+            "[scenario]."
+        )
+
+
+def _check_report(study: Study) -> None:
+    options = study.report_options
+    with study.file.error_context("report"):
+        options.check(study.scenario, study.model.terms if isinstance(study.model, Logit) else ())
+        if options.logo is not None:
+            check_logo(Path(options.logo))
+
+
+def _checks(file: ScenarioFile) -> list[Callable[[Study], None]]:
+    own = [stage.check for stage in _stages(file) if hasattr(stage, "check")]
+    return [_check_pairs, *own, _check_report]
+
+
+def study_checks(file: ScenarioFile, scenario: Scenario) -> list[Callable[[], None]]:
+    """Return the steps of ``check_study``, each of which can run whatever the others find."""
+
+    def run_check(check: Callable[[Study], None]) -> None:
+        check(_new_study(file, scenario))
+
+    return [partial(run_check, check) for check in _checks(file)]
 
 
 def check_study(file: ScenarioFile, scenario: Scenario) -> Study:
     """Check the settings against each other and against the data."""
-    model = file.call("model") if "model" in file.sections else None
-    evaluation = file.call("evaluation")
-    study = Study(file, scenario, file.generators(), model, evaluation, file.call("report"))
-    if len(scenario.od_keys) == 0:
-        raise InputError(
-            f"{file.path} has no pairs. Add a [survey], or origins and destinations under "
-            "[scenario]."
-        )
-    for stage in _stages(file):
-        if hasattr(stage, "check"):
-            stage.check(study)
-    with file.error_context("report"):
-        study.report_options.check(scenario)
+    study = _new_study(file, scenario)
+    for check in _checks(file):
+        check(study)
     return study
 
 
@@ -65,12 +97,16 @@ def run_study(
         file = study.file
         hashes = file.input_hashes()
         check_folder(folder, file.inputs(), study.routes_folder)
-        study.chapters.append(study_area_chapter(study.scenario, study.cost_unit, study.base_map))
+        options = study.report_options
+        study.chapters.append(
+            study_area_chapter(study.scenario, options, file.note, study.base_map)
+        )
         for stage in _stages(file, calibrate):
             stage.run(study)
-    study.chapters.append(provenance_chapter(file.sections, hashes, warnings))
+    cut_sheets = [text for chapter in study.chapters for text in chapter.cut_sheets]
+    study.chapters.append(provenance_chapter(file.sections, hashes, warnings, cut_sheets))
     log.info("Writing %s", folder)
-    report = Report(file.title, file.note, file.credit, study.chapters)
+    report = Report(file.title, file.note, file.credit, options, study.chapters, warnings)
     write_results(folder, report, study.files)
     return report.summary()
 

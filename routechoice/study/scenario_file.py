@@ -7,6 +7,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from inspect import Parameter
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,16 @@ from ..scenario.scenario import Scenario
 from ..tables.archives import find_file
 from ..tables.delimited import decode
 from ..tables.versioned_json import check_format
-from .sections import READERS, SECTIONS
+from .sections import READERS, SECTIONS, Section, find_section
 
 FORMAT = 1
 _TEXTS = ("title", "note", "credit")
 _ANY_TYPE = ConfigDict(arbitrary_types_allowed=True)
+_GROUPS = {name.partition(".")[0] for name in SECTIONS if "." in name}
+
+
+def _known(name: str) -> Section:
+    return find_section(name) or SECTIONS[name]
 
 
 def _is_path(hint: object) -> bool:
@@ -59,7 +65,7 @@ class ScenarioFile:
 
     def arguments(self, section: str) -> dict[str, Any]:
         """Return a section's values, with its paths made relative to the file."""
-        parameters = SECTIONS[section].parameters
+        parameters = _known(section).parameters
         return {
             key: self.path.parent / Path(value).expanduser()
             if isinstance(value, str) and _is_path(parameters[key].annotation)
@@ -70,15 +76,29 @@ class ScenarioFile:
     def call(self, section: str, /, **supplied: object) -> Any:
         """Call a section's function with its values and with what earlier stages made."""
         with self.error_context(section):
-            return SECTIONS[section].function(**self.arguments(section) | supplied)
+            return _known(section).function(**self.arguments(section) | supplied)
 
-    def scenario(self) -> Scenario:
-        inputs = {name: self.call(name) for name in READERS if name in self.sections}
-        scenario: Scenario = self.call("scenario", **inputs)
+    def scenario(self, **given: object) -> Scenario:
+        """Read the inputs, except those that are ``given``, and build the scenario from them."""
+        unread = [name for name in READERS if name in self.sections and name not in given]
+        inputs = {name: self.call(name) for name in unread}
+        scenario: Scenario = self.call("scenario", **inputs, **given)
         return scenario
 
+    @property
+    def needs_generator(self) -> bool:
+        """Some studies need no routes: a Wardrop equilibrium, or map matching alone."""
+        return "model" in self.sections or not {"equilibrium", "traces"} & set(self.sections)
+
+    def named(self, group: str) -> dict[str, str]:
+        """Return the sections of a group, such as ``[schemes.bypass]``, by their own names."""
+        prefix = f"{group}."
+        return {
+            name.removeprefix(prefix): name for name in self.sections if name.startswith(prefix)
+        }
+
     def generators(self) -> list[Generator]:
-        return [self.call(name) for name in self.sections if name.startswith("generators.")]
+        return [self.call(name) for name in self.named("generators").values()]
 
     def inputs(self) -> list[Path]:
         """Return the scenario file, and every file that it names or that belongs with those."""
@@ -105,34 +125,63 @@ class ScenarioFile:
 
 
 def sections_of(content: Mapping[str, Any]) -> dict[str, Any]:
-    """Return what a parsed file holds besides its heading, with a section for each generator."""
+    """Return what a parsed file holds besides its heading, with a group's sections apart."""
     sections: dict[str, Any] = {}
     for name, values in content.items():
-        if name == "generators" and isinstance(values, dict):
-            sections |= {f"generators.{kind}": each for kind, each in values.items()}
+        if name in _GROUPS and isinstance(values, dict):
+            sections |= {f"{name}.{member}": each for member, each in values.items()}
         elif name not in ("format", *_TEXTS):
             sections[name] = values
     return sections
 
 
-def check_section(section: str, values: Mapping[str, object]) -> None:
-    """Refuse an unknown key, a missing one, or a value of the wrong kind."""
-    parameters = SECTIONS[section].parameters
-    for key, value in values.items():
-        if key not in parameters:
-            raise InputError(
-                f"there is no key {key!r}.{_home_of(key) or did_you_mean(key, parameters)} "
-                f"The keys here are {join_names(parameters, 20)}."
-            )
-        try:
-            TypeAdapter(parameters[key].annotation, config=_ANY_TYPE).validate_python(value)
-        except ValidationError as error:
-            problem = error.errors()[0]["msg"].replace("Input should", "It should")
-            problem = problem.replace("dictionary", "table")
-            raise InputError(f"{key} is {value!r}. {problem}.") from None
+def _key_fault(key: str, value: object, parameters: Mapping[str, Parameter]) -> str | None:
+    if key not in parameters:
+        return (
+            f"there is no key {key!r}.{_home_of(key) or did_you_mean(key, parameters)} "
+            f"The keys here are {join_names(parameters, 20)}."
+        )
+    try:
+        TypeAdapter(parameters[key].annotation, config=_ANY_TYPE).validate_python(value)
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = first["msg"].replace("Input should", "It should").replace("dictionary", "table")
+        return f"{key} is {value!r}. {problem}."
+    return None
+
+
+def _key_faults(section: str, values: Mapping[str, object]) -> dict[str, str]:
+    """Say what is wrong with each key that is unknown, missing, or has a value of a wrong kind."""
+    parameters = _known(section).parameters
+    faults = {key: _key_fault(key, value, parameters) for key, value in values.items()}
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
-            raise InputError(f"the key {key!r} is missing. Add a line {key} = ...")
+            faults[key] = f"the key {key!r} is missing. Add a line {key} = ..."
+    return {key: fault for key, fault in faults.items() if fault}
+
+
+def check_section(section: str, values: Mapping[str, object]) -> None:
+    if faults := _key_faults(section, values):
+        raise InputError("\n".join(faults.values()))
+
+
+def _sound_part(path: Path, name: str, values: object, faults: list[str]) -> dict[str, Any] | None:
+    """Note a section's faults, and return its other keys, unless it is of no use without those."""
+    section = find_section(name)
+    if section and isinstance(values, list):
+        faults.append(f"{path}: [{name}] can stand only once. Use single brackets.")
+        return None
+    if section is None or not isinstance(values, dict):
+        hint = _home_of(name.split(".")[-1]) or did_you_mean(name, {*SECTIONS, *_TEXTS} - {name})
+        faults.append(
+            f"{path}: {name!r} is not a key or section that can stand here.{hint} The sections "
+            f"are {join_names((f'[{known}]'.replace('*', 'NAME') for known in SECTIONS), 50)}."
+        )
+        return None
+    wrong = _key_faults(name, values)
+    faults += [f"{path}, [{name}]: {fault}" for fault in wrong.values()]
+    kept = {key: value for key, value in values.items() if key not in wrong}
+    return None if wrong and _key_faults(name, kept) else kept
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -155,27 +204,30 @@ def _parse(path: Path) -> dict[str, Any]:
     return content
 
 
-def read_scenario_file(source: str | os.PathLike[str]) -> ScenarioFile:
-    """Read a scenario file, and check its sections, its keys and the kinds of their values."""
+def read_scenario_file(
+    source: str | os.PathLike[str], faults: list[str] | None = None
+) -> ScenarioFile:
+    """Read a scenario file, and check its sections, its keys and the kinds of their values.
+
+    All faults are raised as one error. Given a list of ``faults``, they are added to it instead,
+    and the file comes back without what is wrong, as long as it still has a network.
+    """
     path = find_file(source).path
     content = _parse(path)
+    found: list[str] = []
     texts = {"title": "Route choice study", "note": "", "credit": ""}
-    texts |= {key: content[key] for key in _TEXTS if key in content}
-    for key, text in texts.items():
-        if not isinstance(text, str):
-            raise InputError(f"{path}: {key} is {text!r}. Put it in quotes.")
-    file = ScenarioFile(path, sections=sections_of(content), **texts)
-    for section, values in file.sections.items():
-        if section in SECTIONS and isinstance(values, list):
-            raise InputError(f"{path}: [{section}] can stand only once. Use single brackets.")
-        if section not in SECTIONS or not isinstance(values, dict):
-            hint = _home_of(section) or did_you_mean(section, {*SECTIONS, *_TEXTS} - {section})
-            raise InputError(
-                f"{path}: {section!r} is not a key or section that can stand here.{hint} "
-                f"The sections are {join_names((f'[{name}]' for name in SECTIONS), 50)}."
-            )
-        with file.error_context(section):
-            check_section(section, values)
+    for key in filter(content.__contains__, _TEXTS):
+        if not isinstance(content[key], str):
+            found.append(f"{path}: {key} is {content[key]!r}. Put it in quotes.")
+        texts[key] = str(content[key])
+    parts = {
+        name: _sound_part(path, name, each, found) for name, each in sections_of(content).items()
+    }
+    sections = {name: values for name, values in parts.items() if values is not None}
     if "network" not in content:
-        raise InputError(f"{path}: the section [network] is missing. Add it, with source and cost.")
-    return file
+        found.append(f"{path}: the section [network] is missing. Add it, with source and cost.")
+    if found and (faults is None or "network" not in sections):
+        raise InputError("\n".join(found))
+    if faults is not None:
+        faults += found
+    return ScenarioFile(path, sections=sections, **texts)

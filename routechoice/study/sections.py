@@ -55,3 +55,9 @@ SECTIONS = {
     "place_stations": Section("siting.placement:PlacementOptions", (), "stations_stage"),
     "report": Section("report.options:ReportOptions"),
 }
+
+
+def find_section(name: str) -> Section | None:
+    """Look a section up. A line such as ``schemes.*`` stands for any name after the point."""
+    group, point, _ = name.partition(".")
+    return SECTIONS.get(name) or (SECTIONS.get(f"{group}.*") if point else None)

@@ -14,6 +14,7 @@ from ..models.fit_result import Fit
 from ..models.logit import Logit
 from ..plotting.base_map import BaseMap
 from ..report.document import Chapter
+from ..report.labels import Labels
 from ..report.options import ReportOptions
 from ..scenario.scenario import Scenario
 from .scenario_file import ScenarioFile
@@ -32,27 +33,36 @@ class Study:
     report_options: ReportOptions
     threads: int | None = None
     client: Any = None
-    routes: ChoiceSet = field(init=False)
-    """Those of all generators, pooled."""
+    routes: ChoiceSet | None = None
     own_routes: list[ChoiceSet] = field(default_factory=list)
     """Each generator's own. A streamed pool has them only for the pairs that were observed."""
     assignment: Assignment | None = None
+    shaping_counts: Path | None = None
+    """The traffic counts that the demand was estimated from."""
+    results: dict[str, Any] = field(default_factory=dict)
+    """Whatever else a stage hands on to later ones, under the name of its section."""
     chapters: list[Chapter] = field(default_factory=list)
     files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
     """Further files of the results folder, each with the function that writes it."""
+    _made_inputs: dict[str, object] = field(default_factory=dict)
 
     @cached_property
     def base_map(self) -> BaseMap | None:
         return BaseMap(self.scenario.network) if self.scenario.network.has_geometry else None
 
     @property
-    def cost_unit(self) -> str:
-        return self.report_options.cost_unit(self.scenario.network)
+    def labels(self) -> Labels:
+        return self.report_options.labels_for(self.scenario.network)
 
     @property
     def routes_folder(self) -> Path | None:
         """Where the routes are streamed to, if they are."""
         return self.file.arguments("generate").get("out")
+
+    def replace_inputs(self, **inputs: object) -> None:
+        """Build the scenario again, with ``trips`` or a ``demand`` that a stage has made."""
+        self._made_inputs |= inputs
+        self.scenario = self.file.scenario(network=self.scenario.network, **self._made_inputs)
 
     def generate(self, scenario: Scenario, generator: object, **options: object) -> ChoiceSet:
         """Search with the settings of ``[generate]`` and of the command line."""

@@ -7,7 +7,7 @@ import pandas as pd
 from ...calibration.calibrate import Calibration
 from ...calibration.fold_scores import LEAST_TRIP_CHANCE
 from ...errors import pluralise
-from ..document import Chapter, Columns
+from ..document import Chapter, Columns, Part
 from ..formatting import MISSING, format_number
 from .prediction import add_coverage_figure
 
@@ -62,7 +62,7 @@ def _finding(table: pd.DataFrame, rival: pd.Series | None, settings: dict[str, A
 
 
 def calibration_chapter(calibration: Calibration) -> Chapter:
-    chapter = Chapter("The calibration")
+    chapter = Chapter("The calibration", Part.VALIDATION)
     table = calibration.table
     settings = calibration.settings
     has_trips = "trips" in settings["on"]

@@ -12,8 +12,8 @@ from ...evaluation.held_out import Predictions
 from ...evaluation.model_evaluation import ModelEvaluation
 from ...models.fit_result import Fit
 from ...plotting.base_map import BLUE, GREY, label_points
-from ..document import Chapter, Columns, Heading
-from ..formatting import format_number, interval_columns, with_unit
+from ..document import Chapter, Columns, Heading, Part
+from ..formatting import format_number, with_unit
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
@@ -114,7 +114,8 @@ def _show_fit(chapter: Chapter, fit: Fit, units: dict[str, str], is_pooled: bool
         "estimate": ("Estimate", "#.4g"),
         "std_error": ("Standard error", "#.4g"),
         "t": ("t", ".1f"),
-        **interval_columns("#.4g"),
+        "lower": "95% from",
+        "upper": "to",
     }
     caption = "The coefficients. A dash marks a value that was fixed or lies at zero."
     chapter.add_table(table.reset_index(), caption, columns)
@@ -148,7 +149,7 @@ def _show_counts(
         )
     chapter.blocks += [Heading("Observed and predicted counts"), text]
     caption = "Travellers at each station. Those farthest from the line are named."
-    chapter.add_figure(partial(_draw, stations), caption, 4.2, 5.2)
+    chapter.add_figure(partial(_draw, stations), caption, 3.2)
     columns: Columns = {
         "station_id": "Station",
         "shifts": ("Shifts", "count"),
@@ -159,7 +160,7 @@ def _show_counts(
 
 
 def model_chapter(result: ModelEvaluation, units: dict[str, str], is_pooled: bool) -> Chapter:
-    chapter = Chapter("The choice model", blocks=[_METHOD])
+    chapter = Chapter("The choice model", Part.MODEL, blocks=[_METHOD])
     model = result.model
     chapter.summary["model"] = {
         "terms": model.terms,

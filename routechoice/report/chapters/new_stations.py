@@ -8,7 +8,9 @@ from ...errors import pluralise
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_interception
 from ...siting.placement import Placement, plot_placements
-from ..document import Chapter, Columns
+from ..document import Chapter, Columns, Part
+from ..formatting import capitalised, join_words
+from ..labels import Labels
 from ..link_tables import LINK_COLUMNS, with_road_names
 
 _METHODS = {
@@ -23,30 +25,36 @@ _METHODS = {
 }
 
 
-def _finding(placement: Placement) -> str:
+def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> None:
     first, last = placement.curve.iloc[0], placement.curve.iloc[-1]
-    count = len(placement.chosen)
-    stations = pluralise(count, "new station")
+    stations = pluralise(len(placement.chosen), "new station")
     if placement.aim == "precision":
         ratios = placement.error_ratios
+        gains = (
+            f"of {labels.name(str(term))} by {1 - ratio:.0%}" for term, ratio in ratios.items()
+        )
+        effect = f"should lower the uncertainty about the effect {join_words(gains)}"
         if ratios.isna().any():
-            return f"Placed for precision, {stations} would intercept {last['share']:.1%} of trips."
-        gains = " and ".join(f"of {term} by {1 - ratio:.0%}" for term, ratio in ratios.items())
-        return f"Placed for precision, {stations} should lower the standard error {gains}."
+            effect = f"would intercept {last['share']:.1%} of trips"
+        chapter.add_headline(f"Placed for precision, {stations} {effect}.", 25)
+        return
+    chapter.add_headline(
+        f"Placed for most travellers, {stations} would raise the share of trips that a survey "
+        f"intercepts from {first['share']:.1%} to {last['share']:.1%}.",
+        40,
+    )
     bound = f"No choice could reach more than {last['share'] + placement.gap:.1%}."
-    return (
-        f"Placed for most travellers, {stations} would raise the share of trips intercepted from "
-        f"{first['share']:.1%} to {last['share']:.1%}; on the busiest "
-        f"{'link' if count == 1 else 'links'}, to {last['busiest']:.1%}. "
-        + (bound if placement.gap else "No other choice does better.")
+    chapter.findings.append(
+        f"Simply taking the busiest links would intercept {last['busiest']:.1%} of trips. "
+        + (bound if placement.gap else "No choice does better than the one proposed.")
     )
 
 
-def _add(chapter: Chapter, placement: Placement) -> None:
+def _add(chapter: Chapter, placement: Placement, labels: Labels) -> None:
     assignment = placement.assignment
     aim = placement.aim
     stations = with_road_names(placement.stations, assignment.scenario.network)
-    chapter.findings.append(_finding(placement))
+    _add_findings(chapter, placement, labels)
     chapter.summary["placement"][aim] = {
         "share": placement.share,
         "gap": placement.gap,
@@ -58,20 +66,20 @@ def _add(chapter: Chapter, placement: Placement) -> None:
     chapter.sheets[f"stations_for_{aim}"] = stations.assign(
         share_on_busiest=placement.curve["busiest"].to_numpy()[1:]
     )
-    columns = {"station_id": "Station", **LINK_COLUMNS, "flow": assignment.unit.capitalize()}
+    columns = {"station_id": "Station", **LINK_COLUMNS, "flow": capitalised(assignment.unit)}
     seen: Columns = {"new_trips": "Not seen before", "share": ("Share so far", ".1%")}
     caption = f"The stations for {'most travellers' if aim == 'travellers' else aim}."
-    chapter.blocks.append(f"{_METHODS[aim]} {chapter.findings[-1]}")
+    chapter.appendix.blocks.append(_METHODS[aim])
     chapter.add_table(stations, caption, {**columns, **seen})
 
 
 def stations_chapter(
-    placements: list[Placement], failures: list[str], base: BaseMap | None
+    placements: list[Placement], failures: list[str], labels: Labels, base: BaseMap | None
 ) -> Chapter:
-    chapter = Chapter("Where to survey next", blocks=[*failures], summary={"placement": {}})
+    chapter = Chapter("Where to survey next", Part.NEXT, "where to survey next", blocks=[*failures])
+    chapter.summary["placement"] = {}
     if any(len(each.chosen) == 0 for each in placements):
-        chapter.findings.append("No candidate for a station would see anyone new.")
-        chapter.blocks.append(chapter.findings[-1])
+        chapter.add_headline("No candidate for a station would see anyone new.", 40)
     placements = [each for each in placements if len(each.chosen)]
     if not placements:
         return chapter
@@ -87,13 +95,15 @@ def stations_chapter(
             "count for nothing here. Give a demand table to take them into account."
         )
     for placement in placements:
-        _add(chapter, placement)
-    caption = "The share of all trips that pass at least one station, as stations are added."
+        _add(chapter, placement, labels)
+    caption = "Where a curve flattens, further stations see few travellers who are new."
     curves = {each.aim: each.curve for each in placements}
-    chapter.add_figure(partial(plot_interception, curves), caption, 3)
+    chapter.add_figure(partial(plot_interception, curves), caption, 2.6, lead=20)
     if base is not None:
         draw = partial(plot_placements, placements, base)
-        chapter.add_figure(draw, "The proposed stations, on the flows.", 6.5)
+        chapter.add_figure(
+            draw, "The new stations stand on traffic that others miss.", 4.5, lead=40
+        )
         points = pd.concat(each.to_geodataframe().assign(aim=each.aim) for each in placements)
         chapter.layers["proposed_stations"] = points
     return chapter

@@ -13,8 +13,7 @@ from ...evaluation.model_evaluation import EvaluationOptions
 from ...evaluation.roc_curve import ROC
 from ...evaluation.set_comparison import SHORTEST, SurveyComparison, TripComparison
 from ...plotting.base_map import COLOURS, DASHES
-from ..document import Chapter, Columns
-from ..formatting import interval_columns
+from ..document import Chapter, Columns, Interval, Part
 
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
@@ -45,9 +44,9 @@ def _add_curves(chapter: Chapter, curves: dict[str, ROC], table: pd.DataFrame) -
         f"alone gives {table['auc'].iloc[-1]:.3f}."
     )
     caption = "ROC curves. The nearer the top left corner, the better."
-    chapter.add_figure(partial(_draw_roc, curves), caption, 4.2, 5.2)
+    chapter.add_figure(partial(_draw_roc, curves), caption, 3.2)
     caption = "Areas under the curves. The intervals come from 1,000 resamples of whole pairs."
-    columns: Columns = {"predictor": "Predictor", "auc": ("AUC", ".3f"), **interval_columns(".3f")}
+    columns: Columns = {"predictor": "Predictor", "auc": Interval("AUC")}
     chapter.add_table(table, caption, columns)
 
 
@@ -73,7 +72,7 @@ def _add_thresholds(chapter: Chapter, name: str, table: pd.DataFrame) -> None:
 
 def prediction_chapter(comparison: SurveyComparison, options: EvaluationOptions) -> Chapter:
     cases = comparison.cases
-    chapter = Chapter("How well the routes predict", summary={"cases": cases})
+    chapter = Chapter("How well the routes predict", Part.VALIDATION, summary={"cases": cases})
     threshold = options.per_100_shifts[0]
     seen = f"more than {threshold:g} travellers per 100 shifts" if threshold else "any travellers"
     chapter.blocks.append(_METHOD.format(seen=seen, **cases))
@@ -107,11 +106,11 @@ def _draw_coverage(curves: dict[str, pd.DataFrame], ax: Axes) -> None:
 
 
 def add_coverage_figure(chapter: Chapter, curves: dict[str, pd.DataFrame], caption: str) -> None:
-    chapter.add_figure(partial(_draw_coverage, curves), caption, 3.8, 5.2)
+    chapter.add_figure(partial(_draw_coverage, curves), caption, 3)
 
 
 def coverage_chapter(comparison: TripComparison) -> Chapter:
-    chapter = Chapter("How many trips the routes cover")
+    chapter = Chapter("How many trips the routes cover", Part.VALIDATION)
     trips, overlap, table, curves = comparison
     chapter.keep("coverage", table)
     chapter.summary["coverage_overlap"] = overlap
@@ -131,8 +130,7 @@ def coverage_chapter(comparison: TripComparison) -> Chapter:
     columns: Columns = {
         "routes": "Routes",
         "routes_per_pair": ("Per pair", ",.1f"),
-        "coverage": (f"Covered at {overlap:.0%}", ".1%"),
-        **interval_columns(".1%"),
+        "coverage": Interval(f"Covered at {overlap:.0%}", percent=True),
         "exact": ("Exactly", ".1%"),
     }
     caption = "Coverage of the observed trips. The intervals are clustered by pair."

@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import pluralise
-from ..document import Bullets, Chapter, Heading
+from ..document import Bullets, Chapter, Heading, Part
 
 _PACKAGES = ("routechoice", "numpy", "numba", "pandas", "scipy", "statsmodels", "scikit-learn")
 
@@ -18,7 +17,10 @@ def _as_text(value: object) -> str:
 
 
 def provenance_chapter(
-    sections: dict[str, dict[str, Any]], hashes: dict[str, str], notes: list[str]
+    sections: dict[str, dict[str, Any]],
+    hashes: dict[str, str],
+    notes: list[str],
+    cut_sheets: list[str],
 ) -> Chapter:
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     rows = [
@@ -30,19 +32,22 @@ def provenance_chapter(
     inputs = pd.DataFrame(hashes.items(), columns=["file", "sha256"])
     summary = {"settings": sections, "inputs": hashes, "versions": versions, "warnings": notes}
     sheets = {"settings": settings, "inputs": inputs, "warnings": pd.DataFrame({"warning": notes})}
-    chapter = Chapter("Settings and warnings", summary=summary, sheets=sheets)
+    chapter = Chapter(
+        "Warnings, settings and sources", Part.APPENDIX, summary=summary, sheets=sheets
+    )
     if notes:
-        tally = pluralise(len(notes), "warning")
-        chapter.findings.append(f"The run gave {tally}; see the last chapter.")
+        chapter.blocks += [Heading("Warnings"), Bullets(notes)]
     chapter.blocks += [
-        Heading("Warnings"),
-        Bullets(notes) if notes else "There were none.",
-        Heading("Settings"),
+        Heading("Settings and sources"),
         f"Made with {', '.join(f'{name} {number}' for name, number in versions.items())}.",
     ]
-    chapter.add_table(
-        settings, "The scenario file.", {name: name.capitalize() for name in settings.columns}
-    )
+    if cut_sheets:
+        chapter.blocks.append(
+            f"Some sheets of the workbook are cut short: {'; '.join(cut_sheets)}."
+        )
+    lines = settings.assign(line=settings["key"] + " = " + settings["value"])
+    by_section = lines.groupby("section", sort=False)["line"].agg("; ".join).reset_index()
+    chapter.add_table(by_section, "The scenario file.", {"section": "Section", "line": "Settings"})
     short = inputs.assign(sha256=inputs["sha256"].str[:16])
     chapter.add_table(short, "The input files.", {"file": "File", "sha256": "SHA-256 begins"})
     return chapter

@@ -15,8 +15,9 @@ from ...plotting.path_plots import plot_routes
 from ...scenario.scenario import Scenario
 from ...search.arrays import F64, I64
 from ...search.routes.forest import link_counts, sum_steps
-from ..document import Chapter, Columns
+from ..document import Chapter, Columns, Part
 from ..formatting import heading_with_unit
+from ..labels import Labels
 from ..link_tables import FEW_ROWS, PAIR_COLUMNS
 from ..options import ReportOptions
 
@@ -99,24 +100,31 @@ def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
 
 
 def _show_pair(
-    chapter: Chapter, routes: ChoiceSet, pair: int, unit: str, base: BaseMap | None
+    chapter: Chapter, routes: ChoiceSet, pair: int, labels: Labels, base: BaseMap | None
 ) -> None:
     one = routes.of_pairs(routes.od_keys[[pair]])
     frame = one.to_frame(links=False).assign(link_count=link_counts(one.forest))
     chapter.keep("shown_pair", frame)
-    name = f"from {frame['origin'][0]} to {frame['destination'][0]}"
+    name = f"from {one.directions.name_pairs(one.od_keys)}"
+    columns: Columns = {
+        "route_id": ("Route", "d"),
+        "cost": labels.heading("cost"),
+        "stretch": ("Over the least", ".2f"),
+        "local_optimality": ("Local optimality", ".2f"),
+        "plateau_share": ("Plateau share", ".2f"),
+        "found_by": "Found by",
+        "link_count": ("Links", ",d"),
+    }
     if base is not None:
-        costs = heading_with_unit("costs", unit)
-        caption = f"The {pluralise(len(one), 'route')} {name}, with the {costs} of the cheapest."
+        cost = heading_with_unit(labels.name("cost"), labels.unit("cost"))
+        caption = (
+            f"One pair's choice: {pluralise(len(one), 'route')} {name}. The legend shows how "
+            f"near the best come to each other in {cost}."
+        )
         draw = partial(plot_routes, base, one.od_keys, one.forest, one.columns)
-        chapter.add_figure(draw, caption, 5.4)
-    columns: dict[str, str | tuple[str, str]] = {}
-    for column in frame.columns.drop([*PAIR_COLUMNS, "via_node_share"], errors="ignore"):
-        heading = column.replace("_", " ").capitalize()
-        columns[column] = (heading, ",.3f") if frame[column].dtype.kind == "f" else heading
-    columns |= {"route_id": ("Route id", "d"), "link_count": ("Link count", ",d")}
-    columns["cost"] = (heading_with_unit("Cost", unit), ",.3f")
-    chapter.add_table(frame, f"The routes {name}.", columns, 10)
+        chapter.add_figure(draw, caption, 4.2, lead=15)
+    place = chapter if base is None else chapter.appendix
+    place.add_table(frame, f"One pair's choice: the routes {name}.", columns, 10)
 
 
 def _list_unrouted(chapter: Chapter, routes: ChoiceSet) -> None:
@@ -129,7 +137,7 @@ def _list_unrouted(chapter: Chapter, routes: ChoiceSet) -> None:
         pairs = pluralise(len(unrouted), "pair")
         chapter.findings.append(f"No route was found for {pairs}: {why}.")
         caption = "Pairs with no route. An intrazonal pair ends where it starts."
-        chapter.add_table(unrouted, caption, {**PAIR_COLUMNS, "reason": "Reason"}, 10)
+        chapter.appendix.add_table(unrouted, caption, {**PAIR_COLUMNS, "reason": "Reason"}, 10)
 
 
 def routes_chapter(
@@ -140,29 +148,30 @@ def routes_chapter(
     base: BaseMap | None,
 ) -> Chapter:
     """``sets`` are each generator's own routes, where they are at hand; ``routes`` pools them."""
-    chapter = Chapter("The routes")
+    chapter = Chapter("The routes on offer", Part.DATA, "which routes travellers can take")
     sizes = _sizes(sets, routes)
     mean = f", or {len(routes) / len(routes.od_keys):.1f} a pair" if len(routes) else ""
-    finder = " and ".join(generator_names(routes.generators))
-    chapter.findings.append(
-        f"{'The calibrated generator' if finder == 'Calibrated' else finder} found "
-        f"{pluralise(len(routes), 'plausible route')} for {pluralise(len(routes.od_keys), 'pair')} "
-        f"of origin and destination{mean}."
+    chapter.add_headline(
+        f"The search found {pluralise(len(routes), 'plausible route')} for "
+        f"{pluralise(len(routes.od_keys), 'pair')} of origin and destination{mean}.",
+        10,
     )
     chapter.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
     chapter.keep("generators", sizes)
-    chapter.blocks += [text for name, text in _METHODS.items() if name in set(sizes["generator"])]
-    chapter.add_table(sizes, "The choice sets.", _SIZE_COLUMNS)
+    chapter.appendix.blocks += [
+        text for name, text in _METHODS.items() if name in set(sizes["generator"])
+    ]
+    chapter.appendix.add_table(sizes, "The sets of routes.", _SIZE_COLUMNS)
     if len(routes.od_keys) <= _MOST_LISTED_PAIRS:
         chapter.sheets["pairs"] = routes.pairs
     if len(routes):
         pairs = _by_interest(scenario, routes, options)
-        _show_pair(chapter, routes, int(pairs[0]), options.cost_unit(scenario.network), base)
+        _show_pair(chapter, routes, int(pairs[0]), options.labels_for(scenario.network), base)
         if base is not None:
             layer = chapter.layers["routes"] = _layer(routes, pairs, base)
             chapter.summary["routes"]["in_layer"] = len(layer)
             if len(layer) < len(routes):
-                chapter.blocks.append(
+                chapter.appendix.blocks.append(
                     f"To stay small, layers.gpkg holds only {len(layer):,} of the routes: those "
                     "of the best observed pairs."
                 )

@@ -1,5 +1,6 @@
 """The chapter on the network and the stations."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,15 @@ import shapely
 from matplotlib.axes import Axes
 
 from ...errors import pluralise
+from ...network.network import Network
 from ...plotting.base_map import BLUE, RED, BaseMap, label_points
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts
 from ...search.arrays import F64, I64
-from ..document import Chapter
-from ..formatting import heading_with_unit
+from ..document import Chapter, Part
+from ..formatting import heading_with_unit, join_words
+from ..labels import Labels
+from ..options import DATA_NAMES, ReportOptions
 
 
 def station_directions(counts: SurveyCounts) -> I64:
@@ -42,59 +46,83 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
     return None
 
 
-def study_area_chapter(scenario: Scenario, cost_unit: str, base: BaseMap | None) -> Chapter:
+def _add_survey(chapter: Chapter, scenario: Scenario, counts: SurveyCounts) -> None:
     network = scenario.network
-    counts = scenario.survey_counts
-    sizes = {
-        "links": len(network.directions.link_ids),
-        "nodes": len(network.nodes),
-        "zones": len(network.zones),
+    travellers: F64 = counts.seen.sum(axis=0)
+    stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
+    stations = chapter.sheets["stations"] = stations.assign(travellers=travellers)
+    chapter.summary["survey"] = {
+        "stations": len(stations),
+        "pairs": len(counts.od_keys),
+        "travellers": travellers.sum(),
     }
-    chapter = Chapter("The network" if counts is None else "The network and the survey")
+    chapter.blocks.append(
+        f"The roadside survey counted {pluralise(travellers.sum(), 'traveller')} at "
+        f"{pluralise(len(stations), 'station')}. They travelled between "
+        f"{pluralise(len(counts.od_keys), 'pair')} of origin and destination."
+    )
+    if network.has_geometry:
+        lines = network.lines()[station_directions(counts)]
+        points = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+        chapter.layers["stations"] = gpd.GeoDataFrame(stations, geometry=points, crs=network.crs)
+
+
+def _add_network(chapter: Chapter, network: Network, labels: Labels) -> None:
+    links = len(network.directions.link_ids)
+    sizes = {"links": links, "nodes": len(network.nodes), "zones": len(network.zones)}
     has_turns = network.turns is not None
     chapter.summary["network"] = {**sizes, "cost": network.cost_name, "has_turns": has_turns}
-    zones = f" Routes never pass through any of its {pluralise(sizes['zones'], 'zone')}."
-    text = (
-        f"The network has {pluralise(sizes['links'], 'link')} and "
-        f"{pluralise(sizes['nodes'], 'node')}.{zones if sizes['zones'] else ''} A route's cost is "
-        f"the sum of {heading_with_unit(network.cost_name, cost_unit)} over its links"
+    parts = (pluralise(size, name.removesuffix("s")) for name, size in sizes.items() if size)
+    cost = heading_with_unit(labels.name("cost"), labels.unit("cost"))
+    chapter.blocks.append(
+        f"The network has {join_words(parts)}. A route's cost is the {cost} of its links"
         + (", plus any turn penalties." if has_turns else ".")
+        + (" Routes start and end at zones, and never pass through one." if sizes["zones"] else "")
     )
-    if counts is not None:
-        travellers: F64 = counts.seen.sum(axis=0)
-        stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
-        stations = chapter.sheets["stations"] = stations.assign(travellers=travellers)
-        chapter.summary["survey"] = {
-            "stations": len(stations),
-            "pairs": len(counts.od_keys),
-            "travellers": travellers.sum(),
-        }
-        text += (
-            f" The survey counted {pluralise(travellers.sum(), 'traveller')} at "
-            f"{pluralise(len(stations), 'station')}, and names "
-            f"{pluralise(len(counts.od_keys), 'pair')} of origin and destination."
-        )
-    chapter.blocks.append(text)
-    if base is not None:
-        also = "" if counts is None else " and the survey stations"
-        caption = f"The network, with its origins and destinations{also}."
-        chapter.add_figure(partial(_draw, scenario, base), caption, 7.2)
+    if network.has_geometry:
         chapter.layers["links"] = network.links
-        if counts is not None:
-            lines = network.lines()[station_directions(counts)]
-            points = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-            layer = gpd.GeoDataFrame(stations, geometry=points, crs=network.crs)
-            chapter.layers["stations"] = layer
+
+
+def _add_places(chapter: Chapter, scenario: Scenario) -> None:
     if named := {role: nodes for role, nodes in scenario.place_nodes.items() if len(nodes)}:
         places = pd.concat(named, names=["role", "id"])
         chapter.sheets["places"] = places.reset_index(name="node_id")
-        chapter.blocks.append(
-            "Places are named by their nodes. The workbook's sheet places has their ids."
-        )
-    snaps = scenario.snaps
-    if len(snaps):
+    if len(snaps := scenario.snaps):
         chapter.keep("snaps", snaps)
-        columns = {name: name for name in snaps.columns}
+        columns = {"role": "Kind", "id": "Name", "node_id": "Node", "link_id": "Link"}
+        farthest = snaps.sort_values("distance", ascending=False)
         caption = "Places given by coordinates, and how far each was moved, farthest first."
-        chapter.add_table(snaps.sort_values("distance", ascending=False), caption, columns, 15)
+        chapter.appendix.add_table(farthest, caption, {**columns, "distance": "Moved (m)"}, 15)
+
+
+def _add_origin_of_data(chapter: Chapter, simulated: list[str], note: str) -> None:
+    if simulated:
+        names = join_words(DATA_NAMES[name] for name in simulated)
+        chapter.caution("Data", f"Simulated, not observed: {names}.")
+    elif re.search("simulat|replay|synthetic|made.up", note, re.IGNORECASE):
+        chapter.caution("Data", note)
+
+
+def study_area_chapter(
+    scenario: Scenario, options: ReportOptions, note: str, base: BaseMap | None
+) -> Chapter:
+    chapter = Chapter("The network and the data", Part.DATA)
+    _add_network(chapter, scenario.network, options.labels_for(scenario.network))
+    if (counts := scenario.survey_counts) is not None:
+        _add_survey(chapter, scenario, counts)
+    if (trips := scenario.observed_routes) is not None:
+        chapter.blocks.append(
+            f"The whole route is known of {pluralise(len(trips.od_keys), 'trip')}."
+        )
+    if (demand := scenario.od_matrix) is not None:
+        pairs = pluralise(len(np.unique(demand.od_keys)), "pair")
+        chapter.blocks.append(f"The demand has {pluralise(demand.trips.sum(), 'trip')} in {pairs}.")
+    chapter.blocks = [" ".join(map(str, chapter.blocks))]
+    if base is not None:
+        caption = "The study covers the area between these origins and destinations."
+        if counts is not None:
+            caption += " The survey sees only the trips that pass a station."
+        chapter.add_figure(partial(_draw, scenario, base), caption, 4.8, lead=10)
+    _add_places(chapter, scenario)
+    _add_origin_of_data(chapter, options.simulated, note)
     return chapter

@@ -6,7 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 import pyogrio
 
-from ..document import Report
+from ..composition import Report
 
 
 def _free_name(name: str, taken: set[str]) -> str:

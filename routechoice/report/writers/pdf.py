@@ -1,38 +1,34 @@
 """Typesets a report. The template gets its content as JSON, so no text is read as markup."""
 
 import json
-import re
 import shutil
 import tempfile
-import warnings
+import unicodedata
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-import matplotlib.style
-import numpy as np
-import pandas as pd
 import typst
-from matplotlib.figure import Figure
 from matplotlib.font_manager import findSystemFonts
 from matplotlib.ft2font import FT2Font
 
-from ...errors import join_names, warn
-from ..document import Block, Bullets, FigureBlock, Heading, Report, TableBlock
-from ..formatting import fitting_format, format_number
+from ...errors import InputError, join_names, warn
+from ..composition import Report
+from ..document import Block, Bullets, FigureBlock, Heading, TableBlock
+from ..options import PAPERS
+from .figures import draw_figure
+from .pagination import Box, paginate
+from .table_cells import table_content
 
 OWN_FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
-_STYLE = {
-    "font.size": 8.5,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "svg.fonttype": "none",  # text stays text, and Typst finds a font for any script
-    "svg.hashsalt": "routechoice",
-    "text.parse_math": False,
-}
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# In points.
+_SIDE_MARGIN, _TOP_MARGIN = 57, 62
+_GAP = 12
+_SMALLEST_LEAD = 130
+_SHRINK, _STRETCH = 0.75, 1.45
+_EAST_ASIAN = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "HALFWIDTH")
+Item = dict[str, Any]
 
 
 def _missing_letters(letters: set[str], fonts: list[str]) -> set[str]:
@@ -45,55 +41,47 @@ def _missing_letters(letters: set[str], fonts: list[str]) -> set[str]:
     return letters
 
 
+def _font_for(letter: str) -> str:
+    script = unicodedata.name(letter, "?").split()[0]
+    if script.startswith(_EAST_ASIAN):
+        return "Noto Sans CJK"
+    is_letter = unicodedata.category(letter)[0] in "LMN"
+    return f"Noto Sans {script.title()}" if is_letter else "Noto Sans Symbols"
+
+
 def warn_of_missing_letters(text: str) -> None:
     letters = set(filter(str.isprintable, set(text)))
     letters = _missing_letters(letters, findSystemFonts([OWN_FONTS]))
     if letters and (letters := _missing_letters(letters, findSystemFonts())):
         warn(
             f"No installed font has {join_names(sorted(letters))}, so the PDF shows boxes there. "
-            "Install one that does, such as a Noto font."
+            f"Install {join_names(sorted(set(map(_font_for, letters))))}."
         )
 
 
-def _figure(block: FigureBlock, path: Path) -> dict[str, Any]:
-    """Draw a figure into a file, for the template to place."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(block.size, layout="constrained")
-        remark = block.draw(figure.add_subplot())
-        figure.savefig(path, dpi=220, metadata={"Date": None})
-    path.write_text(_NOT_IN_XML.sub(" ", path.read_text("utf-8")), "utf-8")
-    caption = f"{block.caption} {remark}" if isinstance(remark, str) else block.caption
-    return {"kind": "picture", "caption": caption, "file": path.name, "width": block.size[0]}
+def _copy_logo(logo: Path, folder: Path) -> str:
+    return Path(shutil.copyfile(logo, folder / f"logo{logo.suffix.lower()}")).name
 
 
-def _heading_and_format(column: str | tuple[str, str], values: pd.Series) -> tuple[str, str]:
-    if not isinstance(column, str):
-        return column
-    is_figure = values.dtype.kind == "f"
-    return column, fitting_format(values.abs().replace(np.inf, np.nan).max()) if is_figure else ""
+def check_logo(logo: Path) -> None:
+    """Refuse a picture that could not be typeset now, and not at the end of a long run."""
+    remedy = "Name a PNG, JPEG or SVG picture."
+    if logo.suffix.lower() not in (".png", ".jpg", ".jpeg", ".svg") or not logo.is_file():
+        raise InputError(f"the logo {logo} is missing, or of another kind. {remedy}")
+    with tempfile.TemporaryDirectory() as name:
+        trial = Path(name) / "trial.typ"
+        trial.write_text(f'#image("{_copy_logo(logo, trial.parent)}")')
+        try:
+            typst.compile(str(trial), root=name)
+        except RuntimeError:
+            raise InputError(f"the logo {logo} is damaged. {remedy}") from None
 
 
-def _table(table: TableBlock) -> dict[str, Any]:
-    shown = table.frame.filter(list(table.columns))
-    layout = [_heading_and_format(table.columns[name], shown[name]) for name in shown.columns]
-    headings, formats = zip(*layout, strict=True)
-    rows = shown.head(table.most_rows).itertuples(index=False)
-    cut = f" These are the first {table.most_rows:,} of {len(shown):,} rows; the workbook has all."
-    return {
-        "kind": "table",
-        "caption": table.caption + (cut if len(shown) > table.most_rows else ""),
-        "header": headings,
-        "figures": list(map(bool, formats)),
-        "rows": [list(map(format_number, row, formats)) for row in rows],
-    }
-
-
-def _block(block: Block, picture_path: Path) -> dict[str, Any]:
+def _item(block: Block) -> Item:
     if isinstance(block, FigureBlock):
-        return _figure(block, picture_path)
+        return {"kind": "figure", "caption": block.caption, "file": None, "block": block}
     if isinstance(block, TableBlock):
-        return _table(block)
+        return table_content(block)
     if isinstance(block, Bullets):
         return {"kind": "list", "items": list(block.items)}
     if isinstance(block, Heading):
@@ -101,17 +89,80 @@ def _block(block: Block, picture_path: Path) -> dict[str, Any]:
     return {"kind": "paragraph", "text": block}
 
 
+def _items(chapters: list[tuple[str, list[Block]]]) -> list[Item]:
+    items = []
+    for title, blocks in chapters:
+        items += [{"kind": "chapter", "text": title}, *map(_item, blocks)]
+    return items
+
+
+def _box(item: Item, measured: float) -> Box:
+    """A figure is measured with its caption alone."""
+    fixed = measured + _GAP
+    if item["kind"] != "figure":
+        return Box(fixed, fixed, fixed, is_heading=item["kind"] in ("chapter", "heading"))
+    natural = 72 * item["block"].height
+    return Box(fixed + _SHRINK * natural, fixed + natural, fixed + _STRETCH * natural)
+
+
+def _lay_out(body: list[Item], measured: list[float], page: float) -> None:
+    """Give the figures their heights, and mark the blocks that begin a page."""
+    boxes = list(map(_box, body, measured))
+    # The lead figure takes what is left of page one. Without one, the contents stand there.
+    room = page - boxes[0].natural
+    if body[1]["kind"] == "figure" and room >= measured[1] + _GAP + _SMALLEST_LEAD:
+        room = min(room, 1.3 * boxes[1].most)
+        boxes[1] = Box(room, room, room, ends_page=True)
+    elif body[1]["kind"] == "figure":
+        boxes[0] = boxes[0]._replace(ends_page=True)
+    heights, page_starts = paginate(boxes, page)
+    for at, item in enumerate(body):
+        item["picture_height"] = heights[at] - measured[at] - _GAP
+        item["height"] = heights[at] - _GAP
+        item["begins_page"] = at in page_starts
+
+
+def _content(report: Report, folder: Path) -> dict[str, Any]:
+    options = report.options
+    lead = [] if report.lead_figure is None else [_item(report.lead_figure)]
+    return {
+        **{name: getattr(report, name) for name in ("title", "note", "credit", "question")},
+        "client": options.client,
+        "author": options.author,
+        "logo": None if options.logo is None else _copy_logo(Path(options.logo), folder),
+        "paper": PAPERS[options.paper.lower()],
+        "margins": [_SIDE_MARGIN, _TOP_MARGIN],
+        "gap": _GAP,
+        "headlines": report.headlines,
+        "trust": [line._asdict() for line in report.trust],
+        "body": [{"kind": "front"}, *lead, {"kind": "contents"}, *_items(report.body())],
+        "appendices": _items(report.appendices()),
+    }
+
+
 def write_pdf(report: Report, path: Path) -> None:
+    """Measure the blocks, lay out the pages, draw the figures to fit, and typeset."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        chapters = []
-        for number, chapter in enumerate(report.chapters):
-            paths = (folder / f"{number}-{place}.svg" for place in count())
-            blocks = list(map(_block, chapter.blocks, paths))
-            chapters.append({"title": chapter.title, "blocks": blocks})
-        whole = {**report.about, "findings": report.findings, "chapters": chapters}
-        (folder / "report.json").write_text(json.dumps(whole), "utf-8")
+        content = _content(report, folder)
         template = shutil.copy(Path(__file__).with_name("report.typ"), folder)
-        drawn = "".join(picture.read_text("utf-8") for picture in folder.glob("*.svg"))
-        warn_of_missing_letters(drawn + json.dumps(whole, ensure_ascii=False))
-        path.write_bytes(typst.compile(str(template), root=name, font_paths=[str(OWN_FONTS)]))
+
+        def compiler(is_measuring: bool) -> typst.Compiler:
+            text = json.dumps(content | {"is_measuring": is_measuring}, default=lambda _: None)
+            (folder / "report.json").write_text(text, "utf-8")
+            return typst.Compiler(str(template), root=name, font_paths=[str(OWN_FONTS)])
+
+        measured = json.loads(compiler(True).query("<heights>", field="value", one=True))
+        width, height = content["paper"]
+        # The last gap of a page takes no room. The rest allows for rounding.
+        _lay_out(content["body"], measured, height - 2 * _TOP_MARGIN + _GAP - 2)
+        printed = json.dumps(content, ensure_ascii=False, default=lambda _: None)
+        for number, item in enumerate(content["body"] + content["appendices"]):
+            if item["kind"] == "figure":
+                points = item.get("picture_height", 72 * item["block"].height)
+                inches = (width - 2 * _SIDE_MARGIN) / 72, points / 72
+                item["file"] = f"{number}.svg"
+                item["caption"] = draw_figure(item["block"], inches, folder / item["file"])
+                printed += (folder / item["file"]).read_text("utf-8")
+        warn_of_missing_letters(printed)
+        compiler(False).compile(output=str(path))

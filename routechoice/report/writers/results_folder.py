@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...utils.files import cannot_write
-from ..document import Report
+from ..composition import Report
 from .layers import write_layers
 from .pdf import write_pdf
 from .workbook import write_workbook

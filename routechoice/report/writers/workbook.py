@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from ..document import Report, to_json_value
+from ..composition import Report, to_json_value
 
 _ROWS_PER_SHEET = 1_048_575
 # A spreadsheet keeps 15 digits of a number.
@@ -38,6 +38,7 @@ def _write_sheet(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
 def write_workbook(report: Report, path: Path) -> None:
     lines = filter(None, [report.title, report.note, *report.findings, report.credit])
     sheets = {"findings": pd.DataFrame({"findings": list(lines)})}
+    sheets["trust"] = pd.DataFrame(report.trust)
     sheets |= {name: frame for chapter in report.chapters for name, frame in chapter.sheets.items()}
     try:
         with xlsxwriter.Workbook(path, {"use_zip64": True}) as book:

@@ -1,12 +1,14 @@
 """The stage that assigns the trips, compares them with counts and traces selected links."""
 
-from ...assignment.assign import assign
+from ...assignment.assign import Assignment, assign
 from ...assignment.select_link import read_selection
 from ...assignment.survey_expansion import check_has_demand
 from ...assignment.traffic_counts import read_counts
 from ...errors import join_names, warn
-from ...report.chapters.flows import add_counts, flows_chapter, selection_chapter
-from ...report.document import Chapter
+from ...report.chapters.count_check import counts_chapter
+from ...report.chapters.flows import flows_chapter, selection_chapter
+from ...report.document import Chapter, Part
+from ...report.link_tables import describe_links
 from ...utils.progress import log
 from ..state import Study
 
@@ -36,23 +38,43 @@ def _leave_open(study: Study, asked: list[str], reason: str) -> None:
     left = [name for name in asked if name != "critical_links" or not study.scenario.od_matrix]
     if left:
         sections = join_names(f"[{name}]" for name in left)
-        warn(text := f"There is no answer to {sections}, because {reason}.")
-        study.chapters.append(Chapter("Questions left open", [text], [text], {"unanswered": left}))
+        warn(f"There is no answer to {sections}, because {reason}.")
+        study.chapters.append(
+            Chapter("Questions left open", Part.NEXT, summary={"unanswered": left})
+        )
+
+
+def _compare_counts(study: Study, flows: Assignment) -> None:
+    comparison = study.file.call("compare_counts", self=flows)
+    is_same = study.file.arguments("compare_counts")["source"] == study.shaping_counts
+    shaping = len(comparison.links) if is_same else 0
+    study.chapters.append(counts_chapter(comparison, study.scenario.network, shaping))
+
+
+def _select_link(study: Study, flows: Assignment) -> None:
+    selection = study.file.call("select_link", self=flows)
+    if selection.trips == 0:
+        network = study.scenario.network
+        warn(f"Nobody uses {describe_links(selection.link_set.to_frame(network), network)}.")
+    study.chapters.append(selection_chapter(flows, selection, study.base_map))
 
 
 def run(study: Study) -> None:
     """A demand is assigned unasked wherever there is a model."""
     asked = [name for name in _NEED_FLOWS if name in study.file.sections]
-    if study.model is None or not (asked or study.scenario.od_matrix):
-        return _leave_open(study, asked, "there is no fitted or fixed [model]")
-    log.info("Assigning the trips")
-    flows = assign(study.scenario, study.routes, study.model)
+    flows = study.assignment
+    is_congested = flows is not None
+    if flows is None:
+        if study.model is None or study.routes is None or not (asked or study.scenario.od_matrix):
+            return _leave_open(study, asked, "there is no fitted or fixed [model]")
+        log.info("Assigning the trips")
+        flows = assign(study.scenario, study.routes, study.model)
     if flows.trips == 0:
         return _leave_open(study, asked, "no trips could be assigned")
     study.assignment = flows
-    study.chapters.append(flows_chapter(flows, study.cost_unit, study.base_map))
+    chapter = flows_chapter(flows, study.labels, study.base_map, is_congested=is_congested)
+    study.chapters.append(chapter)
     if "compare_counts" in asked:
-        add_counts(study.chapters[-1], flows, study.file.call("compare_counts", self=flows))
+        _compare_counts(study, flows)
     if "select_link" in asked:
-        selection = study.file.call("select_link", self=flows)
-        study.chapters.append(selection_chapter(flows, selection, study.base_map))
+        _select_link(study, flows)

@@ -25,11 +25,12 @@ _SEEN_BEFORE = (
 def check(study: Study) -> None:
     scenario = study.scenario
     options = study.evaluation
+    has_traces = "traces" in study.file.sections
     if isinstance(model := study.model, Logit) and study.generators:
         with study.file.error_context("model"):
             scores = set.intersection(*(set(each.scores) for each in study.generators))
             check_terms(model.terms, scenario.network, sorted(scores))
-            if model.free and scenario.survey is None and scenario.trips is None:
+            if model.free and scenario.survey is None and scenario.trips is None and not has_traces:
                 raise InputError(
                     "there is nothing to fit it to. Add a [survey], or fix every term."
                 )
@@ -46,7 +47,7 @@ def check(study: Study) -> None:
 
 
 def _fit_model(study: Study) -> ModelEvaluation | None:
-    if (model := study.model) is None:
+    if (model := study.model) is None or study.routes is None:
         return None
     if isinstance(model, Fit):
         return ModelEvaluation(model.model, model)
@@ -56,6 +57,8 @@ def _fit_model(study: Study) -> ModelEvaluation | None:
 
 
 def run(study: Study) -> None:
+    if study.routes is None:
+        return
     scenario = study.scenario
     options = study.evaluation
     result = _fit_model(study)
@@ -73,7 +76,7 @@ def run(study: Study) -> None:
             chapter.blocks.insert(0, _SEEN_BEFORE)
     study.chapters += chapters
     if result is not None:
-        units = study.report_options.units | {"cost": study.cost_unit}
+        units = study.report_options.units | {"cost": study.labels.unit("cost")}
         study.chapters.append(model_chapter(result, units, is_pooled=len(study.generators) > 1))
         study.model = result.applicable
         if result.fit is not None:

@@ -27,6 +27,8 @@ def _observed_pairs(scenario: Scenario) -> Scenario:
 def run(study: Study) -> None:
     scenario = study.scenario
     generators = study.generators
+    if not generators and not study.file.needs_generator:
+        return
     if not generators:
         raise InputError(
             f"{study.file.path} names no generator. Add [generators.revc], with alpha and beta."

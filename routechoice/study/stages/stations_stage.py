@@ -26,4 +26,4 @@ def run(study: Study) -> None:
         except InputError as error:
             failures.append(f"No stations are proposed for {aim}. {error}")
             warn(failures[-1])
-    study.chapters.append(stations_chapter(placements, failures, study.base_map))
+    study.chapters.append(stations_chapter(placements, failures, study.labels, study.base_map))

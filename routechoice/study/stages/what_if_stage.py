@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...appraisal.what_if import compare_networks
-from ...report.chapters.closures import what_if_chapter
+from ...report.chapters.what_if_results import what_if_chapter
 from ...utils.progress import log
 from ..state import Study
 
@@ -36,4 +36,4 @@ def run(study: Study) -> None:
     possible = result.pairs[np.isfinite(result.pairs["cost_after"])]
     cost_before = (possible["trips"] * possible["cost_before"]).sum()
     share = result.extra_cost / cost_before if cost_before else 0.0
-    study.chapters.append(what_if_chapter(result, share, study.cost_unit, study.base_map))
+    study.chapters.append(what_if_chapter(result, share, study.labels, study.base_map))

@@ -1,21 +1,19 @@
-"""The chapters on an edited network, and on the links that matter most."""
+"""The chapter on an edited network."""
 
 from functools import partial
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from ...appraisal.what_if import WhatIf
 from ...errors import pluralise
 from ...network.link_sets import is_connector
-from ...network.network import Network
 from ...plotting.base_map import BaseMap
-from ...plotting.flow_maps import plot_flow_changes, plot_ranked_links
+from ...plotting.flow_maps import plot_flow_changes
 from ...search.arrays import Flags
-from ..document import Chapter, Columns
-from ..formatting import format_amount, heading_with_unit
+from ..document import Chapter, Part
+from ..formatting import format_amount
+from ..labels import Labels
 from ..link_tables import (
     FEW_ROWS,
     LINK_COLUMNS,
@@ -64,7 +62,7 @@ def _list_changes(chapter: Chapter, result: WhatIf, links: pd.DataFrame) -> None
         chapter.add_table(largest, caption, columns)
 
 
-def what_if_chapter(result: WhatIf, share: float, cost_unit: str, base: BaseMap | None) -> Chapter:
+def what_if_chapter(result: WhatIf, share: float, labels: Labels, base: BaseMap | None) -> Chapter:
     """``share`` is the extra cost over what the same trips cost before."""
     before = result.before
     cut_off = result.cut_off
@@ -74,12 +72,15 @@ def what_if_chapter(result: WhatIf, share: float, cost_unit: str, base: BaseMap 
     extra = result.extra_cost
     lost = f"{format_amount(cut_off['trips'].sum())} {unit} of {pluralise(len(cut_off), 'pair')}"
     finding = (
-        f"{_describe(result)} {'lowers' if extra < 0 else 'raises'} the total {network.cost_name} "
-        f"of the trips that can still be made by {format_amount(abs(extra), cost_unit)} "
+        f"{_describe(result)} {'lowers' if extra < 0 else 'raises'} the total "
+        f"{labels.name('cost')} of the trips that can still be made by "
+        f"{format_amount(abs(extra), labels.unit('cost'))} "
         f"({abs(share):.2%}). It cuts off {lost if len(cut_off) else 'nobody'}."
     )
     method = "The routes are found afresh on the edited network. Nobody changes their destination."
-    chapter = Chapter("What if the network changes", [finding], [f"{finding} {method}"])
+    chapter = Chapter("What if the network changes", Part.SCHEMES, "what a change would do")
+    chapter.add_headline(finding, 90)
+    chapter.appendix.blocks.append(method)
     chapter.summary["what_if"] = {
         "cost_before": before.cost,
         "cost_after": result.after.cost,
@@ -95,7 +96,7 @@ def what_if_chapter(result: WhatIf, share: float, cost_unit: str, base: BaseMap 
     if base is not None:
         caption = "Where traffic grows (dark) and falls (light). A link is as wide as its change."
         draw = partial(plot_flow_changes, base, result.change, result.edit.marks, unit=unit)
-        chapter.add_figure(draw, caption, 6)
+        chapter.add_figure(draw, caption, 4.5, lead=90)
         chapter.layers["what_if_flows"] = network.with_lines(links)[is_listed]
     _list_changes(chapter, result, links)
     if len(cut_off):
@@ -106,69 +107,4 @@ def what_if_chapter(result: WhatIf, share: float, cost_unit: str, base: BaseMap 
         chapter.add_table(ranked, "The pairs that are cut off.", columns, TOP)
     add_sheet(chapter, "what_if_flows", links[is_listed], "change", FEW_ROWS if base else MOST_ROWS)
     add_sheet(chapter, "what_if_pairs", pairs[is_affected], "trips")
-    return chapter
-
-
-def _draw_critical(base: BaseMap, tables: dict[str, pd.DataFrame], ax: Axes) -> str | None:
-    ids = base.network.directions.link_ids
-    kinds = {
-        kind: (ids.get_indexer(pd.Index(rows["link_id"])), list(rows["mark"]))
-        for kind, rows in tables.items()
-    }
-    unlabelled = plot_ranked_links(base, ax, kinds)
-    return f"There is no room for {pluralise(unlabelled, 'label')}." if unlabelled else None
-
-
-def _top(roads: pd.DataFrame, figure: str, letter: str) -> pd.DataFrame:
-    ranked = roads[roads[figure] > 0].sort_values(figure, ascending=False, kind="stable")
-    top = one_per_stretch(ranked, "trips", "cut_off", "extra_cost").head(TOP)
-    return top.assign(mark=[f"{letter}{rank + 1}" for rank in range(len(top))])
-
-
-def critical_chapter(
-    ranked: pd.DataFrame, network: Network, unit: str, cost_unit: str, base: BaseMap | None
-) -> Chapter:
-    chapter = Chapter("The most critical links")
-    ranked = with_road_names(ranked, network)
-    roads = ranked[~ranked["connector"]]
-    cost = network.cost_name
-    detours = _top(roads, "extra_cost", "D")
-    cuts = _top(roads, "cut_off", "C")
-    chapter.summary["critical_links"] = {"dearest_detours": detours, "most_cut_off": cuts}
-    dearest = "No closure of a road forces a detour."
-    if len(detours):
-        added = format_amount(detours["extra_cost"].iloc[0], cost_unit)
-        road = describe_links(detours[:1], network)
-        dearest = (
-            f"The road whose loss forces the dearest detours is {road}: they add {added} to the "
-            f"total {cost}."
-        )
-    vital = "No single road cuts anyone off."
-    if len(cuts):
-        vital = (
-            f"Losing {describe_links(cuts[:1], network)} cuts off most: "
-            f"{format_amount(cuts['cut_off'].iloc[0])} {unit}."
-        )
-    chapter.findings.append(f"{dearest} {vital}")
-    chapter.blocks.append(
-        "Each link is closed in turn, in every direction that has its id. Every trip takes its "
-        "cheapest route, before and after, so the volumes differ from the model's. A row stands "
-        "for all the links with its figures. Zone connectors are left to the workbook."
-    )
-    columns: Columns = {"mark": "Rank", **LINK_COLUMNS, "alike": ("Links", ",d")}
-    extra = heading_with_unit(f"Extra {cost}", cost_unit)
-    columns = {**columns, "trips": unit.capitalize(), "cut_off": "Cut off", "extra_cost": extra}
-    tables = {"Dearest detours": detours, "Most trips cut off": cuts}
-    for caption, rows in tables.items():
-        if len(rows):
-            chapter.add_table(rows, f"{caption}.", columns)
-    if base is not None and len(ranked):
-        if len(detours) or len(cuts):
-            draw = partial(_draw_critical, base, tables)
-            chapter.add_figure(draw, "The most critical links, by rank.", 6)
-        links = network.directions.link_ids.get_indexer(pd.Index(ranked["link_id"]))
-        lines = network.lines()[network.directions.of_link[links, 0]]
-        chapter.layers["critical_links"] = gpd.GeoDataFrame(ranked, geometry=lines, crs=network.crs)
-    add_sheet(chapter, "critical_detours", ranked[ranked["extra_cost"] > 0], "extra_cost", FEW_ROWS)
-    add_sheet(chapter, "critical_cuts", ranked[ranked["cut_off"] > 0], "cut_off", FEW_ROWS)
     return chapter

@@ -1,0 +1,56 @@
+"""The chapter on how the flows compare with traffic counts."""
+
+from ...assignment.traffic_counts import GOOD_GEH, CountComparison
+from ...errors import pluralise
+from ...network.network import Network
+from ..document import Chapter, Columns, Part
+from ..formatting import format_rounded
+from ..link_tables import LINK_COLUMNS, with_road_names
+
+_STANDARD = 0.85
+_METHOD = (
+    "GEH is the difference between an hour's flow and count, over the root of their mean. A common "
+    f"standard asks that it be below {GOOD_GEH} at {_STANDARD:.0%} of the counts."
+)
+_COLUMNS: Columns = {
+    **LINK_COLUMNS,
+    "count": "Counted",
+    "flow": "Assigned",
+    "difference": "Difference",
+    "geh": ("GEH", ".1f"),
+}
+
+
+def counts_chapter(comparison: CountComparison, network: Network, shaping: int) -> Chapter:
+    """``shaping`` is the number of the counts that the matrix was estimated from."""
+    chapter = Chapter("The flows against traffic counts", Part.VALIDATION)
+    links = with_road_names(comparison.links, network)
+    tell = chapter.assure if comparison.geh_share >= _STANDARD and not shaping else chapter.caution
+    tell(
+        "Traffic counts",
+        f"The flows are within the usual tolerance (GEH below {GOOD_GEH}) at "
+        f"{comparison.geh_share:.0%} of {pluralise(len(links), 'count')}; the standard asks for "
+        f"{_STANDARD:.0%}.",
+    )
+    if shaping:
+        which = "These counts" if shaping == len(links) else f"{shaping:,} of these counts"
+        tell(
+            "Traffic counts", f"{which} shaped the matrix, so agreeing with them is no validation."
+        )
+    chapter.findings.append(
+        f"A flow typically misses its count by {format_rounded(comparison.rmse, 'trips')}, or "
+        f"{comparison.relative_rmse:.0%} of the mean count (root mean square error)."
+    )
+    if comparison.scale != 1:
+        scale = format_rounded(comparison.scale)
+        chapter.findings.append(f"The relative flows were first multiplied by {scale}.")
+    worst = links.sort_values("geh", ascending=False, kind="stable")
+    chapter.sheets["traffic_counts"] = worst
+    figures = "rmse", "relative_rmse", "geh_share", "scale", "hours"
+    summary = {name: getattr(comparison, name) for name in figures}
+    chapter.summary["traffic_counts"] = {**summary, "shaped_the_matrix": shaping, "links": worst}
+    caption = "Points inside the grey band agree with their counts; those above it are too high."
+    chapter.add_figure(lambda ax: comparison.plot(ax=ax), caption, 3)
+    chapter.add_table(worst, "The counts that fit worst.", _COLUMNS, 5)
+    chapter.appendix.blocks.append(_METHOD)
+    return chapter

@@ -1,0 +1,32 @@
+"""Draws a report's figures as SVG files."""
+
+import re
+import warnings
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from ..document import FigureBlock
+
+_STYLE = {
+    "font.size": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.fonttype": "none",  # text stays text, and Typst finds a font for any script
+    "svg.hashsalt": "routechoice",
+    "text.parse_math": False,
+}
+_DOTS_PER_INCH = 200
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def draw_figure(block: FigureBlock, inches: tuple[float, float], path: Path) -> str:
+    """Draw a figure into a file, and return its caption."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(inches, layout="constrained")
+        remark = block.draw(figure.add_subplot())
+        figure.savefig(path, dpi=_DOTS_PER_INCH, metadata={"Date": None})
+    path.write_text(_NOT_IN_XML.sub(" ", path.read_text("utf-8")), "utf-8")
+    return f"{block.caption} {remark}" if isinstance(remark, str) else block.caption

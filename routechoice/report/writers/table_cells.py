@@ -1,0 +1,43 @@
+"""Turns a table into the text of its cells."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..document import Column, Interval, TableBlock
+from ..formatting import fitting_format, format_interval, format_number
+
+
+class _Cells(NamedTuple):
+    heading: str
+    texts: list[str]
+    are_figures: bool
+
+
+def _cells(frame: pd.DataFrame, name: str, column: Column) -> _Cells:
+    if isinstance(column, Interval):
+        rows = frame.reindex(columns=[name, column.lower, column.upper]).to_numpy(np.float64)
+        texts = [format_interval(a, b, c, percent=column.percent) for a, b, c in rows]
+        return _Cells(column.heading, texts, True)
+    values = frame[name]
+    if f"{name}_zone" in frame:
+        values = frame[f"{name}_zone"].astype(object).where(frame[f"{name}_zone"].notna(), values)
+    heading, spec = (column, "") if isinstance(column, str) else column
+    if not spec and values.dtype.kind == "f":
+        spec = fitting_format(values.abs().replace(np.inf, np.nan).max())
+    return _Cells(heading, [format_number(value, spec) for value in values], bool(spec))
+
+
+def table_content(table: TableBlock) -> dict[str, Any]:
+    """Return what the template needs of a table."""
+    frame = table.frame.head(table.most_rows)
+    columns = [_cells(frame, name, each) for name, each in table.columns.items() if name in frame]
+    cut = f" The first {len(frame):,} of {len(table.frame):,} rows; the workbook has more."
+    return {
+        "kind": "table",
+        "caption": table.caption + (cut if len(frame) < len(table.frame) else ""),
+        "header": [column.heading for column in columns],
+        "figures": [column.are_figures for column in columns],
+        "rows": list(zip(*(column.texts for column in columns), strict=True)),
+    }
