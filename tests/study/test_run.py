@@ -107,7 +107,7 @@ def test_without_a_survey_the_report_lists_the_routes_and_the_pairs_that_have_no
         with pytest.warns(rc.RouteChoiceWarning, match="No way leads"):
             made = rc.run(tmp_path / "s.toml", tmp_path / "out")
         assert (made["routes"]["routes"], made["unrouted"]["reasons"]) == (routes, reasons)
-        assert "No way leads" in pages(tmp_path / "out")[-1]
+        assert "No way leads" in pages(tmp_path / "out")[0]
 
 
 def test_a_failure_while_writing_leaves_earlier_results(earlier, tmp_path, monkeypatch):

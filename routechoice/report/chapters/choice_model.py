@@ -174,8 +174,7 @@ def model_chapter(result: ModelEvaluation, units: dict[str, str], is_pooled: boo
         caption = "The coefficients, which were given and not fitted."
         chapter.add_table(given, caption, {"term": "Term", "value": ("Coefficient", "g")})
     if result.failure is not None:
-        chapter.findings.append(result.failure)
-        chapter.blocks.append(result.failure)
+        chapter.add_headline(result.failure, 100)
     if result.survey is not None and result.predictions is not None:
         _show_counts(chapter, result.survey, result.predictions, result.folds)
     return chapter
