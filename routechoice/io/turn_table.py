@@ -59,4 +59,4 @@ def read_turns(
         np.isin(np.arange(len(table)), turns.index[turns.duplicated(["before", "after"])]),
         "an earlier row says something else of this turn. Merge the two rows.",
     )
-    return Turns._make([*(turns[column].to_numpy() for column in turns.columns), ()])
+    return Turns(*(turns[name].to_numpy() for name in turns.columns))
