@@ -1,11 +1,9 @@
 """Chooses what a fit uses of a scenario's survey and trips, and says what it leaves out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.pooling import union
@@ -71,9 +69,7 @@ def _with_demand(
     warn_of_lost(survey, demand.od_keys, "no demand. Add their demand to use them.")
     is_kept = np.isin(demand.od_keys, np.intersect1d(routes.od_keys, scenario.od_keys))
     pairs = demand.od_keys[is_kept]
-    _, new, old = np.intersect1d(pairs, counts.od_keys, return_indices=True)
-    moving = csr_array((np.ones(len(new)), (new, old)), (len(pairs), len(counts.od_keys)))
-    counts = replace(counts, od_keys=pairs, seen=csr_array(moving @ counts.seen))
+    counts = counts.on_pairs(pairs)
     return SurveyRoutes(counts, routes.of_pairs(pairs)), demand.trips[is_kept]
 
 

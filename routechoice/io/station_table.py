@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..search.arrays import F64
 from ..tables.archives import File
 from ..tables.geometry import COORDINATE_COLUMNS, has_shapes, shapes_of, with_points, with_shapes
 from ..tables.sources import read_table
 from ..tables.table import Table
-from ..utils.ids import as_text
+from .bearings import read_bearings
+from .weight_columns import WEIGHT_COLUMNS
 
 STATION_COLUMNS = ("station_id", "link_id", "from_node", "shifts", "bearing", *COORDINATE_COLUMNS)
-_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
-_COMPASS = {point: str(22.5 * place) for place, point in enumerate(_POINTS.split())}
 
 
 def _shifts(table: Table, station: pd.Series) -> pd.Series:
@@ -34,24 +32,10 @@ def _shifts(table: Table, station: pd.Series) -> pd.Series:
     return shifts.fillna(1.0)
 
 
-def _bearings(table: Table) -> F64:
-    """Return degrees clockwise from north, from such cells as 45, 45°, NE and northbound."""
-    text = as_text(table.column("bearing")).str.rstrip("° ")
-    point = text.str.lower().str.replace(r"orth|outh|ast|est|bound|b$|[ -]", "", regex=True)
-    table.raise_for_rows(
-        point.isin(["both", "all"]), "bearing names no heading. Leave it empty for both directions."
-    )
-    degrees = table.with_columns(bearing=point.map(_COMPASS).astype("str").fillna(text))
-    bearing = degrees.numbers("bearing", default=np.nan)
-    table.raise_for_rows(
-        np.abs(bearing) > 360, "bearing is over 360. Give degrees clockwise from north."
-    )
-    return bearing
-
-
 def read_stations(source: File | pd.DataFrame, names: Mapping[str, str] | None) -> Table:
     """Return the standard columns and any others. Coordinates are kept where a link is unnamed."""
-    table = read_table(source, "stations", ["station_id"], STATION_COLUMNS, columns=names)
+    optional = [*STATION_COLUMNS, *WEIGHT_COLUMNS, "traffic"]
+    table = read_table(source, "stations", ["station_id"], optional, columns=names)
     table = table.labelled_by("station_id")
     if len(table) == 0:
         raise InputError(f"{table.name} has no stations. Add rows below its column names.")
@@ -69,7 +53,7 @@ def read_stations(source: File | pd.DataFrame, names: Mapping[str, str] | None) 
         table.warn_if_misnamed("bearing", alike, "stations count both directions")
     columns["shifts"] = _shifts(table, station)
     if table.has("bearing"):
-        columns["bearing"] = pd.Series(_bearings(table))
+        columns["bearing"] = pd.Series(read_bearings(table))
     if table.has("from_node"):
         has_bearing = columns["bearing"].notna() if "bearing" in columns else False
         table.raise_for_rows(

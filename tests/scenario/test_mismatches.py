@@ -107,5 +107,3 @@ def test_what_would_distort_a_demand_from_a_survey_is_noted():
         assign(counts, stations, 1)
     with pytest.warns(rc.RouteChoiceWarning, match="relative. If 'expansion_factor'"):
         assign(counts, stations.assign(expansion_factor=9), 2)
-    with pytest.warns(rc.RouteChoiceWarning, match="'expansion' is not used"):
-        assign(counts.assign(expansion=9), stations, 2)
