@@ -54,6 +54,8 @@ def _list_column(ids: pa.Array, first: I64, places: I32) -> pa.Array:
 
 def _row_groups(routes: RouteRows, nodes: bool) -> Iterator[pa.Table]:
     frame, forest, directions = routes
+    # Zones get their names from the network that the routes are loaded on.
+    frame = frame.drop(columns=["origin_zone", "destination_zone"], errors="ignore")
     scalars = pa.Table.from_pandas(
         frame, preserve_index=False, nthreads=1
     ).replace_schema_metadata()
