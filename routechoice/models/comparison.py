@@ -12,7 +12,7 @@ from .logit import EXTRAS
 
 
 def _test_against(fit: Fit, first: Fit) -> dict[tuple[str, str], float]:
-    values = restrictions(fit.model, first.model)
+    values = restrictions(fit.model, first.model, fit.segments)
     if not values or fit.fingerprint != first.fingerprint:
         return {}
     if fit.has_likelihood and first.has_likelihood:

@@ -21,17 +21,25 @@ class _Preferences(BaseModel):
     utility: list[FiniteFloat]
 
 
+class _Pairs(BaseModel):
+    origin: _Ids
+    destination: _Ids
+
+
 class StoredModel(BaseModel):
     terms: list[str]
     fixed: dict[str, FiniteFloat]
     link_preferences: _Preferences | None
+    by_segment: list[str] = []
+    learned_from: _Pairs | None = None
 
     def model(self) -> Logit:
         terms = list(self.terms)
         if self.link_preferences is not None:
-            learned = LinkPreference(pd.DataFrame(self.link_preferences.model_dump()))
+            pairs = pd.DataFrame(self.learned_from.model_dump()) if self.learned_from else None
+            learned = LinkPreference(pd.DataFrame(self.link_preferences.model_dump()), pairs)
             terms[terms.index(learned)] = learned
-        return Logit(terms, fixed=self.fixed)
+        return Logit(terms, fixed=self.fixed, by_segment=self.by_segment)
 
 
 class _Stored(FitFacts, StoredModel):
@@ -43,7 +51,8 @@ def _rebuild(content: object) -> Fit:
     stored = _Stored.model_validate(content)
     model = stored.model()
     params = pd.Series(stored.params, dtype=float)
-    if lacking := {*model.terms, *([STRAY] if "survey" in stored.on else [])} - set(params.index):
+    needed = [*model.coefficient_names(stored.segments), *[STRAY] * ("survey" in stored.on)]
+    if lacking := set(needed) - set(params.index):
         raise ValueError(f"params lacks {min(lacking)}")
     covariance = pd.DataFrame(np.array(stored.covariance, float), params.index, params.index)
     return Fit(model, params, covariance, **stored.model_dump(include=set(FitFacts.model_fields)))

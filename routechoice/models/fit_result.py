@@ -20,7 +20,7 @@ from .logit import EXTRAS, STRAY, Logit, ResolvedModel
 from .route_choice import RouteProbabilities
 from .terms import preference_among
 
-FORMAT = 1
+FORMAT = 2
 
 
 class FitFacts(BaseModel):
@@ -36,15 +36,25 @@ class FitFacts(BaseModel):
     trips_added: int
     trips_left_out: int
     fingerprint: str
+    # Format 1 has none of these.
+    segments: tuple[str, ...] = ()
+    errors: str = ""
+    route_set: Literal["listed", "all"] = "listed"
+    sampling: str = ""
 
 
 def describe_model(model: Logit) -> dict[str, Any]:
     learned = preference_among(model.terms)
-    return {
+    description: dict[str, Any] = {
         "terms": list(map(str, model.terms)),
         "fixed": {str(name): value for name, value in model.fixed.items()},
         "link_preferences": None if learned is None else learned.table.to_dict("list"),
     }
+    if model.by_segment:
+        description["by_segment"] = list(map(str, model.by_segment))
+    if learned is not None and learned.pairs is not None:
+        description["learned_from"] = learned.pairs.to_dict("list")
+    return description
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +79,7 @@ class Fit:
     model: Logit
     """What was fitted."""
     params: pd.Series
-    """The coefficient of each term, fixed ones included.
+    """The coefficient of each term, or of each of its segments, fixed ones included.
 
     With a survey, the ``stray`` share follows, and then any ``sampling_rate`` and ``dispersion``.
     """
@@ -91,9 +101,27 @@ class Fit:
     """The trips that the fit could not use."""
     fingerprint: str = ""
     """Fits to the same observations on the same routes share it."""
+    segments: tuple[str, ...] = ()
+    """The segments of the observations, in sorted order."""
+    errors: str = ""
+    """The kind of standard error, such as ``"clustered by person"``. Empty for the plain kind."""
+    route_set: str = "listed"
+    """``"all"`` if it was fitted on ``AllRoutes``, and otherwise ``"listed"``."""
+    sampling: str = ""
+    """With a survey, what told the stations' efforts apart: ``"shifts"`` or ``"rates"``."""
 
     def __repr__(self) -> str:
         return f"<Fit: {', '.join(f'{name} {value:.4g}' for name, value in self.params.items())}>"
+
+    @property
+    def names(self) -> list[str]:
+        """Of the terms' coefficients."""
+        return list(self.model.coefficient_names(self.segments))
+
+    @property
+    def free(self) -> list[str]:
+        """The names of those that were estimated."""
+        return self.model.free_coefficients(self.segments)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance. It is NaN for what was not freely estimated."""
@@ -101,7 +129,7 @@ class Fit:
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors. With a survey, they are clustered by pair."""
+        """Standard errors. They are clustered by pair in a survey, and by person in trips."""
         return pd.Series(np.sqrt(np.diag(self.covariance)), self.params.index)
 
     @property
@@ -134,18 +162,19 @@ class Fit:
 
     @property
     def has_likelihood(self) -> bool:
-        """Whether AIC, BIC and likelihood ratios hold: on trips alone, with nothing learned."""
-        return "survey" not in self.on and preference_among(self.model.terms) is None
+        """Whether AIC, BIC and likelihood ratios hold: on plain trips, with nothing learned."""
+        is_plain = "survey" not in self.on and not self.errors
+        return is_plain and preference_among(self.model.terms) is None
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, or NaN where it does not hold, as for a survey."""
-        return 2 * len(self.model.free) - 2 * self.llf if self.has_likelihood else np.nan
+        return 2 * len(self.free) - 2 * self.llf if self.has_likelihood else np.nan
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, or NaN where it does not hold, as for a survey."""
-        return float(self.aic + (np.log(self.nobs) - 2) * len(self.model.free))
+        return float(self.aic + (np.log(self.nobs) - 2) * len(self.free))
 
     @property
     def link_preferences(self) -> pd.DataFrame | None:
@@ -153,15 +182,19 @@ class Fit:
         term = preference_among(self.model.terms)
         return None if term is None else term.table.copy()
 
-    def ratio(self, numerator: str, denominator: str, alpha: float = 0.05) -> pd.Series:
+    def ratio(
+        self, numerator: str, denominator: str, alpha: float = 0.05, *, segment: str | None = None
+    ) -> pd.Series:
         """Return a ratio of two coefficients, such as the value of time: ``ratio("time", "toll")``.
 
         Parameters
         ----------
         numerator, denominator
-            Two of the terms.
+            Two of the terms, or of the coefficients, such as ``"toll[lorry]"``.
         alpha
             One less the level: 0.05 gives 95% intervals.
+        segment
+            Whose coefficients to take, of the terms that are ``by_segment``.
 
         Returns
         -------
@@ -173,19 +206,22 @@ class Fit:
         --------
         >>> fit.ratio("log_path_size", "time")
         """
-        names = [numerator, denominator]
-        check_names(names, self.model.terms, "terms")
-        is_free = np.isin(names, self.model.free)
+        names = [self.model.coefficient_name(term, segment) for term in (numerator, denominator)]
+        if segment is not None:
+            check_names([str(segment)], self.segments, "segments")
+        check_names(names, self.names, "coefficients" if self.model.by_segment else "terms")
+        is_free = np.isin(names, self.free)
         covariance = np.where(np.outer(is_free, is_free), self.covariance.loc[names, names], 0.0)
         return coefficient_ratio(self.params[names], covariance, self.df_resid, alpha)
 
-    def wald_test(self, terms: str | Iterable[str] | Mapping[str, float]) -> Test:
+    def wald_test(self, terms: str | Iterable[str] | Mapping[str, float | str]) -> Test:
         """Test q coefficients against given values at once: F = d' Σ⁻¹ d / q.
 
         Parameters
         ----------
         terms
-            Names, whose coefficients are tested against 0, or names mapped to other values.
+            Names, whose coefficients are tested against 0, or names mapped to other values or to
+            the coefficients that they would equal: ``{"toll[lorry]": "toll[car]"}``.
 
         Returns
         -------
@@ -197,10 +233,20 @@ class Fit:
         >>> fit.wald_test({"log_path_size": 1}).pvalue
         """
         names = [terms] if isinstance(terms, str) else list(terms)
-        check_names(names or [""], self.model.free, "estimated terms")
+        check_names(names or [""], self.free, "estimated terms")
         null = terms if isinstance(terms, Mapping) else dict.fromkeys(names, 0.0)
-        gap = self.params[names].to_numpy() - [check_float(name, null[name]) for name in names]
-        statistic = float(gap @ np.linalg.solve(self.covariance.loc[names, names], gap) / len(gap))
+        contrast = np.equal.outer(names, self.free).astype(np.float64)
+        gap = np.zeros(len(names))
+        for row, (name, value) in enumerate(null.items()):
+            if isinstance(value, str) and value in self.free:
+                contrast[row, self.free.index(value)] -= 1
+            else:
+                gap[row] = -check_float(name, value)
+        if np.linalg.matrix_rank(contrast) < len(names):
+            raise InputError("terms holds a restriction that the others imply. Leave it out.")
+        gap += contrast @ self.params[self.free].to_numpy()
+        covariance = contrast @ self.covariance.loc[self.free, self.free].to_numpy() @ contrast.T
+        statistic = float(gap @ np.linalg.solve(covariance, gap) / len(gap))
         return Test(statistic, float(stats.f.sf(statistic, len(gap), self.df_resid)), len(gap))
 
     def compare_lr_test(self, restricted: "Fit") -> Test:
@@ -221,11 +267,12 @@ class Fit:
         if not (self.has_likelihood and restricted.has_likelihood):
             raise InputError(
                 "A likelihood-ratio test does not hold for a survey, where one traveller can be "
-                "counted at several stations, nor with learned link preferences. Use wald_test."
+                "counted at several stations, nor with weights, repeated persons or learned link "
+                "preferences. Use wald_test."
             )
         if self.fingerprint != restricted.fingerprint:
             raise InputError("The two fits differ in their trips or routes. Fit both to the same.")
-        df = len(restrictions(self.model, restricted.model))
+        df = len(restrictions(self.model, restricted.model, self.segments))
         if df == 0:
             raise InputError(
                 f"{restricted.model} is no special case of {self.model}. Swap the two, or compare "
@@ -270,8 +317,9 @@ class Fit:
         if "survey" in self.on:
             facts["Travellers"] = f"{self.nobs - self.trips:,.0f}"
             facts["Counts"] = self.counts
-            facts["Errors"] = "clustered by pair"
-        elif self.has_likelihood:
+        if self.errors or "survey" in self.on:
+            facts["Errors"] = self.errors or "clustered by pair"
+        if self.has_likelihood:
             facts |= {"AIC": f"{self.aic:,.2f}", "BIC": f"{self.bic:,.2f}"}
         if "trips" in self.on or self.trips_left_out:
             facts |= {"Trips": f"{self.trips:,}", "Trips added": f"{self.trips_added:,}"}
@@ -283,7 +331,7 @@ class Fit:
         from statsmodels.iolib.summary2 import Summary
 
         summary = Summary()
-        summary.add_title("Route choice logit")
+        summary.add_title("Route choice logit" + " on all routes" * (self.route_set == "all"))
         summary.add_dict({f"{name}:": text for name, text in self._facts().items()})
         summary.add_df(self.to_frame().rename_axis(None), float_format="%.4g")
         if self.bse.isna().any():
@@ -291,13 +339,15 @@ class Fit:
             summary.add_text(f"No error is given for {missing}: fixed, at zero, or too few pairs.")
         return summary
 
-    def predict(self, routes: ChoiceSet) -> pd.Series:
+    def predict(self, routes: ChoiceSet, *, segment: str | None = None) -> pd.Series:
         """Return each route's probability within its pair.
 
         Parameters
         ----------
         routes
             Any choice set whose network has the model's terms.
+        segment
+            Whose probabilities, if the model has terms ``by_segment``.
 
         Returns
         -------
@@ -305,31 +355,46 @@ class Fit:
             ``probability``, in the order of ``routes.to_frame()``.
         """
         check_type("routes", routes, ChoiceSet, "generate")
-        parts = [probabilities(block, self) for block in routes.blocks()]
+        parts = [probabilities(block, self, segment) for block in routes.blocks()]
         return pd.Series(np.concatenate([np.empty(0), *parts]), name="probability")
 
 
-def resolve(model: Fit | Logit) -> ResolvedModel:
+def _as_fit(model: Logit) -> Fit:
+    if free := model.free_coefficients():
+        raise InputError(
+            f"The model has no coefficient for {join_names(free)}. Fit it first, or fix every term."
+        )
+    params = {name: model.fixed_value(name) for name in [*model.coefficient_names(), STRAY]}
+    return Fit(model, pd.Series(params, dtype=float).fillna(0), pd.DataFrame(), np.nan, 0, 0, 0)
+
+
+def resolve(model: Fit | Logit, segment: str | None = None) -> ResolvedModel:
     """Return the numbers of a model that is ready to be applied, or refuse one that is not."""
-    if isinstance(model, Logit):
-        if model.free:
-            raise InputError(
-                f"The model has no coefficient for {join_names(model.free)}. Fit it first, or fix "
-                "every term."
-            )
-        model = Fit(model, pd.Series(model.fixed), pd.DataFrame(), np.nan, 0, 0, 0)
-    if not isinstance(model, Fit):
+    fit = _as_fit(model) if isinstance(model, Logit) else model
+    if not isinstance(fit, Fit):
         raise InputError(
             f"model is a {type(model).__name__}. Pass a Fit, or a Logit with every term fixed."
         )
-    terms = model.model.terms
-    names = [*map(str, terms), STRAY]
-    covariance = model.covariance.reindex(index=names, columns=names).fillna(0).to_numpy(float)
-    values = model.params[names[:-1]].to_numpy(float)
-    stray = float(model.params.get(STRAY, 0.0))
-    return ResolvedModel(terms, values, stray, covariance, model.df_resid, model.model.free)
+    # A term that is fixed as a whole holds for segments that have no value of their own.
+    values = fit.params[fit.names].to_dict()
+    values |= {
+        term: fit.model.fixed[term] for term in fit.model.by_segment if term in fit.model.fixed
+    }
+    names = [*values, STRAY]
+    own = {each for _, each in fit.model.coefficient_names(fit.segments).values() if each}
+    return ResolvedModel(
+        terms=fit.model.terms,
+        values=np.array(list(values.values()), np.float64),
+        stray=float(fit.params.get(STRAY, 0.0)),
+        covariance=fit.covariance.reindex(index=names, columns=names).fillna(0).to_numpy(float),
+        df_resid=fit.df_resid,
+        free=fit.free,
+        names=tuple(map(str, values)),
+        segments=tuple(sorted(own)),
+        segment=segment,
+    )
 
 
-def probabilities(routes: ChoiceSet, model: Fit | Logit) -> F64:
+def probabilities(routes: ChoiceSet, model: Fit | Logit, segment: str | None = None) -> F64:
     """Return each route's probability within its pair."""
-    return RouteProbabilities.of(routes, resolve(model)).probability
+    return RouteProbabilities.of(routes, resolve(model, segment)).probability

@@ -1,6 +1,6 @@
 """Standard errors, intervals and tests, from estimates and their covariance."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,8 @@ class Mean(NamedTuple):
     upper: float
 
 
-def clustered_mean(values: F64, keys: I64, weights: F64 | None = None) -> Mean:
-    """Return the mean, with a 95% interval clustered by the pairs' keys (Liang and Zeger)."""
+def clustered_mean(values: F64, keys: I64, weights: F64 | None = None, alpha: float = 0.05) -> Mean:
+    """Return the mean, with an interval clustered by the pairs' keys (Liang and Zeger)."""
     weights = np.ones(len(values)) if weights is None else weights
     mean = float(np.average(values, weights=weights))
     pair = np.unique(keys, return_inverse=True)[1]
@@ -29,7 +29,7 @@ def clustered_mean(values: F64, keys: I64, weights: F64 | None = None) -> Mean:
     if len(scores) < 2:
         return Mean(mean, np.nan, np.nan)
     error = np.sqrt(scores @ scores * len(scores) / (len(scores) - 1))
-    half_width = float(t_half_width(error, len(scores) - 1))
+    half_width = float(t_half_width(error, len(scores) - 1, alpha))
     return Mean(mean, mean - half_width, mean + half_width)
 
 
@@ -72,10 +72,27 @@ def coefficient_ratio(params: pd.Series, covariance: F64, df: int, alpha: float)
     return pd.Series(figures, name=" / ".join(params.index))
 
 
-def restrictions(full: Logit, restricted: Logit) -> dict[str, float]:
-    """Return the values that make one model the other, or nothing if it is no special case."""
-    given = {term: restricted.fixed.get(term, 0.0) for term in (*full.terms, *restricted.terms)}
-    rest = [term for term in given if term not in full.free]
-    if any(term in restricted.free or given[term] != full.fixed.get(term, 0.0) for term in rest):
-        return {}
-    return {term: given[term] for term in full.free if term not in restricted.free}
+def _role(model: Logit, term: str, segment: str | None) -> float | str:
+    """Return a coefficient's fixed value or, if it is free, its name."""
+    name = model.coefficient_name(term, segment)
+    value = model.fixed_value(name) if term in model.terms else 0.0
+    return name if value is None else value
+
+
+def restrictions(
+    full: Logit, restricted: Logit, segments: Sequence[str] = ()
+) -> dict[str, float | str]:
+    """Return what makes one model the other, or nothing if that is no special case of it.
+
+    Each restricted coefficient is mapped to its value, or to the coefficient that it must equal.
+    """
+    cases: Sequence[str | None] = [*segments] if segments else [None]
+    becomes: dict[str, float | str] = {}
+    for term in (*full.terms, *restricted.terms):
+        for segment in cases:
+            wide, narrow = _role(full, term, segment), _role(restricted, term, segment)
+            if narrow != (becomes.setdefault(wide, narrow) if isinstance(wide, str) else wide):
+                return {}
+    first = {narrow: name for name, narrow in reversed(becomes.items())}
+    equals = {name: first[to] if isinstance(to, str) else to for name, to in becomes.items()}
+    return {name: to for name, to in equals.items() if to != name}

@@ -171,10 +171,13 @@ class LinkPreference(str):
 
     table: pd.DataFrame
     """``link_id``, ``from_node``, ``to_node`` and ``utility``. Any other link has 0."""
+    pairs: pd.DataFrame | None
+    """The ``origin`` and ``destination`` nodes of the pairs that it was learned from, if known."""
     _directions: DirectedLinks
 
-    def __new__(cls, table: pd.DataFrame) -> Self:
+    def __new__(cls, table: pd.DataFrame, pairs: pd.DataFrame | None = None) -> Self:
         term = super().__new__(cls, NAME)
+        term.pairs = None if pairs is None else pairs[["origin", "destination"]]
         term.table = table.sort_values(["link_id", "from_node"], ignore_index=True)
         link, link_ids = pd.factorize(term.table["link_id"], sort=True)
         ends = pd.concat([term.table["from_node"], term.table["to_node"]])
@@ -184,7 +187,7 @@ class LinkPreference(str):
         return term
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LinkPreference, (self.table,)
+        return LinkPreference, (self.table, self.pairs)
 
     def utilities(self, directions: DirectedLinks) -> F64:
         """Return the utility of each direction of a network."""

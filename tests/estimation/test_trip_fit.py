@@ -257,7 +257,7 @@ def test_a_fit_of_format_1_still_loads():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": 2}, "Upgrade"), ({"params": {}}, "lacks"), ({"terms": 3}, "terms: ")],
+    [({"format": 3}, "Upgrade"), ({"params": {}}, "lacks"), ({"terms": 3}, "terms: ")],
 )
 def test_a_damaged_or_newer_fit_is_refused(tmp_path, change, message):
     (tmp_path / "fit.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
