@@ -1,0 +1,32 @@
+"""``AllRoutes``: the choice set that holds every route, and lists none."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class AllRoutes:
+    """Every route of every pair, never listed. A logit on it is the recursive logit.
+
+    It stands in for a choice set, or for a generator, wherever that meets a model. A route may
+    take any turn that is not banned, and pass a link or its own destination more than once. It
+    passes through no zone. The model's terms must be sums over links and turns.
+
+    Parameters
+    ----------
+    u_turns
+        Whether a route may turn straight back to the node that it came from.
+
+    References
+    ----------
+    Fosgerau, Frejinger and Karlström (2013), "A link based network route choice model with
+    unrestricted choice set", Transportation Research Part B 56.
+    """
+
+    _: KW_ONLY
+    u_turns: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.u_turns, bool):
+            raise InputError(f"u_turns is {self.u_turns!r}. Give True or False.")
