@@ -1,5 +1,6 @@
 """Turns from one direction onto another."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ class Turns(NamedTuple):
     """Degrees, negative to the left, or NaN."""
     banned_paths: tuple[tuple[int, ...], ...] = ()
     """Runs of three or more directions that may not be driven one after another."""
+    columns: Mapping[str, F64] = {}
+    """The turn table's other numeric columns, which a model may use as terms."""
 
     @classmethod
     def bans(cls, before: I32, after: I32) -> "Turns":
@@ -31,13 +34,23 @@ class Turns(NamedTuple):
 
     def take(self, at: I64) -> "Turns":
         facts = self.banned[at], self.penalty[at], self.angle[at]
-        return Turns(self.before[at], self.after[at], *facts, self.banned_paths)
+        columns = {name: values[at] for name, values in self.columns.items()}
+        return Turns(self.before[at], self.after[at], *facts, self.banned_paths, columns)
 
     def over(self, others: "Turns") -> "Turns":
-        """Add other turns. Where a turn is listed more than once, its first listing holds."""
+        """Add other turns. Where a turn is listed more than once, its first listing holds.
+
+        A column that only one side has holds for all the turns that this side lists.
+        """
         arrays = map(np.append, self[:5], others[:5])
-        both = Turns._make([*arrays, self.banned_paths + others.banned_paths])
-        return both.take(np.unique(_turn_keys(both.before, both.after), return_index=True)[1])
+        both = Turns._make([*arrays, self.banned_paths + others.banned_paths, {}])
+        both = both.take(np.unique(_turn_keys(both.before, both.after), return_index=True)[1])
+        is_own = self.find(both.before, both.after) != NONE
+        columns = {name: others.values(name, both.before, both.after) for name in others.columns}
+        for name in self.columns:
+            own = self.values(name, both.before, both.after)
+            columns[name] = np.where(is_own, own, columns.get(name, 0.0))
+        return both._replace(columns=columns)
 
     def find(self, before: I32 | I64, after: I32 | I64) -> I64:
         """Return the position of each turn among the listed ones, or ``NONE``."""
@@ -52,6 +65,10 @@ class Turns(NamedTuple):
 
     def penalties(self, before: I32, after: I32) -> F64:
         return np.append(self.penalty, 0.0)[self.find(before, after)]
+
+    def values(self, column: str, before: I32, after: I32) -> F64:
+        """Return one of ``columns`` for any turns: 0 for those that are not listed."""
+        return np.append(self.columns[column], 0.0)[self.find(before, after)]
 
 
 def possible_turns(directions: DirectedLinks) -> tuple[I32, I32]:
@@ -75,8 +92,8 @@ def unfold_paths(turns: Turns, count: int, before: I32, after: I32) -> tuple[I32
 
     A copy stands for a direction together with the part of a banned path that led to it, so each
     legal route is driven in exactly one way (the automaton of Aho and Corasick, 1975).
-    ``before`` and ``after`` are the legal turns, sorted
-    by ``before``. Return the direction of each original and copy, and the turns between them.
+    ``before`` and ``after`` are the legal turns, sorted by ``before``. Return the direction of
+    each original and copy, and the turns between them.
     """
     banned = set(turns.banned_paths)
     begun = sorted({path[:size] for path in banned for size in range(2, len(path))})
