@@ -108,6 +108,21 @@ def example(
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where your data files are.")],
+) -> None:
+    """Draft a scenario file for the files in a folder. Nothing is overwritten."""
+    with _console_messages():
+        from .study.drafting.draft import draft_scenario
+
+        draft = draft_scenario(folder)
+    print(f"Wrote {draft.path}. Look over its guesses:", *draft.guesses, sep="\n  ")
+    if draft.gaps:
+        print("These cannot be guessed. Fill them in:", *draft.gaps, sep="\n  ")
+    print(f"Then check it with:\n  {shlex.join(['routechoice', 'check', str(draft.path)])}")
+
+
+@app.command()
 def check(scenario: ScenarioPath) -> None:
     """Read and check every input, and compute nothing."""
     with _console_messages():

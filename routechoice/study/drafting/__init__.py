@@ -1,0 +1,1 @@
+"""``routechoice init``: drafts a scenario file from the files in a folder."""

@@ -1,0 +1,117 @@
+"""Works out what each file in a folder holds, from its format, its columns or else its name."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ...errors import RouteChoiceError, join_names
+from ...io.matrix_files import is_matrix
+from ...io.network_formats import NETWORK_FORMATS
+from ...tables.archives import File, find_file, unpacked
+from ...tables.geometry import has_shapes, shapes_of
+from ...tables.sources import read_table
+from ...tables.table import Table
+
+_ORIGIN = "origin o_zone_id orig_taz origin_zone"
+_DESTINATION = "destination d_zone_id dest_taz destination_zone"
+_PLACED = "x lon lng longitude x_coord geometry"
+# A table has the first role of which it has every column, in any of the spellings.
+_COLUMNS = {
+    "survey": [_ORIGIN, _DESTINATION, "station_id"],
+    "trips": ["trip_id", "seq", "link_id"],
+    "traces": ["trace_id", "time timestamp", _PLACED],
+    "turns": ["from_link", "to_link"],
+    "demand": [_ORIGIN, _DESTINATION, "trips volume total"],
+    "counts": ["count", f"link_id station_id {_PLACED}"],
+    "stations": ["station_id", f"link_id {_PLACED}"],
+    "network": [
+        "from_node from_node_id a_node init_node u",
+        "to_node to_node_id b_node term_node v",
+    ],
+    "zones": ["zone_id zone taz"],
+    "nodes": ["node_id", _PLACED],
+}
+_NAMES = {
+    "stations": "station|site",
+    "survey": "survey|interview",
+    "counts": "count",
+    "traces": "trace|gps|track",
+    "demand": "demand|matrix|^od$",
+    "zones": "zone|taz|centroid",
+    "network": "link|network|road|edge",
+}
+_SUFFIXES = {".omx": "demand", ".mtx": "demand", ".fma": "demand", ".gpx": "traces"}
+_TNTP = {"_trips": "demand", "_node": "nodes", "_flow": None}
+_SIDE_FILES = {".dbf", ".shx", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx"}
+_NO_DATA = {".toml", ".md", ".pdf", ".png", ".jpg", ".svg", ".py", ".docx", ".log", ".qgz"}
+_GMNS_PARTS = {"link", "node", "geometry", "movement", "config", "zone", "lane", "use_definition"}
+
+
+class Recognised(NamedTuple):
+    role: str | None
+    """None for a file that a study has no use for."""
+    reason: str
+    columns: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()
+    """The standard columns that the user has to find among ``columns``."""
+
+
+def _found(table: Table, spellings: str) -> str | None:
+    return next(filter(None, map(table.find, spellings.split())), None)
+
+
+def _by_content(table: Table, stem: str) -> Recognised:
+    columns = tuple(map(str, table.frame.columns))
+    shapes = {each.geom_type for each in shapes_of(table)[:50] if each} if has_shapes(table) else ()
+    if any("Line" in kind for kind in shapes) and not table.has("count"):
+        return Recognised("network", "it holds lines", columns)
+    for role, wanted in _COLUMNS.items():
+        if all(found := [_found(table, spellings) for spellings in wanted]):
+            return Recognised(role, f"it has {join_names(found)}", columns)
+    if any("Polygon" in kind for kind in shapes):
+        return Recognised("zones", "it holds polygons", columns)
+    if len(columns) > 2 and is_matrix(table):
+        return Recognised("demand", "it is a matrix", columns)
+    if columns == (table.find("link_id"),):
+        return Recognised("candidates", "it lists links", columns)
+    for role, pattern in _NAMES.items():
+        if re.search(pattern, stem):
+            lacking = [each.split()[0] for each in _COLUMNS[role] if not _found(table, each)]
+            return Recognised(role, "its name says so", columns, tuple(lacking))
+    return Recognised(None, f"nothing is known to have the columns {join_names(columns)}")
+
+
+def _is_network_format(file: File) -> bool:
+    return any(fits(file) for fits, _ in NETWORK_FORMATS)
+
+
+def _recognise(path: Path) -> Recognised:
+    stem = path.name.lower().partition(".")[0]
+    with unpacked(find_file(path)) as file:
+        if file.suffix in _SUFFIXES:
+            return Recognised(_SUFFIXES[file.suffix], f"it is a {file.suffix} file")
+        for ending, role in _TNTP.items():
+            if stem.endswith(ending) and file.suffix in (".tntp", ".txt"):
+                return Recognised(role, f"it is a TNTP {ending[1:]} file")
+        if _is_network_format(file):
+            return Recognised("network", "it is in a network format")
+        if path.is_dir() and any(path.glob("*.[gG][pP][xX]")):
+            return Recognised("traces", "it holds GPX files")
+        known = [name for each in _COLUMNS.values() for names in each for name in names.split()]
+        return _by_content(read_table(file, "data", (), known), stem)
+
+
+def recognise_files(folder: Path) -> dict[str, Recognised]:
+    """Say what each file and folder directly within a folder holds, by its name there."""
+    paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    paths = [path for path in paths if path.suffix.lower() not in _NO_DATA | _SIDE_FILES]
+    files = {}
+    if _is_network_format(find_file(folder)):
+        files["."] = Recognised("network", "this folder is in a network format")
+        paths = [path for path in paths if path.name.lower().partition(".")[0] not in _GMNS_PARTS]
+    for path in paths:
+        try:
+            files[path.name] = _recognise(path)
+        except RouteChoiceError:
+            files[path.name] = Recognised(None, "it cannot be read as one table")
+    return files

@@ -1,0 +1,106 @@
+"""``routechoice init`` drafts a scenario file that ``check`` accepts, or says what to fill in."""
+
+import re
+import shutil
+import tomllib
+
+import pandas as pd
+import pytest
+from studies import command, edit, write_study
+
+
+def drafted(folder):
+    result = command("init", folder)
+    assert result.exit_code == 0, result.stderr
+    return tomllib.loads((folder / "scenario.toml").read_text("utf-8")), result.stdout
+
+
+def is_accepted(folder):
+    result = command("check", folder / "scenario.toml")
+    assert result.exit_code == 0, result.stderr
+    return True
+
+
+def lines_to_fill(folder, said):
+    lines = (folder / "scenario.toml").read_text("utf-8").splitlines()
+    return [lines[int(at) - 1] for at in re.findall(r"line (\d+): .*FILL IN", said)]
+
+
+@pytest.fixture
+def town(tmp_path):
+    write_study(tmp_path).unlink()
+    return tmp_path
+
+
+def test_the_examples_files_are_given_the_roles_that_its_own_scenario_gives_them(tmp_path):
+    command("example", tmp_path)
+    own = tomllib.loads((tmp_path / "scenario.toml").read_text("utf-8"))
+    (tmp_path / "scenario.toml").unlink()
+    content, said = drafted(tmp_path)
+    for section in ("network", "survey", "demand", "compare_counts", "model"):
+        assert content[section] == own[section]
+    assert lines_to_fill(tmp_path, said) == []
+    assert is_accepted(tmp_path)
+
+
+def test_files_are_known_by_their_columns_whatever_they_are_called(town):
+    for old, new in {"links": "survey 2", "survey": 'a "b"', "stations": "demand"}.items():
+        (town / f"{old}.csv").rename(town / f"{new}.csv")
+    (town / "notes.txt").write_text("Call the county.")
+    content, _ = drafted(town)
+    assert content["network"] == {"source": "survey 2.csv", "cost": "time", "two_way": True}
+    assert content["survey"] == {"source": 'a "b".csv', "stations": "demand.csv"}
+    assert "Not used: notes.txt" in (town / "scenario.toml").read_text()
+    assert is_accepted(town)
+
+
+def test_what_cannot_be_guessed_is_named_by_its_line_and_works_once_filled_in(town):
+    edit(town / "links.csv", "time", "impedance")
+    edit(town / "survey.csv", "station_id", "point")
+    _, said = drafted(town)
+    cost, columns = lines_to_fill(town, said)
+    assert "impedance" in cost and "point" in columns
+    edit(town / "scenario.toml", '# cost = ""', 'cost = "impedance"')
+    edit(
+        town / "scenario.toml", '# columns = { station_id = ""', 'columns = { station_id = "point"'
+    )
+    assert is_accepted(town)
+
+
+def test_a_network_alone_asks_for_origins(town):
+    for name in ("survey.csv", "stations.csv"):
+        (town / name).unlink()
+    assert lines_to_fill(town, drafted(town)[1])[0].startswith("# origins = []")
+
+
+def test_a_matrix_and_a_second_network_are_noticed(town):
+    shutil.copy(town / "links.csv", town / "links_2040.csv")
+    pd.DataFrame([[0, 5], [7, 0]], [0, 35], [0, 35]).to_csv(town / "am.csv")
+    content, said = drafted(town)
+    assert content["demand"] == {"source": "am.csv"}
+    assert "or else links_2040.csv" in said
+
+
+def test_nothing_is_overwritten_and_a_folder_without_a_network_is_refused(town):
+    (town / "scenario.toml").write_text("mine")
+    assert command("init", town).exit_code == 2
+    assert (town / "scenario.toml").read_text() == "mine"
+    (town / "empty").mkdir()
+    assert "holds no network" in command("init", town / "empty").stderr
+    assert list((town / "empty").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("pattern", "network", "demand"),
+    [
+        ("gmns/lima/*", ".", "demand.csv"),
+        ("tntp/Anaheim_*", "Anaheim_net.tntp", "Anaheim_trips.tntp"),
+    ],
+)
+def test_published_folders(data, tmp_path, pattern, network, demand):
+    for file in data.glob(pattern):
+        shutil.copyfile(file, tmp_path / file.name)
+    content, said = drafted(tmp_path)
+    assert (content["network"]["source"], content["demand"]["source"]) == (network, demand)
+    assert any(line.startswith("# fixed") for line in lines_to_fill(tmp_path, said))
+    assert is_accepted(tmp_path)
