@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..network.network import Network
 from ..network.routes import stretch_of, sum_over_turns
 from ..network.turns import possible_turns
 from ..search.arrays import F64, I64, NONE, Flags
-from ..search.routes.forest import Forest, link_counts, sum_steps
+from ..search.routes.forest import Forest, sum_steps
 from ..search.routes.overlap import commonality_sum, path_size
 from .logit import per_pair
 
@@ -48,17 +48,12 @@ class LinkValues:
         return np.asarray(sum(weights[name] * self.column(name) for name in weights))
 
 
-def sum_links(routes: ChoiceSet, values: F64) -> F64:
-    """Return each route's sum of a value that every direction has."""
-    return sum_steps(routes.forest, values[routes.forest.label])
-
-
 def route_costs_at(routes: ChoiceSet, values: LinkValues | None) -> F64:
     """Return what the routes cost at these link values, with the penalties of their turns."""
     cost: F64 = routes.columns["cost"].to_numpy()
     if values is None or (link_cost := values.cost) is values.network.cost:
         return cost
-    return cost + sum_links(routes, link_cost - values.network.cost)
+    return cost + sum_steps(routes.forest, (link_cost - values.network.cost)[routes.forest.label])
 
 
 def _refuse_free_routes(routes: ChoiceSet, term: str, is_undefined: Flags) -> None:
@@ -82,16 +77,56 @@ def _log_cost(routes: ChoiceSet, values: LinkValues) -> F64:
 _TURN_TABLES = WeakKeyDictionary[Network, dict[str, F64]]()
 
 
-def turn_table(network: Network, kind: str) -> F64:
-    """Return 1 for each of the possible turns that is of this kind. It is worked out once."""
+def turn_columns(network: Network) -> list[str]:
+    return list(network.turns.columns) if network.turns else []
+
+
+def turn_table(network: Network, term: str) -> F64:
+    """Return a turn term's value for each of the possible turns. It is worked out once."""
     tables = _TURN_TABLES.setdefault(network, {})
-    if kind not in tables:
-        tables[kind] = turn_counter(network, kind)(*possible_turns(network.directions))
-    return tables[kind]
+    if term not in tables:
+        turns = possible_turns(network.directions)
+        if network.turns and term in network.turns.columns:
+            tables[term] = network.turns.values(term, *turns)
+        else:
+            tables[term] = turn_counter(network, term)(*turns)
+    return tables[term]
 
 
-def _turns(kind: str, routes: ChoiceSet, values: LinkValues) -> F64:
-    return sum_over_turns(routes.forest, routes.directions, turn_table(values.network, kind))
+class AdditiveTerm(NamedTuple):
+    """A term that is a sum over a route's links and turns. ``None`` stands for zeros."""
+
+    by_link: F64 | None
+    """By direction."""
+    by_turn: F64 | None = None
+    """In the order of ``possible_turns``."""
+
+    def along(self, forest: Forest, directions: DirectedLinks) -> F64:
+        """Return each route's sum."""
+        total = np.zeros(len(forest.outbound))
+        if self.by_link is not None:
+            total += sum_steps(forest, self.by_link[forest.label])
+        if self.by_turn is not None:
+            total += sum_over_turns(forest, directions, self.by_turn)
+        return total
+
+
+def additive_term(values: LinkValues, term: str) -> AdditiveTerm | None:
+    """Return a term by link and by turn, or ``None`` if it is no such sum, as path size is not."""
+    network = values.network
+    if isinstance(term, LinkPreference):
+        return AdditiveTerm(term.utilities(network.directions))
+    if network.table.has(term):
+        return AdditiveTerm(values.column(term))
+    if term in (*turn_columns(network), *TURN_KINDS):
+        return AdditiveTerm(None, turn_table(network, term))
+    if term == "link_count":
+        return AdditiveTerm(np.ones(len(network.directions)))
+    if term != "cost":
+        return None
+    if network.turns is None or not network.turns.penalty.any():
+        return AdditiveTerm(values.cost)
+    return AdditiveTerm(values.cost, network.turns.penalties(*possible_turns(network.directions)))
 
 
 def _log_overlap(
@@ -102,22 +137,26 @@ def _log_overlap(
 
 
 ATTRIBUTES: dict[str, Callable[[ChoiceSet, LinkValues], F64]] = {
-    "cost": route_costs_at,
     "log_cost": _log_cost,
     "log_path_size": partial(_log_overlap, path_size),
     "commonality": partial(_log_overlap, commonality_sum),
-    "link_count": lambda routes, _: link_counts(routes.forest).astype(np.float64),
-    **{kind: partial(_turns, kind) for kind in TURN_KINDS},
 }
+"""The terms that are no sum over links and turns. The others are in ``additive_term``."""
 
 
 def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -> None:
     """Refuse a term that is neither a sound link column nor a route attribute."""
-    attributes = list(dict.fromkeys(["cost", "stretch", *ATTRIBUTES, *scores]))
+    known = ["cost", "stretch", *ATTRIBUTES, "link_count", *TURN_KINDS, *scores]
+    attributes = list(dict.fromkeys([*known, *turn_columns(network)]))
     term_of: dict[str, str] = {}
     for term in terms:
         if column := network.table.find(term):
             network.values(term)
+            if term in turn_columns(network):
+                raise InputError(
+                    f"The term {term!r} is a column both of {network.table.name} and of the table "
+                    "of turns. Rename one of the two."
+                )
             if term_of.setdefault(column, term) != term:
                 raise InputError(
                     f"The terms {term_of[column]!r} and {term!r} are one column. Spell it one way."
@@ -128,16 +167,17 @@ def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -
             columns = network.numeric_columns()
             raise InputError(
                 f"The term {term!r} is neither a column of {network.table.name} "
-                f"({join_names(columns, 20)}) nor a route attribute ({join_names(attributes, 20)})."
+                f"({join_names(columns, 20)}) nor a route attribute or turn column "
+                f"({join_names(attributes, 20)})."
                 f"{did_you_mean(term, [*columns, *attributes])} Correct or remove it."
             )
 
 
 def _term_values(routes: ChoiceSet, values: LinkValues, term: str) -> F64:
-    if isinstance(term, LinkPreference):
-        return sum_links(routes, term.utilities(routes.directions))
-    if values.network.table.has(term):
-        return sum_links(routes, values.column(term))
+    if term == "cost" and not values.network.table.has(term):
+        return route_costs_at(routes, values)  # known already
+    if additive := additive_term(values, term):
+        return additive.along(routes.forest, routes.directions)
     if term in ATTRIBUTES:
         return ATTRIBUTES[term](routes, values)
     if routes.columns[term].isna().any():
@@ -160,7 +200,15 @@ def term_matrix(routes: ChoiceSet, terms: Iterable[str], values: LinkValues | No
     values = values or LinkValues(routes.known_network())
     terms = list(terms)
     check_terms(terms, values.network, routes.columns.select_dtypes("number").columns)
-    return np.column_stack([_term_values(routes, values, term) for term in terms])
+    matrix = np.column_stack([_term_values(routes, values, term) for term in terms])
+    if not (is_finite := np.isfinite(matrix)).all():
+        column = int(is_finite.all(axis=0).argmin())
+        keys = np.unique(routes.od_keys[routes.pair_of_route[~is_finite[:, column]]])
+        raise InputError(
+            f"The term {terms[column]} is infinite or undefined on routes from "
+            f"{routes.directions.name_pairs(keys)}. Correct its values, or remove it."
+        )
+    return matrix
 
 
 class LinkPreference(str):
