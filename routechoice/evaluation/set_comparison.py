@@ -14,6 +14,7 @@ from ..models.inference import clustered_mean
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
 from .coverage import curve_of, is_covered
+from .held_out import Predictions
 from .model_evaluation import EvaluationOptions
 from .roc_curve import ROC, has_both_kinds, positive_cases
 from .scoring import set_scores, shortest_scores, tabulate
@@ -107,3 +108,11 @@ def compare_on_trips(scenario: Scenario, sets: list[ChoiceSet], overlap: float) 
         curves[name] = curve_of(best, trips.od_keys)
     columns = ["routes", "routes_per_pair", "coverage", "lower", "upper", "exact"]
     return TripComparison(len(trips.od_keys), overlap, pd.DataFrame(rows, columns=columns), curves)
+
+
+def station_counts(survey: SurveyRoutes, predictions: Predictions) -> pd.DataFrame:
+    """Return the ``observed`` and the ``predicted`` travellers at each station."""
+    counts = survey.counts
+    stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
+    observed = counts.seen.sum(axis=0)
+    return stations.assign(observed=observed, predicted=predictions.travellers.sum(axis=0))

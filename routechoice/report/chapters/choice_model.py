@@ -1,25 +1,25 @@
-"""The chapter on the choice model."""
+"""The chapter on the choice model: what each term does to a route's share, and its trade-offs."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+from scipy.special import expit
 
-from ...choicesets.survey_routes import SurveyRoutes
 from ...errors import pluralise
-from ...evaluation.held_out import Predictions
 from ...evaluation.model_evaluation import ModelEvaluation
+from ...evaluation.trade_offs import is_money, time_term
 from ...models.fit_result import Fit
-from ...plotting.base_map import BLUE, GREY, label_points
-from ..document import Chapter, Columns, Heading, Part
-from ..formatting import format_number, with_unit
+from ...models.logit import Logit
+from ..document import Chapter, Columns, Interval, Part
+from ..formatting import format_interval, join_words
+from ..labels import Labels, split_segment
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
     "utility is the sum of each term times its coefficient."
 )
-_UNITS = {
+_COUNTED = {
     "link_count": "link",
     "left_turns": "left turn",
     "right_turns": "right turn",
@@ -30,45 +30,80 @@ _COUNTS = {
     "poisson": "as Poisson counts of the demand",
     "negative_binomial": "as negative binomial counts of the demand",
 }
+_FULL_COLUMNS: Columns = {
+    "term": "Term",
+    "estimate": ("Estimate", "#.4g"),
+    "std_error": ("Standard error", "#.3g"),
+    "t": ("t", ".1f"),
+    "lower": ("95% from", "#.4g"),
+    "upper": ("to", "#.4g"),
+}
 
 
-def _effect(term: str, unit: str, estimate: float, lower: float, upper: float) -> str:
-    value, low, high = (format_number(figure, ".3g") for figure in (estimate, lower, upper))
-    figures = f"{value}, 95% interval {low} to {high}"
+def _quantity(amount: float, term: str, labels: Labels) -> str:
+    """Return "1 min of travel time" or "1 left turn"."""
+    if term in _COUNTED:
+        return f"{amount:,g} {_COUNTED[term]}{'' if amount == 1 else 's'}"
+    unit = labels.unit(term) or ("unit" if amount == 1 else "units")
+    return f"{amount:,g} {unit} of {labels.name(term)}"
+
+
+def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
+    """Say what a coefficient does to the share of one of two routes."""
+    term, segment = split_segment(coefficient)
+    estimate, lower, upper = figures[["estimate", "lower", "upper"]]
+    whom = f"the travellers in the segment {segment}" if segment else "the travellers"
     if lower <= 0 <= upper:
         return (
-            f"The observations show no clear effect of {term} on the choice of route (coefficient "
-            f"{figures})."
+            f"The data show no clear effect of {labels.name(coefficient)} on the choice of route."
         )
     if term in ("log_path_size", "commonality"):
         verb = "less" if (estimate > 0) == (term == "log_path_size") else "more"
-        return (
-            f"A route that overlaps others is taken {verb} often than a separate one "
-            f"({term}: {figures})."
-        )
-    step = np.log(1.1) if term == "log_cost" else 1
-    unit_name = _UNITS.get(term, f"unit of {term}")
-    name = "A cost 10% higher" if term == "log_cost" else f"One more {unit_name}"
-    is_telling = 0.02 < abs(estimate * step) < 4
-    if unit or not is_telling:
-        step = step if is_telling else 10.0 ** np.floor(-np.log10(abs(estimate)))
-        name = f"A rise of {with_unit(f'{step:g}', unit)} in {term}"
-    return (
-        f"{name} multiplies a route's odds of being taken by {np.exp(estimate * step):.2f} "
-        f"(coefficient {figures})."
-    )
+        return f"A route that overlaps others is taken {verb} often than a separate one by {whom}."
+    step = 1.0
+    if estimate and not 0.02 < abs(estimate) < 4:
+        step = 10.0 ** np.floor(-np.log10(abs(estimate)))
+    difference = f"an extra {_quantity(step, term, labels)}"
+    if term == "log_cost":
+        step = np.log(1.1)
+        difference = f"10% more {labels.name('cost')}"
+    shares = expit(step * np.array([estimate, lower, upper]))
+    share = format_interval(shares[0], shares[1], shares[2], percent=True)
+    return f"Of two routes otherwise alike, the one with {difference} draws {share} of {whom}."
 
 
-def _describe_fit(fit: Fit, is_pooled: bool) -> str:
+def _worth(row: dict[Any, Any], labels: Labels) -> str:
+    value = format_interval(row["estimate"], row["lower"], row["upper"], labels.unit(row["in"]))
+    whom = "travellers" if pd.isna(row["segment"]) else f"the segment {row['segment']}"
+    one = _quantity(1, row["of"], labels)
+    return f"To {whom}, {one} weighs as much as {value} of {labels.name(row['in'])}."
+
+
+def _add_trade_offs(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
+    chapter.keep("trade_offs", table)
+    if table.empty:
+        return
+    # A value of time is what a client looks for first.
+    ranked = table.sort_values("in", key=lambda terms: ~terms.map(is_money), kind="stable")
+    first = ranked[(ranked[["of", "in"]] == ranked[["of", "in"]].iloc[0]).all(axis=1)]
+    chapter.add_headline(" ".join(_worth(row, labels) for row in first[:3].to_dict("records")), 58)
+    shown = ranked.assign(
+        of=[_quantity(1, term, labels) for term in ranked["of"]],
+        measure=list(map(labels.heading, ranked["in"])),
+    ).dropna(axis=1, how="all")
+    worth = Interval("Weighs as much as (95% interval)")
+    columns: Columns = {"segment": "Segment", "of": "This", "measure": "In", "estimate": worth}
+    chapter.add_table(shown, "Trade-offs: what travellers would give to avoid each.", columns)
+
+
+def _describe_fit(fit: Fit, routes: str) -> str:
     used = [pluralise(fit.trips, "trip")] if fit.trips else []
     if "survey" in fit.on:
-        used.append(
-            f"{pluralise(fit.nobs - fit.trips, 'surveyed traveller')}, {_COUNTS[fit.counts]}"
-        )
+        travellers = pluralise(fit.nobs - fit.trips, "surveyed traveller")
+        used.append(f"{travellers}, {_COUNTS[fit.counts]}")
     told = [
-        f"It was fitted on {'the pooled routes' if is_pooled else 'these routes'} of "
-        f"{pluralise(fit.pair_count, 'pair')} to {' and '.join(used)}.",
-        f"The log-likelihood is {format_number(fit.llf, ',.1f')}.",
+        f"It was fitted on {routes} of {pluralise(fit.pair_count, 'pair')} to {join_words(used)}.",
+        f"The log-likelihood is {fit.llf:,.1f}.".replace(" -", " −"),
     ]
     if fit.has_likelihood:
         told.append(f"The AIC is {fit.aic:,.1f} and the BIC {fit.bic:,.1f}.")
@@ -91,7 +126,7 @@ def _describe_fit(fit: Fit, is_pooled: bool) -> str:
     return " ".join(told)
 
 
-def _show_fit(chapter: Chapter, fit: Fit, units: dict[str, str], is_pooled: bool) -> None:
+def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
     table = fit.to_frame()
     facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
     chapter.summary["model"] |= {name: getattr(fit, name) for name in facts}
@@ -99,82 +134,51 @@ def _show_fit(chapter: Chapter, fit: Fit, units: dict[str, str], is_pooled: bool
     if (preferences := fit.link_preferences) is not None:
         chapter.sheets["link_preferences"] = preferences
     chapter.keep("coefficients", table.reset_index())
-    for term, row in table.loc[fit.model.free].iterrows():
-        if np.isnan(row["lower"]):
-            chapter.findings.append(
-                f"The coefficient of {term} is {format_number(row['estimate'], '.3g')}, from too "
-                "few pairs to say how precise that is."
-            )
-        else:
-            figures = row[["estimate", "lower", "upper"]]
-            chapter.findings.append(_effect(str(term), units.get(str(term), ""), *figures))
-    chapter.blocks.append(_describe_fit(fit, is_pooled))
-    columns: Columns = {
-        "term": "Term",
-        "estimate": ("Estimate", "#.4g"),
-        "std_error": ("Standard error", "#.4g"),
-        "t": ("t", ".1f"),
-        "lower": "95% from",
-        "upper": "to",
-    }
-    caption = "The coefficients. A dash marks a value that was fixed or lies at zero."
-    chapter.add_table(table.reset_index(), caption, columns)
+    ranked = sorted(fit.free, key=lambda name: split_segment(name)[0] != time_term(fit))
+    effects = [_effect(name, table.loc[name], labels) for name in ranked]
+    for effect in effects[:1]:
+        chapter.add_headline(effect, 60)
+    chapter.findings += effects[1:]
+    if table.loc[fit.free, "lower"].isna().any():
+        chapter.caution("Precision", "There are too few pairs to say how precise the model is.")
+    shown = table.loc[list(fit.names)].reset_index()
+    shown["source"] = np.where(shown["term"].isin(fit.free), "Fitted", "Assumed")
+    shown["term"] = shown["term"].map(labels.heading)
+    value = Interval("Utility of one unit (95% interval)")
+    caption = "The coefficients. A negative one puts travellers off a route."
+    chapter.add_table(shown, caption, {"term": "Term", "source": "Source", "estimate": value})
+    chapter.appendix.blocks.append(_describe_fit(fit, routes))
+    caption = "The estimates in full. A dash marks a value that was fixed or lies at zero."
+    chapter.appendix.add_table(table.reset_index(), caption, _FULL_COLUMNS)
 
 
-def _draw(stations: pd.DataFrame, ax: Axes) -> None:
-    points = stations[["predicted", "observed"]].to_numpy(float)
-    top = 1.08 * (points.max() or 1)
-    ax.plot([0, top], [0, top], color=GREY, linewidth=0.8, label="Observed equals predicted")
-    ax.scatter(points[:, 0], points[:, 1], s=20, c=BLUE, zorder=3, label="Station", clip_on=False)
-    ax.set(xlabel="Predicted travellers", ylabel="Observed travellers")
-    ax.set(xlim=(0, top), ylim=(0, top))
-    ax.legend(loc="upper left", frameon=False)
-    worst = np.argsort(-np.abs(points[:, 0] - points[:, 1]))[:5]
-    label_points(ax, points[worst], stations["station_id"].iloc[worst])
+def _add_assumed(chapter: Chapter, model: Logit, labels: Labels, is_fitted: bool) -> None:
+    fixed = {name: value for name, value in model.fixed.items() if name != "stray"}
+    if not fixed:
+        return
+    names = join_words(dict.fromkeys(labels.name(split_segment(name)[0]) for name in fixed))
+    chapter.caution("Assumptions", f"How travellers weigh {names} is assumed, not fitted to data.")
+    if not is_fitted:
+        given = pd.DataFrame({"term": map(labels.heading, fixed), "value": fixed.values()})
+        caption = "The assumed coefficients. A negative one puts travellers off a route."
+        chapter.add_table(given, caption, {"term": "Term", "value": ("Utility of one unit", "g")})
 
 
-def _show_counts(
-    chapter: Chapter, survey: SurveyRoutes, predictions: Predictions, folds: int
-) -> None:
-    counts = survey.counts
-    stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
-    stations["observed"] = counts.seen.toarray().sum(axis=0)
-    stations["predicted"] = predictions.travellers.sum(axis=0)
-    chapter.keep("station_counts", stations)
-    text = "The model spreads each pair's observed travellers over the stations."
-    if folds:
-        text += (
-            f" The pairs were split into {folds} parts, and each was predicted by a fit to the "
-            "others."
-        )
-    chapter.blocks += [Heading("Observed and predicted counts"), text]
-    caption = "Travellers at each station. Those farthest from the line are named."
-    chapter.add_figure(partial(_draw, stations), caption, 3.2)
-    columns: Columns = {
-        "station_id": "Station",
-        "shifts": ("Shifts", "count"),
-        "observed": ("Observed", "count"),
-        "predicted": ("Predicted", ",.1f"),
-    }
-    chapter.add_table(stations, "Travellers at each station.", columns)
-
-
-def model_chapter(result: ModelEvaluation, units: dict[str, str], is_pooled: bool) -> Chapter:
-    chapter = Chapter("The choice model", Part.MODEL, blocks=[_METHOD])
+def model_chapter(
+    result: ModelEvaluation, trade_offs: pd.DataFrame | None, labels: Labels, routes: str
+) -> Chapter:
+    """``routes`` says what the model was fitted on, such as "the pooled routes"."""
     model = result.model
-    chapter.summary["model"] = {
-        "terms": model.terms,
-        "fixed": model.fixed,
-        "failure": result.failure,
-    }
-    if result.fit is not None:
-        _show_fit(chapter, result.fit, units, is_pooled)
-    elif not model.free:
-        given = pd.DataFrame(model.fixed.items(), columns=["term", "value"])
-        caption = "The coefficients, which were given and not fitted."
-        chapter.add_table(given, caption, {"term": "Term", "value": ("Coefficient", "g")})
+    chapter = Chapter("How travellers choose", Part.MODEL)
+    chapter.appendix.blocks.append(_METHOD)
+    chapter.summary["model"] = {"terms": model.terms, "fixed": model.fixed}
+    chapter.summary["model"] |= {"by_segment": model.by_segment, "failure": result.failure}
     if result.failure is not None:
         chapter.add_headline(result.failure, 100)
-    if result.survey is not None and result.predictions is not None:
-        _show_counts(chapter, result.survey, result.predictions, result.folds)
+    if result.fit is not None:
+        chapter.question = "how travellers choose their routes"
+        _add_fit(chapter, result.fit, labels, routes)
+    if trade_offs is not None:
+        _add_trade_offs(chapter, trade_offs, labels)
+    _add_assumed(chapter, model, labels, is_fitted=result.fit is not None)
     return chapter

@@ -11,9 +11,10 @@ from matplotlib.ticker import PercentFormatter
 from ...errors import pluralise
 from ...evaluation.model_evaluation import EvaluationOptions
 from ...evaluation.roc_curve import ROC
-from ...evaluation.set_comparison import SHORTEST, SurveyComparison, TripComparison
-from ...plotting.base_map import COLOURS, DASHES
+from ...evaluation.set_comparison import SurveyComparison, TripComparison
+from ...plotting.base_map import BLUE, COLOURS, DASHES, GREY, label_points
 from ..document import Chapter, Columns, Interval, Part
+from ..formatting import format_interval
 
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
@@ -34,20 +35,49 @@ def _add_curves(chapter: Chapter, curves: dict[str, ROC], table: pd.DataFrame) -
     chapter.keep("auc", table)
     corners = {name: roc.curve for name, roc in curves.items()}
     chapter.sheets["roc_curves"] = pd.concat(corners, names=["predictor"]).reset_index(0)
-    others = table[table["predictor"] != SHORTEST].sort_values("auc", ascending=False)
-    name, auc, lower, upper = others.iloc[0]
-    interval = f" (95% interval {lower:.3f} to {upper:.3f})" if np.isfinite(lower) else ""
-    rest = "".join(f" {row.predictor} reaches {row.auc:.3f}." for row in others[1:].itertuples())
+    name, *figures = table.iloc[0]
     chapter.findings.append(
         f"{name} tells at which stations a pair's travellers are seen with an AUC of "
-        f"{auc:.3f}{interval}, where 0.5 is chance and 1 is perfect.{rest} The shortest route "
-        f"alone gives {table['auc'].iloc[-1]:.3f}."
+        f"{format_interval(*figures)}, where 0.5 is chance and 1 is perfect. The shortest route "
+        f"alone gives {table['auc'].iloc[-1]:.2f}."
     )
-    caption = "ROC curves. The nearer the top left corner, the better."
-    chapter.add_figure(partial(_draw_roc, curves), caption, 3.2)
-    caption = "Areas under the curves. The intervals come from 1,000 resamples of whole pairs."
-    columns: Columns = {"predictor": "Predictor", "auc": Interval("AUC")}
-    chapter.add_table(table, caption, columns)
+    caption = (
+        "The nearer a curve comes to the top left corner, the better it tells the stations that a "
+        "pair's travellers pass from those that they do not (ROC curves)."
+    )
+    chapter.add_figure(partial(_draw_roc, curves), caption, 3, lead=12)
+    caption = "Areas under the ROC curves. The intervals come from 1,000 resamples of whole pairs."
+    columns: Columns = {"predictor": "Predictor", "auc": Interval("AUC (95% interval)")}
+    chapter.appendix.add_table(table, caption, columns)
+
+
+def _draw_stations(stations: pd.DataFrame, ax: Axes) -> None:
+    points = stations[["predicted", "observed"]].to_numpy(float)
+    top = 1.08 * (points.max() or 1)
+    ax.plot([0, top], [0, top], color=GREY, linewidth=0.8, label="Observed equals predicted")
+    ax.scatter(points[:, 0], points[:, 1], s=20, c=BLUE, zorder=3, label="Station", clip_on=False)
+    ax.set(xlabel="Predicted travellers", ylabel="Observed travellers")
+    ax.set(xlim=(0, top), ylim=(0, top))
+    ax.legend(loc="upper left", frameon=False)
+    worst = np.argsort(-np.abs(points[:, 0] - points[:, 1]))[:5]
+    label_points(ax, points[worst], stations["station_id"].iloc[worst])
+
+
+def add_station_counts(chapter: Chapter, stations: pd.DataFrame, folds: int) -> None:
+    chapter.keep("station_counts", stations)
+    text = "To predict the stations' counts, the model spreads each pair's travellers over them."
+    if folds:
+        text += f" Each of {folds} parts of the pairs was predicted by a fit to the others."
+    chapter.appendix.blocks.append(text)
+    caption = "Stations near the line are predicted well. Those farthest from it are named."
+    chapter.add_figure(partial(_draw_stations, stations), caption, 2.8, lead=14)
+    columns: Columns = {
+        "station_id": "Station",
+        "shifts": ("Shifts", "count"),
+        "observed": ("Observed", "count"),
+        "predicted": ("Predicted", ",.0f"),
+    }
+    chapter.appendix.add_table(stations, "Travellers at each station.", columns, 60)
 
 
 def _add_thresholds(chapter: Chapter, name: str, table: pd.DataFrame) -> None:
@@ -67,27 +97,28 @@ def _add_thresholds(chapter: Chapter, name: str, table: pd.DataFrame) -> None:
         f"{name} by threshold, after Table 2 of Fischer (2020). The cover is at the largest β. "
         "A dash means that no value covers so many positive cases, or that there are none."
     )
-    chapter.add_table(table, caption, columns)
+    chapter.appendix.add_table(table, caption, columns)
 
 
 def prediction_chapter(comparison: SurveyComparison, options: EvaluationOptions) -> Chapter:
     cases = comparison.cases
-    chapter = Chapter("How well the routes predict", Part.VALIDATION, summary={"cases": cases})
+    chapter = Chapter("How well the survey is predicted", Part.VALIDATION, summary={"cases": cases})
     threshold = options.per_100_shifts[0]
     seen = f"more than {threshold:g} travellers per 100 shifts" if threshold else "any travellers"
-    chapter.blocks.append(_METHOD.format(seen=seen, **cases))
+    chapter.appendix.blocks.append(_METHOD.format(seen=seen, **cases))
     if options.min_shifts or options.min_travellers:
-        chapter.blocks.append(
+        chapter.appendix.blocks.append(
             f"This uses the {pluralise(cases['stations'], 'station')} with at least "
             f"{options.min_shifts:g} shifts, and the {pluralise(cases['pairs'], 'pair')} with "
             f"at least {options.min_travellers:g} travellers at them."
         )
     if travellers := comparison.travellers:
         chapter.summary["travellers"] = travellers
-        chapter.findings.append(
+        chapter.add_headline(
             f"Of the {pluralise(travellers['counted'], 'traveller')} counted, "
             f"{travellers['on_a_route']:.1%} were at a station that one of their pair's routes "
-            f"passes, and {travellers['on_shortest']:.1%} at one on its shortest route."
+            f"passes, and {travellers['on_shortest']:.1%} at one on its shortest route.",
+            20,
         )
     if comparison.curves:
         _add_curves(chapter, comparison.curves, comparison.auc)
@@ -106,7 +137,7 @@ def _draw_coverage(curves: dict[str, pd.DataFrame], ax: Axes) -> None:
 
 
 def add_coverage_figure(chapter: Chapter, curves: dict[str, pd.DataFrame], caption: str) -> None:
-    chapter.add_figure(partial(_draw_coverage, curves), caption, 3)
+    chapter.add_figure(partial(_draw_coverage, curves), caption, 3, lead=16)
 
 
 def coverage_chapter(comparison: TripComparison) -> Chapter:
@@ -116,16 +147,19 @@ def coverage_chapter(comparison: TripComparison) -> Chapter:
     chapter.summary["coverage_overlap"] = overlap
     chapter.sheets["coverage_curves"] = pd.concat(curves, names=["routes"]).reset_index(0)
     widest, shortest = table.iloc[-2], table.iloc[-1]
-    chapter.findings.append(
+    chapter.add_headline(
         f"Of the {pluralise(trips, 'observed trip')}, the routes cover "
         f"{widest['coverage']:.1%} at {overlap:.0%} overlap and {widest['exact']:.1%} exactly. The "
-        f"shortest route alone covers {shortest['coverage']:.1%} and {shortest['exact']:.1%}."
+        f"shortest route alone covers {shortest['coverage']:.1%} and {shortest['exact']:.1%}.",
+        45,
     )
     chapter.blocks.append(
         "A trip is covered when one route of its pair shares at least the stated part of the "
         "trip's cost. It is covered exactly when a route is the trip, link for link."
     )
-    caption = "The share of the trips that is covered, by the overlap asked for."
+    caption = (
+        "The higher a curve, the more trips those routes reproduce; at the right, link for link."
+    )
     add_coverage_figure(chapter, curves, caption)
     columns: Columns = {
         "routes": "Routes",

@@ -7,12 +7,13 @@ import numpy as np
 from ...choicesets.survey_routes import well_observed
 from ...errors import InputError
 from ...evaluation.model_evaluation import ModelEvaluation, evaluate_model
-from ...evaluation.set_comparison import compare_on_survey, compare_on_trips
+from ...evaluation.set_comparison import compare_on_survey, compare_on_trips, station_counts
+from ...evaluation.trade_offs import trade_offs
 from ...models.fit_result import Fit
 from ...models.logit import Logit
 from ...models.terms import check_terms
 from ...report.chapters.choice_model import model_chapter
-from ...report.chapters.prediction import coverage_chapter, prediction_chapter
+from ...report.chapters.prediction import add_station_counts, coverage_chapter, prediction_chapter
 from ...utils.progress import log
 from ..state import Study
 
@@ -68,16 +69,21 @@ def run(study: Study) -> None:
         if scenario.survey is not None:
             scores = compare_on_survey(scenario, sets, options, result.scored if result else {})
             chapters.append(prediction_chapter(scores, options))
+            if result and result.survey and result.predictions:
+                stations = station_counts(result.survey, result.predictions)
+                add_station_counts(chapters[-1], stations, result.folds)
         if scenario.trips is not None:
             chapters.append(coverage_chapter(compare_on_trips(scenario, sets, options.overlap)))
     if any(settings["name"] == "Calibrated" for settings in study.routes.generators):
         for chapter in chapters:
             chapter.findings.clear()
+            chapter.headlines.clear()
             chapter.blocks.insert(0, _SEEN_BEFORE)
     study.chapters += chapters
     if result is not None:
-        units = study.report_options.units | {"cost": study.labels.unit("cost")}
-        study.chapters.append(model_chapter(result, units, is_pooled=len(study.generators) > 1))
+        ratios = None if result.fit is None else trade_offs(result.fit)
+        routes = "the pooled routes" if len(study.generators) > 1 else "the listed routes"
+        study.chapters.append(model_chapter(result, ratios, study.labels, routes))
         study.model = result.applicable
         if result.fit is not None:
             study.files["fit.json"] = result.fit.save
