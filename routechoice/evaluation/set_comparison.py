@@ -114,5 +114,5 @@ def station_counts(survey: SurveyRoutes, predictions: Predictions) -> pd.DataFra
     """Return the ``observed`` and the ``predicted`` travellers at each station."""
     counts = survey.counts
     stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
-    observed = counts.seen.sum(axis=0)
+    observed: F64 = counts.seen.sum(axis=0)
     return stations.assign(observed=observed, predicted=predictions.travellers.sum(axis=0))

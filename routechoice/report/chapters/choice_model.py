@@ -1,9 +1,13 @@
 """The chapter on the choice model: what each term does to a route's share, and its trade-offs."""
 
+from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 from scipy.special import expit
 
 from ...errors import pluralise
@@ -11,8 +15,9 @@ from ...evaluation.model_evaluation import ModelEvaluation
 from ...evaluation.trade_offs import is_money, time_term
 from ...models.fit_result import Fit
 from ...models.logit import Logit
+from ...plotting.base_map import COLOURS, DASHES
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import format_interval, join_words
+from ..formatting import format_interval, heading_with_unit, join_words
 from ..labels import Labels, split_segment
 
 _METHOD = (
@@ -126,6 +131,33 @@ def _describe_fit(fit: Fit, routes: str) -> str:
     return " ".join(told)
 
 
+def _draw_shares(table: pd.DataFrame, axis_label: str, ax: Axes) -> None:
+    """Draw the share of the dearer of two routes, for each of a term's coefficients."""
+    extra = np.linspace(0, 3 / table["estimate"].abs().mean(), 100)
+    styles = zip(cycle(COLOURS), cycle(DASHES), strict=False)
+    for (name, row), (colour, dashes) in zip(table.iterrows(), styles, strict=False):
+        estimate, lower, upper = expit(np.outer(row[["estimate", "lower", "upper"]], extra))
+        label = split_segment(str(name))[1] or "All travellers"
+        ax.plot(extra, estimate, color=colour, linestyle=dashes, label=label)
+        ax.fill_between(extra, lower, upper, color=colour, alpha=0.2, linewidth=0)
+    ax.set(xlabel=axis_label, ylabel="Share of travellers", xlim=(0, extra[-1]), ylim=(0, None))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.legend(frameon=False)
+
+
+def _add_shares(chapter: Chapter, fit: Fit, labels: Labels) -> None:
+    term = time_term(fit)
+    table = fit.to_frame().loc[[name for name in fit.names if split_segment(name)[0] == term]]
+    if term is not None and table["estimate"].any():
+        caption = (
+            f"Of two routes otherwise alike, the share that takes the one with more "
+            f"{labels.name(term)}. The steeper the curve, the more that matters. Shading shows the "
+            "95% interval."
+        )
+        axis_label = heading_with_unit(f"Extra {labels.name(term)}", labels.unit(term))
+        chapter.add_figure(partial(_draw_shares, table, axis_label), caption, 2.4, lead=25)
+
+
 def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
     table = fit.to_frame()
     facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
@@ -135,12 +167,13 @@ def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
         chapter.sheets["link_preferences"] = preferences
     chapter.keep("coefficients", table.reset_index())
     ranked = sorted(fit.free, key=lambda name: split_segment(name)[0] != time_term(fit))
-    effects = [_effect(name, table.loc[name], labels) for name in ranked]
+    effects = [_effect(name, table.T[name], labels) for name in ranked]
     for effect in effects[:1]:
         chapter.add_headline(effect, 60)
     chapter.findings += effects[1:]
     if table.loc[fit.free, "lower"].isna().any():
         chapter.caution("Precision", "There are too few pairs to say how precise the model is.")
+    _add_shares(chapter, fit, labels)
     shown = table.loc[list(fit.names)].reset_index()
     shown["source"] = np.where(shown["term"].isin(fit.free), "Fitted", "Assumed")
     shown["term"] = shown["term"].map(labels.heading)

@@ -32,7 +32,6 @@ _ESTIMATED = (
     "chance of being counted."
 )
 _BASES = {
-    "demand": "The trips are those of the demand.",
     "expanded survey": f"{_ESTIMATED} The stations' expansion factors turn interviews into trips.",
     "relative": f"{_ESTIMATED} A flow of 1 means that a station there would count one a shift.",
 }
@@ -64,7 +63,8 @@ def _add_unassigned(chapter: Chapter, assignment: Assignment) -> None:
 
 
 def _add_basis(chapter: Chapter, assignment: Assignment, is_congested: bool) -> None:
-    chapter.appendix.blocks.append(_BASES.get(assignment.basis, _BASES["demand"]))
+    if assignment.basis in _BASES:
+        chapter.blocks.append(_BASES[assignment.basis])
     if assignment.basis == "relative":
         chapter.caution(
             "Scale",

@@ -36,11 +36,9 @@ def provenance_chapter(
         "Warnings, settings and sources", Part.APPENDIX, summary=summary, sheets=sheets
     )
     if notes:
-        chapter.blocks += [Heading("Warnings"), Bullets(notes)]
-    chapter.blocks += [
-        Heading("Settings and sources"),
-        f"Made with {', '.join(f'{name} {number}' for name, number in versions.items())}.",
-    ]
+        chapter.blocks += [Heading("Warnings"), Bullets(notes), Heading("Settings and sources")]
+    used = ", ".join(f"{name} {number}" for name, number in versions.items())
+    chapter.blocks.append(f"Made with {used}.")
     if cut_sheets:
         chapter.blocks.append(
             f"Some sheets of the workbook are cut short: {'; '.join(cut_sheets)}."

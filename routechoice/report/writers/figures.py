@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from ...plotting.map_names import settle_layout
 from ..document import FigureBlock
 
 _STYLE = {
@@ -27,6 +28,8 @@ def draw_figure(block: FigureBlock, inches: tuple[float, float], path: Path) -> 
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(inches, layout="constrained")
         remark = block.draw(figure.add_subplot())
+        settle_layout(figure)
+        figure.set_layout_engine(None)  # or saving would draw everything twice
         figure.savefig(path, dpi=_DOTS_PER_INCH, metadata={"Date": None})
     path.write_text(_NOT_IN_XML.sub(" ", path.read_text("utf-8")), "utf-8")
     return f"{block.caption} {remark}" if isinstance(remark, str) else block.caption

@@ -12,6 +12,7 @@ import numpy as np
 
 # Against a page left wholly empty, which counts as 1.
 _RESIZING_BADNESS = 0.01
+_LONE_OPENING_BADNESS = 0.04
 _OVERFLOW_BADNESS = 10.0
 
 
@@ -23,6 +24,8 @@ class Box(NamedTuple):
     most: float
     is_heading: bool = False
     ends_page: bool = False
+    opens_chapter: bool = False
+    """Such a paragraph had better not end a page."""
 
 
 def _fill(boxes: Sequence[Box], page: float, is_last: bool) -> tuple[list[float], float]:
@@ -36,7 +39,7 @@ def _fill(boxes: Sequence[Box], page: float, is_last: bool) -> tuple[list[float]
     heights = natural + used * give
     empty = 1 - heights.sum() / page
     badness = _OVERFLOW_BADNESS if empty < -1e-9 else empty**2 + _RESIZING_BADNESS * used**2
-    return list(heights), badness
+    return list(heights), badness + _LONE_OPENING_BADNESS * boxes[-1].opens_chapter
 
 
 def paginate(boxes: Sequence[Box], page: float) -> tuple[list[float], list[int]]:

@@ -108,6 +108,10 @@ def _box(item: Item, measured: float) -> Box:
 def _lay_out(body: list[Item], measured: list[float], page: float) -> None:
     """Give the figures their heights, and mark the blocks that begin a page."""
     boxes = list(map(_box, body, measured))
+    for at in range(2, len(body) - 1):
+        kinds = [item["kind"] for item in body[at - 1 : at + 2]]
+        if kinds[:2] == ["chapter", "paragraph"] and kinds[2] != "chapter":
+            boxes[at] = boxes[at]._replace(opens_chapter=True)
     # The lead figure takes what is left of page one. Without one, the contents stand there.
     room = page - boxes[0].natural
     if body[1]["kind"] == "figure" and room >= measured[1] + _GAP + _SMALLEST_LEAD:

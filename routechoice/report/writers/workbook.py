@@ -1,5 +1,6 @@
 """Writes ``tables.xlsx``. Each cell is written by its type, so text never becomes a formula."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ _LONGEST_NUMBER = 10**15
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: object) -> None:
-    value = "infinite" if value == float("inf") else to_json_value(value)
+    if not isinstance(value, str | None):
+        value = "infinite" if value == float("inf") else to_json_value(value)
     if isinstance(value, bool):
         sheet.write_boolean(row, column, value)
     elif isinstance(value, float) or (isinstance(value, int) and abs(value) < _LONGEST_NUMBER):
@@ -23,16 +25,24 @@ def _write_cell(sheet: Any, row: int, column: int, value: object) -> None:
         sheet.write_string(row, column, str(value))
 
 
+def _write_column(sheet: Any, column: int, values: pd.Series) -> None:
+    is_plain = values.dtype.kind in "if" and values.notna().all()
+    if is_plain and (values.abs() < _LONGEST_NUMBER).all():
+        write = sheet.write_number  # most cells are of this kind, and need no closer look
+    else:
+        write = partial(_write_cell, sheet)
+        values = values.astype(object).where(values.notna(), None)
+    for row, value in enumerate(values.tolist(), 1):
+        write(row, column, value)
+
+
 def _write_sheet(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
-    for column, name in enumerate(frame.columns):
+    for column, (name, values) in enumerate(frame.items()):
         sheet.write_string(0, column, str(name), bold)
-        texts = [str(value) for value in frame[name].head(200) if not isinstance(value, float)]
+        texts = [str(value) for value in values.head(200) if not isinstance(value, float)]
         sheet.set_column(column, column, min(max(10, len(str(name)), *map(len, texts)) + 2, 100))
+        _write_column(sheet, column, values)
     sheet.freeze_panes(1, 0)
-    cells = frame.astype(object).where(frame.notna(), None)
-    for row, values in enumerate(cells.itertuples(index=False), 1):
-        for column, value in enumerate(values):
-            _write_cell(sheet, row, column, value)
 
 
 def write_workbook(report: Report, path: Path) -> None:

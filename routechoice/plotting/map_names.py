@@ -1,0 +1,108 @@
+"""The names of roads and zones on a map, placed wherever its subject leaves room."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
+
+from ..search.arrays import F64
+
+_MOST_ROADS, _MOST_ZONES = 9, 14
+_TRIES_A_ROAD = 6
+_LONGEST_NAME = 34
+_HALO = {"boxstyle": "square,pad=0.08", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
+_STYLE: dict[str, Any] = {"ha": "center", "parse_math": False, "bbox": _HALO, "fontsize": 6}
+_SIDE_STEP = 4.5  # points; a name stands beside its road or zone, not on it
+
+
+def settle_layout(figure: Figure) -> None:
+    """Give the axes their final places and limits, without the cost of drawing them."""
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+    for ax in figure.axes:
+        ax.apply_aspect()
+
+
+def marker_boxes(ax: Axes, points: F64) -> list[Bbox]:
+    """Return the room that markers at these points take, in pixels."""
+    radius = 3 * ax.figure.dpi / 72
+    centres = ax.transData.transform(points[np.isfinite(points).all(axis=1)])
+    return [Bbox([centre - radius, centre + radius]) for centre in centres]
+
+
+def is_free(box: Bbox, ax: Axes, taken: list[Bbox]) -> bool:
+    frame = ax.bbox
+    return frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken)
+
+
+class MapNames(Artist):
+    """Chooses and places names only when it is drawn, as only then is the view final.
+
+    ``roads`` has a row per link: ``name``, its middle ``x`` and ``y``, its ``angle`` in degrees and
+    its ``weight``. ``zones`` has ``name``, ``x`` and ``y``.
+    """
+
+    def __init__(self, ax: Axes, roads: pd.DataFrame, zones: pd.DataFrame) -> None:
+        super().__init__()
+        self.ax = ax
+        self.roads = roads
+        self.zones = zones
+        self.set(zorder=8, in_layout=False)
+
+    def _in_view(self, rows: pd.DataFrame) -> pd.DataFrame:
+        is_inside = rows["x"].between(*self.ax.get_xlim()) & rows["y"].between(*self.ax.get_ylim())
+        return rows[is_inside]
+
+    def _text(self, row: Any, angle: float, **style: Any) -> Text:
+        name = row.name if len(row.name) <= _LONGEST_NAME else f"{row.name[:_LONGEST_NAME]}…"
+        beside = np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
+        step = beside * _SIDE_STEP * self.ax.figure.dpi / 72
+        x, y = self.ax.transData.transform((row.x, row.y)) + step
+        text = Text(x, y, name, rotation=angle, rotation_mode="anchor", **_STYLE, **style)
+        text.set_figure(self.ax.figure)
+        return text
+
+    def _road_texts(self) -> Iterator[Iterator[Text]]:
+        """Yield, for each of the weightiest roads in view, places along it from its middle out."""
+        roads = self._in_view(self.roads)
+        for name in roads.groupby("name")["weight"].sum().nlargest(2 * _MOST_ROADS).index:
+            links = roads[roads["name"] == name].nlargest(_TRIES_A_ROAD, "weight")
+            style = {"color": "#555555", "style": "italic"}
+            yield (self._text(link, link.angle, **style) for link in links.itertuples())  # type: ignore[arg-type]
+
+    def _taken(self, renderer: RendererBase) -> list[Bbox]:
+        ax = self.ax
+        others = [each for each in (*ax.texts, *ax.artists, ax.get_legend()) if each is not self]
+        boxes = [each.get_window_extent(renderer) for each in others if each is not None]
+        for marks in ax.collections:
+            if marks.get_zorder() >= 5:
+                boxes += marker_boxes(ax, np.asarray(marks.get_offsets()))
+        return boxes
+
+    def draw(self, renderer: RendererBase) -> None:
+        taken = self._taken(renderer)
+
+        def place(choices: Iterator[Text]) -> bool:
+            for text in choices:
+                box = text.get_window_extent(renderer).padded(3)
+                if is_free(box, self.ax, taken):
+                    taken.append(box)
+                    text.draw(renderer)
+                    return True
+            return False
+
+        zones = self._in_view(self.zones).head(10 * _MOST_ZONES).itertuples()
+        zone_texts = (iter([self._text(zone, 0, weight="bold", color="#333333")]) for zone in zones)
+        for subjects, most in ((zone_texts, _MOST_ZONES), (self._road_texts(), _MOST_ROADS)):
+            placed = 0
+            for choices in subjects:
+                placed += place(choices)
+                if placed == most:
+                    break
