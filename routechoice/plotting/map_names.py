@@ -75,7 +75,7 @@ class MapNames(Artist):
         for name in roads.groupby("name")["weight"].sum().nlargest(2 * _MOST_ROADS).index:
             links = roads[roads["name"] == name].nlargest(_TRIES_A_ROAD, "weight")
             style = {"color": "#555555", "style": "italic"}
-            yield (self._text(link, link.angle, **style) for link in links.itertuples())  # type: ignore[arg-type]
+            yield (self._text(link, link.angle, **style) for link in links.itertuples())
 
     def _taken(self, renderer: RendererBase) -> list[Bbox]:
         ax = self.ax

@@ -89,9 +89,13 @@ def test_page_one_takes_the_five_weightiest_findings_and_no_sentence_comes_back(
     assert [text.count(words) for words in order] == [1] * len(order)
     assert sorted(order, key=text.index) == order
     marks = [mark.title for mark in PdfReader(tmp_path / "report.pdf").outline if "/Title" in mark]
-    assert [
-        mark.split()[-1] for mark in marks[:5]
-    ] == "Findings this Contents Inputs Schemes".split()
+    assert [mark.split()[-1] for mark in marks[:5]] == [
+        "Findings",
+        "this",
+        "Contents",
+        "Inputs",
+        "Schemes",
+    ]
 
 
 def test_the_box_stays_on_page_one_however_many_warnings_there_are(tmp_path):

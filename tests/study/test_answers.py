@@ -62,7 +62,7 @@ def test_every_answer_reaches_the_report_the_workbook_and_the_layers(tmp_path):
     assert figures["assignment"]["trips"] == 350
     assert figures["what_if"]["trips_cut_off"] == sheets["cut_off"].trips.sum() == 100
     assert "It cuts off 100 trips of 1 pair" in text
-    for words in "rise of 1 min in", "min. The busiest", "min more travel time", "time (min)":
+    for words in "extra 1 min of", "min. The busiest", "min more travel time", "time (min)":
         assert words in text
     assert sheets["selected_routes"].trips.sum() == approx(figures["select_link"]["trips"])
     flows = gpd.read_file(out / "layers.gpkg", layer="flows")

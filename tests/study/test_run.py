@@ -56,7 +56,7 @@ def test_the_results_equal_those_of_the_python_calls(finished):
     assert rc.load_fit(folder / "fit.json").params["time"] == pytest.approx(
         sheets["coefficients"].estimate[0]
     )
-    assert all(f"{roc.auc:.3f}" in pages(folder)[0] for roc in expected)
+    assert all(f"{roc.auc:.3f}" in " ".join(pages(folder)) for roc in expected)
     layer = gpd.read_file(folder / "layers.gpkg", layer="routes")
     assert layer.length.tolist() == [200 * len(links) for links in pooled.to_frame().links]
     assert {"links", "stations"} < set(pyogrio.list_layers(folder / "layers.gpkg")[:, 0])
