@@ -1,285 +1,136 @@
 """``assign``: the demand on routes and links."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import fields, replace
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import InputError, pluralise, warn
+from ..errors import pluralise, warn
 from ..models.fit_result import Fit, resolve
-from ..models.inference import delta_method, t_half_width
-from ..models.logit import Logit
-from ..models.route_choice import RouteChoice, apply_model
-from ..network.link_sets import Links
+from ..models.logit import Logit, ResolvedModel
+from ..models.route_choice import RouteChoice, RouteProbabilities
+from ..models.terms import LinkValues
 from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
-from ..search.arrays import F64, I64, NONE
-from ..tables.sources import Source
+from ..search.arrays import F64
 from ..utils.ids import index_of
 from ..utils.validation import check_type
+from .assignment_result import FIGURES, NO_STATION, NOT_SEARCHED, Assignment, mean_by_pair
 from .route_loading import RouteLoading
-from .select_link import Selection, read_selection
 from .survey_expansion import demand_to_load
-from .traffic_counts import CountComparison, compare_counts
+from .ties import warn_of_ties
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+__all__ = ["NO_STATION", "Assignment", "assign"]
 
-
-NO_STATION, NOT_SEARCHED = "passes no station", "not searched"
 _FEW_ROUTES = 1_000_000
-_FIGURES = ["trips", "least_cost", "expected_cost", "logsum"]
+_MUCH_CIRCLING = 0.05
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Assignment(RouteLoading):
-    """Trips loaded on a network, as ``assign`` returns them.
-
-    Flows are in trips over the demand's period, and costs in the units of the network's cost.
-
-    Attributes
-    ----------
-    links, pairs, unassigned
-        Tables by direction and by pair.
-    trips, cost
-        The totals of what was loaded.
-    basis
-        Where the trips come from.
-    scenario, routes, model
-        What was assigned.
-    """
-
-    od_keys: I64
-    """The pairs that have routes."""
-    figures: pd.DataFrame
-    """A row for each of them."""
-    flow: F64
-    gradient: F64
-    """By direction, how the flow grows with each coefficient and then with the stray share."""
-
-    def __repr__(self) -> str:
-        left = pluralise(len(self.unassigned), "pair")
-        return f"<Assignment: {self.trips:,.6g} {self.unit} loaded; {left} unassigned>"
-
-    @property
-    def trips(self) -> float:
-        """The trips that were loaded."""
-        return float(self.figures["trips"].sum())
-
-    @property
-    def cost(self) -> float:
-        """What they cost in all."""
-        return float((self.figures["trips"] * self.figures["expected_cost"]).sum())
-
-    @property
-    def links(self) -> pd.DataFrame:
-        """A row per direction: ``link_id``, ``from_node``, ``to_node`` and ``flow``."""
-        return self.scenario.network.directions.to_frame().assign(flow=self.flow)
-
-    @property
-    def pairs(self) -> pd.DataFrame:
-        """Each routed pair's ``trips``, ``least_cost``, ``expected_cost`` and ``logsum``."""
-        ends = self.scenario.network.directions.pair_frame(self.od_keys)
-        return pd.concat([ends, self.figures], axis=1)
-
-    @property
-    def unassigned(self) -> pd.DataFrame:
-        """Each pair that was not loaded, with its ``trips`` (NaN if unknown) and the ``reason``."""
-        keys, trips = self.od_matrix.od_keys, self.od_matrix.trips
-        directions = self.scenario.network.directions
-        is_routed = index_of(keys, self.od_keys) != NONE
-        is_left = np.isnan(trips) | (~is_routed & (trips > 0))
-        frame = directions.pair_frame(keys[is_left])
-        unrouted = self.routes.directions.keys_in(self.routes.unrouted_keys, directions)
-        reasons = {
-            NO_STATION: is_routed[is_left],
-            "intrazonal": (frame["origin"] == frame["destination"]).to_numpy(),
-            "unreachable": np.isin(keys[is_left], unrouted),
-        }
-        reason = np.select(list(reasons.values()), list(reasons), NOT_SEARCHED)
-        return frame.assign(trips=trips[is_left], reason=reason)
-
-    @property
-    def has_intervals(self) -> bool:
-        return bool(self.resolved.covariance.any())
-
-    def error_margins(self, gradient: F64, alpha: float) -> tuple[F64, F64]:
-        """Return the standard error of figures with these gradients, and half their interval."""
-        if not self.has_intervals:
-            raise InputError("The model has no standard errors. Assign a Fit that has them.")
-        error = delta_method(gradient, self.resolved.covariance)
-        return error, t_half_width(error, self.resolved.df_resid, alpha)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``links`` with each flow's ``std_error``, ``lower`` and ``upper``.
-
-        They carry the uncertainty of the fit's coefficients, by the delta method, and no other.
-
-        Parameters
-        ----------
-        alpha
-            One less the level: 0.05 gives 95% intervals.
-        """
-        error, half = self.error_margins(self.gradient, alpha)
-        lower, upper = np.maximum(self.flow - half, 0), self.flow + half
-        return self.links.assign(std_error=error, lower=lower, upper=upper)
-
-    def select_link(self, link_id: Links, *, match: str = "any") -> Selection:
-        """Follow those who use a link, or a set of links.
-
-        Parameters
-        ----------
-        link_id
-            One id, a list, or a frame with ``link_id`` and, for one direction, ``from_node``.
-        match
-            Whether a route must use ``"any"`` of the links, or ``"all"``.
-
-        Returns
-        -------
-        Selection
-            Their trips, pairs, routes and flows.
-
-        Examples
-        --------
-        >>> rc.assign(scenario, routes, fit).select_link(23739).pairs
-        """
-        links = read_selection(self.scenario.network, link_id, match)
-        return Selection(self, links, 1 if match == "any" else len(links.table))
-
-    def compare_counts(self, source: Source, *, hours: float = 1.0) -> CountComparison:
-        """Compare the flows with traffic counts. Relative flows are scaled to the counts' total.
-
-        Parameters
-        ----------
-        source
-            A path or frame with ``link_id``, ``count`` and, for one direction, ``from_node``.
-        hours
-            The period that the trips and the counts cover. GEH is defined on one hour's traffic.
-
-        Returns
-        -------
-        CountComparison
-            Each count beside its flow, with GEH and RMSE.
-
-        Examples
-        --------
-        >>> rc.assign(scenario, routes, fit).compare_counts("traffic_counts.csv").links
-        """
-        is_relative = self.basis == "relative"
-        return compare_counts(self.scenario.network, self.flow, source, hours, is_relative)
-
-    def to_geodataframe(self) -> gpd.GeoDataFrame:
-        """Return ``links``, with intervals if there are any, and each direction's line."""
-        links = self.conf_int() if self.has_intervals else self.links
-        return self.scenario.network.with_lines(links)
-
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each link as wide as its flow.
-
-        Parameters
-        ----------
-        ax
-            The axes to draw on. By default, new ones.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes drawn on.
-        """
-        from ..plotting.flow_maps import plot_link_flows
-
-        return plot_link_flows(self.scenario.network, self.flow, ax, unit=self.unit)
-
-    def explore(self, origin: object = None, destination: object = None, **options: Any) -> Any:
-        """Draw the flows on an interactive map. It needs the ``explore`` extra.
-
-        Parameters
-        ----------
-        origin, destination
-            A pair whose ten likeliest routes are drawn too.
-        **options
-            Such as ``tiles``. They go to GeoPandas' ``explore``.
-
-        Returns
-        -------
-        folium.Map
-            To show in a notebook, or to ``save``.
-        """
-        from ..plotting.interactive import explore_flows
-
-        is_named = origin is not None or destination is not None
-        routes = self._pair_routes(origin, destination) if is_named else None
-        return explore_flows(self.to_geodataframe(), routes, **options)
-
-    def _pair_routes(self, origin: object, destination: object) -> gpd.GeoDataFrame:
-        od_key = self.routes.od_keys[[self.routes.find_pair(origin, destination)]]
-        part = next(apply_model(self.scenario, self.routes.of_pairs(od_key), self.resolved))
-        frame = part.routes.to_geodataframe(links=False)
-        trips = part.route_trips(self.od_matrix.of(part.od_keys))
-        return frame.assign(probability=part.probability, trips=trips)
-
-
-def _flow_gradient(part: RouteChoice, od_matrix: ODMatrix) -> F64:
+def _flow_gradient(block: RouteChoice, model: ResolvedModel, od_matrix: ODMatrix) -> F64:
     """Return, by direction, the flow's derivative by each coefficient and by the stray share."""
-    trips = od_matrix.of(part.od_keys)
-    gradient = np.pad(part.flow_jacobian(trips), ((0, 0), (0, 1)))
+    trips = od_matrix.of(block.od_keys)
+    gradient = model.widen(block.flow_jacobian(trips))
     if od_matrix.log_gradient is not None:  # an expanded survey moves with the model too
-        growth = od_matrix.log_gradient[index_of(part.od_keys, od_matrix.od_keys)]
-        gradient += np.column_stack([part.link_flows(trips * each) for each in growth.T])
+        growth = od_matrix.log_gradient[index_of(block.od_keys, od_matrix.od_keys)]
+        for column in np.flatnonzero(growth.any(axis=0)):
+            gradient[:, column] += block.link_flows(trips * growth[:, column])
     return gradient
 
 
-def load_demand_on_routes(
-    scenario: Scenario, routes: ChoiceSet, model: Fit | Logit, od_matrix: ODMatrix
-) -> Assignment:
-    """Load known trips. Nothing is kept of a block's routes once it is done."""
-    resolved = resolve(model)
-    flow = np.zeros(len(scenario.network.directions))
-    gradient = np.zeros((len(flow), len(resolved.covariance)))
-    keys, figures = [np.empty(0, np.int64)], [np.empty((0, len(_FIGURES)))]
-    whole = None
-    for part in apply_model(scenario, routes, resolved):
-        flow += part.link_flows(od_matrix.of(part.od_keys))
-        if resolved.covariance.any():
-            gradient += _flow_gradient(part, od_matrix)
-        keys.append(part.od_keys)
-        trips = od_matrix.of(part.od_keys, unknown=np.nan)
-        figures.append(np.column_stack([trips, *part.costs(), part.logsums()]))
-        whole = part if len(part.routes) == len(routes) <= _FEW_ROUTES else None
+def _is_worth_keeping(block: RouteChoice, routes: ChoiceSet | AllRoutes) -> bool:
+    """Tell whether a block holds all the pairs, in little memory."""
+    if isinstance(block, RouteProbabilities) and isinstance(routes, ChoiceSet):
+        return len(block.routes) == len(routes) <= _FEW_ROUTES
+    return True
+
+
+def load_segment(loading: RouteLoading) -> Assignment:
+    """Load one segment's trips, or a demand without any. A large set's blocks are not kept."""
+    model = None if loading.model is None else loading.resolved
+    flow = np.zeros(len(loading.scenario.network.directions))
+    gradient = np.zeros((len(flow), len(model.covariance) if model else 0))
+    keys, figures = [np.empty(0, np.int64)], [np.empty((0, len(FIGURES)))]
+    given = {field.name: getattr(loading, field.name) for field in fields(RouteLoading)}
+    for block, trips in loading.by_pair():
+        flow += block.link_flows(trips)
+        if model and model.covariance.any():
+            gradient += _flow_gradient(block, model, loading.od_matrix)
+        keys.append(block.od_keys)
+        trips = loading.od_matrix.of(block.od_keys, unknown=np.nan)
+        logsums = block.logsums() if model else np.full(len(trips), np.nan)
+        figures.append(np.column_stack([trips, *block.costs(), logsums]))
+        if _is_worth_keeping(block, loading.routes):
+            given["whole"] = block
     routed, order = np.unique(np.concatenate(keys), return_index=True)
-    frame = pd.DataFrame(np.concatenate(figures)[order], columns=_FIGURES)
-    return Assignment(scenario, routes, model, od_matrix, whole, routed, frame, flow, gradient)
+    frame = pd.DataFrame(np.concatenate(figures)[order], columns=FIGURES)
+    return Assignment(**given, od_keys=routed, figures=frame, flow=flow, gradient=gradient)
 
 
-def _warn_of_gaps(unassigned: pd.DataFrame) -> None:
+def sum_segments(parts: Mapping[str, Assignment], od_matrix: ODMatrix) -> Assignment:
+    """Add up the segments of a matrix. Their routes and link values may differ."""
+    first = next(iter(parts.values()))
+    od_keys, figures = mean_by_pair([(part, part.figures[FIGURES[1:]]) for part in parts.values()])
+    trips = pd.concat([part.figures["trips"].set_axis(part.od_keys) for part in parts.values()])
+    figures.insert(0, "trips", trips.groupby(level=0).sum(min_count=1).to_numpy())
+    return Assignment(
+        first.scenario,
+        first.routes,
+        first.model,
+        od_matrix,
+        parts=parts,
+        od_keys=od_keys,
+        figures=figures,
+        flow=np.sum([part.flow for part in parts.values()], axis=0),
+        gradient=np.sum([part.gradient for part in parts.values()], axis=0),
+    )
+
+
+def load_demand_on_routes(
+    scenario: Scenario,
+    routes: ChoiceSet | AllRoutes,
+    model: Fit | Logit | None,
+    od_matrix: ODMatrix,
+    link_values: LinkValues | None = None,
+) -> Assignment:
+    """Load known trips, each segment by its own coefficients."""
+    loading = RouteLoading(scenario, routes, model, od_matrix, link_values=link_values)
+    if not od_matrix.segments:
+        return load_segment(loading)
+    parts = {
+        segment: load_segment(replace(loading, od_matrix=part, segment=segment))
+        for segment, part in od_matrix.parts.items()
+    }
+    return sum_segments(parts, od_matrix)
+
+
+def _warn_of_gaps(assignment: Assignment) -> None:
     problems = {
         NO_STATION: "whose routes pass no station, so that the survey cannot tell their demand",
         NOT_SEARCHED: "for which no routes were asked",
     }
+    left = assignment.left_out()
     for reason, problem in problems.items():
-        rows = unassigned[unassigned["reason"] == reason]
-        if len(rows):
-            warn(
-                f"Not assigned: {pluralise(len(rows), 'pair')} {problem}, such as "
-                f"{rows['origin'].iloc[0]} to {rows['destination'].iloc[0]}."
-            )
+        if len(keys := left.index[left["reason"] == reason].to_numpy()):
+            example = assignment.scenario.network.directions.name_pairs(keys[:1])
+            warn(f"Not assigned: {pluralise(len(keys), 'pair')} {problem}, such as {example}.")
 
 
-def assign(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> Assignment:
+def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit) -> Assignment:
     """Share each pair's trips among its routes, and add them up on the links.
 
-    Costs do not rise with flow: there is no congestion.
+    Costs do not rise with flow: for congestion, use ``equilibrium``. Each segment of the demand is
+    loaded by its own coefficients.
 
     Parameters
     ----------
     scenario
         With a demand, or else a survey from which each pair's demand is estimated: in trips if
-        the stations have an ``expansion``, and otherwise in relative units.
+        the survey has sampling rates, and otherwise in relative units.
     routes
-        From ``generate``.
+        From ``generate``, or ``AllRoutes()``.
     model
         A ``Fit``, or a ``Logit`` with every term fixed.
 
@@ -294,8 +145,17 @@ def assign(scenario: Scenario, routes: ChoiceSet, model: Fit | Logit) -> Assignm
     >>> flows.links.nlargest(5, "flow")
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
-    check_type("routes", routes, ChoiceSet, "generate")
+    if not isinstance(routes, AllRoutes):
+        check_type("routes", routes, ChoiceSet, "generate or AllRoutes()")
     od_matrix = demand_to_load(scenario, routes, resolve(model))
     assignment = load_demand_on_routes(scenario, routes, model, od_matrix)
-    _warn_of_gaps(assignment.unassigned)
+    _warn_of_gaps(assignment)
+    if not isinstance(routes, AllRoutes):
+        trips = assignment.figures["trips"].to_numpy()
+        warn_of_ties(scenario.network, routes, assignment.od_keys, trips)
+    elif assignment.circling_share > _MUCH_CIRCLING:
+        warn(
+            f"{assignment.circling_share:.0%} of the flow runs in circles, which inflates flows "
+            "and costs. Add the terms link_count and u_turns, or use AllRoutes(u_turns=False)."
+        )
     return assignment

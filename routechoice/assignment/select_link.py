@@ -13,7 +13,7 @@ from ..network.link_sets import Links, LinkSet, first_directions, name_links
 from ..network.network import Network
 from ..search.arrays import F64, I64
 from ..utils.validation import check_option
-from .route_loading import RouteLoading, route_table
+from .route_loading import RouteLoading, flow_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,20 +41,24 @@ class Selection:
         return f"<Selection: {trips} of {pluralise(len(self.pairs), 'pair')}>"
 
     @cached_property
-    def _totals(self) -> tuple[F64, I64, F64]:
-        """The flow of each direction, and the pairs' keys and trips."""
-        flow = np.zeros(len(self.loading.scenario.network.directions))
+    def _totals(self) -> tuple[dict[str, F64], I64, F64]:
+        """The columns of flows by direction, and the pairs' keys and trips."""
+        sites = self.link_set.directions
+        flows = {own.segment: np.zeros(sites.shape[0]) for own in self.loading.by_segment()}
         keys, through = [np.empty(0, np.int64)], [np.empty(0)]
-        for part, trips in self.loading.by_pair():
-            flow += part.selected_flows(trips, self.link_set.directions, self.needed)
-            selected = trips * part.selected_share(self.link_set.directions, self.needed)
-            keys.append(part.od_keys[selected > 0])
-            through.append(selected[selected > 0])
-        return flow, np.concatenate(keys), np.concatenate(through)
+        for own in self.loading.by_segment():
+            for block, trips in own.by_pair():
+                flows[own.segment] += block.selected_flows(trips, sites, self.needed)
+                selected = trips * block.selected_share(sites, self.needed)
+                keys.append(block.od_keys[selected > 0])
+                through.append(selected[selected > 0])
+        od_keys, pair = np.unique(np.concatenate(keys), return_inverse=True)
+        trips = np.bincount(pair, np.concatenate(through)).astype(np.float64)
+        return flow_columns(flows), od_keys, trips
 
     @property
     def flow(self) -> F64:
-        return self._totals[0]
+        return self._totals[0]["flow"]
 
     @property
     def trips(self) -> float:
@@ -71,8 +75,8 @@ class Selection:
 
     @property
     def links(self) -> pd.DataFrame:
-        """Their ``flow`` on every direction of the network."""
-        return self.loading.scenario.network.directions.to_frame().assign(flow=self.flow)
+        """Their ``flow`` on every direction, and that of each segment, like ``flow[lorry]``."""
+        return self.loading.scenario.network.directions.to_frame().assign(**self._totals[0])
 
     @property
     def routes(self) -> pd.DataFrame:
@@ -92,14 +96,15 @@ class Selection:
         Returns
         -------
         pandas.DataFrame
-            The columns of ``ChoiceSet.to_frame``, then ``probability`` and ``trips``.
+            The columns of ``ChoiceSet.to_frame``, any ``segment``, ``probability`` and ``trips``.
         """
         frames = []
-        for part, trips in self.loading.by_route():
-            is_selected = part.is_selected(self.link_set.directions, self.needed)
-            kept = np.flatnonzero(is_selected & (trips > 0))
-            kept = np.sort(kept[np.argsort(-trips[kept], kind="stable")[:most]])
-            frames.append(route_table(part, trips, kept, links))
+        for own in self.loading.by_segment():
+            for block, trips in own.by_route():
+                is_selected = block.is_selected(self.link_set.directions, self.needed)
+                kept = np.flatnonzero(is_selected & (trips > 0))
+                kept = np.sort(kept[np.argsort(-trips[kept], kind="stable")[:most]])
+                frames.append(own.route_table(block, trips, kept, links))
         routes = pd.concat(frames or [self.loading.route_flows(links=links)])
         return routes.sort_values("trips", ascending=False, kind="stable", ignore_index=True)[:most]
 

@@ -8,13 +8,18 @@ from typing import Protocol, Self, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.survey_routes import route_station_incidence
+from ..network.directed_links import DirectedLinks
+from ..network.routes import nodes_passed
+from ..network.turns import possible_turns
 from ..scenario.scenario import Scenario
-from ..search.arrays import F64, I64, Flags
-from ..search.routes.forest import load_links
+from ..search.arrays import F64, I32, I64, NONE, Flags
+from ..search.routes.forest import Forest, as_lists, load_links
+from ..search.routes.overlap import LabelLists, has_repeats
 from .logit import ResolvedModel, logit_probabilities, per_pair
-from .terms import LinkValues, route_costs_at, term_matrix
+from .terms import AdditiveTerm, LinkValues, route_costs_at, term_matrix
 
 Sparse: TypeAlias = "csr_array[np.float64]"
 
@@ -39,6 +44,9 @@ class RouteChoice(Protocol):
     def costs(self) -> tuple[F64, F64]:
         """Return each pair's least and expected cost, with the penalties of turns."""
 
+    def expected_sums(self, term: AdditiveTerm) -> F64:
+        """Return each pair's expected sum of a value along its route."""
+
     def expected_passes(self, sites: Sparse) -> Sparse:
         """Return, by pair and site, how often one trip is expected to be seen there."""
 
@@ -51,6 +59,12 @@ class RouteChoice(Protocol):
     def link_flows(self, trips: F64) -> F64:
         """Return each direction's flow, given each pair's trips."""
 
+    def turn_flows(self, trips: F64) -> F64:
+        """Return the flow of each of the ``possible_turns``, given each pair's trips."""
+
+    def circling_trips(self, trips: F64) -> float:
+        """Return the summed link flow on loops, which bring a trip back to a node it has passed."""
+
     def flow_jacobian(self, trips: F64) -> F64:
         """Return, by direction and term, the derivative of ``link_flows`` at fixed trips."""
 
@@ -59,6 +73,36 @@ class RouteChoice(Protocol):
 
     def selected_flows(self, trips: F64, sites: Sparse, needed: int) -> F64:
         """Return the ``link_flows`` of those trips alone."""
+
+
+def load_turns(forest: Forest, directions: DirectedLinks, weight: F64) -> F64:
+    """Return, for each of the ``possible_turns``, the weight of the routes that take it."""
+    before, after = possible_turns(directions)
+    start = np.searchsorted(before, np.arange(len(directions)))
+    rank = np.zeros(len(directions), np.int64)
+    rank[after] = np.arange(len(after)) - start[before]
+
+    def number(one: I32, other: I32, exists: Flags) -> I32:
+        """What is no turn gets a spare number."""
+        exists = exists & (directions.head[one] == directions.tail[other])
+        return np.where(exists, start[one] + rank[other], len(after)).astype(np.int32)
+
+    label, parent, outbound, inbound = forest
+    nowhere = np.full_like(outbound, NONE)
+    down = Forest(number(label[parent], label, parent != NONE), parent, outbound, nowhere)
+    up = Forest(number(label, label[parent], parent != NONE), parent, nowhere, inbound)
+    joints = number(label[outbound], label[inbound], (outbound != NONE) & (inbound != NONE))
+    size = len(after) + 1
+    flow = load_links(down, weight, size) + load_links(up, weight, size)
+    return (flow + np.bincount(joints, weight, size))[:-1]
+
+
+def _links_on_loops(nodes: list[int]) -> int:
+    """Count the links that go when a route's loops are erased in the order of travel."""
+    kept: list[int] = []
+    for node in nodes:
+        kept = kept[: kept.index(node) + 1] if node in kept else [*kept, node]
+    return len(nodes) - len(kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +168,9 @@ class RouteProbabilities:
         cost = route_costs_at(self.routes, self.link_values)
         return np.minimum.reduceat(cost, self.routes.route_offsets[:-1]), self.expected(cost)
 
+    def expected_sums(self, term: AdditiveTerm) -> F64:
+        return self.expected(term.along(self.routes.forest, self.routes.directions))
+
     def expected_passes(self, sites: Sparse) -> Sparse:
         rows = self.probability, np.arange(len(self.routes)), self.routes.route_offsets
         by_pair: Sparse = csr_array(rows, (len(self.od_keys), len(self.routes)))
@@ -139,6 +186,16 @@ class RouteProbabilities:
     def link_flows(self, trips: F64) -> F64:
         return self._load(self.route_trips(trips))
 
+    def turn_flows(self, trips: F64) -> F64:
+        return load_turns(self.routes.forest, self.routes.directions, self.route_trips(trips))
+
+    def circling_trips(self, trips: F64) -> float:
+        directions = self.routes.directions
+        first, nodes = nodes_passed(*as_lists(self.routes.forest), directions)
+        looping = np.flatnonzero(has_repeats(LabelLists(first, nodes), len(directions.node_ids)))
+        erased = [_links_on_loops(nodes[first[at] : first[at + 1]].tolist()) for at in looping]
+        return float(self.route_trips(trips)[looping] @ erased)
+
     def flow_jacobian(self, trips: F64) -> F64:
         route_trips = self.route_trips(trips)
         return np.column_stack([self._load(route_trips * term) for term in self.log_gradient.T])
@@ -151,8 +208,12 @@ class RouteProbabilities:
 
 
 def apply_model(
-    scenario: Scenario, routes: ChoiceSet, model: ResolvedModel, values: LinkValues | None = None
-) -> Iterator[RouteProbabilities]:
+    scenario: Scenario,
+    routes: ChoiceSet | AllRoutes,
+    model: ResolvedModel,
+    values: LinkValues | None = None,
+) -> Iterator[RouteChoice]:
     """Apply a model on the scenario's network, to a block of pairs at a time."""
+    assert isinstance(routes, ChoiceSet)
     for block in filter(len, routes.blocks()):
         yield RouteProbabilities.of(block.on(scenario.network), model, values)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, hstack, vstack
 
-from ..assignment.assign import Assignment
+from ..assignment.assignment_result import Assignment
 from ..choicesets.survey_routes import route_station_incidence
 from ..errors import InputError, pluralise
 from ..models.route_choice import Sparse

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..assignment.assign import Assignment
+from ..assignment.assignment_result import Assignment
 from ..errors import InputError, pluralise, warn
 from ..network.link_sets import LinkTable, first_directions
 from ..network.network import Network
@@ -177,7 +177,7 @@ def place_stations(
     Parameters
     ----------
     assignment
-        From ``assign``.
+        From ``assign``, on listed routes.
     n
         The number of stations. Fewer are proposed, with a warning, if more would add nothing.
     aim
@@ -203,6 +203,7 @@ def place_stations(
     >>> rc.place_stations(flows, 3, existing=[]).stations
     """
     check_type("assignment", assignment, Assignment, "assign")
+    assignment.listed_routes("Placing stations")
     check_option("aim", aim, AIMS)
     n = check_int("n", n)
     seconds = check_float("time_limit", time_limit, least=0)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array, csr_array, hstack, vstack
 
-from ..assignment.assign import Assignment
+from ..assignment.assignment_result import Assignment
 from ..errors import InputError
 from ..search.arrays import F64, I64, TOLERANCE
 from .interception import MOST_CROSSINGS, Sites, crossing_count, distinct_sites, missed_routes
@@ -78,16 +78,19 @@ class Design:
 
 
 def uncertain_terms(assignment: Assignment) -> list[str]:
-    """Return those that the fit estimated or, if there are none, all of them."""
-    return assignment.resolved.free or list(assignment.resolved.terms)
+    """Return the coefficients that the fit estimated or, if there are none, all of them."""
+    return assignment.resolved.free or list(assignment.resolved.names)
 
 
 def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
     """Lay out the existing sites and then some candidates, each with the existing mean shifts."""
     watched = csr_array(hstack([sites.existing, sites.candidates[:, new]]))
-    terms = list(map(assignment.resolved.terms.index, uncertain_terms(assignment)))
+    terms = list(map(assignment.resolved.names.index, uncertain_terms(assignment)))
     blocks, totals, size = [], [], 0.0
-    for part, trips in assignment.by_route():
+    by_segment = (
+        (own.resolved, *each) for own in assignment.by_segment() for each in own.by_route()
+    )
+    for model, part, trips in by_segment:
         size += crossing_count(part.routes.forest, watched).sum()
         if size > MOST_CROSSINGS:
             raise InputError(
@@ -96,7 +99,7 @@ def design_of(assignment: Assignment, sites: Sites, new: I64) -> Design:
             )
         passes = part.incidence(watched)
         # As the imaginary part, a gradient of 0 keeps its entry.
-        packed = trips * (1 + 1j * part.log_gradient.T[terms])
+        packed = trips * (1 + 1j * model.widen(part.log_gradient).T[terms])
         rows = np.arange(len(trips)), part.routes.route_offsets
         blocks.append([csr_array((values, *rows)) @ passes for values in packed])
         totals.append(np.add.reduceat(trips, part.routes.route_offsets[:-1]))
