@@ -49,21 +49,21 @@ def _is_worth_keeping(block: RouteChoice, routes: ChoiceSet | AllRoutes) -> bool
 
 def load_segment(loading: RouteLoading) -> Assignment:
     """Load one segment's trips, or a demand without any. A large set's blocks are not kept."""
-    model = None if loading.model is None else loading.resolved
+    model = loading.resolved
     flow = np.zeros(len(loading.scenario.network.directions))
-    gradient = np.zeros((len(flow), len(model.covariance) if model else 0))
+    gradient = np.zeros((len(flow), len(model.covariance)))
     keys, figures = [np.empty(0, np.int64)], [np.empty((0, len(FIGURES)))]
     given = {field.name: getattr(loading, field.name) for field in fields(RouteLoading)}
     for block, trips in loading.by_pair():
         flow += block.link_flows(trips)
-        if model and model.covariance.any():
+        if model.covariance.any():
             gradient += _flow_gradient(block, model, loading.od_matrix)
         keys.append(block.od_keys)
         trips = loading.od_matrix.of(block.od_keys, unknown=np.nan)
-        logsums = block.logsums() if model else np.full(len(trips), np.nan)
+        logsums = block.logsums() if model.terms else np.full(len(trips), np.nan)
         figures.append(np.column_stack([trips, *block.costs(), logsums]))
-        if _is_worth_keeping(block, loading.routes):
-            given["whole"] = block
+        if loading.kept is None and _is_worth_keeping(block, loading.routes):
+            given["kept"] = [block]
     routed, order = np.unique(np.concatenate(keys), return_index=True)
     frame = pd.DataFrame(np.concatenate(figures)[order], columns=FIGURES)
     return Assignment(**given, od_keys=routed, figures=frame, flow=flow, gradient=gradient)

@@ -212,7 +212,7 @@ class Assignment(RouteLoading):
 
     @property
     def has_intervals(self) -> bool:
-        return self.model is not None and bool(self.resolved.covariance.any())
+        return bool(self.resolved.covariance.any())
 
     def error_margins(self, gradient: F64, alpha: float) -> tuple[F64, F64]:
         """Return the standard error of figures with these gradients, and half their interval."""
@@ -326,9 +326,9 @@ class Assignment(RouteLoading):
         listed = self.listed_routes("Drawing a pair's routes")
         od_key = listed.od_keys[[listed.find_pair(origin, destination)]]
         busiest = max(self._parts(), key=lambda own: own.od_matrix.of(od_key)[0])
-        if busiest.whole is None:
+        if busiest.kept is None:
             busiest = replace(busiest, routes=listed.of_pairs(od_key))
-        block, trips = next(busiest.by_route())
+        block, trips = next(each for each in busiest.by_route() if od_key[0] in each[0].od_keys)
         kept = np.flatnonzero(block.od_keys[block.routes.pair_of_route] == od_key[0])
         frame = block.routes.take(kept).to_geodataframe(links=False)
         return frame.assign(probability=block.probability[kept], trips=trips[kept])

@@ -1,6 +1,6 @@
 """A demand shared among routes by a model: what flows and select link are both summed from."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
@@ -36,7 +36,7 @@ class RouteLoading:
     model: Fit | Logit | None
     """The model that shared them."""
     od_matrix: ODMatrix
-    whole: RouteChoice | None = None
+    kept: Sequence[RouteChoice] | None = None
     """The choices of all pairs, if they are few enough to keep or no model can give them again."""
     _: KW_ONLY
     segment: str | None = None
@@ -61,15 +61,15 @@ class RouteLoading:
     @cached_property
     def resolved(self) -> ResolvedModel:
         if self.model is None:
-            raise InputError("These flows come from no choice model. Assign with one.")
+            return ResolvedModel((), np.empty(0), 0.0, np.zeros((1, 1)), 0, [])
         return resolve(self.model, self.segment)
 
     def by_segment(self) -> list["RouteLoading"]:
         return list(self.parts.values()) or [self]
 
     def _blocks(self) -> Iterable[RouteChoice]:
-        if self.whole is not None:
-            return [self.whole]
+        if self.kept is not None:
+            return self.kept
         return apply_model(self.scenario, self.routes, self.resolved, self.link_values)
 
     def by_pair(self) -> Iterator[tuple[RouteChoice, F64]]:

@@ -22,6 +22,7 @@ from ..search.routes.overlap import commonality_sum, path_size
 from .logit import per_pair
 
 NAME = "link_preference"
+OVERLAP_TERMS = ("log_path_size", "commonality")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class LinkValues:
     network: Network
     columns: Mapping[str, F64] = field(default_factory=dict)
     given_cost: F64 | None = None
+    is_closed: Flags | None = None
+    """The directions that ``AllRoutes`` keeps off. Listed routes are filtered beforehand."""
 
     def column(self, name: str) -> F64:
         find = self.network.table.find
@@ -178,7 +181,8 @@ def _term_values(routes: ChoiceSet, values: LinkValues, term: str) -> F64:
         return route_costs_at(routes, values)  # known already
     if additive := additive_term(values, term):
         return additive.along(routes.forest, routes.directions)
-    if term in ATTRIBUTES:
+    # A set that compares two networks carries its overlap, so that this stays as it is.
+    if term in ATTRIBUTES and not (term in OVERLAP_TERMS and term in routes.columns):
         return ATTRIBUTES[term](routes, values)
     if routes.columns[term].isna().any():
         raise InputError(
@@ -191,6 +195,8 @@ def _term_values(routes: ChoiceSet, values: LinkValues, term: str) -> F64:
         _refuse_free_routes(routes, term, np.isinf(column))
         if values.cost is not values.network.cost:
             cost = route_costs_at(routes, values)
+            if "reference_cost" in routes.columns:
+                return stretch_of(cost, routes.columns["reference_cost"].to_numpy(np.float64))
             return stretch_of(cost, per_pair(np.minimum, cost, routes.route_offsets))
     return column
 

@@ -16,7 +16,6 @@ from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.table import Table
 from .demand import od_keys_of_rows
 
-LIKE_EXPANSION = ("expansion_factor", "exp_factor", "factor", "weight")
 Sparse: TypeAlias = "csr_array[np.float64]"
 
 

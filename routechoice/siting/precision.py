@@ -79,6 +79,8 @@ class Design:
 
 def uncertain_terms(assignment: Assignment) -> list[str]:
     """Return the coefficients that the fit estimated or, if there are none, all of them."""
+    if assignment.model is None:
+        raise InputError("These flows have no coefficients to estimate. Assign with a model.")
     return assignment.resolved.free or list(assignment.resolved.names)
 
 
