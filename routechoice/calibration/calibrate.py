@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..choicesets.survey_routes import SurveyRoutes
 from ..errors import EstimationError, InputError, pluralise, warn
+from ..estimation.fit_warnings import sign_warnings
 from ..estimation.observations import observation_kinds, warn_of_lost
 from ..evaluation.coverage import curve_of
-from ..evaluation.held_out import split_pairs
+from ..evaluation.folds import Folds, split_pairs
 from ..generation.generator import Generator
 from ..models.fit_result import Fit
 from ..models.logit import Logit
 from ..scenario.scenario import Scenario
-from ..search.arrays import I64
 from ..search.workers import Workers
 from ..utils.progress import log, worker_pool
-from ..utils.validation import check_float, check_int
+from ..utils.validation import check_float, check_int, check_option
 from .contenders import checked_generators, checked_models, model_name, routes_name
 from .cross_validation import CrossValidator, Specification, Trial
 from .fold_scores import Observations
 from .route_pool import wide_generators
 
 MOST_K = 100
+_LIKELIHOODS = ("trip_llf", "survey_llf", "score", "gain")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +58,9 @@ class Calibration:
         return f"<Calibration: {chosen['routes']}; {chosen['model']}; best of {len(self.table)}>"
 
 
-def _observations(scenario: Scenario, on: str | Sequence[str] | None) -> Observations:
+def _observations(
+    scenario: Scenario, on: str | Sequence[str] | None, choose_by: str | None, folds: int, seed: int
+) -> Observations:
     """Take the observations of the scenario's pairs."""
     used = observation_kinds(scenario, on)
     counts = scenario.survey_counts
@@ -79,12 +81,19 @@ def _observations(scenario: Scenario, on: str | Sequence[str] | None) -> Observa
             raise InputError(
                 f"None of the scenario's pairs is in the {name}. Name pairs that are, or set on."
             )
-    return Observations(counts, trips, used, keys)
+    if len(keys) < check_int("folds", folds, least=2):
+        raise InputError(
+            f"folds is {folds}, but the observations are of {pluralise(len(keys), 'pair')}. Lower "
+            "folds, or add observations."
+        )
+    choices = ("coverage", "score") if "trips" in used else ("score",)
+    criterion = check_option("choose_by", choices[0] if choose_by is None else choose_by, choices)
+    held = split_pairs(keys, folds, check_int("seed", seed, least=0))
+    return Observations(Folds(scenario, counts, trips, held), used, criterion)
 
 
 def _try_all(
     validator: CrossValidator,
-    folds: list[I64],
     pooled: list[Specification],
     generators: list[Generator],
     spreads: list[float],
@@ -94,7 +103,7 @@ def _try_all(
     def tried(specs: list[Specification]) -> list[Trial]:
         for spec in specs:
             log.info("Trying %s with %s", routes_name(spec), model_name(spec))
-            trials.append(validator.cross_validate(spec, folds))
+            trials.append(validator.cross_validate(spec))
         return trials
 
     def likeliest(among: list[Trial]) -> Specification:
@@ -118,7 +127,7 @@ def _row(trial: Trial, is_chosen: bool) -> dict[str, object]:
     row = {"routes": routes_name(spec), "model": model_name(spec), "chosen": is_chosen}
     row["routes_per_pair"] = np.nan if trial.failure else sizes[sizes > 0].mean()
     for name, (value, lower, upper) in trial.scores.items():
-        ends = (lower, upper) if name.endswith("llf") else np.clip([lower, upper], 0, 1)
+        ends = (lower, upper) if name in _LIKELIHOODS else np.clip([lower, upper], 0, 1)
         row |= {name: value, f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
     return row
 
@@ -127,10 +136,10 @@ def _tables(trials: list[Trial], best: Trial, observed: Observations) -> list[pd
     index = pd.RangeIndex(1, len(trials) + 1, name="trial")
     table = pd.DataFrame([_row(trial, trial is best) for trial in trials], index)
     table["failure"] = pd.array([trial.failure for trial in trials], dtype="str")
-    if (trips := observed.trips) is None:
+    if (trips := observed.folds.trips) is None:
         return [table, pd.DataFrame(columns=["trial", "overlap", "coverage", "lower", "upper"])]
     curves = {
-        place: curve_of(trial.predicted.best_overlap, trips.od_keys)
+        place: curve_of(trial.predicted.best_overlap, trips.od_keys, trips.weights)
         for place, trial in enumerate(trials, 1)
         if trial.failure is None
     }
@@ -145,6 +154,7 @@ def calibrate(
     models: Sequence[Logit | Sequence[str]] | None = None,
     spreads: Sequence[float] = (1, 3, 9),
     on: str | Sequence[str] | None = None,
+    choose_by: str | None = None,
     overlap: float = 0.8,
     folds: int = 5,
     seed: int = 0,
@@ -153,8 +163,7 @@ def calibrate(
     """Choose a generator and a model by cross-validation, with whole pairs held out.
 
     It compares the models on a wide pool of routes, learns which links drivers favour, searches
-    again on the fitted cost, and sets the result beside each generator alone. With trips it chooses
-    by coverage, and with a survey alone by log-likelihood.
+    again on the fitted cost, and sets the result beside each generator alone.
 
     Parameters
     ----------
@@ -172,6 +181,9 @@ def calibrate(
         standard deviation. With none, no preferences are learned.
     on
         What to learn from, as for ``fit``. Whatever the scenario holds is scored.
+    choose_by
+        ``"score"``, the likelihood of ``held_out_score``, or the trips' ``"coverage"``. By default,
+        coverage if it learns from trips.
     overlap
         As for ``coverage``.
     folds, seed
@@ -189,16 +201,9 @@ def calibrate(
     >>> study = rc.calibrate(scenario, k=5, models=[["time"]])  # doctest: +SKIP
     >>> rc.generate(scenario, study.generator)  # doctest: +SKIP
     """
-    observed = _observations(scenario, on)
+    observed = _observations(scenario, on, choose_by, folds, seed)
     k = int(check_float("k", check_int("k", k, least=2), most=MOST_K))
     overlap = check_float("overlap", overlap, above=0, most=1)
-    if len(observed.od_keys) < check_int("folds", folds, least=2):
-        pairs = pluralise(len(observed.od_keys), "pair")
-        raise InputError(
-            f"folds is {folds}, but the observations are of {pairs}. Lower folds, or add "
-            "observations."
-        )
-    parts = split_pairs(observed.od_keys, folds, check_int("seed", seed, least=0))
     if isinstance(spreads, str) or not isinstance(spreads, Sequence):
         raise InputError(f"spreads is {spreads!r}. Give a list, such as [1, 3, 9].")
     spreads = sorted({check_float("One of spreads", each, above=0, most=100) for each in spreads})
@@ -207,21 +212,24 @@ def calibrate(
     pooled = [Specification(pool, model) for model in checked_models(models, scenario.network)]
     with worker_pool(threads) as shown, Workers(shown.threads) as workers:
         done = count(1)
-        total = len(parts) * (len(pooled) + len(spreads) + 1 + len(alone))
+        total = len(observed.folds.held) * (len(pooled) + len(spreads) + 1 + len(alone))
 
         def tick() -> None:
             shown.report("Cross-validating", next(done), total)
 
         validator = CrossValidator(scenario.network, observed, k, overlap, workers, tick)
-        trials = _try_all(validator, parts, pooled, alone, spreads)
+        trials = _try_all(validator, pooled, alone, spreads)
         fitted = [trial for trial in trials if trial.failure is None]
         best = max(fitted, key=lambda trial: observed.criterion(trial.scores))
         generator, fit, routes = validator.train(best.spec, observed.od_keys)
-    if observed.counts is not None and "survey" in observed.on:
-        warn_of_lost(SurveyRoutes(observed.counts, routes), routes.od_keys, "no route.")
-    held = [term for term in best.spec.model.free if term not in fit.model.free]
+    if observed.folds.counts is not None and "survey" in observed.on:
+        warn_of_lost(observed.folds.counts, routes.od_keys, "no route.")
+    for message in sign_warnings(fit, scenario.network):
+        warn(message)
+    held = [it for it in best.spec.model.free_coefficients(fit.segments) if it not in fit.free]
     if held and models is not None:
         warn(f"The chosen routes do not determine {', '.join(held)}, so the fit fixes that.")
-    settings = {"k": k, "on": observed.on, "overlap": overlap, "folds": len(parts), "seed": seed}
+    settings = {"k": k, "on": observed.on, "overlap": overlap, "folds": int(folds), "seed": seed}
+    settings |= {"choose_by": observed.choose_by, "pairs": len(observed.od_keys)}
     table, curves = _tables(trials, best, observed)
-    return Calibration(generator, fit, table, curves, settings | {"pairs": len(observed.od_keys)})
+    return Calibration(generator, fit, table, curves, settings)

@@ -69,4 +69,5 @@ def model_name(spec: Specification) -> str:
     learned = [f"link_preference (spread {spec.spread:g})"] if spec.spread else []
     fixed = spec.model.fixed
     terms = [f"{term} = {fixed[term]:g}" if term in fixed else term for term in spec.model.terms]
-    return ", ".join([*terms, *learned])
+    by_segment = [f"{term} by segment" for term in spec.model.by_segment]
+    return ", ".join([*terms, *by_segment, *learned])

@@ -10,13 +10,14 @@ import numpy as np
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import EstimationError, RouteChoiceWarning
 from ..estimation.fitting import fit_sample
+from ..estimation.listed_logit import ListedRoutes
 from ..estimation.maximisation import TermError
 from ..estimation.penalised import fit_penalised
 from ..estimation.sample import Sample
 from ..generation.generator import Generator
 from ..models.fit_result import Fit
 from ..models.inference import Mean
-from ..models.logit import Logit
+from ..models.logit import STRAY, Logit
 from ..models.terms import preference_among
 from ..network.network import Network
 from ..search.arrays import I64
@@ -26,7 +27,7 @@ from .fitted_costs import without_idle_turns
 from .fold_scores import Observations, Predicted
 from .route_pool import Pool, fitted_search, gather, merge
 
-_NOT_ADDITIVE = ("log_cost", "stretch")
+_RESTATES_COST = ("log_cost", "stretch")
 
 
 class Specification(NamedTuple):
@@ -49,16 +50,30 @@ class Trial(NamedTuple):
     failure: str | None = None
 
 
-def _fit_what_can_be(sample: Sample, model: Logit, ranking: Logit) -> Fit:
+def _also_fixed(model: Logit, name: str, value: float) -> Logit:
+    return Logit(model.terms, fixed=model.fixed | {name: value}, by_segment=model.by_segment)
+
+
+def _for_all_segments(model: Logit) -> Logit:
+    """One set of routes serves all segments, so it is ranked by coefficients that they share."""
+    return Logit(
+        model.terms,
+        fixed={term: it for term, it in model.fixed.items() if term in (*model.terms, STRAY)},
+    )
+
+
+def _fit_what_can_be(sample: Sample[ListedRoutes], model: Logit, ranking: Logit) -> Fit:
     """Fit the model. A term that these routes leave undetermined keeps its value in the ranking."""
     while True:
         try:
             return fit_sample(sample, model)
         except TermError as error:
-            stuck = [term for term in error.terms if term in model.free]
-            if not stuck or len(model.free) == 1:
+            free = model.free_coefficients(sample.segments)
+            stuck = [name for name in error.terms if name in free]
+            if not stuck or len(free) == 1:
                 raise
-            model = Logit(model.terms, fixed=model.fixed | {stuck[-1]: ranking.fixed[stuck[-1]]})
+            term = model.coefficient_names(sample.segments)[stuck[-1]][0]
+            model = _also_fixed(model, stuck[-1], ranking.fixed[term])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +89,7 @@ class CrossValidator:
     """Called after each fold."""
     _found: dict[Generator, ChoiceSet] = field(default_factory=dict)
     _pools: dict[tuple[Generator, ...], Pool] = field(default_factory=dict)
-    _samples: dict[tuple[Pool, tuple[str, ...]], Sample] = field(default_factory=dict)
+    _samples: dict[tuple[Pool, tuple[str, ...]], Sample[ListedRoutes]] = field(default_factory=dict)
 
     def _pool(self, sources: tuple[Generator, ...]) -> Pool:
         keys = self.observed.od_keys
@@ -88,9 +103,10 @@ class CrossValidator:
         return self._pools[sources]
 
     def _learn(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
+        model = _for_all_segments(model)
         if (pool, model.terms) not in self._samples:
             self._samples.clear()
-            whole = self.observed.sample(pool.routes, model.terms, self.observed.od_keys, near=True)
+            whole = self.observed.sample(pool.routes, model, self.observed.od_keys, near=True)
             self._samples[pool, model.terms] = whole
         sample = self._samples[pool, model.terms].of_pairs(keys)
         if len(sample.od_keys) == 0:
@@ -98,7 +114,7 @@ class CrossValidator:
         return fit_penalised(sample, model, self.network, spread)
 
     def _search_again(self, pool: Pool, spec: Specification, keys: I64) -> tuple[Pool, Logit]:
-        terms = [term for term in spec.model.terms if term not in _NOT_ADDITIVE]
+        terms = [term for term in spec.model.terms if term not in _RESTATES_COST]
         terms += [] if "cost" in terms else self.network.cost_terms
         fixed = {term: value for term, value in spec.model.fixed.items() if term in terms}
         model = self._learn(pool, Logit(dict.fromkeys(terms), fixed=fixed), spec.spread, keys)
@@ -117,10 +133,10 @@ class CrossValidator:
         ranking = self._learn(pool, model, spread, keys)
         routes = pool.best(ranking, self.k)
         if (learned := preference_among(ranking.terms)) is not None:
-            model = Logit(model.terms, fixed=model.fixed | {learned: 1.0})
-        sample = self.observed.sample(routes, model.terms, keys, near=False)
+            model = _also_fixed(model, learned, 1.0)
+        sample = self.observed.sample(routes, model, keys, near=False)
         fit = _fit_what_can_be(sample, model, ranking)
-        if "trips" in self.observed.on and (trips := self.observed.trips) is not None:
+        if "trips" in self.observed.on and (trips := self.observed.folds.trips) is not None:
             fit = replace(fit, trips_left_out=int(np.isin(trips.od_keys, keys).sum()) - fit.trips)
         is_plain = len(sources) == 1 and (sources[0].settings().get("k") or np.inf) <= self.k
         # Alone, a generator would search with the turns that the pool's search left out.
@@ -128,15 +144,15 @@ class CrossValidator:
             return Trained(sources[0], fit, routes)
         return Trained(Calibrated(self.k, self.overlap, sources, ranking, searching), fit, routes)
 
-    def cross_validate(self, spec: Specification, folds: list[I64]) -> Trial:
+    def cross_validate(self, spec: Specification) -> Trial:
         observed = self.observed
         predicted = observed.empty_predictions()
-        for held in folds:
+        for fold, held in enumerate(observed.folds.held):
             try:
                 # The last fit repeats the warnings.
                 with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
                     _, fit, routes = self.train(spec, np.setdiff1d(observed.od_keys, held))
-                    observed.predict(predicted, routes, fit, held)
+                    observed.predict(predicted, routes, fit, fold)
             except EstimationError as error:
                 return Trial(spec, predicted, {}, str(error))
             self.tick()

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..models.logit import Logit
-from ..models.terms import LinkPreference, turn_table
-from ..network.angles import TURN_KINDS
+from ..models.terms import AdditiveTerm, LinkPreference, LinkValues, additive_term
 from ..network.network import Network
 from ..network.turns import Turns, possible_turns, u_turn_bans
 from ..search.arrays import F64
@@ -29,20 +28,19 @@ def without_idle_turns(network: Network) -> Network:
     return network if binding_turns(network) is network.turns else replace(network, turns=None)
 
 
-def _turn_terms(model: Logit, network: Network) -> list[str]:
-    return [term for term in model.terms if term in TURN_KINDS and not network.table.has(term)]
+def _additive_terms(network: Network, model: Logit) -> dict[str, AdditiveTerm]:
+    terms = {term: additive_term(LinkValues(network), term) for term in model.terms}
+    return {term: values for term, values in terms.items() if values is not None}
 
 
 def _link_costs(network: Network, model: Logit) -> tuple[F64, float]:
     """Return each direction's disutility, and the mean disutility of a unit of the true cost."""
     base, favour = np.zeros((2, len(network.cost)))
-    summed = {"cost": network.cost, "link_count": np.ones_like(base)}
-    for term in model.terms:
-        if isinstance(term, LinkPreference):
-            favour = model.fixed[term] * term.utilities(network.directions)
-        else:
-            values = network.values(term) if network.table.has(term) else summed.get(term, 0.0)
-            base -= model.fixed[term] * values
+    for term, (by_link, _) in _additive_terms(network, model).items():
+        if by_link is not None and isinstance(term, LinkPreference):
+            favour = model.fixed[term] * by_link
+        elif by_link is not None:
+            base -= model.fixed[term] * by_link
     if base.sum() <= 0:  # the model prefers no route to a longer one
         base = network.cost
     rate = base.sum() / (network.cost.sum() or 1.0)
@@ -53,8 +51,9 @@ def _turn_costs(network: Network, model: Logit, rate: float) -> Turns:
     before, after = possible_turns(network.directions)
     penalty = np.zeros(len(before))
     is_banned = np.zeros(len(before), np.bool_)
-    for kind in _turn_terms(model, network):
-        penalty -= min(model.fixed[kind], 0) * turn_table(network, kind)
+    for term, (_, by_turn) in _additive_terms(network, model).items():
+        if by_turn is not None and term != "cost":  # the cost's own penalties follow
+            penalty -= np.minimum(model.fixed[term] * by_turn, 0)
     paths: tuple[tuple[int, ...], ...] = ()
     if (turns := binding_turns(network)) is not None:
         paths = turns.banned_paths

@@ -57,13 +57,6 @@ class SurveyRoutes:
         reduce.at(table.ravel(), case, values[route])
         return table
 
-    def expected(self, chance: F64) -> F64:
-        """Spread each pair's travellers over the stations, given its chance of passing each."""
-        effort = chance * self.counts.shifts
-        total = effort.sum(axis=1, keepdims=True)
-        share = np.divide(effort, total, out=np.zeros_like(effort), where=total > 0)
-        return np.asarray(share * self.counts.seen.sum(axis=1)[:, None])
-
 
 def well_observed(counts: SurveyCounts, min_shifts: float, min_travellers: float) -> SurveyCounts:
     """Keep the stations with enough shifts, then the pairs seen often enough at them."""

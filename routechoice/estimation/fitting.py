@@ -1,74 +1,88 @@
 """``fit``: a model's coefficients from a scenario's observations."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import EstimationError, pluralise, warn
 from ..models.fit_result import Fit
 from ..models.logit import DISPERSION, RATE, STRAY, Logit
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
-from ..utils.validation import check_type
-from .likelihood import LogitLikelihood
-from .maximisation import Estimates, UndeterminedError, maximum_likelihood, standardise
-from .observations import observe
-from .sample import Sample
+from .fit_warnings import fit_warnings
+from .likelihood import SampleLikelihood
+from .listed_logit import ListedRoutes
+from .maximisation import Estimates, UndeterminedError, maximum_likelihood
+from .observations import Observed, check_fit_options, observe_listed
+from .parameters import Parameters, listed_parameters
+from .sample import Alternatives, Sample
 
 _NO_STRAY = 1e-10
 _FIRST_STRAY_ROOT = 0.05
 
 
-def _starts(sample: Sample, terms: F64, offset: F64, extras: list[str]) -> list[F64]:
-    guess = sample.first_guess(terms, offset)
-    rest = [_FIRST_STRAY_ROOT] * (STRAY in extras)
-    if RATE in extras:
-        cells = sample.cells
-        even = 1 / sample.sizes.repeat(sample.sizes)
-        mass = cells.members @ even + cells.exposure * _FIRST_STRAY_ROOT**2
-        rest.append(np.log(cells.weight.sum() / (mass @ cells.demand)))
-    return [np.append(guess, rest), np.append(0 * guess, rest)]
+def _plain_values(sample: Sample[Alternatives], parameters: Parameters) -> list[F64]:
+    """Return what each part of the survey predicts at the last start, which favours no route."""
+    points = SampleLikelihood(sample, parameters, []).points(parameters.starts[-1])
+    return [point.prediction.value for point in points if point.part.is_survey]
+
+
+def _first_log_rate(sample: Sample[Alternatives], parameters: Parameters) -> float:
+    expected = sum(
+        (value + part.rows.exposure * _FIRST_STRAY_ROOT**2) @ part.rows.demand
+        for part, value in zip(sample.surveys, _plain_values(sample, parameters), strict=True)
+    )
+    return float(np.log(sample.travellers / expected))
+
+
+def _strays(sample: Sample[Alternatives], parameters: Parameters) -> float:
+    """Count the travellers at stations that none of their routes passes."""
+    parts = zip(sample.surveys, _plain_values(sample, parameters), strict=True)
+    return float(sum(part.rows.weight.clip(min=0) @ (value == 0) for part, value in parts))
 
 
 def _fit_counts(
-    sample: Sample, terms: F64, offset: F64, model: Logit, counts: str, stray: float | None
+    sample: Sample[Alternatives], parameters: Parameters, counts: str, stray: float | None
 ) -> Estimates:
-    extras = [STRAY] * (stray is None) + [RATE] * (counts != "shares")
-    likelihood = LogitLikelihood(sample, terms, offset, model.free + extras, stray or 0.0)
-    estimates = maximum_likelihood(likelihood, _starts(sample, terms, offset, extras))
+    extras = {STRAY: _FIRST_STRAY_ROOT} if stray is None else {}
+    if counts != "shares":
+        extras[RATE] = _first_log_rate(sample, parameters)
+    likelihood = SampleLikelihood(sample, parameters, list(extras), stray or 0.0)
+    starts = [np.append(start, list(extras.values())) for start in parameters.starts]
+    estimates = maximum_likelihood(likelihood, starts, parameters.tolerance)
     if counts != "negative_binomial":
         return estimates
-    seen = sample.cells.weight
-    mean = np.exp(likelihood.point(*estimates.values).log_mean)
+    seen = np.concatenate([part.rows.weight for part in sample.surveys])
+    mean = np.exp(np.concatenate([each.log_mean for each in likelihood.points(estimates.values)]))
     dispersion = ((seen - mean) ** 2 - seen).sum() / (mean @ mean)
     if dispersion <= 0:  # then the likelihood falls as the dispersion leaves zero
         return estimates
-    likelihood = LogitLikelihood(sample, terms, offset, [*estimates.names, DISPERSION], stray or 0)
+    likelihood = SampleLikelihood(sample, parameters, [*extras, DISPERSION], stray or 0.0)
+    start = np.append(estimates.values, np.log(dispersion))
     try:
-        return maximum_likelihood(likelihood, [np.append(estimates.values, np.log(dispersion))])
+        return maximum_likelihood(likelihood, [start], parameters.tolerance)
     except UndeterminedError:  # too near zero to tell
         return estimates
 
 
-def _estimate(sample: Sample, terms: F64, offset: F64, model: Logit, counts: str) -> Estimates:
-    cells = sample.cells
-    stray = model.fixed.get(STRAY, None if sample.has_survey else 0.0)
-    strays = cells.weight[(cells.members.sum(axis=1) == 0) & (cells.weight > 0)]
-    if stray == 0 and len(strays):
+def _estimate(sample: Sample[Alternatives], parameters: Parameters, counts: str) -> Estimates:
+    stray = parameters.model.fixed.get(STRAY, None if sample.surveys else 0.0)
+    if stray == 0 and sample.surveys and (strays := _strays(sample, parameters)):
         raise EstimationError(
-            f"The stray share is fixed at 0, but {pluralise(strays.sum(), 'traveller')} passed a "
+            f"The stray share is fixed at 0, but {pluralise(strays, 'traveller')} passed a "
             "station that none of their routes passes. Let it be estimated."
         )
     try:
-        return _fit_counts(sample, terms, offset, model, counts, stray)
+        return _fit_counts(sample, parameters, counts, stray)
     except UndeterminedError:
-        if stray is not None or len(strays) or not model.free:
+        if stray is not None or not parameters.names or _strays(sample, parameters):
             raise
-        estimates = _fit_counts(sample, terms, offset, model, counts, 0.0)
+        estimates = _fit_counts(sample, parameters, counts, 0.0)
         warn(
             "The survey cannot tell strays from choice, and saw nobody off the routes, so the "
             "stray share is set to 0."
@@ -90,19 +104,21 @@ def _in_user_terms(
             values[at], gradient[at] = values[at] ** 2, 2 * values[at]
         else:
             values[at], gradient[at] = 0.0, np.nan
-    known = {**model.fixed, **dict(zip(estimates.names, values, strict=True))}
+    known = {name: model.fixed_value(name) or 0.0 for name in names}
+    known |= dict(zip(estimates.names, values, strict=True))
     covariance = estimates.covariance * np.outer(gradient, gradient)
     index = pd.Index(list(map(str, estimates.names)))
     return (
-        pd.Series({str(name): known.get(name, 0.0) for name in names}),
+        pd.Series(known, dtype=float),
         pd.DataFrame(covariance, index, index).reindex(index=names, columns=names),
     )
 
 
-def _check_telling(sample: Sample, model: Logit) -> None:
-    if sample.nobs > 0 and (sample.is_telling.any() or not model.free):
+def _check_telling(sample: Sample[Alternatives], model: Logit) -> None:
+    is_telling = any(part.is_telling.any() for part in sample.parts)
+    if sample.nobs > 0 and (is_telling or not model.free_coefficients(sample.segments)):
         return
-    if sample.has_survey:
+    if sample.surveys:
         raise EstimationError(
             "The stations tell no routes apart, so the survey cannot identify the model. That "
             "takes two or more stations, and pairs of which some routes pass a station and "
@@ -114,41 +130,68 @@ def _check_telling(sample: Sample, model: Logit) -> None:
     )
 
 
-def fit_sample(sample: Sample, model: Logit, counts: str = "shares") -> Fit:
-    """Fit a model to a sample that holds all its terms."""
-    _check_telling(sample, model)
-    terms, centred, offset = sample.design(model)
-    scaled, scale = standardise(terms, centred, model.free)
-    estimates = _estimate(sample, scaled, offset, model, counts)
+def _telling_clusters(sample: Sample[Alternatives], has_free: bool) -> int:
+    """Count the clusters that bear on the estimates, and so on their degrees of freedom."""
+    clusters = [
+        sample.clusters(part)[part.is_telling[part.rows.group] | (not has_free)]
+        for part in sample.parts
+    ]
+    return len(np.unique(np.concatenate(clusters)))
 
-    pairs = np.unique(sample.od_keys)
-    trips = int(sample.chosen.sum())
-    has_survey = sample.has_survey
+
+def fit_sample(
+    sample: Sample[Alternatives], model: Logit, counts: str = "shares", near: Fit | None = None
+) -> Fit:
+    """Fit a model to a sample of its terms. A fit that is ``near`` may speed the search."""
+    _check_telling(sample, model)
+    parameters = listed_parameters(cast(Sample[ListedRoutes], sample), model)
+    estimates = _estimate(sample, parameters, counts)
+
+    has_survey = bool(sample.surveys)
     extras = {"shares": [STRAY], "poisson": [STRAY, RATE]}.get(counts, [STRAY, RATE, DISPERSION])
-    names = [*map(str, model.terms), *(extras if has_survey else [])]
-    params, covariance = _in_user_terms(estimates, scale, model, names)
-    clusters = len(np.unique(sample.od_keys[sample.is_telling]) if model.free else pairs)
-    if has_survey and clusters <= len(estimates.values):
-        warn(
-            f"Only {pluralise(clusters, 'pair')} can tell routes apart: too few for standard "
-            "errors."
-        )
-        covariance *= np.nan
-    data = sample.route_offsets.tobytes() + sample.chosen.tobytes() + sample.cells.weight.tobytes()
+    names = [*model.coefficient_names(sample.segments), *(extras if has_survey else [])]
+    params, covariance = _in_user_terms(estimates, np.asarray(parameters.scale), model, names)
+    df_resid = sample.trips - len(parameters.names)
+    if sample.errors:
+        clusters = _telling_clusters(sample, bool(parameters.names))
+        df_resid = clusters - 1
+        if clusters <= len(estimates.values):
+            unit = "pair" if has_survey else "person" if sample.has_persons else "trip"
+            warn(
+                f"Only {pluralise(clusters, unit)} can tell routes apart: too few for standard "
+                "errors."
+            )
+            covariance *= np.nan
     return Fit(
         *(model, params, covariance, estimates.llf, sample.nobs),
-        pair_count=len(pairs),
-        df_resid=max(clusters - 1 if has_survey else trips - len(model.free), 1),
-        on=("survey",) * has_survey + ("trips",) * bool(trips),
+        pair_count=len(sample.od_keys),
+        df_resid=max(df_resid, 1),
+        on=("survey",) * has_survey + ("trips",) * bool(sample.trips),
         counts=counts,
-        trips=trips,
-        fingerprint=hashlib.sha256(data).hexdigest()[:16],
+        trips=sample.trips,
+        fingerprint=sample.fingerprint,
+        segments=sample.segments,
+        errors=sample.errors,
+        sampling=("rates" if sample.has_rates else "shifts") if has_survey else "",
     )
+
+
+def observe(
+    scenario: Scenario,
+    routes: ChoiceSet | AllRoutes,
+    model: Logit,
+    on: str | Sequence[str] | None = None,
+    counts: str = "shares",
+    unreproduced: str = "add",
+) -> Observed:
+    """Return the sample for the arguments of ``fit``, and the trips that it adds and leaves out."""
+    used = check_fit_options(scenario, model, on, counts, unreproduced)
+    return observe_listed(scenario, cast(ChoiceSet, routes), model, used, counts, unreproduced)
 
 
 def fit(
     scenario: Scenario,
-    routes: ChoiceSet,
+    routes: ChoiceSet | AllRoutes,
     model: Logit,
     *,
     on: str | Sequence[str] | None = None,
@@ -162,7 +205,8 @@ def fit(
     scenario
         It must hold a survey, trips or both.
     routes
-        The routes among which the observed pairs' travellers choose.
+        The routes among which the observed pairs' travellers choose: a choice set, or
+        ``AllRoutes()`` for the recursive logit.
     model
         The terms, and any fixed coefficients.
     on
@@ -173,12 +217,19 @@ def fit(
         counts themselves to the scenario's demand, with a free ``sampling_rate``.
     unreproduced
         Whether to ``"add"`` a trip that is none of the routes to its pair's, or to
-        ``"leave_out"`` such a trip.
+        ``"leave_out"`` such a trip. An added route counts only for the other persons of its pair,
+        as a route that is in a set because it was chosen would bias the fit.
 
     Returns
     -------
     Fit
         The coefficients, in utility per unit of each term, with their covariance.
+
+    Warns
+    -----
+    RouteChoiceWarning
+        If a cost has a positive coefficient, the routes differ too little in a term, or they miss
+        many of the trips or of the surveyed travellers.
 
     Raises
     ------
@@ -189,6 +240,8 @@ def fit(
     --------
     >>> rc.fit(scenario, routes, rc.Logit(["time", "log_path_size"])).to_frame()
     """
-    check_type("model", model, Logit, "Logit([...])")
-    sample, added, left_out = observe(scenario, routes, model.terms, on, counts, unreproduced)
-    return replace(fit_sample(sample, model, counts), trips_added=added, trips_left_out=left_out)
+    sample, added, left_out = observe(scenario, routes, model, on, counts, unreproduced)
+    result = replace(fit_sample(sample, model, counts), trips_added=added, trips_left_out=left_out)
+    for message in fit_warnings(result, sample, scenario.network):
+        warn(message)
+    return result

@@ -1,16 +1,27 @@
-"""The likelihood of a roadside survey and of trips, under a logit on listed routes."""
+"""The likelihood of a roadside survey and of trips, given what any model predicts of them.
 
-from functools import cached_property, lru_cache
+A trip adds its weight × log P(its route). A surveyed pair with n[s] travellers at station s adds
+
+    Σ n[s] log(m[s] / Σ m),    m[s] = effort[s] × (expected passes of s + stray),
+
+where a station's effort is its sampling rate or else its shifts. The denominator is one more cell,
+of weight -Σ n. With the demand known, each count adds its Poisson or negative binomial log-density
+about sampling_rate × demand × m[s] instead.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.sparse import csr_array
 
-from ..models.logit import DISPERSION, RATE, STRAY, logit_log_probabilities, per_pair
-from ..search.arrays import F64, I64
+from ..models.logit import DISPERSION, RATE, STRAY
+from ..search.arrays import F64, I64, NONE
 from .maximisation import Likelihood
-from .sample import Sample
+from .parameters import Parameters
+from .prediction import Prediction
+from .sample import Alternatives, Part, Sample
 
 LEAST_MASS = 1e-150
 
@@ -54,124 +65,165 @@ def negative_binomial(count: F64, log_mean: F64, log_dispersion: float) -> LogDe
     )
 
 
-class LogitPoint:
-    """The log-likelihood and its gradient, at given utilities of a sample's routes.
+class PartLikelihood:
+    """A part's log-likelihood, and its derivatives by the predicted values and by the extras.
 
     ``extras`` holds the root of the stray share, and any logs of the sampling rate and dispersion.
     """
 
-    def __init__(self, sample: Sample, utility: F64, extras: dict[str, float]) -> None:
-        self.sample = sample
-        cells = sample.cells
-        self.log_probability = logit_log_probabilities(utility, sample.route_offsets)
-        self.probability = np.exp(self.log_probability)
-        mass = cells.members @ self.probability + cells.exposure * extras[STRAY] ** 2
-        self.mass = np.maximum(mass, LEAST_MASS)
-        self.counted = at = np.flatnonzero(cells.demand)
-        self.log_mean = np.log(self.mass[at] * cells.demand[at]) + extras.get(RATE, 0.0)
+    def __init__(self, part: Part[Alternatives], value: F64, extras: Mapping[str, float]) -> None:
+        rows = part.rows
+        self.part = part
+        self.with_demand = at = np.flatnonzero(rows.demand)
+        self.mass = np.ones(len(value))
+        log_value = value
+        if part.is_survey:
+            self.mass = np.maximum(value + rows.exposure * extras[STRAY] ** 2, LEAST_MASS)
+            log_value = np.log(self.mass)
+        self.log_mean = log_value[at] + np.log(rows.demand[at]) + extras.get(RATE, 0.0)
         if DISPERSION in extras:
-            self.density = negative_binomial(cells.weight[at], self.log_mean, extras[DISPERSION])
+            self.density = negative_binomial(rows.weight[at], self.log_mean, extras[DISPERSION])
         else:
-            self.density = poisson(cells.weight[at], self.log_mean)
-        self.cell_llf = cells.weight * np.log(self.mass)
-        self.cell_llf[at] = self.density.value
-        self.by_log_mass = cells.weight.copy()
-        self.by_log_mass[at] = self.density.gradient
+            self.density = poisson(rows.weight[at], self.log_mean)
+        by_row = rows.weight * log_value
+        by_row[at] = self.density.value
+        self.llf = float(by_row.sum())
+        self.by_log_value = rows.weight.copy()
+        self.by_log_value[at] = self.density.gradient
+        self.by_value = self.by_log_value / self.mass
+        self.by_stray = float(self.by_value @ rows.exposure)
 
-    @property
-    def llf(self) -> float:
-        return float(self.sample.chosen @ self.log_probability + self.cell_llf.sum())
+
+class _PartPoint(PartLikelihood):
+    """The same, carried on to the optimiser's parameters by the chain rule."""
+
+    def __init__(
+        self,
+        part: Part[Alternatives],
+        prediction: Prediction,
+        matrix: F64,
+        named: dict[str, float],
+        stray: float,
+    ) -> None:
+        super().__init__(part, prediction.value, {STRAY: stray**0.5} | named)
+        self.prediction = prediction
+        self.matrix = matrix
+        self.named = named
+        self.place = {name: at for at, name in enumerate(named)}
 
     @cached_property
-    def by_utility(self) -> F64:
-        """The gradient: the travellers that the observations put on a route, less the model's."""
-        sample = self.sample
-        implied = self.probability * (sample.cells.members.T @ (self.by_log_mass / self.mass))
-        implied += sample.chosen
-        expected = self.probability * per_pair(np.add, implied, sample.route_offsets)
-        return np.asarray(implied - expected)
+    def jacobian(self) -> F64:
+        """By parameter and row, of the log of the probability, the mass or the mean count."""
+        jacobian = np.zeros((len(self.named), len(self.mass)))
+        jacobian[: self.matrix.shape[1]] = self.matrix.T @ self.prediction.jacobian / self.mass
+        if STRAY in self.place:
+            jacobian[self.place[STRAY]] = (
+                2 * self.named[STRAY] * self.part.rows.exposure / self.mass
+            )
+        if RATE in self.place:
+            jacobian[self.place[RATE], self.with_demand] = 1.0
+        return jacobian
 
     @property
-    def by_stray(self) -> float:
-        return float((self.by_log_mass / self.mass) @ self.sample.cells.exposure)
+    def scores(self) -> F64:
+        """By parameter and row."""
+        scores = self.by_log_value * self.jacobian
+        if DISPERSION in self.place:
+            scores[self.place[DISPERSION], self.with_demand] = self.density.dispersion_gradient
+        return scores
+
+    @cached_property
+    def hessian(self) -> F64:
+        hessian: F64 = np.zeros((len(self.named), len(self.named)))
+        if self.part.is_survey:
+            hessian -= (self.jacobian * self.by_log_value) @ self.jacobian.T
+        if (at := self.place.get(RATE)) is not None:  # the mass does not depend on it
+            hessian[at] = hessian[:, at] = 0.0
+        if terms := self.matrix.shape[1]:
+            curvature = self.prediction.curvature(self.by_value)
+            hessian[:terms, :terms] += self.matrix.T @ curvature @ self.matrix
+        of_counts = self.jacobian[:, self.with_demand]
+        hessian += (of_counts * self.density.hessian) @ of_counts.T
+        if (at := self.place.get(STRAY)) is not None:
+            hessian[at, at] += 2 * self.by_stray
+        if (at := self.place.get(DISPERSION)) is not None:
+            hessian[at] = hessian[:, at] = (of_counts * self.density.mixed_hessian).sum(axis=1)
+            hessian[at, at] = self.density.dispersion_hessian
+        return hessian
 
 
-def _summing(owner: I64, weight: F64, owners: int) -> "csr_array[np.float64]":
-    at = np.flatnonzero(weight)
-    return csr_array((weight[at], (owner[at], at)), (owners, len(owner)))
+def _sums(scores: F64, *keys: I64) -> F64:
+    """Add up the columns that have the same keys, into a row each."""
+    distinct, cluster = np.unique(keys[0] if len(keys) == 1 else keys, axis=-1, return_inverse=True)
+    return np.array([np.bincount(cluster, row, distinct.shape[-1]) for row in scores], float).T
 
 
-class LogitLikelihood(Likelihood):
-    """An observation is a pair. The parameters are the terms' coefficients, and then any extras.
+class SampleLikelihood(Likelihood):
+    """Its parameters stand for the free coefficients, and then for the ``extras``.
 
-    A stray share that is not among the ``names`` is ``stray``.
+    A stray share that is not among those is ``stray``.
     """
 
     def __init__(
-        self, sample: Sample, terms: F64, offset: F64, names: list[str], stray: float = 0.0
+        self,
+        sample: Sample[Alternatives],
+        parameters: Parameters,
+        extras: list[str],
+        stray: float = 0.0,
     ) -> None:
-        super().__init__(names, sample.nobs, is_clustered=sample.has_survey)
+        super().__init__(parameters.names + extras, sample.nobs, is_clustered=bool(sample.errors))
         self.sample = sample
-        self.terms = terms
-        self.offset = offset
+        self.parameters = parameters
         self.stray = stray
-        pairs, pair = np.unique(sample.od_keys, return_inverse=True)
-        cell_pair = pair[sample.cells.group]
-        self._cells = _summing(cell_pair, np.ones(len(cell_pair)), len(pairs))
-        self._trips = _summing(pair.repeat(sample.sizes), sample.chosen, len(pairs))
-        # The optimiser asks for the value and each derivative in turn.
-        self.point = lru_cache(1)(self._point)
-        self._jacobians = lru_cache(1)(self._differentiate)
+        self._last: tuple[bytes, list[_PartPoint]] | None = None
 
-    def _point(self, *params: float) -> LogitPoint:
-        utility = self.offset + self.terms @ params[: self.terms.shape[1]]
+    def _evaluate(self, params: F64) -> list[_PartPoint]:
         named = dict(zip(self.names, params, strict=True))
-        return LogitPoint(self.sample, utility, {STRAY: self.stray**0.5} | named)
+        points = []
+        for part in self.sample.parts:
+            matrix = self.parameters.matrix(part.segment)
+            coefficients = self.parameters.fixed(part.segment) + matrix @ params[: matrix.shape[1]]
+            if (prediction := part.routes.predict(coefficients)) is None:
+                return []
+            points.append(_PartPoint(part, prediction, matrix, named, self.stray))
+        return points
 
-    def _differentiate(self, *params: float) -> tuple[F64, F64]:
-        """Return the Jacobians, by parameter, of each log probability and each log mass or mean."""
-        point = self.point(*params)
-        cells = self.sample.cells
-        of_routes = np.empty(self.terms.shape[::-1])
-        of_cells = np.zeros((len(params), len(point.mass)))
-        for at, term in enumerate(self.terms.T):  # NumPy is slow on tall, narrow arrays
-            mean = per_pair(np.add, point.probability * term, self.sample.route_offsets)
-            of_routes[at] = term - mean
-            of_cells[at] = (cells.members @ (point.probability * of_routes[at])) / point.mass
-        if STRAY in self.place:
-            root = self.place[STRAY]
-            of_cells[root] = 2 * params[root] * cells.exposure / point.mass
-        if RATE in self.place:
-            of_cells[self.place[RATE], point.counted] = 1.0
-        return of_routes, of_cells
+    def points(self, params: F64) -> list[_PartPoint]:
+        """Return one for each part, or none where the model has no solution."""
+        # The optimiser asks for the value and each derivative in turn.
+        if self._last is None or self._last[0] != params.tobytes():
+            self._last = None  # frees its memory first
+            self._last = params.tobytes(), self._evaluate(params)
+        return self._last[1]
 
     def loglike(self, params: F64) -> float:
-        return self.point(*params).llf
+        points = self.points(params)
+        return sum(point.llf for point in points) if points else -np.inf
 
-    def score_obs(self, params: F64) -> F64:
-        point = self.point(*params)
-        of_routes, of_cells = self._jacobians(*params)
-        by_cell = point.by_log_mass * of_cells
-        if DISPERSION in self.place:
-            by_cell[self.place[DISPERSION], point.counted] = point.density.dispersion_gradient
-        scores = np.array([self._cells @ row for row in by_cell])
-        for at, term in enumerate(of_routes):
-            scores[at] += self._trips @ term
-        return scores.T
+    def score(self, params: F64) -> F64:
+        return np.asarray(sum(point.scores.sum(axis=1) for point in self.points(params)))
 
     def hessian(self, params: F64) -> F64:
-        point = self.point(*params)
-        of_routes, of_cells = self._jacobians(*params)
-        hessian: F64 = -(of_cells * point.by_log_mass) @ of_cells.T
-        if (at := self.place.get(RATE)) is not None:  # the mass does not depend on it
-            hessian[at] = hessian[:, at] = 0.0
-        terms = slice(len(of_routes))
-        hessian[terms, terms] += (of_routes * (point.by_utility - self.sample.chosen)) @ of_routes.T
-        of_counts = of_cells[:, point.counted]
-        hessian += (of_counts * point.density.hessian) @ of_counts.T
-        if (at := self.place.get(STRAY)) is not None:
-            hessian[at, at] += 2 * point.by_stray
-        if (at := self.place.get(DISPERSION)) is not None:
-            hessian[at] = hessian[:, at] = (of_counts * point.density.mixed_hessian).sum(axis=1)
-            hessian[at, at] = point.density.dispersion_hessian
-        return hessian
+        return np.asarray(sum(point.hessian for point in self.points(params)))
+
+    def score_obs(self, params: F64) -> F64:
+        scores = np.hstack([point.scores for point in self.points(params)])
+        return _sums(scores, np.concatenate(list(map(self.sample.clusters, self.sample.parts))))
+
+    def shared_variance(self, params: F64) -> F64 | float:
+        """Two persons on a route that was added for just them count together or not at all.
+
+        So their scores covary. Within clusters by pair, the sandwich knows that already.
+        """
+        points = [point for point in self.points(params) if not point.part.is_survey]
+        if not points or (self.sample.surveys and not self.sample.has_persons):
+            return 0.0
+        route = np.concatenate([point.part.rows.added_route for point in points])
+        person = np.concatenate([point.part.rows.person for point in points])
+        added, drivers = np.unique(np.unique([route, person], axis=1)[0], return_counts=True)
+        if not (twins := np.isin(route, added[(drivers == 2) & (added != NONE)])).any():
+            return 0.0
+        scores = np.hstack([point.scores for point in points])[:, twins]
+        together = _sums(scores, route[twins])
+        apart = _sums(scores, route[twins], person[twins])
+        return np.asarray(together.T @ together - apart.T @ apart)

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def loglike(self, params: F64) -> float:
-        """Return the log-likelihood."""
+        """Return the log-likelihood, or -inf where the model has no solution."""
 
     @abstractmethod
     def score_obs(self, params: F64) -> F64:
@@ -56,6 +56,10 @@ class Likelihood(ABC):
 
     def score(self, params: F64) -> F64:
         return np.asarray(self.score_obs(params).sum(axis=0))
+
+    def shared_variance(self, params: F64) -> F64 | float:
+        """Return what the score's variance gains from clusters that depend on each other."""
+        return 0.0
 
 
 class Estimates(NamedTuple):
@@ -73,46 +77,52 @@ def _term_error(
     return kind(message.format(join_names(repr(str(name)) for name in involved)), involved)
 
 
-def standardise(terms: F64, centred: F64, names: Sequence[str]) -> tuple[F64, F64]:
-    """Return the ``centred`` terms scaled, and their scales. Refuse redundant ones."""
-    scale = np.sqrt((centred**2).mean(axis=0))
-    for name, spread, size in zip(names, scale, np.abs(terms).max(axis=0), strict=True):
+def term_scales(covariance: F64, largest: F64, names: Sequence[str]) -> F64:
+    """Return the terms' deviations, given their covariance within pairs. Refuse redundant terms."""
+    scale: F64 = np.sqrt(covariance.diagonal())
+    for name, spread, size in zip(names, scale, largest, strict=True):
         if spread <= 1e-10 * size:
             raise TermError(
                 f"The term {name!r} is the same on all routes of each observed pair, so its "
                 "coefficient cannot be estimated. Remove the term, or fix its coefficient.",
                 [name],
             )
-    centred = np.asfortranarray(centred / scale)
-    variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
+    variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
     if len(names) and variances[0] < 1e-9:
         message = (
             "The terms {} are collinear: on these routes one follows from the rest, so their "
             "effects cannot be told apart. Remove one of them."
         )
         raise _term_error(message, names, directions[:, 0])
-    return centred, scale
+    return scale
 
 
-def _maximise(likelihood: Likelihood, start: F64) -> F64:
-    """Take Newton steps within a trust region."""
-    nobs = likelihood.nobs
+def _maximise(likelihood: Likelihood, start: F64, tolerance: float) -> F64:
+    """Take Newton steps within a trust region, which shrinks where the model has no solution."""
+
+    def loss(derivative: Callable[[F64], F64], otherwise: F64) -> Callable[[F64], F64]:
+        return lambda params: (
+            -derivative(params) / likelihood.nobs
+            if np.isfinite(likelihood.loglike(params))
+            else otherwise
+        )
+
     with warnings.catch_warnings(action="ignore"):  # the checks below say more, in plain words
         result = minimize(  # type: ignore[call-overload]
-            lambda params: -likelihood.loglike(params) / nobs,
+            lambda params: -likelihood.loglike(params) / likelihood.nobs,
             start,
             method="trust-exact",
-            jac=lambda params: -likelihood.score(params) / nobs,
-            hess=lambda params: -likelihood.hessian(params) / nobs,
-            options={"maxiter": MOST_ITERATIONS, "gtol": 1e-10},
+            jac=loss(likelihood.score, np.zeros(len(start))),
+            hess=loss(likelihood.hessian, np.eye(len(start))),
+            options={"maxiter": MOST_ITERATIONS, "gtol": tolerance},
         )
     return np.asarray(result.x)
 
 
-def _check_bounded(likelihood: Likelihood, params: F64, step: F64) -> None:
+def _check_bounded(likelihood: Likelihood, params: F64, llf: float, step: F64) -> None:
     """Refuse separation: the likelihood rises up to the estimates, and does not fall beyond."""
-    level = likelihood.loglike(params) - 1e-9 * likelihood.nobs
-    if likelihood.loglike(params - step) < level < likelihood.loglike(params + step):
+    level = llf - 1e-9 * likelihood.nobs
+    if likelihood.loglike(params + step) > level > likelihood.loglike(params - step):
         message = (
             "The fit does not converge: it keeps improving as the coefficients of {} grow without "
             "bound, as if every traveller took the routes that are best by them. Use fewer terms, "
@@ -121,54 +131,67 @@ def _check_bounded(likelihood: Likelihood, params: F64, step: F64) -> None:
         raise _term_error(message, likelihood.names, step / np.abs(step).max())
 
 
-def _check_optimum(likelihood: Likelihood, params: F64) -> None:
+def _check_optimum(
+    likelihood: Likelihood, params: F64, llf: float, score: F64, hessian: F64
+) -> None:
     names = likelihood.names
-    if STRAY in names and params[likelihood.place[STRAY]] ** 2 > 1:
-        raise EstimationError(
-            "The routes do not explain the survey: travellers are seen off them about as often "
-            "as on them. Check the stations' links and directions, or generate more routes."
-        )
-    hessian = likelihood.hessian(params)
-    if not np.isfinite(hessian).all():
-        raise EstimationError("The fit did not converge, as its values overflow. Use fewer terms.")
     eigenvalues, directions = np.linalg.eigh(-hessian / likelihood.nobs)
     weakest = directions[:, 0]
     is_utility = ~np.isin(names, EXTRAS)
-    _check_bounded(likelihood, params, is_utility * params)
+    _check_bounded(likelihood, params, llf, is_utility * params)
     if abs(eigenvalues[0]) < _FLAT:
-        _check_bounded(likelihood, params, is_utility * weakest * (weakest @ params))
+        _check_bounded(likelihood, params, llf, is_utility * weakest * (weakest @ params))
         message = (
             "The observations cannot identify {}: many values fit equally well. Remove or fix a "
             "term, or observe roads that only some routes use."
         )
         raise _term_error(message, names, weakest, UndeterminedError)
-    gradient = directions.T @ likelihood.score(params) / likelihood.nobs
+    gradient = directions.T @ score / likelihood.nobs
     if eigenvalues[0] < 0 or np.abs(gradient / eigenvalues).max() > 1e-3:
         message = f"The fit did not converge in {MOST_ITERATIONS} steps, so there are no estimates."
         raise _term_error(message + " Try it without {}.", names, weakest)
 
 
-def _covariance(likelihood: Likelihood, params: F64) -> F64:
+def _covariance(likelihood: Likelihood, params: F64, hessian: F64) -> F64:
     """Return H⁻¹, or the cluster-robust sandwich H⁻¹ (Σ s s') H⁻¹ n / (n - k) for n clusters."""
-    bread = np.asarray(np.linalg.inv(-likelihood.hessian(params)), np.float64)
-    if not likelihood.is_clustered:
-        return bread
-    scores = likelihood.score_obs(params)
-    if len(scores) <= len(params):
-        return bread * np.nan
-    return np.asarray(cov_cluster((scores, bread), np.arange(len(scores))))
+    covariance = bread = np.asarray(np.linalg.inv(-hessian), np.float64)
+    if likelihood.is_clustered:
+        scores = likelihood.score_obs(params)
+        if len(scores) <= len(params):
+            return bread * np.nan
+        covariance = cov_cluster((scores, bread), np.arange(len(scores)))
+    return np.asarray(covariance + np.dot(bread, likelihood.shared_variance(params)) @ bread)
 
 
-def maximum_likelihood(likelihood: Likelihood, starts: Sequence[F64]) -> Estimates:
-    """Maximise from the first start or, if that reaches no true optimum, from all of them."""
+def _estimates(likelihood: Likelihood, params: F64) -> Estimates:
+    if STRAY in likelihood.names and params[likelihood.place[STRAY]] ** 2 > 1:
+        raise EstimationError(
+            "The routes do not explain the survey: travellers are seen off them about as often "
+            "as on them. Check the stations' links and directions, or generate more routes."
+        )
+    llf = likelihood.loglike(params)
+    hessian = likelihood.hessian(params)
+    if not (np.isfinite(llf) and np.isfinite(hessian).all()):
+        raise EstimationError("The fit did not converge, as its values overflow. Use fewer terms.")
+    # All that is needed of this point is taken before the checks move on to others.
+    is_flat = np.abs(np.linalg.eigvalsh(hessian)).min() < _FLAT * likelihood.nobs
+    covariance = hessian * np.nan if is_flat else _covariance(likelihood, params, hessian)
+    _check_optimum(likelihood, params, llf, likelihood.score(params), hessian)
+    return Estimates(likelihood.names, params, covariance, llf)
+
+
+def maximum_likelihood(
+    likelihood: Likelihood, starts: Sequence[F64], tolerance: float = 1e-10
+) -> Estimates:
+    """Maximise from the first start or, if that reaches no true optimum, from all of them.
+
+    The search ends where the gradient per traveller is within the ``tolerance``.
+    """
     if not likelihood.names:
         return Estimates([], starts[0], np.empty((0, 0)), likelihood.loglike(starts[0]))
-    params = _maximise(likelihood, starts[0])
+    params = _maximise(likelihood, starts[0], tolerance)
     try:
-        _check_optimum(likelihood, params)
+        return _estimates(likelihood, params)
     except EstimationError:
-        ends = [params, *(_maximise(likelihood, start) for start in starts[1:])]
-        params = max(ends, key=likelihood.loglike)
-        _check_optimum(likelihood, params)
-    covariance = _covariance(likelihood, params)
-    return Estimates(likelihood.names, params, covariance, likelihood.loglike(params))
+        ends = [params, *(_maximise(likelihood, start, tolerance) for start in starts[1:])]
+        return _estimates(likelihood, max(ends, key=likelihood.loglike))

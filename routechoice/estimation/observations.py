@@ -1,24 +1,32 @@
 """Chooses what a fit uses of a scenario's survey and trips, and says what it leaves out."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..choicesets.choiceset import ChoiceSet
-from ..choicesets.pooling import union
 from ..choicesets.survey_routes import SurveyRoutes, survey_routes
-from ..choicesets.trip_overlap import as_choice_set, chosen_routes, searched_trips
 from ..errors import InputError, join_names, pluralise, warn
-from ..network.network import Network
-from ..network.routes import are_illegal
+from ..models.logit import Logit
 from ..scenario.scenario import Scenario
+from ..scenario.survey import SurveyCounts
 from ..scenario.trips import ObservedRoutes
-from ..search.arrays import F64, I64, NONE
+from ..search.arrays import F64, I64, NONE, offsets
 from ..utils.validation import check_option, check_type
-from .sample import Sample, join_samples, survey_sample, trip_sample
+from .added_trips import UNREPRODUCED, ChoiceData, observe_trips
+from .listed_logit import ListedRoutes, survey_part, trip_part
+from .sample import Alternatives, Part, Sample, survey_rows
 
-_UNREPRODUCED = ("add", "leave_out")
+Routes = TypeVar("Routes", bound=Alternatives)
+
+
+class Observed(NamedTuple):
+    sample: Sample[Alternatives]
+    trips_added: int = 0
+    trips_left_out: int = 0
 
 
 def observation_kinds(scenario: Scenario, on: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -37,16 +45,31 @@ def observation_kinds(scenario: Scenario, on: str | Sequence[str] | None) -> tup
     return tuple(sorted(names))
 
 
-def usable_pairs(survey: SurveyRoutes) -> SurveyRoutes:
-    """Keep the pairs that have both routes and travellers."""
-    travellers: F64 = survey.counts.seen.sum(axis=1)
-    is_routed = np.isin(survey.counts.od_keys, survey.routes.od_keys)
-    return survey.of_pairs(is_routed & (travellers > 0))
+def segments_for(
+    model: Logit, counts: SurveyCounts | None, trips: ObservedRoutes | None
+) -> tuple[str, ...]:
+    """Return the observed segments if the model tells them apart, and else none."""
+    if not model.by_segment:
+        return ()
+    segments: set[str] = set()
+    for name, observed in [("survey has", counts), ("trips have", trips)]:
+        if observed is not None and not observed.segments:
+            raise InputError(
+                f"The model has terms by_segment, but the {name} no column 'segment'. Add it, "
+                "name it in columns, or leave out by_segment."
+            )
+        segments.update(observed.segments if observed else ())
+    if unknown := set(model.fixed_segments) - segments:
+        warn(
+            f"The fit leaves out what is fixed for {join_names(sorted(unknown))}, as the observed "
+            f"segments are {join_names(sorted(segments))}. Correct the name, if it is one of them."
+        )
+    return tuple(sorted(segments))
 
 
-def warn_of_lost(survey: SurveyRoutes, kept: I64, reason: str) -> None:
-    travellers: F64 = survey.counts.seen.sum(axis=1)
-    lost = travellers[~np.isin(survey.counts.od_keys, kept) & (travellers > 0)]
+def warn_of_lost(counts: SurveyCounts, kept: I64, reason: str) -> None:
+    travellers: F64 = counts.seen.sum(axis=1)
+    lost = travellers[~np.isin(counts.od_keys, kept) & (travellers > 0)]
     if len(lost):
         warn(
             f"The fit leaves out {pluralise(lost.sum(), 'traveller')} of "
@@ -54,103 +77,124 @@ def warn_of_lost(survey: SurveyRoutes, kept: I64, reason: str) -> None:
         )
 
 
-def _with_demand(
-    scenario: Scenario, routes: ChoiceSet, survey: SurveyRoutes
-) -> tuple[SurveyRoutes, F64]:
-    """Take every pair with routes and a demand: one that the survey lacks has counts of zero."""
-    if scenario.od_matrix is None:
+def segment_counts(
+    counts: SurveyCounts,
+    routed: I64,
+    segments: Sequence[str | None],
+    scenario: Scenario | None = None,
+) -> Iterator[tuple[SurveyCounts, str | None, F64 | None]]:
+    """Give each segment's counts of the ``routed`` pairs that have travellers.
+
+    With a ``scenario``, give those of the pairs that have a demand in it instead, and that demand.
+    """
+    matrix = None if scenario is None else scenario.od_matrix
+    if scenario is not None and (matrix is None or (segments and not matrix.segments)):
         raise InputError(
-            "Poisson and negative binomial counts need the demand. Give it to the scenario, or "
-            "set counts to 'shares'."
+            f"Poisson and negative binomial counts need the demand{' by segment' * bool(segments)}."
+            " Give it to the scenario, or set counts to 'shares'."
         )
-    routes = routes.on(scenario.network)
-    counts = survey.counts
-    demand = scenario.od_matrix
-    warn_of_lost(survey, demand.od_keys, "no demand. Add their demand to use them.")
-    is_kept = np.isin(demand.od_keys, np.intersect1d(routes.od_keys, scenario.od_keys))
-    pairs = demand.od_keys[is_kept]
-    counts = counts.on_pairs(pairs)
-    return SurveyRoutes(counts, routes.of_pairs(pairs)), demand.trips[is_kept]
+    for segment in segments or (None,):
+        own = counts.of_segment(segment)
+        if matrix is None:
+            is_usable = np.isin(own.od_keys, routed) & (own.weighted.sum(axis=1) > 0)
+            yield own.of_pairs(is_usable), segment, None
+        else:
+            demand = matrix.of_segment(segment)
+            demanded = demand.od_keys[demand.trips > 0]
+            warn_of_lost(own, demanded, "no demand. Add their demand to use them.")
+            pairs = np.intersect1d(demanded, routed)
+            yield own.on_pairs(pairs), segment, demand.of(pairs)
 
 
-def observe_survey(
-    scenario: Scenario, routes: ChoiceSet, terms: Sequence[str], counts: str
-) -> Sample:
-    survey = survey_routes(scenario, routes)
-    warn_of_lost(survey, survey.routes.od_keys, "no route. The list of unrouted pairs says why.")
-    if counts == "shares":
-        return survey_sample(usable_pairs(survey), terms)
-    survey, demand = _with_demand(scenario, routes, survey)
-    return survey_sample(survey, terms, demand)
+def sample_of(
+    parts: list[Part[Routes]],
+    segments: tuple[str, ...],
+    counts: SurveyCounts | None,
+    trips: ObservedRoutes | None,
+) -> Sample[Routes]:
+    return Sample(
+        [part for part in parts if len(part.od_keys)],
+        segments,
+        has_persons=trips is not None and trips.person_ids is not None,
+        has_weights=trips is not None and bool(np.ptp(np.append(trips.relative_weights, 1)) > 1e-9),
+        has_rates=counts is not None and counts.rates is not None,
+    )
 
 
-class ChoiceData(NamedTuple):
-    """Trips, and the routes that they chose from."""
-
-    trips: ObservedRoutes
-    routes: ChoiceSet
-    taken: I64
-    """Each trip's route, or ``NONE`` if it is left out."""
-    added: int
-
-
-def choices_of(trips: ObservedRoutes, routes: ChoiceSet, *, add: bool) -> ChoiceData:
-    """Match trips to routes. With ``add``, one that matches none joins its pair's routes."""
-    taken = chosen_routes(trips, routes)
-    is_new = (taken == NONE) & np.isin(trips.od_keys, routes.od_keys)
-    if not (add and is_new.any()):
-        return ChoiceData(trips, routes, taken, 0)
-    new = trips.of_trips(is_new)
-    extra = as_choice_set(new.od_keys, new.forest, routes.known_network())
-    pair = np.searchsorted(routes.od_keys, extra.od_keys)
-    first = routes.columns.iloc[routes.route_offsets[pair]]
-    least = (first["cost"] / first["stretch"]).to_numpy()[extra.pair_of_route]
-    extra.columns["stretch"] = (extra.columns["cost"] / least).fillna(1.0)
-    routes = union([routes, extra])
-    return ChoiceData(trips, routes, chosen_routes(trips, routes), int(is_new.sum()))
+def listed_sample(
+    routes: ChoiceSet,
+    model: Logit,
+    counts: SurveyCounts | None,
+    choices: ChoiceData | None,
+    with_demand: Scenario | None = None,
+) -> Sample[ListedRoutes]:
+    trips = choices.trips if choices else None
+    segments = segments_for(model, counts, trips)
+    parts = []
+    if counts is not None:
+        for own, segment, demand in segment_counts(counts, routes.od_keys, segments, with_demand):
+            if len(own.od_keys):
+                survey = SurveyRoutes(own, routes.of_pairs(own.od_keys))
+                parts.append(survey_part(survey, model.terms, segment, demand))
+    if choices is not None:
+        parts += [trip_part(choices, model.terms, segment) for segment in segments or [None]]
+    return sample_of(parts, segments, counts, trips)
 
 
-def trip_warnings(trips: ObservedRoutes, network: Network) -> Iterator[str]:
-    if len(ids := trips.ids[are_illegal(trips.forest, network)]):
-        yield (
-            f"No route can match {pluralise(len(ids), 'observed trip')}, for passing through a "
-            f"zone or taking a banned turn: {join_names(ids)}."
-        )
+def _fingerprint(routes: ChoiceSet, counts: SurveyCounts | None, choices: ChoiceData | None) -> str:
+    """Digest the sizes of the observed pairs' sets, the trips on each route, and the counts."""
+    sizes, chosen, weight = [], [], np.empty(0)
+    if counts is not None:
+        counts = next(segment_counts(counts, routes.od_keys, ()))[0]
+        sizes.append(np.diff(routes.route_offsets)[np.isin(routes.od_keys, counts.od_keys)])
+        chosen.append(np.zeros(sizes[0].sum()))
+        weight = survey_rows(counts, None)[0].weight
+    if choices is not None:
+        routes = choices.routes
+        is_kept = choices.taken != NONE
+        trips = np.bincount(choices.taken[is_kept], choices.weights[is_kept], len(routes))
+        is_driven = np.bincount(routes.pair_of_route, trips, len(routes.od_keys)) > 0
+        sizes.append(np.diff(routes.route_offsets)[is_driven])
+        chosen.append(trips[is_driven[routes.pair_of_route]])
+    data = offsets(np.concatenate(sizes)), *chosen, weight
+    return hashlib.sha256(b"".join(each.tobytes() for each in data)).hexdigest()[:16]
 
 
-def observe_trips(scenario: Scenario, routes: ChoiceSet, unreproduced: str) -> ChoiceData:
-    add = check_option("unreproduced", unreproduced, _UNREPRODUCED) == "add"
-    trips, routes = searched_trips(scenario, routes)
-    if len(lost := trips.ids[~np.isin(trips.od_keys, routes.od_keys)]):
-        warn(
-            f"Left out, as no route joins their ends or they end where they began: "
-            f"{pluralise(len(lost), 'trip')} ({join_names(lost)})."
-        )
-    for message in trip_warnings(trips, scenario.network) if add else ():
-        warn(f"{message} Such trips were added as routes. Check them, and the network.")
-    return choices_of(trips, routes, add=add)
-
-
-def observe(
+def observe_listed(
     scenario: Scenario,
     routes: ChoiceSet,
-    terms: Sequence[str],
-    on: str | Sequence[str] | None,
+    model: Logit,
+    on: Sequence[str],
     counts: str,
     unreproduced: str,
-) -> tuple[Sample, int, int]:
-    """Return the sample for the options of ``fit``, and the trips that it adds and leaves out."""
+) -> Observed:
+    seen = choices = None
+    if "trips" in on:
+        choices = observe_trips(scenario, routes, unreproduced)
+    if "survey" in on:
+        survey = survey_routes(scenario, routes)
+        seen = survey.counts
+        warn_of_lost(seen, survey.routes.od_keys, "no route. The list of unrouted pairs says why.")
+        if counts == "shares":
+            routes = survey.routes
+        else:  # a pair with a demand counts even if nobody was seen
+            routes = routes.on(scenario.network).of_pairs(scenario.od_keys)
+    sample = listed_sample(routes, model, seen, choices, None if counts == "shares" else scenario)
+    fingerprint = _fingerprint(routes, seen, choices)
+    sample = replace(sample, fingerprint=fingerprint if counts == "shares" else f"{fingerprint}+")
+    if choices is None:
+        return Observed(sample)
+    return Observed(sample, choices.added, int((choices.taken == NONE).sum()))
+
+
+def check_fit_options(
+    scenario: Scenario, model: Logit, on: str | Sequence[str] | None, counts: str, unreproduced: str
+) -> tuple[str, ...]:
+    """Refuse a wrong argument of ``fit``, and return the kinds of observation that it uses."""
+    check_type("model", model, Logit, "Logit([...])")
     used = observation_kinds(scenario, on)
-    parts = []
-    added = left_out = 0
     check_option("counts", counts, ("shares", "poisson", "negative_binomial"))
-    check_option("unreproduced", unreproduced, _UNREPRODUCED)
-    if "survey" in used:
-        parts.append(observe_survey(scenario, routes, terms, counts))
-    elif counts != "shares":
+    check_option("unreproduced", unreproduced, UNREPRODUCED)
+    if "survey" not in used and counts != "shares":
         raise InputError(f"counts is {counts!r}, but the fit uses no survey. Leave counts out.")
-    if "trips" in used:
-        _, offered, taken, added = observe_trips(scenario, routes, unreproduced)
-        parts.append(trip_sample(offered, taken, terms))
-        left_out = int((taken == NONE).sum())
-    return join_samples(parts), added, left_out
+    return used

@@ -16,10 +16,10 @@ def is_covered(best: F64, overlap: float) -> F64:
     return within(pd.Series(best), least=overlap).astype(np.float64)
 
 
-def trip_overlaps(scenario: Scenario, routes: ChoiceSet) -> tuple[F64, I64]:
-    """Return the most that one route shares of each trip, and the trips' pairs."""
+def trip_overlaps(scenario: Scenario, routes: ChoiceSet) -> tuple[F64, I64, F64]:
+    """Return the most that one route shares of each trip, and the trips' pairs and weights."""
     trips, routes = searched_trips(scenario, routes)
-    return best_overlaps(trips, routes), trips.od_keys
+    return best_overlaps(trips, routes), trips.od_keys, trips.relative_weights
 
 
 def coverage(scenario: Scenario, routes: ChoiceSet, *, overlap: float = 0.8) -> float:
@@ -38,15 +38,16 @@ def coverage(scenario: Scenario, routes: ChoiceSet, *, overlap: float = 0.8) -> 
     Returns
     -------
     float
-        From 0 to 1. A trip whose pair has no route counts as missed.
+        From 0 to 1, by any weights. A trip whose pair has no route counts as missed.
     """
     least = check_float("overlap", overlap, above=0, most=1)
-    return float(is_covered(trip_overlaps(scenario, routes)[0], least).mean())
+    best, _, weights = trip_overlaps(scenario, routes)
+    return float(np.average(is_covered(best, least), weights=weights))
 
 
-def curve_of(best: F64, keys: I64) -> pd.DataFrame:
+def curve_of(best: F64, keys: I64, weights: F64 | None = None) -> pd.DataFrame:
     overlaps = np.arange(1, 101) / 100
-    rows = [(least, *clustered_mean(is_covered(best, least), keys)) for least in overlaps]
+    rows = [(least, *clustered_mean(is_covered(best, least), keys, weights)) for least in overlaps]
     return pd.DataFrame(rows, columns=["overlap", "coverage", "lower", "upper"]).clip(0, 1)
 
 

@@ -1,75 +1,175 @@
-"""Predictions for pairs that the model was not fitted to."""
+"""``held_out_score`` and ``held_out_roc``: a model, on pairs that it was not fitted to."""
 
 import warnings
-from typing import NamedTuple
+from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
-from sklearn.model_selection import KFold
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
-from ..choicesets.survey_routes import SurveyRoutes, survey_routes
-from ..errors import EstimationError, RouteChoiceWarning, pluralise
-from ..estimation.fitting import fit_sample
-from ..estimation.observations import usable_pairs
-from ..estimation.sample import Sample, survey_sample
-from ..models.fit_result import resolve
+from ..choicesets.trip_overlap import searched_trips
+from ..errors import EstimationError, InputError, RouteChoiceWarning, join_names, pluralise, warn
+from ..estimation.fitting import fit_sample, observe
+from ..estimation.observations import check_fit_options
+from ..models.fit_result import Fit
 from ..models.logit import Logit
+from ..models.terms import preference_among
 from ..scenario.scenario import Scenario
-from ..search.arrays import F64, I64
+from ..scenario.survey import SurveyCounts
+from ..search.arrays import I64, NONE
+from ..utils.ids import index_of_ids
 from ..utils.validation import check_int, check_type
+from .folds import Folds, HeldOut, split_pairs
+from .forecasts import survey_cases
 from .roc_curve import ROC, positive_cases
-from .scoring import passing_chances
+from .score_result import HeldOutScore
+
+_OWN_SCORES = "The calibration's table has scores for which each fold was learned anew."
 
 
-class Predictions(NamedTuple):
-    """Both are by pair and station."""
-
-    passing: F64
-    travellers: F64
+def are_calibrated(routes: ChoiceSet | AllRoutes) -> bool:
+    settings = routes.generators if isinstance(routes, ChoiceSet) else ()
+    return any(each["name"] == "Calibrated" for each in settings)
 
 
-def split_pairs(od_keys: I64, folds: int, seed: int = 0) -> list[I64]:
-    """Return the pairs that each fold of a k-fold cross-validation holds out."""
-    splits = KFold(int(folds), shuffle=True, random_state=seed % 2**32).split(od_keys)
-    return [od_keys[held] for _, held in splits]
+def _check_unseen(
+    scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Logit, od_keys: I64
+) -> None:
+    """Refuse pairs that a calibration learned from. Warn if it is not known which those are."""
+    learned = preference_among(model.terms)
+    if learned is not None and learned.pairs is not None:
+        network = scenario.network
+        ends = [
+            index_of_ids(network.nodes, learned.pairs[end]) for end in ("origin", "destination")
+        ]
+        is_known = np.minimum(*ends) != NONE
+        if seen := int(np.isin(od_keys, network.od_key(*ends)[is_known]).sum()):
+            raise InputError(
+                f"The model's link preferences were learned from {seen:,} of these "
+                f"{pluralise(len(od_keys), 'pair')}, so those cannot be held out. Score other "
+                f"pairs. {_OWN_SCORES}"
+            )
+    elif learned is not None or are_calibrated(routes):
+        what = "routes" if learned is None else "link preferences"
+        warn(
+            f"The {what} were learned in a calibration, so the score is held out only if that saw "
+            f"none of these pairs. {_OWN_SCORES}"
+        )
 
 
-def predict_held_out(
+def observed_folds(
     scenario: Scenario,
-    survey: SurveyRoutes,
-    model: Logit,
+    routes: ChoiceSet | AllRoutes,
+    counts: SurveyCounts | None,
+    has_trips: bool,
     folds: int,
-    sample: Sample | None = None,
-    counts: str = "shares",
-) -> Predictions:
-    """Split the pairs into folds, and predict each fold from a fit to the others.
-
-    The fits use the survey itself, unless another ``sample`` is given.
-    """
-    pairs = survey.counts.od_keys
+    seed: int = 0,
+) -> Folds:
+    """Split the pairs of the counts, and of any trips for which there are routes to ask."""
+    trips = scenario.observed_routes if has_trips else None
+    if trips is not None and isinstance(routes, AllRoutes):
+        trips = trips.of_trips(np.isin(trips.od_keys, scenario.od_keys))
+    elif trips is not None and isinstance(routes, ChoiceSet):
+        trips = searched_trips(scenario, routes)[0]
+    pairs = np.unique(np.concatenate([each.od_keys for each in (counts, trips) if each]))
     if len(pairs) < check_int("folds", folds, least=2):
-        amount = pluralise(len(pairs), "surveyed pair")
+        amount = pluralise(len(pairs), "observed pair" if trips else "surveyed pair")
         raise EstimationError(f"With {amount}, {folds} folds are too many. Lower folds.")
-    sample = sample or survey_sample(usable_pairs(survey), model.terms)
-    passing = np.empty(survey.counts.seen.shape)
-    stray = np.empty((len(pairs), 1))
-    for fold, held in enumerate(split_pairs(pairs, folds), 1):
-        is_held = np.isin(pairs, held)
-        try:
-            # The warnings are about the fit's standard errors, which are not used.
-            with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
-                fit = fit_sample(sample.of_pairs(np.setdiff1d(sample.od_keys, held)), model, counts)
-        except EstimationError as error:
-            message = f"With part {fold} of {folds} of the pairs held out: {error}"
-            raise EstimationError(message) from None
-        passing[is_held] = passing_chances(scenario, survey.of_pairs(is_held), fit)
-        stray[is_held] = resolve(fit).stray
-    return Predictions(passing, survey.expected(passing + stray))
+    return Folds(
+        scenario, counts, trips, split_pairs(pairs, folds, check_int("seed", seed, least=0))
+    )
+
+
+def cross_validate(
+    folds: Folds,
+    routes: ChoiceSet | AllRoutes,
+    model: Logit,
+    on: Sequence[str],
+    counts: str = "shares",
+    unreproduced: str = "add",
+    near: Fit | None = None,
+) -> HeldOut:
+    """Predict each fold from a fit to the others. A fit that is ``near`` only speeds the search."""
+    scenario = folds.scenario
+    _check_unseen(scenario, routes, model, folds.od_keys)
+    predictions = HeldOut(folds)
+    # The fits' warnings are about their coefficients and errors, which are not shown.
+    with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
+        if counts == "shares" and folds.counts is not None:  # fit to the stations that are scored
+            scenario = copy(scenario)
+            scenario.__dict__.update(survey_counts=folds.counts)
+        sample = observe(scenario, routes, model, on, counts, unreproduced).sample
+        if isinstance(routes, ChoiceSet):
+            routes = routes.on(scenario.network).of_pairs(folds.od_keys)
+        for fold, held in enumerate(folds.held):
+            applied: Fit | Logit = model
+            try:
+                if model.free_coefficients(sample.segments):
+                    training = sample.of_pairs(np.setdiff1d(sample.od_keys, held))
+                    applied = near = fit_sample(training, model, counts, near)
+            except EstimationError as error:
+                where = f"With part {fold + 1} of {len(folds.held)} of the pairs held out"
+                raise EstimationError(f"{where}: {error}") from None
+            predictions.add(fold, routes, applied)
+    return predictions
+
+
+def held_out_score(
+    scenario: Scenario,
+    routes: ChoiceSet | AllRoutes,
+    model: Logit,
+    *,
+    folds: int = 5,
+    on: str | Sequence[str] | None = None,
+    counts: str = "shares",
+    unreproduced: str = "add",
+    seed: int = 0,
+) -> HeldOutScore:
+    """Return the mean log-likelihood of a traveller, by fits that have not seen that one's pair.
+
+    It is a proper score, and compares between choice sets as well as between models: whoever is on
+    none of the routes is scored as a stray, in the same way for every set.
+
+    Parameters
+    ----------
+    scenario, routes, on, counts, unreproduced
+        As for ``fit``. What is fitted to is also scored.
+    model
+        The model to fit in each fold. With every term fixed, only the strays' share is fitted.
+    folds, seed
+        How many parts the observed pairs are split into, and the seed of that split.
+
+    Returns
+    -------
+    HeldOutScore
+        Its ``llf`` is in natural logs per traveller, and its ``gain`` is over the shortest route.
+
+    Raises
+    ------
+    InputError
+        If the model has link preferences that were learned from these pairs.
+
+    Examples
+    --------
+    >>> score = rc.held_out_score(scenario, routes, rc.Logit(["time"]))
+    >>> score.llf, score.interval(), score.gain
+    >>> score.difference(rc.held_out_score(scenario, routes.filter(k=3), rc.Logit(["time"])))
+    """
+    used = check_fit_options(scenario, model, on, counts, unreproduced)
+    seen = survey_cases(scenario, routes).counts if "survey" in used else None
+    split = observed_folds(scenario, routes, seen, "trips" in used, folds, seed)
+    if split.trips is not None and len(lost := split.trips.ids[~split.is_scored]):
+        warn(
+            "Not scored, as no route joins their ends or they end where they began: "
+            f"{pluralise(len(lost), 'trip')} ({join_names(lost)})."
+        )
+    return cross_validate(split, routes, model, used, counts, unreproduced).score(used)
 
 
 def held_out_roc(
     scenario: Scenario,
-    routes: ChoiceSet,
+    routes: ChoiceSet | AllRoutes,
     model: Logit,
     *,
     folds: int = 5,
@@ -93,11 +193,17 @@ def held_out_roc(
     ROC
         Its scores are the held-out chances of passing.
 
+    Raises
+    ------
+    InputError
+        If the model has link preferences that were learned from these pairs.
+
     Examples
     --------
     >>> rc.held_out_roc(scenario, routes, rc.Logit(["time"])).auc
     """
     check_type("model", model, Logit, "Logit([...])")
-    survey = survey_routes(scenario, routes, min_shifts, min_travellers)
-    passing = predict_held_out(scenario, survey, model, folds).passing
+    survey = survey_cases(scenario, routes, min_shifts, min_travellers)
+    split = observed_folds(scenario, routes, survey.counts, False, folds)
+    passing = cross_validate(split, routes, model, ["survey"]).passing
     return ROC(survey, passing, positive_cases(survey, per_100_shifts))

@@ -2,22 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
-from ..choicesets.survey_routes import SurveyRoutes, survey_routes
+from ..choicesets.survey_routes import SurveyRoutes
 from ..errors import EstimationError, InputError, warn
-from ..estimation.observations import observe
-from ..estimation.sample import Sample
 from ..generation.generator import Generator
 from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
 from ..utils.validation import check_float, check_int
-from .held_out import Predictions, predict_held_out
-from .scoring import passing_chances
+from .forecasts import over_segments, passing_by_segment, segment_tables, survey_cases
+from .held_out import are_calibrated, cross_validate, observed_folds
+from .score_result import HeldOutScore
+
+
+class Predictions(NamedTuple):
+    """Both are by pair and station."""
+
+    passing: F64
+    travellers: F64
 
 
 @dataclass(frozen=True)
@@ -45,8 +53,8 @@ class EvaluationOptions:
         check_int("folds", self.folds, least=2)
         check_float("overlap", self.overlap, above=0, most=1)
 
-    def cases(self, scenario: Scenario, routes: ChoiceSet) -> SurveyRoutes:
-        return survey_routes(scenario, routes, self.min_shifts, self.min_travellers)
+    def cases(self, scenario: Scenario, routes: ChoiceSet | AllRoutes) -> SurveyRoutes:
+        return survey_cases(scenario, routes, self.min_shifts, self.min_travellers)
 
 
 @dataclass
@@ -59,49 +67,71 @@ class ModelEvaluation:
     survey: SurveyRoutes | None = None
     predictions: Predictions | None = None
     folds: int = 0
+    score: HeldOutScore | None = None
     scored: dict[str, F64] = field(default_factory=dict)
     """The scores of the cases, under the model's name."""
 
     @property
     def applicable(self) -> Fit | Logit | None:
         """The model with all its coefficients, if it has them."""
-        return self.fit or (None if self.model.free else self.model)
+        return self.fit or (None if self.model.free_coefficients() else self.model)
 
 
-def _sample_of(fit: Fit, scenario: Scenario, routes: ChoiceSet) -> Sample | None:
-    """Return what a fit was fitted to, unless that is the survey's shares alone."""
-    if (fit.on, fit.counts) == (("survey",), "shares"):
-        return None
+def _predict_in_sample(
+    result: ModelEvaluation, scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit
+) -> F64:
+    assert result.survey is not None
+    counts = result.survey.counts
+    applied = routes if isinstance(routes, AllRoutes) else result.survey.routes
+    passing = passing_by_segment(scenario, counts, applied, model)
+    shares = counts.shares(passing + resolve(model).stray)
+    travellers = (shares * segment_tables(counts).sum(axis=2, keepdims=True)).sum(axis=0)
+    result.predictions = Predictions(over_segments(counts, passing), travellers)
+    return result.predictions.passing
+
+
+def _predict_held_out(
+    result: ModelEvaluation, scenario: Scenario, routes: ChoiceSet | AllRoutes, folds: int
+) -> None:
+    fit = result.fit
+    assert fit is not None
+    counts = result.survey.counts if result.survey else None
+    split = observed_folds(scenario, routes, counts, "trips" in fit.on, folds)
     unreproduced = "add" if fit.trips_added else "leave_out"
-    return observe(scenario, routes, fit.model.terms, fit.on, fit.counts, unreproduced)[0]
+    held_out = cross_validate(split, routes, result.model, fit.on, fit.counts, unreproduced, fit)
+    result.folds = folds
+    result.score = held_out.score(fit.on)
+    if counts is not None:
+        result.predictions = Predictions(held_out.passing, held_out.travellers)
+        result.scored = {"The fitted model (held-out pairs)": result.predictions.passing}
 
 
 def evaluate_model(
     scenario: Scenario,
-    routes: ChoiceSet,
+    routes: ChoiceSet | AllRoutes,
     model: Logit,
     evaluation: EvaluationOptions,
     fit: Callable[[], Fit],
 ) -> ModelEvaluation:
-    """Fit a model that has free terms, and predict each surveyed pair without having seen it."""
+    """Fit a model that has free terms, and predict each observed pair without having seen it.
+
+    Calibrated routes may have seen every pair, so nothing is called held out on them.
+    """
     survey = evaluation.cases(scenario, routes) if scenario.survey else None
     result = ModelEvaluation(model, survey=survey)
     try:
-        if model.free:
+        if model.free_coefficients():
             result.fit = fit()
-        if survey is not None and result.fit is not None:
-            sample = _sample_of(result.fit, scenario, routes)
-            result.folds = evaluation.folds
-            options = evaluation.folds, sample, result.fit.counts
-            result.predictions = predict_held_out(scenario, survey, model, *options)
-            result.scored = {"The fitted model (held-out pairs)": result.predictions.passing}
+        if result.fit is not None and not are_calibrated(routes):
+            _predict_held_out(result, scenario, routes, evaluation.folds)
         elif survey is not None:
-            passing = passing_chances(scenario, survey, model)
-            travellers = survey.expected(passing + resolve(model).stray)
-            result.predictions = Predictions(passing, travellers)
-            result.scored = {"The given model": passing}
+            name = "The given model" if result.fit is None else "The fitted model (not held out)"
+            result.scored = {
+                name: _predict_in_sample(result, scenario, routes, result.fit or model)
+            }
     except EstimationError as error:
-        stage = "fitted" if result.fit is None else "scored on held-out pairs"
-        result.failure = f"The model could not be {stage}. {error}"
-        warn(result.failure)
+        if result.fit is None or survey is not None:  # a few trips need no held-out score
+            stage = "fitted" if result.fit is None else "scored on held-out pairs"
+            result.failure = f"The model could not be {stage}. {error}"
+            warn(result.failure)
     return result

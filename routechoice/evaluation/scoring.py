@@ -5,13 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet, within
 from ..choicesets.survey_routes import SurveyRoutes, survey_routes
-from ..models.fit_result import Fit, resolve
+from ..errors import InputError
+from ..models.fit_result import Fit
 from ..models.logit import Logit
-from ..models.route_choice import apply_model
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
+from .forecasts import over_segments, passing_by_segment, survey_cases
 from .roc_curve import ROC, has_both_kinds, positive_cases
 
 
@@ -33,19 +35,9 @@ def shortest_scores(survey: SurveyRoutes) -> F64:
     return survey.by_case(np.maximum, (survey.routes.route_ids == 0).astype(np.float64))
 
 
-def passing_chances(scenario: Scenario, survey: SurveyRoutes, model: Fit | Logit) -> F64:
-    """Return, by pair and station, the chance that a trip passes."""
-    counts = survey.counts
-    passing = np.zeros(counts.seen.shape)
-    for choice in apply_model(scenario, survey.routes, resolve(model)):
-        rows = np.searchsorted(counts.od_keys, choice.od_keys)
-        passing[rows] = choice.expected_passes(counts.station_links).toarray()
-    return passing
-
-
 def roc(
     scenario: Scenario,
-    routes: ChoiceSet,
+    routes: ChoiceSet | AllRoutes,
     model: Fit | Logit | None = None,
     *,
     beta: float | None = None,
@@ -63,7 +55,7 @@ def roc(
     scenario
         It must hold a survey.
     routes
-        The routes of the surveyed pairs.
+        The routes of the surveyed pairs or, with a model, ``AllRoutes()``.
     model
         A ``Fit``, or a ``Logit`` with every term fixed.
     beta
@@ -83,10 +75,19 @@ def roc(
     >>> rc.roc(scenario, routes).auc
     >>> rc.roc(scenario, routes, fit).interval()
     """
-    survey = survey_routes(scenario, routes, min_shifts, min_travellers)
+    if isinstance(routes, AllRoutes) and (model is None or beta is not None):
+        raise InputError(
+            "AllRoutes lists no routes to score or to cut at a beta. Pass a model and no beta."
+        )
+    survey = survey_cases(scenario, routes, min_shifts, min_travellers)
     if beta is not None:
         survey = SurveyRoutes(survey.counts, survey.routes.filter(beta=beta))
-    score = set_scores(survey) if model is None else passing_chances(scenario, survey, model)
+    if model is None:
+        score = set_scores(survey)
+    else:
+        applied = routes if isinstance(routes, AllRoutes) else survey.routes
+        passing = passing_by_segment(scenario, survey.counts, applied, model)
+        score = over_segments(survey.counts, passing)
     return ROC(survey, score, positive_cases(survey, per_100_shifts))
 
 

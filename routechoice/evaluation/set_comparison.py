@@ -14,8 +14,7 @@ from ..models.inference import clustered_mean
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
 from .coverage import curve_of, is_covered
-from .held_out import Predictions
-from .model_evaluation import EvaluationOptions
+from .model_evaluation import EvaluationOptions, Predictions
 from .roc_curve import ROC, has_both_kinds, positive_cases
 from .scoring import set_scores, shortest_scores, tabulate
 

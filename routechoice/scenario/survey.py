@@ -146,7 +146,9 @@ def index_survey(survey: Survey, network: Network) -> SurveyCounts:
         [name for name in ("shifts", "expansion") if name in survey.stations]
     ].first()
     stations = first.index.rename(None)
-    watched = link_incidence(survey.station_table, by_station.ngroup().to_numpy(np.int64), network)
+    watched = link_incidence(
+        survey.station_table, np.asarray(by_station.ngroup(), np.int64), network
+    )
     rates = None
     if "expansion" in first and first["expansion"].notna().any():
         rates = (1 / first["expansion"]).fillna(0).to_numpy(np.float64)

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 from samples import all_pairs, grid, links_of, random_links, random_turns
+from scipy.sparse import random_array
 from simulated import MODEL, PAIR, SCENARIOS, TRUTH, drawn_trips, surveyed_town, town, trips_of
 from sklearn.model_selection import KFold
 from statsmodels.tools.numdiff import approx_fprime
@@ -21,8 +22,9 @@ from routechoice.calibration.cross_validation import CrossValidator, Specificati
 from routechoice.calibration.fitted_costs import fitted_network
 from routechoice.calibration.fold_scores import Observations
 from routechoice.calibration.route_pool import Pool
-from routechoice.estimation.likelihood import LogitPoint
-from routechoice.estimation.observations import observe
+from routechoice.estimation import penalised
+from routechoice.estimation.fitting import observe
+from routechoice.evaluation.folds import Folds
 from routechoice.models.fit_result import probabilities, resolve
 from routechoice.models.terms import term_matrix
 from routechoice.search.workers import Workers
@@ -92,9 +94,10 @@ def test_no_trip_of_a_held_out_pair_reaches_its_routes(monkeypatch):
     def folds_of(routes):
         given, predict = [], Observations.predict
 
-        def note(self, into, routes, fit, held):
+        def note(self, into, routes, fit, fold):
+            held = self.folds.held[fold]
             given.append((routes.of_pairs(held).to_frame()["links"].tolist(), fit.params.tolist()))
-            predict(self, into, routes, fit, held)
+            predict(self, into, routes, fit, fold)
 
         with monkeypatch.context() as patch:
             patch.setattr(Observations, "predict", note)
@@ -192,17 +195,16 @@ def test_the_routes_kept_are_the_greedy_choice_by_expected_coverage():
     assert kept != routes.filter(k=4).to_frame()["links"].tolist()
 
 
-def test_the_gradient_by_utility_equals_finite_differences():
+def test_the_penalised_gradient_equals_finite_differences():
     scenario = surveyed_town(trips=rc.read_trips(drawn_trips(town().truth.routes, 300)))
-    whole = observe(scenario, town().routes, MODEL.terms, None, "shares", "add")[0]
+    whole = observe(scenario, town().routes, MODEL).sample
     sample = whole.of_pairs(whole.od_keys[:25])
-    at = np.append(0.02, np.random.default_rng(0).normal(size=len(sample.chosen)))
-
-    def point(x):
-        return LogitPoint(sample, x[1:], {"stray": x[0] ** 0.5})
-
-    numerical = approx_fprime(at, lambda x: point(x).llf, 1e-6, centered=True)
-    np.testing.assert_allclose([point(at).by_stray, *point(at).by_utility], numerical, atol=1e-5)
+    terms = np.vstack([part.routes.centred for part in sample.parts])
+    links = random_array((len(terms), 9), density=0.3, rng=0).tocsr()
+    loss = penalised._loss(sample, np.sin(terms[:, 0]), terms, links)
+    at = np.append(-4, np.random.default_rng(0).normal(size=11))
+    numerical = approx_fprime(at, lambda x: loss(x)[0], 1e-6, centered=True)
+    np.testing.assert_allclose(loss(at)[1], numerical, atol=1e-5)
 
 
 def test_the_fitted_cost_is_the_disutility_with_turns():
@@ -316,7 +318,9 @@ def test_a_lone_generator_is_returned_as_it_was_scored_where_turns_only_give_ang
     angle = pd.DataFrame({"from_link": [0], "to_link": [1], "angle": [0]})
     network = rc.read_network(grid(7, seed=1), cost="time", two_way=True, turns=angle)
     scenario = rc.Scenario(network, trips=rc.read_trips(trips_of(driven())))
-    evidence = Observations(None, scenario.observed_routes, ("trips",), scenario.od_keys)
+    evidence = Observations(
+        Folds(scenario, None, scenario.observed_routes, [scenario.od_keys]), ("trips",), "score"
+    )
     with Workers(1) as workers:
         bench = CrossValidator(network, evidence, 10, 0.8, workers, lambda: None)
         trained = bench.train(

@@ -15,9 +15,9 @@ from xlogit import MultinomialLogit
 from xlogit.utils import wide_to_long
 
 import routechoice as rc
-from routechoice.estimation.likelihood import LogitLikelihood
-from routechoice.estimation.observations import observe_survey, observe_trips
-from routechoice.estimation.sample import join_samples, trip_sample
+from routechoice.estimation.fitting import observe
+from routechoice.estimation.likelihood import SampleLikelihood
+from routechoice.estimation.parameters import Parameters
 from routechoice.models.terms import term_matrix
 
 WIDER = rc.Logit([*TRUTH, "toll"])
@@ -54,9 +54,12 @@ def fitted(scenario):
     return rc.fit(scenario, town().routes, WIDER)
 
 
-def test_estimates_equal_xlogit_and_statsmodels_on_the_long_table(scenario, narrow):
-    fit, terms = rc.fit(scenario, narrow, WIDER), list(WIDER.terms)
-    table = rc.choice_table(scenario, narrow, terms)
+@pytest.mark.filterwarnings("ignore:The coefficient of toll", "ignore:The table leaves out")
+@pytest.mark.parametrize("unreproduced", ["add", "leave_out"])
+def test_estimates_equal_xlogit_and_statsmodels_on_the_long_table(scenario, narrow, unreproduced):
+    fit = rc.fit(scenario, narrow, WIDER, unreproduced=unreproduced)
+    terms = list(WIDER.terms)
+    table = rc.choice_table(scenario, narrow, terms, unreproduced=unreproduced)
     assert table.groupby("trip_id")["available"].sum().nunique() > 5
     peer = MultinomialLogit()
     columns = {"alts": "route_id", "ids": "observation", "avail": "available", "y": "chosen"}
@@ -69,7 +72,10 @@ def test_estimates_equal_xlogit_and_statsmodels_on_the_long_table(scenario, narr
     exact = ConditionalLogit(rows["chosen"], rows[terms], groups=rows["observation"])
     assert exact.loglike(fit.params.to_numpy()) == pytest.approx(fit.llf)
     hessian = exact.hessian(fit.params.to_numpy())
-    np.testing.assert_allclose(fit.cov_params(), np.linalg.inv(-hessian), rtol=1e-4)
+    if unreproduced == "add":  # two trips on one added route are not independent
+        assert (np.diag(fit.cov_params()) > np.diag(np.linalg.inv(-hessian))).all()
+    else:
+        np.testing.assert_allclose(fit.cov_params(), np.linalg.inv(-hessian), rtol=1e-4)
 
 
 def test_the_wide_table_is_numbers_only_and_unfolds_to_the_long_one(scenario, narrow):
@@ -176,10 +182,10 @@ def test_a_joint_fit_adds_the_two_likelihoods(scenario):
 )
 def test_derivatives_equal_finite_differences(scenario, narrow, counts, extras):
     both = surveyed_town(trips=scenario.trips, demand=rc.read_demand(town().demand))
-    _, routes, taken, _ = observe_trips(both, narrow, "add")
-    parts = observe_survey(both, narrow, TRUTH, counts), trip_sample(routes, taken, TRUTH)
-    sample, at = join_samples(parts), np.array([-0.4, 0.3, *extras.values()])
-    likelihood = LogitLikelihood(sample, sample.terms, np.sin(sample.stretch), [*TRUTH, *extras])
+    model = rc.Logit(TRUTH, fixed={"toll": 0.2})
+    sample = observe(both, narrow, model, counts=counts).sample
+    likelihood = SampleLikelihood(sample, Parameters(model, (), np.array([2, 0.5])), list(extras))
+    at = np.array([-0.4, 0.3, *extras.values()])
     for function, slope in [("loglike", "score"), ("score", "hessian")]:
         numerical = approx_fprime(at, getattr(likelihood, function), 1e-6, centered=True)
         np.testing.assert_allclose(getattr(likelihood, slope)(at), numerical, rtol=1e-5, atol=1e-5)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...errors import join_names, pluralise
-from ...estimation.observations import trip_warnings
+from ...estimation.added_trips import trip_warnings
 from ...scenario.places import ROLES
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts

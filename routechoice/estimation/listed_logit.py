@@ -1,0 +1,153 @@
+"""The logit on listed routes: what it predicts of a survey and of trips, with derivatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..choicesets.choiceset import ChoiceSet
+from ..choicesets.survey_routes import SurveyRoutes
+from ..models.logit import logit_log_probabilities, per_pair
+from ..models.terms import term_matrix
+from ..scenario.survey import Sparse
+from ..search.arrays import F64, I64, NONE, Flags, offsets, ranges
+from ..search.routes.forest import Forest, select
+from .added_trips import ChoiceData
+from .sample import Part, survey_rows, trip_rows
+
+# A first guess: a route that costs a tenth more is taken about half as often.
+_UTILITY_PER_STRETCH, _WILDEST_STRETCH = -7.0, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class ListedRoutes:
+    """Group ``i`` has the routes from ``route_offsets[i]`` to ``route_offsets[i + 1]``."""
+
+    terms: F64
+    """By route and term."""
+    stretch: F64
+    forest: Forest
+    route_offsets: I64
+    members: Sparse
+    """By row and route, what a row's value sums: probabilities or, for trips, their logs."""
+    sums_logs: bool
+
+    @classmethod
+    def of(cls, routes: ChoiceSet, terms: Sequence[str], members: Sparse, sums_logs: bool) -> Self:
+        stretch = routes.columns["stretch"].to_numpy(np.float64)
+        values = term_matrix(routes, terms)
+        return cls(values, stretch, routes.forest, routes.route_offsets, members, sums_logs)
+
+    @property
+    def sizes(self) -> I64:
+        return np.diff(self.route_offsets)
+
+    @cached_property
+    def centred(self) -> F64:
+        """The terms less their group's mean, stored by column, on which NumPy is faster."""
+        totals = per_pair(np.add, self.terms, self.route_offsets)
+        return np.asfortranarray(self.terms - totals / self.sizes.repeat(self.sizes)[:, None])
+
+    @property
+    def plausible_utility(self) -> F64:
+        return _UTILITY_PER_STRETCH * np.minimum(self.stretch, _WILDEST_STRETCH)
+
+    def regrouped(self, routes: I64, sizes: I64, members: Sparse) -> Self:
+        kept = self.terms[routes], self.stretch[routes], select(self.forest, routes)
+        return type(self)(*kept, offsets(sizes), members, self.sums_logs)
+
+    def take(self, groups: Flags, rows: Flags) -> Self:
+        routes = np.flatnonzero(groups.repeat(self.sizes))
+        members = self.members[np.flatnonzero(rows)][:, routes]
+        return self.regrouped(routes, self.sizes[groups], members)
+
+    def predict(self, coefficients: F64) -> "LogitPrediction":
+        return LogitPrediction(self, self.centred @ coefficients)
+
+
+class LogitPrediction:
+    """The ``Prediction`` at given utilities V, where P(i) = exp(V_i) / Σ exp(V_j) in a group."""
+
+    def __init__(self, routes: ListedRoutes, utility: F64) -> None:
+        self.routes = routes
+        log_probability = logit_log_probabilities(utility, routes.route_offsets)
+        self.probability = np.exp(log_probability)
+        summed = log_probability if routes.sums_logs else self.probability
+        self.value = np.asarray(routes.members @ summed)
+        self._by_log_probability = 1.0 if routes.sums_logs else self.probability
+
+    def _shared_out(self, by_route: F64) -> F64:
+        return self.probability * per_pair(np.add, by_route, self.routes.route_offsets)
+
+    @cached_property
+    def _log_gradient(self) -> F64:
+        """By term and route, x - E[x]."""
+        route_offsets = self.routes.route_offsets
+        terms = self.routes.centred.T
+        return np.array([x - per_pair(np.add, self.probability * x, route_offsets) for x in terms])
+
+    @cached_property
+    def jacobian(self) -> F64:
+        members = self.routes.members
+        return np.array([members @ (self._by_log_probability * x) for x in self._log_gradient])
+
+    def utility_gradient(self, weights: F64) -> F64:
+        """Return the derivative of Σ weight × value by each route's utility."""
+        implied = self._by_log_probability * np.asarray(self.routes.members.T @ weights)
+        return np.asarray(implied - self._shared_out(implied))
+
+    def curvature(self, weights: F64) -> F64:
+        by_route = self.utility_gradient(weights)
+        if self.routes.sums_logs:
+            by_route -= np.asarray(self.routes.members.T @ weights)
+        return np.asarray((self._log_gradient * by_route) @ self._log_gradient.T)
+
+
+def survey_part(
+    survey: SurveyRoutes, terms: Sequence[str], segment: str | None, demand: F64 | None = None
+) -> Part[ListedRoutes]:
+    """Every pair must have routes, and either a ``demand`` or travellers."""
+    routes = survey.routes
+    rows, cells = survey_rows(survey.counts, demand)
+    route, station = survey.passes.nonzero()
+    case = survey.pair_of_route[route] * len(survey.counts.stations) + station
+    passes = csr_array((np.ones(len(case)), (case, route)), (cells.shape[1], len(routes)))
+    passing = np.diff(passes.indptr).reshape(survey.counts.seen.shape)[:, survey.counts.effort > 0]
+    is_split = (passing > 0) & (passing < np.diff(routes.route_offsets)[:, None])
+    is_telling = np.asarray(is_split.any(axis=1)) & (demand is not None or passing.shape[1] > 1)
+    listed = ListedRoutes.of(routes, terms, csr_array(cells @ passes), sums_logs=False)
+    return Part(True, segment, routes.od_keys, is_telling, rows, listed)
+
+
+def trip_part(data: ChoiceData, terms: Sequence[str], segment: str | None) -> Part[ListedRoutes]:
+    """Group a segment's trips by pair. A person with a route of their own is grouped apart."""
+    routes = data.routes
+    kept = (data.taken != NONE) & data.trips.are_in(segment) & (data.weights > 0)
+    taken = data.taken[kept]
+    person = data.persons[kept]
+    is_lone = data.sole_driver[taken] != NONE
+    pair = routes.pair_of_route[taken]
+    commute = pair * len(data.taken) + person
+    is_apart = ~is_lone & np.isin(commute, commute[is_lone])
+    keys = np.array([pair, np.where(is_apart, person, NONE)])
+    (group_pair, group_person), group = np.unique(keys, axis=1, return_inverse=True)
+
+    sizes = np.diff(routes.route_offsets)[group_pair]
+    route = ranges(routes.route_offsets[group_pair], sizes)
+    group_of_route = np.arange(len(sizes)).repeat(sizes)
+    driver = data.sole_driver[route]
+    is_open = (driver == NONE) | (driver != group_person[group_of_route])
+    place = offsets(sizes)[group] + taken - routes.route_offsets[pair]
+    chosen = np.ones(len(taken)), offsets(is_open)[place], np.arange(len(taken) + 1)
+    members = csr_array(chosen, (len(taken), int(is_open.sum())))
+    sizes = np.bincount(group_of_route[is_open], minlength=len(sizes))
+    whole = ListedRoutes.of(routes, terms, members, sums_logs=True)
+
+    weight = data.weights[kept] * ~is_lone
+    rows = trip_rows(group, weight, person, np.where(data.is_added[taken], taken, NONE))
+    is_telling = (sizes > 1) & (np.bincount(group, weight, len(sizes)) > 0)
+    listed = whole.regrouped(route[is_open], sizes, members)
+    return Part(False, segment, routes.od_keys[group_pair], is_telling, rows, listed)
