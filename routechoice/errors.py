@@ -30,7 +30,7 @@ class RouteChoiceWarning(UserWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", rc.RouteChoiceWarning)
-    ...     roads = rc.read_network("links.parquet", cost="time")
+    ...     demand = rc.read_demand("demand.csv")
     """
 
 

@@ -1,6 +1,7 @@
 """Directed links, or directions: each way in which a link can be driven, and keys for pairs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike
 from ..errors import join_names
 from ..search.arrays import F64, I32, I64, NONE
 from ..utils.geodesy import Shapes, line_ends
-from ..utils.ids import digest_arrays, hash_ids, index_of_ids
+from ..utils.ids import as_ids, digest_arrays, hash_ids, index_of_ids
 
 ID_COLUMNS = ("link_id", "from_node", "to_node")
+ROLES = ("origin", "destination")
+ZONE_COLUMNS = ("origin_zone", "destination_zone")
+PAIR_COLUMNS = (*ROLES, *ZONE_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,8 @@ class DirectedLinks:
     link: I32
     tail: I32
     head: I32
+    places: Mapping[str, pd.Series] = field(default_factory=dict, kw_only=True)
+    """By role, the node id of each place that has an id of its own, indexed by that id."""
 
     def __len__(self) -> int:
         return len(self.link)
@@ -71,15 +77,58 @@ class DirectedLinks:
         """Return the positions of the pairs' origins and destinations."""
         return np.divmod(np.asarray(od_keys, np.int64), max(len(self.node_ids), 1))
 
+    @cached_property
+    def _zone_of_node(self) -> dict[str, pd.Series]:
+        """By role, each node's place or a blank. Places that share a node are named together."""
+        zones = dict.fromkeys(ROLES, pd.Series(self.node_ids))
+        for role, nodes in self.places.items():
+            ids = pd.Series(nodes.index, index_of_ids(self.node_ids, nodes))
+            ids = ids[ids.index != NONE]
+            if ids.index.has_duplicates:
+                ids = ids.astype("str").groupby(level=0).agg(" + ".join)
+            ids = ids.astype("Int64" if ids.dtype == np.int64 else "str")
+            zones[role] = ids.reindex(range(len(self.node_ids)))
+        return zones
+
+    def zone_ids(self, nodes: I32 | I64, role: str) -> pd.Series:
+        """Return the user's id of the origin or destination at each node, or a blank."""
+        ids = self._zone_of_node[role].take(nodes).reset_index(drop=True)
+        return ids.astype(np.int64) if ids.dtype == "Int64" and ids.notna().all() else ids
+
     def pair_frame(self, od_keys: I64) -> pd.DataFrame:
-        """Return a row per pair, in the user's ids. Every frame of pairs starts from this."""
-        origin, destination = (self.node_ids[end] for end in self.od_nodes(od_keys))
-        return pd.DataFrame({"origin": origin, "destination": destination})
+        """Return a row per pair, in the user's ids. Every frame of pairs starts from this.
+
+        ``origin`` and ``destination`` are nodes. Where places have ids of their own,
+        ``origin_zone`` and ``destination_zone`` follow.
+        """
+        origin, destination = self.od_nodes(od_keys)
+        ends = {"origin": self.node_ids[origin], "destination": self.node_ids[destination]}
+        if not self.places:
+            return pd.DataFrame(ends)
+        start = self.zone_ids(origin, "origin")
+        end = self.zone_ids(destination, "destination")
+        # A place may be left at one node and reached at another. Its own trips stay at the first.
+        if (is_intrazonal := end.isna() & (origin == destination)).any():
+            end = as_ids(end.astype(object).mask(is_intrazonal, start)).convert_dtypes()
+        return pd.DataFrame({**ends, "origin_zone": start, "destination_zone": end})
+
+    def name_nodes(self, nodes: I32 | I64, role: str = "origin") -> list[str]:
+        """Return what to call nodes in a message or on a map: their places' ids, if any."""
+        names = zip(self.zone_ids(nodes, role), self.node_ids[nodes], strict=True)
+        return [f"node {node}" if pd.isna(zone) else str(zone) for zone, node in names]
 
     def name_pairs(self, od_keys: I64, most: int = 8) -> str:
-        """Return "1 to 2, 1 to 3, ...", for a message."""
-        pairs = self.pair_frame(od_keys[: most + 1]).itertuples(index=False)
-        return join_names((f"{origin} to {destination}" for origin, destination in pairs), most)
+        """Return "Encamp to Ordino, ...", for a message."""
+        origins, destinations = map(self.name_nodes, self.od_nodes(od_keys[: most + 1]), ROLES)
+        return join_names(map("{} to {}".format, origins, destinations), most)
+
+    def place_position(self, place: object, role: str) -> int:
+        """Return the position of the node of a place that has an id of its own, or ``NONE``."""
+        if (nodes := self.places.get(role)) is None:
+            return NONE
+        nodes = nodes[~nodes.index.duplicated()]
+        found = index_of_ids(nodes.index, as_ids([place]))
+        return NONE if found[0] == NONE else int(index_of_ids(self.node_ids, nodes.iloc[found])[0])
 
     def keys_in(self, od_keys: I64, other: "DirectedLinks") -> I64:
         """Return the keys that pairs have in another network, or ``NONE``."""

@@ -144,7 +144,12 @@ def _keep_only(network: Network, is_open: Flags) -> Network:
         network,
         table=replace(network.table, frame=network.table.frame.iloc[rows]),
         directions=DirectedLinks(
-            old.link_ids[links], old.node_ids[nodes], link.astype(np.int32), tail, head
+            old.link_ids[links],
+            old.node_ids[nodes],
+            link.astype(np.int32),
+            tail,
+            head,
+            places=old.places,
         ),
         row=row.astype(np.int32),
         is_reversed=network.is_reversed[is_open],

@@ -1,7 +1,9 @@
 """The ``Network``: links, zones, turns and a cost."""
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -9,11 +11,11 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, pluralise
-from ..search.arrays import F64, I32, I64, Flags
+from ..errors import InputError, did_you_mean, pluralise, warn
+from ..search.arrays import F64, I32, I64, NONE, Flags
 from ..tables.table import Table
-from ..utils.ids import Hashes, as_ids, concat_ids, index_of_ids, spreadsheet_hint
-from .directed_links import ID_COLUMNS, DirectedLinks
+from ..utils.ids import Hashes, as_ids, concat_ids, index_of, index_of_ids, spreadsheet_hint
+from .directed_links import ID_COLUMNS, ROLES, DirectedLinks
 from .search_graph import GraphMapping, map_network
 from .turns import Turns
 
@@ -51,10 +53,17 @@ class Network:
     """For each node."""
     turns: Turns | None
     zone_ties: Table | None = None
-    """The ``zone_id`` and ``node_id`` of zones that are numbered apart from their nodes."""
+    """The ``zone_id``, ``node_id`` and any ``name`` of zones that are more than nodes."""
+    connector_ids: pd.Index = field(default_factory=lambda: pd.Index([], dtype="int64"))
+    """The links that were made to join zones to the roads."""
     mapping: GraphMapping = field(init=False)
 
     def __post_init__(self) -> None:
+        if self.zone_ties is not None and not self.directions.places:
+            nodes = self.zone_ties.frame.set_index("zone_id")["node_id"]
+            if (nodes.index.astype("str") != nodes.astype("str")).any() or len(self.connector_ids):
+                named = replace(self.directions, places=dict.fromkeys(ROLES, nodes))
+                object.__setattr__(self, "directions", named)
         parts = self.directions, self.cost, self.identity, self.is_zone, self.turns
         try:
             object.__setattr__(self, "mapping", map_network(*parts))
@@ -92,6 +101,12 @@ class Network:
         return isinstance(self.table.frame, gpd.GeoDataFrame)
 
     @property
+    def is_made_connector(self) -> Flags:
+        """Mark the directions of ``connector_ids``."""
+        made = index_of_ids(self.directions.link_ids, self.connector_ids.to_series())
+        return np.isin(self.directions.link, made)
+
+    @property
     def cost_name(self) -> str:
         terms = self.cost_terms.items()
         return " + ".join(name if weight == 1 else f"{weight:g} × {name}" for name, weight in terms)
@@ -127,17 +142,54 @@ class Network:
         where = f"a link of {self.table.name}"
         return table.lookup("link_id", self.directions.link_ids, where, optional=optional)
 
-    def node_position(self, node: object, role: str = "node") -> int:
-        """Return the position of one node, or refuse it by its role, such as "origin"."""
-        found = int(index_of_ids(self.nodes, as_ids([node]))[0])
-        if found < 0:
-            hint = spreadsheet_hint(node, self.nodes)
-            raise InputError(
-                f"The {role} {node} is not a node of {self.table.name}.{hint} Correct the id."
-            )
-        return found
+    def _readings(self, name: object, role: str) -> list[int]:
+        """Return the positions that an id may mean: a node's, and then a place's."""
+        side = role if role in ROLES else ROLES[0]
+        node = int(index_of_ids(self.nodes, as_ids([name]))[0])
+        readings = dict.fromkeys([node, self.directions.place_position(name, side)])
+        if found := [position for position in readings if position != NONE]:
+            return found
+        hint = spreadsheet_hint(name, self.nodes)
+        if (places := self.directions.places.get(side)) is not None:
+            hint = f" Nor is it a zone.{did_you_mean(name, places.index) or hint}"
+        raise InputError(
+            f"The {role} {name} is not a node of {self.table.name}.{hint} Correct the id."
+        )
 
-    def with_nodes(self, ids: pd.Index) -> "Network":
+    def node_position(self, name: object, role: str = "node") -> int:
+        """Return the position of one node or zone, or refuse it by its role, such as "origin"."""
+        node, *zone = self._readings(name, role)
+        if zone:
+            warn(
+                f"The {role} {name} was read as a node, though a zone has that id too. For the "
+                f"zone, name its node, {self.nodes[zone[0]]}."
+            )
+        return node
+
+    def find_pair(self, origin: object, destination: object, od_keys: I64) -> int:
+        """Return the position among ``od_keys`` of a pair of nodes or of zones, or ``NONE``."""
+        starts, ends = map(self._readings, (origin, destination), ROLES)
+        keys = self.od_key(np.array(starts)[:, None], ends).ravel()
+        # Nodes go first, then zones, and only then one of each.
+        found = pd.unique(index_of(np.append(keys[[0, -1]], keys), od_keys))
+        found = found[found != NONE]
+        if len(found) > 1:
+            warn(
+                f"{origin} to {destination} may name nodes or zones, and was read as "
+                f"{self.directions.name_pairs(od_keys[found[:1]])}. Name the pair by its nodes."
+            )
+        return int(found[0]) if len(found) else NONE
+
+    def with_places(self, places: Mapping[str, pd.Series]) -> Self:
+        """Return the same network, whose frames and messages name these places by their own ids."""
+        own = self.directions.places
+        if own.keys() == places.keys() and all(own[role].equals(places[role]) for role in own):
+            return self
+        named = copy(self)  # and so shares the search graph, with all that was prepared on it
+        object.__setattr__(named, "directions", replace(self.directions, places=places))
+        return named
+
+    def with_nodes(self, ids: pd.Index) -> Self:
         """Return the network with these nodes too. Those that it lacks have no links."""
         if (index_of_ids(self.nodes, ids.to_series()) >= 0).all():
             return self

@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ..errors import InputError
+from ..network.directed_links import ROLES
 from ..network.network import Network
 from ..network.routes import route_lines
 from ..search.arrays import I64
@@ -52,8 +53,9 @@ def plot_routes(
     if len(others := lines[_NAMED_ROUTES:]):
         label = f"{len(others):,} more"
         handles.append(add_lines(ax, others, colors=GREY, linewidths=0.9, zorder=1, label=label))
-    for node, role, marker in zip(base.network.od_nodes(od_key), ("From", "To"), "os", strict=True):
-        label = f"{role} {base.network.nodes[node[0]]}"
+    ends = zip(base.network.od_nodes(od_key), ROLES, ("From", "To"), "os", strict=True)
+    for node, role, word, marker in ends:
+        label = f"{word} {base.network.directions.name_nodes(node, role)[0]}"
         end = mark_points(ax, base.node_points(node), label, marker, "white", 60)
         end.set(edgecolor=INK, linewidth=1.8)
         handles.append(end)

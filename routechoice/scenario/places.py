@@ -8,25 +8,27 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError, join_names, pluralise, warn
+from ..network.directed_links import ROLES as ROLES
 from ..network.network import Network
 from ..network.snapping import Snapper
-from ..search.arrays import I64, NONE
+from ..search.arrays import I64, NONE, Flags
 from ..tables.archives import FileOptions
 from ..tables.geometry import has_shapes, shapes_of, with_points, with_shapes
 from ..tables.node_lists import (
     NODE_COLUMNS,
     Places,
     find_id_column,
-    id_columns,
+    name_column,
+    names_of,
     place_table,
     read_node_list,
+    zone_id_column,
 )
 from ..tables.table import Table
 from ..utils.geodesy import is_on_earth, projected
 from ..utils.ids import as_ids, concat_ids, index_of_ids
 from .survey import Survey
 
-ROLES = ("origin", "destination")
 _REPEATED_ID = "an earlier row has the same id."
 _STATION_LINK = ("link_id", "from_node")
 _SNAP_COLUMNS = ["role", "id", "node_id", "link_id", "distance"]
@@ -38,9 +40,24 @@ class _PlaceNodes(NamedTuple):
     ids: pd.Index
     node: I64
     where: str
+    names: pd.Series | None = None
+
+    def count_in(self, named: pd.Series) -> int:
+        return int((index_of_ids(self.ids.unique(), named) != NONE).sum())
+
+    def as_called_in(self, named: pd.Series) -> "_PlaceNodes":
+        """Return the places by their names, if these are what a table calls them."""
+        if self.names is None:
+            return self
+        by_name = _PlaceNodes(pd.Index(self.names), self.node, self.where)
+        return by_name if by_name.count_in(named) > self.count_in(named) else self
 
     def nodes_in(self, table: Table, column: str) -> I64:
         return self.node[table.lookup(column, self.ids, self.where)]
+
+
+def _are_same(ids: pd.Index, nodes: pd.Series) -> bool:
+    return bool((ids.astype("str") == nodes.astype("str")).all())
 
 
 class PlaceResolver:
@@ -53,6 +70,9 @@ class PlaceResolver:
         self.snapper = Snapper(network, reach)
         self.named: dict[str, _PlaceNodes] = {}
         """By role."""
+        self._called: dict[str, _PlaceNodes] = {}
+        """By role, the places as other tables call them: by id or by name."""
+        self._sources: dict[str, str] = {}
         self._nameless: Table | None = None
         """Places that other tables cannot name, for want of ids."""
         self._snaps: list[pd.DataFrame] = []
@@ -83,26 +103,58 @@ class PlaceResolver:
         known = self.network.zones if self.network.has_geometry else self.network.nodes
         return column is not None and bool((index_of_ids(known, table.ids(column)) >= 0).all())
 
+    def _are_among(self, named: pd.Series, nodes: I64 | Flags) -> bool:
+        return bool((index_of_ids(self.network.nodes[nodes].unique(), named) != NONE).all())
+
     def _zone_ids(self, table: Table, *columns: str) -> _PlaceNodes | None:
         """Return the network's zones, if these columns name them by ids of their own."""
         ties = self.network.zone_ties
         if ties is None:
             return None
-        ids = pd.Index(ties.frame["zone_id"])
         named = concat_ids(*map(table.ids, columns))
-        is_id = index_of_ids(ids.unique(), named) >= 0
-        are_nodes = (index_of_ids(pd.Index(ties.frame["node_id"].unique()), named) >= 0).all()
-        if not is_id.any() or (are_nodes and not is_id.all()):
+        node = self.network.find_nodes(ties, "node_id")
+        where = f"a zone id in {ties.name}"
+        zones = _PlaceNodes(pd.Index(ties.frame["zone_id"]), node, where, ties.frame.get("name"))
+        zones = zones.as_called_in(named)
+        are_nodes = self._are_among(named, node)
+        if zones.count_in(named) < (len(named) if are_nodes else 1):
             return None
-        if are_nodes:
+        ties.raise_for_rows(zones.ids.duplicated(), f"{_REPEATED_ID} Give each zone one node.")
+        as_zones = zones.node[index_of_ids(zones.ids, named)]
+        if are_nodes and (as_zones != index_of_ids(self.network.nodes, named)).any():
             warn(
                 f"{table.name} could name zones or their nodes, and was read as "
                 f"the zone ids of {ties.name}."
             )
-        ties.raise_for_rows(ids.duplicated(), f"{_REPEATED_ID} Give each zone one node.")
-        return _PlaceNodes(
-            ids, self.network.find_nodes(ties, "node_id"), f"a zone id in {ties.name}"
-        )
+        return zones
+
+    def _own_places(self, table: Table, column: str, role: str) -> _PlaceNodes | None:
+        """Return the scenario's places, unless a column names none of them, but their nodes."""
+        named = table.ids(column)
+        places = self.named[role].as_called_in(named)
+        is_other_kind = places.ids.dtype != named.dtype == np.int64
+        allowed = np.ones_like(self.network.is_zone) if is_other_kind else places.node
+        are_nodes = self._are_among(named, allowed)
+        return None if are_nodes and places.count_in(named) < len(named) else places
+
+    def _nodes_in(self, table: Table, column: str, places: _PlaceNodes, role: str) -> I64:
+        if places.names is None:
+            self._called[role] = places
+        return places.nodes_in(table, column)
+
+    def _listed_places(self, table: Table, column: str, role: str) -> _PlaceNodes | None:
+        """Return the places or zones that a list of origins or destinations picks from."""
+        if role not in self.named:
+            return self._zone_ids(table, column)
+        places = self._own_places(table, column, role)
+        named = table.ids(column)
+        if places is None or places.count_in(named) == 0:
+            return None
+        if not self._are_among(named, np.ones_like(self.network.is_zone)):
+            return places
+        if places.count_in(named) == len(named) and not self._are_among(named, places.node):
+            warn(f"{table.name} could name places or nodes, and was read as nodes.")
+        return None
 
     def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
         """Return the distinct nodes of some origins or destinations.
@@ -111,16 +163,17 @@ class PlaceResolver:
         """
         network = self.network
         table = place_table(self.files.resolve(source), role)
-        column = find_id_column(table, [name for name in id_columns(role) if "node" not in name])
-        table = table.labelled_by(column or "")
         node_column = find_id_column(table, NODE_COLUMNS)
-        may_be_tied = network.zone_ties and not node_column
-        is_bare = may_be_tied and not has_shapes(with_points(table, self.crs))
-        if column and is_bare and (zones := self._zone_ids(table, column)):
-            return np.unique(zones.nodes_in(table, column))
-        if node_column is None and not self._are_nodes(table, column):
+        column = zone_id_column(table, role)
+        if not column and (not node_column or names_of(table) is not None):
+            column = name_column(table)
+        table = table.labelled_by(column or "")
+        may_pick = (network.zone_ties or role in self.named) and not node_column
+        is_bare = may_pick and not has_shapes(with_points(table, self.crs))
+        if column and is_bare and (places := self._listed_places(table, column, role)):
+            return np.unique(self._nodes_in(table, column, places, role))
+        if node_column is None and not self._are_nodes(table, zone_id_column(table, role)):
             table = with_points(table, self.crs)
-            column = column or find_id_column(table, ["name"])
             is_by_id = not has_shapes(table)
         else:
             is_by_id = not (by_name and column and node_column)
@@ -128,23 +181,50 @@ class PlaceResolver:
             self._nameless = table
         if is_by_id:
             return read_node_list(table, role, network.nodes, network.table.name)
-        table = table.labelled_by(column or "")
         ids = table.ids(column) if column else pd.Series(np.arange(1, len(table) + 1))
-        table.raise_for_rows(ids.duplicated(), f"{_REPEATED_ID} Keep one row for each.")
+        table.raise_for_rows(
+            ids.duplicated(),
+            f"{_REPEATED_ID} Keep one row for each. For zones with several nodes or points, give "
+            "the table to read_network as zones.",
+        )
         node = (
             network.find_nodes(table, node_column) if node_column else self._snap(table, ids, role)
         )
         if column:
-            self.named[role] = _PlaceNodes(pd.Index(ids), node, f"in {table.name}")
+            self.named[role] = _PlaceNodes(pd.Index(ids), node, f"in {table.name}", names_of(table))
+            self._called.pop(role, None)
+            self._sources[role] = "places" if by_name else table.name
         return np.unique(node)
 
-    def nodes_by_id(self, role: str) -> pd.Series:
-        if role in self.named:
-            ids, node, _ = self.named[role]
-            return pd.Series(self.network.nodes[node], ids)
-        if (ties := self.network.zone_ties) is not None:
-            return ties.frame.drop_duplicates("zone_id").set_index("zone_id")["node_id"]
-        return pd.Series()
+    def places(self) -> dict[str, pd.Series]:
+        """Return, by role, the node id of each place that has an id of its own."""
+        nodes = self.network.nodes
+        own = {
+            role: pd.Series(nodes[each.node], each.ids)
+            for role, each in (self.named | self._called).items()
+        }
+        own = {role: ids for role, ids in own.items() if not _are_same(ids.index, ids)}
+        return {**self.network.directions.places, **own}
+
+    def names(self) -> dict[str, pd.Series]:
+        """Return, by role, the name of each place that has one, indexed by the place's id."""
+        names: dict[str, pd.Series] = {}
+        if (ties := self.network.zone_ties) is not None and "name" in ties.frame:
+            names = dict.fromkeys(ROLES, ties.frame.set_index("zone_id")["name"])
+        for role, places in self.named.items():
+            names.pop(role, None)
+            if places.names is not None:
+                names[role] = places.names.set_axis(places.ids)
+        return names
+
+    def with_intrazonal_pairs(self, od_keys: I64) -> I64:
+        """Keep a place's trips to itself off the roads, if it is left and reached at two nodes."""
+        if len(self._sources) < 2 or len(set(self._sources.values())) > 1:
+            return od_keys
+        start, end = (self.named[role].node for role in ROLES)
+        origin, _ = self.network.od_nodes(od_keys)
+        is_intrazonal = np.isin(od_keys, self.network.od_key(start, end))
+        return np.where(is_intrazonal, self.network.od_key(origin, origin), od_keys)
 
     def in_nodes(self, table: Table) -> Table:
         """Return a table whose ``origin`` and ``destination`` are nodes rather than places."""
@@ -152,9 +232,35 @@ class PlaceResolver:
         zones = self._zone_ids(table, *unnamed) if unnamed else None
         if unnamed and not zones:
             self._check_places_have_ids(table)
-        named = (dict.fromkeys(unnamed, zones) if zones else {}) | self.named
-        nodes = {role: self.network.nodes[named[role].nodes_in(table, role)] for role in named}
-        return table.with_columns(**nodes) if nodes else table
+            self._warn_of_zones_parts(table)
+        places = {
+            role: zones if role in unnamed else self._own_places(table, role, role)
+            for role in ROLES
+        }
+        if not any(places.values()):
+            return table
+        ends = [
+            self._nodes_in(table, role, each, role)
+            if each
+            else self.network.find_nodes(table, role)
+            for role, each in places.items()
+        ]
+        origin, destination = self.network.od_nodes(
+            self.with_intrazonal_pairs(self.network.od_key(*ends))
+        )
+        nodes = self.network.nodes
+        return table.with_columns(origin=nodes[origin], destination=nodes[destination])
+
+    def _warn_of_zones_parts(self, table: Table) -> None:
+        network = self.network
+        parts = network.directions.head[network.is_made_connector & (network.cost == 0)]
+        parts = parts[~network.is_zone[parts]].astype(np.int64)
+        if len(parts) and self._are_among(concat_ids(*map(table.ids, ROLES)), parts):
+            warn(
+                f"{table.name} names the nodes of zones that have several, and routes may pass "
+                "through those. Name the zones or, if each node is a zone of its own, give "
+                "read_network the node ids alone."
+            )
 
     def _check_places_have_ids(self, naming: Table) -> None:
         if (places := self._nameless) is None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, pluralise
+from ..network.directed_links import ROLES, ZONE_COLUMNS
 from ..network.network import Network
 from ..search.arrays import I64
 from ..tables.archives import MAX_UNPACKED_MB, FileOptions
@@ -16,7 +17,7 @@ from ..tables.node_lists import Places
 from ..tables.sources import Source, read_table
 from ..utils.validation import check_float, check_int, check_type
 from .demand import Demand, ODMatrix, od_keys_of_rows, to_od_matrix
-from .places import ROLES, PlaceResolver
+from .places import PlaceResolver
 from .survey import Survey, SurveyCounts, index_survey
 from .trips import ObservedRoutes, Trips, index_trips
 
@@ -46,6 +47,8 @@ def _listed_pairs(pairs: PairList, resolver: PlaceResolver) -> I64:
             raise InputError("pairs must hold an origin and a destination for each pair.") from None
         pairs = pd.DataFrame(rows, columns=ROLES, dtype=object)
     table = read_table(resolver.files.resolve(pairs), "pairs", ROLES)
+    if all(map(table.has, ZONE_COLUMNS)):  # one of our own frames, whose ends are nodes
+        return np.unique(od_keys_of_rows(table, resolver.network))
     return np.unique(od_keys_of_rows(resolver.in_nodes(table), resolver.network))
 
 
@@ -84,15 +87,16 @@ class Scenario:
     network
         From ``read_network``.
     origins, destinations
-        Node ids, or a table of ids, points or polygons. If only one is given, the other is the
-        ``places``, or else the network's zones.
+        Ids of nodes or zones, or a table of ids, points or polygons. If only one is given, the
+        other is the ``places``, or else the network's zones.
     pairs
         A table with ``origin`` and ``destination``, or a list of such pairs.
     survey, trips, demand
         From ``read_survey``, ``read_trips`` and ``read_demand``.
     places
         The places that the survey, the demand and ``pairs`` name, if these are not nodes: a table
-        of ids, each with a point, a polygon or a ``node_id``. Results name them by their nodes.
+        of ids, each with a point, a polygon or a ``node_id``. Other tables may call them by
+        id or by ``name``, and results repeat that as ``origin_zone`` and ``destination_zone``.
     crs
         The coordinate system of places and stations that state none. By default, the network's.
     max_snap_distance
@@ -107,7 +111,8 @@ class Scenario:
     network : Network
         The network.
     pairs : pandas.DataFrame
-        A row per pair: ``origin`` and ``destination``.
+        A row per pair: its nodes, ``origin`` and ``destination``, and where places have ids of
+        their own, ``origin_zone`` and ``destination_zone``.
     survey, trips, demand
         What was given, in the ids of the network's nodes and links, or ``None``.
     snaps : pandas.DataFrame
@@ -126,8 +131,8 @@ class Scenario:
     demand: Demand | None
     snaps: pd.DataFrame
     """What was given by coordinates: ``role``, ``id``, ``node_id`` or ``link_id``, ``distance``."""
-    place_nodes: dict[str, pd.Series]
-    """For origins and for destinations, the node of each place that has an id of its own."""
+    place_names: dict[str, pd.Series]
+    """By role, the names of places that have them, indexed by the places' ids."""
     survey_counts: SurveyCounts | None
     observed_routes: ObservedRoutes | None
     od_matrix: ODMatrix | None
@@ -164,12 +169,11 @@ class Scenario:
         survey = None if survey is None else resolver.survey(survey)
         demand = None if demand is None else Demand(resolver.in_nodes(demand.table))
         self.__dict__.update(
-            network=network,
             survey=survey,
             trips=trips,
             demand=demand,
             snaps=resolver.snaps(),
-            place_nodes={role: resolver.nodes_by_id(role) for role in ROLES},
+            place_names=resolver.names(),
             survey_counts=None if survey is None else index_survey(survey, network),
             observed_routes=None if trips is None else index_trips(trips, network),
             od_matrix=None if demand is None else to_od_matrix(demand, network),
@@ -182,8 +186,10 @@ class Scenario:
             keys = _listed_pairs(pairs, resolver)
         elif has_ends or (len(keys) == 0 and ends[0] is not None):
             keys = _every_pair(ends, network, most)
+            if (kept := resolver.with_intrazonal_pairs(keys)) is not keys:
+                keys = np.unique(kept)
         _check_size(len(keys), most)
-        self.__dict__.update(od_keys=keys)
+        self.__dict__.update(od_keys=keys, network=network.with_places(resolver.places()))
 
     def __repr__(self) -> str:
         size = pluralise(len(self.od_keys), "pair")
@@ -199,6 +205,11 @@ class Scenario:
     def pairs(self) -> pd.DataFrame:
         """The distinct pairs, sorted by ``origin`` and ``destination``."""
         return self.network.directions.pair_frame(self.od_keys)
+
+    @property
+    def place_nodes(self) -> dict[str, pd.Series]:
+        """For origins and for destinations, the node of each place that has an id of its own."""
+        return {role: self.network.directions.places.get(role, pd.Series()) for role in ROLES}
 
     def on(self, network: Network) -> "Scenario":
         """Return the same pairs and observations on an edited network.
@@ -220,6 +231,7 @@ class Scenario:
         old = self.network.directions
         ends = old.od_nodes(np.append(self.od_keys, self._named_pairs()))
         network = network.with_nodes(old.node_ids[np.unique(ends)])
+        network = network.with_places({**network.directions.places, **old.places})
         new = network.directions
         moved = copy(self)
         moved.__dict__.update(network=network, od_keys=np.sort(old.keys_in(self.od_keys, new)))

@@ -10,6 +10,7 @@ import shapely
 
 from ..errors import InputError, join_names
 from ..search.arrays import I64
+from ..utils.ids import as_ids
 from .archives import File
 from .geometry import COORDINATE_COLUMNS
 from .sources import Source, read_table
@@ -17,6 +18,7 @@ from .table import Table
 
 Places = Source | Iterable[object]
 NODE_COLUMNS = ("node_id", "node")
+NAME_COLUMNS = ("name", "zone_name", "place_name", "place")
 
 
 def id_columns(role: str) -> list[str]:
@@ -47,7 +49,9 @@ def place_table(source: Places | File | Table, role: str) -> Table:
     if type(source) is pd.DataFrame and source.shape[1] == 1 and "geometry" not in source:
         source = source.set_axis([role], axis=1)
     if isinstance(source, str | os.PathLike | File | Table | pd.DataFrame):
-        return read_table(source, what, optional=[*id_columns(role), *COORDINATE_COLUMNS])
+        return read_table(
+            source, what, optional=[*id_columns(role), *NAME_COLUMNS, *COORDINATE_COLUMNS]
+        )
     if not isinstance(source, Iterable):
         raise InputError(f"{what} is {source!r}. Put it in a list, or give a path or a DataFrame.")
     items = list(source)
@@ -59,15 +63,34 @@ def place_table(source: Places | File | Table, role: str) -> Table:
     return listed.without_rows_set_aside()
 
 
+def zone_id_column(table: Table, role: str = "zone") -> str | None:
+    """Return the column of the places' own ids, if they have any beside nodes and names."""
+    return find_id_column(table, [name for name in id_columns(role) if name not in NODE_COLUMNS])
+
+
+def name_column(table: Table) -> str | None:
+    return find_id_column(table, NAME_COLUMNS)
+
+
+def names_of(table: Table) -> pd.Series | None:
+    """Return the places' names, if each has one of its own, by which other tables may call it."""
+    if (column := name_column(table)) is None:
+        return None
+    names = as_ids(table.column(column)).reset_index(drop=True)
+    return names if names.notna().all() and names.is_unique else None
+
+
 def zone_ties(table: Table) -> Table | None:
-    """Return the ``zone_id`` and ``node_id`` of a table that numbers zones apart from nodes."""
+    """Return the ``zone_id``, ``node_id`` and any ``name`` of zones that are more than nodes."""
     node = find_id_column(table, NODE_COLUMNS)
-    zone = find_id_column(table, [name for name in id_columns("zone") if name not in NODE_COLUMNS])
+    zone = zone_id_column(table)
     if node is None or zone is None:
         return None
     table = table.rows(~table.is_blank(zone))
     ties = pd.DataFrame({"zone_id": table.ids(zone), "node_id": table.ids(node)})
-    if ties["zone_id"].astype("str").equals(ties["node_id"].astype("str")):
+    if len(table) and (names := names_of(table)) is not None:
+        ties["name"] = names
+    elif ties["zone_id"].astype("str").equals(ties["node_id"].astype("str")):
         return None
     return Table(ties.set_axis(table.frame.index), table.name, subject="zone_id")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...errors import join_names, pluralise
 from ...estimation.added_trips import trip_warnings
-from ...scenario.places import ROLES
+from ...network.directed_links import ROLES
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts
 from ...tables.table import Table
