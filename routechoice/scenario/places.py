@@ -112,14 +112,15 @@ class PlaceResolver:
         if ties is None:
             return None
         named = concat_ids(*map(table.ids, columns))
-        node = self.network.find_nodes(ties, "node_id")
+        node = index_of_ids(self.network.nodes, ties.frame["node_id"])
         where = f"a zone id in {ties.name}"
         zones = _PlaceNodes(pd.Index(ties.frame["zone_id"]), node, where, ties.frame.get("name"))
         zones = zones.as_called_in(named)
-        are_nodes = self._are_among(named, node)
+        are_nodes = self._are_among(named, node[node != NONE])
         if zones.count_in(named) < (len(named) if are_nodes else 1):
             return None
         ties.raise_for_rows(zones.ids.duplicated(), f"{_REPEATED_ID} Give each zone one node.")
+        self.network.find_nodes(ties, "node_id")
         as_zones = zones.node[index_of_ids(zones.ids, named)]
         if are_nodes and (as_zones != index_of_ids(self.network.nodes, named)).any():
             warn(
@@ -136,6 +137,19 @@ class PlaceResolver:
         allowed = np.ones_like(self.network.is_zone) if is_other_kind else places.node
         are_nodes = self._are_among(named, allowed)
         return None if are_nodes and places.count_in(named) < len(named) else places
+
+    def _inherited(self, table: Table, role: str) -> _PlaceNodes | None:
+        """Return the places of the scenario that this network came from, if a column needs them."""
+        nodes = self.network.directions.places.get(role)
+        if nodes is None or self.network.zone_ties is not None:
+            return None
+        node = index_of_ids(self.network.nodes, nodes)
+        places = _PlaceNodes(
+            nodes.index[node != NONE], node[node != NONE], "a place of the network"
+        )
+        named = table.ids(role)
+        are_nodes = self._are_among(named, np.ones_like(self.network.is_zone))
+        return places if places.count_in(named) and not are_nodes else None
 
     def _nodes_in(self, table: Table, column: str, places: _PlaceNodes, role: str) -> I64:
         if places.names is None:
@@ -234,7 +248,9 @@ class PlaceResolver:
             self._check_places_have_ids(table)
             self._warn_of_zones_parts(table)
         places = {
-            role: zones if role in unnamed else self._own_places(table, role, role)
+            role: (zones or self._inherited(table, role))
+            if role in unnamed
+            else self._own_places(table, role, role)
             for role in ROLES
         }
         if not any(places.values()):
@@ -284,7 +300,7 @@ class PlaceResolver:
             points[is_bare] = projected(middles, own, crs if is_on_earth(own) else None)
         return with_shapes(table, points, crs)
 
-    def _stations(self, table: Table) -> Table:
+    def place_stations(self, table: Table) -> Table:
         """Give a row per direction to each station that is known by coordinates or by bearing."""
         bearing = table.numbers("bearing", default=np.nan)
         link = self.network.find_links(table, optional=True)
@@ -308,6 +324,6 @@ class PlaceResolver:
 
     def survey(self, survey: Survey) -> Survey:
         counts = self.in_nodes(survey.count_table)
-        stations = self._stations(survey.station_table)
+        stations = self.place_stations(survey.station_table)
         is_changed = counts is not survey.count_table or stations is not survey.station_table
         return Survey(counts, stations) if is_changed else survey

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -129,6 +129,8 @@ class Scenario:
     survey: Survey | None
     trips: Trips | None
     demand: Demand | None
+    crs: Crs | None
+    max_snap_distance: float
     snaps: pd.DataFrame
     """What was given by coordinates: ``role``, ``id``, ``node_id`` or ``link_id``, ``distance``."""
     place_names: dict[str, pd.Series]
@@ -167,11 +169,13 @@ class Scenario:
         resolver = PlaceResolver(network, coordinate_system(crs), reach, files)
         ends = _end_nodes([origins, destinations], places, resolver)
         survey = None if survey is None else resolver.survey(survey)
-        demand = None if demand is None else Demand(resolver.in_nodes(demand.table))
+        demand = None if demand is None else replace(demand, table=resolver.in_nodes(demand.table))
         self.__dict__.update(
             survey=survey,
             trips=trips,
             demand=demand,
+            crs=resolver.crs,
+            max_snap_distance=reach,
             snaps=resolver.snaps(),
             place_names=resolver.names(),
             survey_counts=None if survey is None else index_survey(survey, network),

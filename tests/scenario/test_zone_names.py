@@ -124,3 +124,8 @@ def test_a_place_left_at_one_node_and_reached_at_another_keeps_its_own_trips():
     assert zones_in(flows.unassigned) == [["Frontera", "Frontera"]]
     unrouted = rc.generate(rc.Scenario(network, places=places), REVC).unrouted
     assert unrouted.reason.tolist() == ["intrazonal"] * 2
+
+
+def test_a_scenarios_network_keeps_its_places():
+    scenario = rc.Scenario(between_towns().network, demand=demand_of(("Anyós", "Canillo", 1)))
+    assert scenario.pairs.to_numpy().tolist() == [[102, 104, "Anyós", "Canillo"]]

@@ -42,10 +42,12 @@ def observation_warnings(scenario: Scenario) -> Iterator[str]:
         yield from _station_warnings(scenario.survey_counts, survey.station_table.name)
         yield from _repeated_stations(survey.station_table)
         if (survey.counts["count"] != 1).any():  # interviews repeat by nature
-            yield from _repeats(survey.count_table, [*ROLES, "station_id"], "a pair and station")
+            key = [*ROLES, "station_id", *filter(survey.count_table.has, ["segment", "expansion"])]
+            yield from _repeats(survey.count_table, key, "a pair and station")
     if len(far := snaps["id"][(snaps["role"] == "station") & (snaps["distance"] > _FAR_STATION)]):
         yield f"Stations {join_names(far.unique())} lie over {_FAR_STATION:g} m from their links."
     if scenario.demand is not None:
-        yield from _repeats(scenario.demand.table, [*ROLES], "a pair")
+        demand = scenario.demand.table
+        yield from _repeats(demand, [*ROLES, *filter(demand.has, ["segment"])], "a pair")
     if scenario.observed_routes is not None:
         yield from trip_warnings(scenario.observed_routes, scenario.network)
