@@ -123,7 +123,8 @@ def test_what_may_spoil_a_study_is_a_warning(tmp_path):
         "survey.csv repeats a pair and station in 1 row",
         "demand.csv repeats a pair in 1 row",
         "banned turn: via.",
-        "0 errors and 12 warnings",
+        "read as a U-turn",
+        "0 errors and 13 warnings",
     )
 
 
