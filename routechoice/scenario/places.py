@@ -217,7 +217,11 @@ class PlaceResolver:
             role: pd.Series(nodes[each.node], each.ids)
             for role, each in (self.named | self._called).items()
         }
-        own = {role: ids for role, ids in own.items() if not _are_same(ids.index, ids)}
+        own = {
+            role: ids
+            for role, ids in own.items()
+            if role in self.named or not _are_same(ids.index, ids)
+        }
         return {**self.network.directions.places, **own}
 
     def names(self) -> dict[str, pd.Series]:
