@@ -7,18 +7,13 @@ import shapely
 
 from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I32
-from ..utils.geodesy import first_and_last
+from ..utils.geodesy import first_and_last, wrap_degrees
 from ..utils.validation import check_option
 from .network import Network
 
 TURN_KINDS = ("left_turns", "right_turns", "u_turns")
 # The bounds of Fosgerau, Frejinger and Karlström (2013), in degrees.
 _LEAST_TURN, _LEAST_U_TURN = 40.0, 177.0
-
-
-def wrap_degrees(degrees: F64) -> F64:
-    """Return angles between -180 and 180."""
-    return (degrees + 180) % 360 - 180
 
 
 def _end_bearings(network: Network) -> tuple[F64, F64]:
@@ -60,6 +55,7 @@ def turn_angles(network: Network, before: I32, after: I32) -> F64:
 def _warn_of_unknown_angles(network: Network, before: I32, after: I32, angle: F64) -> None:
     junction = network.directions.head[before]
     is_unknown = np.isnan(angle) & ~network.is_zone[junction]
+    is_unknown &= ~network.is_made_connector[before] & ~network.is_made_connector[after]
     if network.turns is not None:
         is_unknown &= ~network.turns.are_banned(before, after)
     if is_unknown.any():

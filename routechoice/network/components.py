@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ..search.arrays import Flags
-from .network import Network
+from .base_network import BaseNetwork
 
 
 class LargestComponent(NamedTuple):
@@ -25,13 +25,13 @@ class LargestComponent(NamedTuple):
         return bool(self.contains.mean() > 0.5)
 
 
-def adjacency_matrix(network: Network) -> "csr_array[np.float64]":
+def adjacency_matrix(network: BaseNetwork) -> "csr_array[np.float64]":
     graph = network.mapping.graph
     shape = graph.node_count, graph.node_count
     return csr_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), shape)
 
 
-def largest_component(network: Network) -> LargestComponent:
+def largest_component(network: BaseNetwork) -> LargestComponent:
     arcs = adjacency_matrix(network)
     component = connected_components(arcs, connection="strong")[1]
     root = int(np.argmax(component == np.bincount(component).argmax()))

@@ -1,6 +1,7 @@
-"""Closing links and changing their values, to make a new network."""
+"""Closing, changing and adding links, to make a new network."""
 
-from collections.abc import Mapping, Sequence
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +12,15 @@ import pandas as pd
 from ..errors import InputError, join_names, warn
 from ..search.arrays import F64, NONE, Flags
 from ..tables.sources import Source
-from ..tables.table import header_key
+from ..tables.table import Table, header_key
+from ..utils.ids import index_of_ids
+from .base_network import AnyNetwork, BaseNetwork
+from .components import largest_component
 from .costs import link_costs
 from .directed_links import ID_COLUMNS, DirectedLinks
+from .extension import NewLinks, with_links
 from .link_sets import Links, LinkSet, name_links, read_links
-from .network import Network
+from .new_links import Additions, read_new_links
 from .turns import Turns
 
 Changes = (
@@ -23,14 +28,17 @@ Changes = (
     | Mapping[str, Mapping[int, float] | Mapping[str, float]]
     | Sequence[Mapping[str, int | float | str]]
 )
+_MISSPELT = 0.75  # as alike as tiem and time
 
 
 class Edit(NamedTuple):
-    """What is to be different about each direction of a network."""
+    """What is to be different about each direction: the network's own, and then the new ones."""
 
     is_closed: Flags
+    is_added: Flags
     values: dict[str, F64]
     """By column: the new values, and NaN for those that stay."""
+    added: NewLinks | None = None
 
     @property
     def is_changed(self) -> Flags:
@@ -39,10 +47,11 @@ class Edit(NamedTuple):
 
     @property
     def marks(self) -> dict[str, Flags]:
-        return {"Closed": self.is_closed, "Changed": self.is_changed}
+        marks = {"Closed": self.is_closed, "Changed": self.is_changed}
+        return marks if self.added is None else {**marks, "Added": self.is_added}
 
 
-def _changed_links(change: Changes, network: Network) -> LinkSet:
+def _changed_links(change: Changes, network: BaseNetwork) -> LinkSet:
     if isinstance(change, Mapping):
         if not all(isinstance(by, Mapping) and all(map(np.isscalar, by)) for by in change.values()):
             raise InputError(
@@ -55,24 +64,41 @@ def _changed_links(change: Changes, network: Network) -> LinkSet:
     return read_links(change, network, "changes", has_values=True)
 
 
-def _new_values(named: LinkSet, network: Network) -> dict[str, F64]:
-    table = named.table
+def _is_new_column(table: Table, name: str, network: BaseNetwork) -> bool:
+    """Say whether a column holds numbers, and is neither the network's nor a misspelling of one."""
+    known = [column.casefold() for column in network.numeric_columns()]
+    is_misspelt = difflib.get_close_matches(name.casefold(), known, cutoff=_MISSPELT)
+    if network.table.has(name) or is_misspelt or table.frame[name].dtype == "geometry":
+        return False
+    numbers, is_text, _ = table.parsed(name)
+    return bool(np.isfinite(numbers).sum() > is_text.sum() / 2)
+
+
+def _columns_to_change(table: Table, network: BaseNetwork) -> list[str]:
     known = network.numeric_columns()
-    given = [
-        name for name in table.frame.columns if header_key(name) not in map(header_key, ID_COLUMNS)
+    ids = set(map(header_key, ID_COLUMNS))
+    given = [name for name in table.frame.columns if header_key(name) not in ids]
+    used = [
+        name
+        for name in given
+        if network.table.find(name) in known or _is_new_column(table, name, network)
     ]
-    used = [name for name in given if network.table.find(name) in known]
     problem = f"a numeric column of {network.table.name} ({join_names(known, 20)})"
+    remedy = "A new column needs numbers, and a name unlike those."
     if not used:
-        raise InputError(f"{table.name}: none of its columns is {problem}. Add the one to change.")
-    if len(used) < len(given):
-        unused = join_names(repr(name) for name in given if name not in used)
-        warn(f"{table.name}: left out, as it is not {problem}: {unused}.")
+        raise InputError(f"{table.name}: none of its columns is {problem}. {remedy}")
+    if unused := [repr(name) for name in given if name not in used]:
+        warn(f"{table.name}: left out, as it is not {problem}: {join_names(unused)}. {remedy}")
+    return used
+
+
+def _new_values(named: LinkSet, network: BaseNetwork) -> dict[str, F64]:
+    table = named.table
     direction, row = named.directions.nonzero()
     costs = set(map(network.table.find, network.cost_terms))
     values = {}
-    for name in used:
-        column = str(network.table.find(name))
+    for name in _columns_to_change(table, network):
+        column = network.table.find(name) or name
         numbers = table.numbers(name, default=np.nan, least=0 if costs == {column} else None)
         is_given = ~np.isnan(numbers[row])
         at, rows = direction[is_given], row[is_given]
@@ -85,19 +111,33 @@ def _new_values(named: LinkSet, network: Network) -> dict[str, F64]:
     return values
 
 
-def read_edit(network: Network, close: Links = (), change: Changes | None = None) -> Edit:
-    """Check the closures and the changes against the network."""
+def read_edit(
+    network: BaseNetwork,
+    close: Links = (),
+    change: Changes | None = None,
+    add: Additions | None = None,
+) -> Edit:
+    """Check the closures, the changes and the new links against the network."""
     is_closed = name_links(() if close is None else close, network, "closed links").is_named
     values = {} if change is None else _new_values(_changed_links(change, network), network)
-    edit = Edit(is_closed, values)
-    if not (is_closed | edit.is_changed).any():
-        raise InputError("Nothing is closed or changed. Give close, change or both.")
-    if is_closed.all():
+    added = None if add is None else read_new_links(add, network)
+    more = (0, 0 if added is None else added.direction_count)
+    edit = Edit(
+        is_closed=np.pad(is_closed, more),
+        is_added=np.pad(np.zeros_like(is_closed), more, constant_values=True),
+        values={name: np.pad(new, more, constant_values=np.nan) for name, new in values.items()},
+        added=added,
+    )
+    if not (edit.is_closed | edit.is_changed | edit.is_added).any():
+        raise InputError(
+            "Nothing is closed or changed, and nothing added. Give close, change or add."
+        )
+    if edit.is_closed.all():
         raise InputError("Every link is closed. Leave at least one open.")
     return edit
 
 
-def _split_two_way_rows(network: Network, is_edited: Flags) -> Network:
+def _split_two_way_rows(network: AnyNetwork, is_edited: Flags) -> AnyNetwork:
     """Give an edited link a row for each direction, so that the two can differ."""
     moved = np.flatnonzero(network.is_reversed & np.isin(network.row, network.row[is_edited]))
     frame = network.table.frame
@@ -112,7 +152,7 @@ def _split_two_way_rows(network: Network, is_edited: Flags) -> Network:
     return replace(network, table=table, row=row, is_reversed=is_reversed)
 
 
-def _with_values(network: Network, values: dict[str, F64]) -> Network:
+def _with_values(network: AnyNetwork, values: dict[str, F64]) -> AnyNetwork:
     frame = network.table.frame.copy()
     for name, new in values.items():
         column = frame[name].to_numpy(np.float64, copy=True, na_value=np.nan)
@@ -133,13 +173,14 @@ def _kept_turns(turns: Turns, is_open: Flags) -> Turns:
     return turns.take(np.flatnonzero((turns.before != NONE) & (turns.after != NONE)))
 
 
-def _keep_only(network: Network, is_open: Flags) -> Network:
-    """Drop the other directions, and the rows, links and nodes that nothing else uses."""
+def _keep_only(network: AnyNetwork, is_open: Flags) -> AnyNetwork:
+    """Drop the other directions, and the rows, links and nodes that nothing uses. Zones stay."""
     old = network.directions
     rows, row = np.unique(network.row[is_open], return_inverse=True)
     links, link = np.unique(old.link[is_open], return_inverse=True)
-    nodes, ends = np.unique(np.append(old.tail[is_open], old.head[is_open]), return_inverse=True)
-    tail, head = ends.astype(np.int32).reshape(2, -1)
+    ends = np.array([old.tail[is_open], old.head[is_open]])
+    nodes = np.union1d(ends, np.flatnonzero(network.is_zone))
+    tail, head = np.searchsorted(nodes, ends).astype(np.int32)
     return replace(
         network,
         table=replace(network.table, frame=network.table.frame.iloc[rows]),
@@ -160,9 +201,44 @@ def _keep_only(network: Network, is_open: Flags) -> Network:
     )
 
 
-def apply_edit(network: Network, edit: Edit) -> Network:
+def _with_zeros(network: AnyNetwork, columns: Iterable[str]) -> AnyNetwork:
+    zeros = {name: 0.0 for name in columns if not network.table.has(name)}
+    return replace(network, table=network.table.with_columns(**zeros)) if zeros else network
+
+
+def without_additions(network: AnyNetwork, edit: Edit) -> AnyNetwork:
+    """Return the network as it is, with zeros in any column that the edit brings."""
+    brought = pd.DataFrame() if edit.added is None else edit.added.values
+    return _with_zeros(network, [*edit.values, *brought.select_dtypes(["number", "bool"]).columns])
+
+
+def with_additions(network: AnyNetwork, edit: Edit) -> AnyNetwork:
+    """Return the old links and the new together, of whose directions the edit tells."""
+    return _with_zeros(
+        network if edit.added is None else with_links(network, edit.added), edit.values
+    )
+
+
+def _warn_if_unusable(network: BaseNetwork, added: NewLinks) -> None:
+    directions = network.directions
+    main = largest_component(network)
+    is_joined = main.can_enter | main.is_reached
+    is_new = np.isin(directions.link, index_of_ids(directions.link_ids, added.link_ids))
+    is_stranded = is_new & ~(is_joined[directions.tail] & is_joined[directions.head])
+    if main.is_majority and is_stranded.any():
+        ids = directions.link_ids[np.unique(directions.link[is_stranded])]
+        warn(f"These new links are cut off from most of the network: {join_names(ids)}.")
+
+
+def apply_edit(network: AnyNetwork, edit: Edit) -> AnyNetwork:
     """Return the network as it would be. Its links keep their identities, which break ties."""
-    network = _split_two_way_rows(network, edit.is_closed | edit.is_changed)
+    network = with_additions(network, edit)
+    if (is_edited := edit.is_closed | edit.is_changed).any():
+        network = _split_two_way_rows(network, is_edited)
     if edit.values:
         network = _with_values(network, edit.values)
-    return _keep_only(network, ~edit.is_closed) if edit.is_closed.any() else network
+    if edit.is_closed.any():
+        network = _keep_only(network, ~edit.is_closed)
+    if edit.added is not None:
+        _warn_if_unusable(network, edit.added)
+    return network

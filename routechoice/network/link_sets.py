@@ -12,8 +12,8 @@ from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.sources import Source, read_table
 from ..tables.table import Table, header_key
+from .base_network import BaseNetwork
 from .directed_links import ID_COLUMNS
-from .network import Network
 
 Link = int | str | Mapping[str, int | str]
 """An id or, for one direction, a mapping with ``link_id`` and ``from_node``."""
@@ -32,7 +32,7 @@ class LinkSet(NamedTuple):
     def is_named(self) -> Flags:
         return np.asarray(np.diff(self.directions.indptr) > 0)
 
-    def to_frame(self, network: Network) -> pd.DataFrame:
+    def to_frame(self, network: BaseNetwork) -> pd.DataFrame:
         """Return ``link_id`` and, if any row names one direction, ``from_node``."""
         frame = network.directions.to_frame().iloc[first_directions(self.directions)]
         frame = frame.reset_index(drop=True)
@@ -59,7 +59,7 @@ def _frame_of(links: Iterable[Link], what: str, has_values: bool) -> pd.DataFram
     return pd.DataFrame(rows or {"link_id": []}, dtype=object).set_axis(range(1, len(rows) + 1))
 
 
-def _with_from_nodes(table: Table, network: Network) -> Table:
+def _with_from_nodes(table: Table, network: BaseNetwork) -> Table:
     """Give a ``from_node`` to the rows that name their direction by ``to_node``."""
     end = network.find_nodes(table, "to_node", optional=True)
     direction, row = link_incidence(table, np.arange(len(table)), network).nonzero()
@@ -75,7 +75,7 @@ def _with_from_nodes(table: Table, network: Network) -> Table:
     return table.with_columns(from_node=entries)
 
 
-def _warn_if_rows_of_links(named: LinkSet, network: Network) -> None:
+def _warn_if_rows_of_links(named: LinkSet, network: BaseNetwork) -> None:
     """A row of the links' own table is a whole road there, but one direction here."""
     is_named = named.is_named
     is_back = network.is_reversed
@@ -92,7 +92,7 @@ def _warn_if_rows_of_links(named: LinkSet, network: Network) -> None:
 
 def read_links(
     links: LinkTable | Link | Iterable[Mapping[str, object]],
-    network: Network,
+    network: BaseNetwork,
     what: str,
     *others: str,
     has_values: bool = False,
@@ -114,23 +114,23 @@ def read_links(
     return named
 
 
-def name_links(links: Links, network: Network, what: str) -> LinkSet:
+def name_links(links: Links, network: BaseNetwork, what: str) -> LinkSet:
     """Find one link, or several. Here, text is an id."""
     return read_links([links] if isinstance(links, str) else links, network, what)
 
 
-def is_connector(network: Network) -> Flags:
+def is_connector(network: BaseNetwork) -> Flags:
     """Mark the directions that start or end at a zone: they stand for no one road."""
     return network.is_zone[network.directions.tail] | network.is_zone[network.directions.head]
 
 
-def sum_by_link(network: Network, values: F64) -> F64:
+def sum_by_link(network: BaseNetwork, values: F64) -> F64:
     """Add up each link's two directions."""
     directions = network.directions
     return np.bincount(directions.link, values, len(directions.link_ids)).astype(np.float64)
 
 
-def link_incidence(table: Table, station: I64, network: Network) -> "csr_array[np.float64]":
+def link_incidence(table: Table, station: I64, network: BaseNetwork) -> "csr_array[np.float64]":
     """Return, by direction and station, 1 where one of the station's rows names the direction."""
     directions = network.directions
     both = directions.of_link[network.find_links(table)]

@@ -11,11 +11,10 @@ from ..errors import InputError, join_names, pluralise, warn
 from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.geometry import shapes_of
 from ..tables.table import Table
-from ..utils.geodesy import Shapes, is_on_earth, line_ends, local_plane, projected
-from .angles import wrap_degrees
+from ..utils.geodesy import Shapes, is_on_earth, line_ends, local_plane, projected, wrap_degrees
+from .base_network import BaseNetwork
 from .components import LargestComponent, largest_component
 from .link_sets import is_connector
-from .network import Network
 
 _WIDEST_ANGLE = 60.0  # between a station's bearing and its link, in degrees
 _SAME_DISTANCE = 1e-3
@@ -41,7 +40,7 @@ def _headings(lines: Shapes, points: Shapes) -> F64:
 class Snapper:
     """Measures in metres or, on a network with no coordinate system, in its own unit."""
 
-    def __init__(self, network: Network, max_distance: float) -> None:
+    def __init__(self, network: BaseNetwork, max_distance: float) -> None:
         self.network = network
         self.max_distance = max_distance
         self.unit = " m" if is_on_earth(network.crs) else ""
@@ -55,15 +54,20 @@ class Snapper:
         return projected(self.network.lines(), self.network.crs, self._plane)
 
     @cached_property
+    def node_points(self) -> F64:
+        """Where each node lies in the plane, or NaN."""
+        return self.network.directions.node_points(self._lines)
+
+    @cached_property
     def _nodes(self) -> Shapes:
-        points = self.network.directions.node_points(self._lines)
+        points = self.node_points
         return np.where(np.isnan(points[:, 0]), np.array(None), shapely.points(points))
 
     @cached_property
     def _component(self) -> LargestComponent:
         return largest_component(self.network)
 
-    def _shapes(self, table: Table) -> Shapes:
+    def in_plane(self, table: Table) -> Shapes:
         """Return a table's shapes in the plane. With no coordinate system, it has the network's."""
         network = self.network
         shapes, crs = shapes_of(table), table.frame.crs
@@ -85,6 +89,10 @@ class Snapper:
             "its coordinates do not fit their coordinate system. Check their order, and the crs.",
         )
         return shapes
+
+    def off_plane(self, shapes: Shapes) -> Shapes:
+        """Return shapes of the plane in the network's coordinates."""
+        return shapes if self._plane is None else projected(shapes, self._plane, self.network.crs)
 
     def distances(self, table: Table, node: I64) -> F64:
         """Return how far each row's shape lies from a node, or NaN where either is not drawn."""
@@ -109,7 +117,7 @@ class Snapper:
             ),
         )
 
-    def _nearest_nodes(self, shapes: Shapes, is_allowed: Flags) -> tuple[I64, F64]:
+    def nearest_nodes(self, shapes: Shapes, is_allowed: Flags) -> tuple[I64, F64]:
         """For a polygon that holds nodes, take the one nearest to its middle."""
         tree = shapely.STRtree(np.where(is_allowed, self._nodes, np.array(None)))
         (row, node), apart = tree.query_nearest(shapes, return_distance=True, all_matches=True)
@@ -123,13 +131,13 @@ class Snapper:
 
     def nodes(self, table: Table, role: str) -> Snapped:
         """Snap origins or destinations, to a node that is not cut off if one is within reach."""
-        shapes = self._shapes(table)
+        shapes = self.in_plane(table)
         component = self._component
-        node, distance = self._nearest_nodes(shapes, np.ones_like(component.contains))
+        node, distance = self.nearest_nodes(shapes, np.ones_like(component.contains))
         self._refuse_far(table, distance, "node")
         is_joined = component.can_enter if role == "origin" else component.is_reached
         if component.is_majority and not is_joined[node].all():
-            other, further = self._nearest_nodes(shapes, is_joined)
+            other, further = self.nearest_nodes(shapes, is_joined)
             is_near = further <= self.max_distance
             node = np.where(is_near, other, node)
             distance = np.where(is_near, further, distance)
@@ -137,11 +145,12 @@ class Snapper:
 
     def directions(self, table: Table, link: I64, bearing: F64) -> Snapped:
         """Snap stations to the directions that they count. A link or bearing may be blank."""
-        points = self._shapes(table)
+        points = self.in_plane(table)
         is_extended = shapely.get_dimensions(points) > 0
         table.raise_for_rows(is_extended, "it is not a point. Mark it by one.")
         points = shapely.centroid(points)
-        tree = shapely.STRtree(self._lines)
+        is_road = ~self.network.is_made_connector
+        tree = shapely.STRtree(np.where(is_road, self._lines, np.array(None)))
         nearest = tree.query_nearest(points, return_distance=True, all_matches=False)[1]
         self._refuse_far(table, nearest, "link")
         row, found = tree.query(points, "dwithin", self.max_distance)

@@ -120,7 +120,7 @@ def plot_flow_changes(
     _draw_bands(ax, base, change, most, MORE)
     pairs = zip(_width_legend(most, MORE, "+"), _width_legend(most, LESS, "−"), strict=True)
     handles = [handle for pair in pairs for handle in pair]
-    for (label, is_edited), marker in zip(marked.items(), "XD", strict=True):
+    for (label, is_edited), marker in zip(marked.items(), "XDP", strict=False):
         if is_edited.any():
             points = base.midpoints(np.flatnonzero(is_edited))
             handles.append(mark_points(ax, points, label, marker, INK, 70))

@@ -62,3 +62,8 @@ def local_plane(shapes: Shapes, crs: Any) -> Any:
 def projected(shapes: Shapes, crs: Any, plane: Any) -> Shapes:
     moved: Shapes = shapes if plane is None else shapely.transform(shapes, _transformer(crs, plane))
     return moved
+
+
+def wrap_degrees(degrees: F64) -> F64:
+    """Return angles between -180 and 180."""
+    return (degrees + 180) % 360 - 180

@@ -117,3 +117,9 @@ def spreadsheet_hint(unknown: object, known: pd.Index) -> str:
     if len(alike):
         return f" There is a {alike[0]!r}, but leading zeros and capitals are part of an id."
     return ""
+
+
+def unused_ids(known: pd.Index, count: int) -> I64:
+    """Return whole numbers above every id that is one."""
+    numbers = known if known.dtype == np.int64 else known[known.str.fullmatch(_PLAIN_INTEGER)]
+    return int(numbers.astype(np.int64).to_numpy().max(initial=0)) + np.arange(1, count + 1)

@@ -1,0 +1,163 @@
+"""``Network.edit``."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from samples import all_pairs, diamond, random_links, random_turns
+from towns import at, layer, least_cost, line, town
+
+import routechoice as rc
+from routechoice.network.editing import read_edit, with_additions, without_additions
+from routechoice.network.turns import Turns
+
+
+def least_costs(network, nodes):
+    scenario = rc.Scenario(network, origins=nodes, destinations=nodes)
+    frame = rc.generate(scenario, rc.KShortest(1)).to_frame(links=False)
+    return frame.set_index(["origin", "destination"]).cost.round(6).to_dict()
+
+
+@given(seed=st.integers(0, 10**6))
+def test_an_edit_equals_reading_the_edited_tables(seed):
+    links = random_links(seed, 12).query("from_node != to_node")
+    old, new = links.iloc[3:], links.iloc[:3]
+    nodes = np.union1d(old.from_node, old.to_node)
+    new = new[new.from_node.isin(nodes) & new.to_node.isin(nodes)]
+    turns, zones = random_turns(seed, old), nodes[:2]
+    closed, changed = old.link_id.iloc[0], old.link_id.iloc[1]
+    network = rc.read_network(old, cost="time", turns=turns, zones=zones)
+    final = pd.concat([old.iloc[1:], new])
+    final.loc[final.link_id == changed, "time"] = 9.0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("routechoice.network.editing.warn", lambda _: None)  # of cut-off links
+        edited = network.edit(
+            close=closed, change={"time": {changed: 9}}, add=new if len(new) else None
+        )
+    nodes = np.union1d(final.from_node, final.to_node)
+    turns = turns[(turns.from_link != closed) & (turns.to_link != closed)]
+    expected = rc.read_network(final, cost="time", turns=turns, zones=np.intersect1d(zones, nodes))
+    assert least_costs(edited, nodes) == least_costs(expected, nodes)
+    assert edited.zones.tolist() == zones.tolist()
+    assert len(network.links) == len(old)
+
+
+def test_a_new_link_is_one_way_unless_it_says_otherwise():
+    road = {"from_node": 0, "to_node": 15, "time": 3}
+    one_way, two_way = (town().edit(add=[road | more]) for more in ({}, {"two_way": "yes"}))
+    assert [least_cost(one_way, 0, 15), least_cost(one_way, 15, 0)] == [3, 12]
+    assert least_cost(two_way, 15, 0) == 3
+    new = one_way.links.iloc[-1]
+    assert (new.link_id, new.toll, new["length"]) == (24, 0, approx(18**0.5, 1e-3))
+    assert new.geometry.equals_exact(line((0, 0), (3, 3)), 1e-6)
+
+
+@pytest.mark.parametrize("crs", [32631, 4326])
+def test_drawn_lines_join_the_nearest_nodes_and_each_other(tmp_path, crs):
+    lines = line((0.02, -0.03), (1.5, -1)), line((3.01, 0.02), (2.5, -1), (1.502, -1))
+    drawn = layer(lines, Speed=120, two_way=1, name="Bypass").to_crs(crs)
+    drawn.to_file(tmp_path / "bypass.gpkg")
+    network = town().edit(add=tmp_path / "bypass.gpkg")
+    new = network.links.tail(2)
+    assert new[["from_node", "to_node"]].to_numpy().tolist() == [[0, 16], [3, 16]]
+    assert shapely.get_coordinates(new.geometry.iloc[0])[0] == approx(at(0, 0), abs=1e-6)
+    assert least_cost(network, 3, 0) == approx(new.geometry.length.sum() / 1000 / 2, 1e-3)
+    assert new.name.tolist() == ["Bypass"] * 2
+
+
+def test_two_carriageways_drawn_short_of_their_nodes_join_them():
+    ends = (0.04, 0.04), (2.96, 2.96)
+    network = town().edit(add=layer([line(*ends), line(*ends[::-1])], time=1))
+    assert [least_cost(network, 0, 15), least_cost(network, 15, 0)] == [1, 1]
+
+
+def test_a_line_drawn_backwards_follows_its_nodes():
+    drawn = layer([line((3, 3), (2, 0.5), (0, 0))], from_node=0, to_node=15, time=1)
+    new = town().edit(add=drawn).links.geometry.iloc[-1]
+    assert new.equals_exact(line((0, 0), (2, 0.5), (3, 3)), 1e-3)
+
+
+def test_text_ids_and_new_nodes_beside_numbers():
+    rows = [("a", 1, "junction", 1), ("b", "junction", 4, 1)]
+    new = pd.DataFrame(rows, columns=["link_id", "from_node", "to_node", "time"])
+    network = rc.read_network(diamond(), cost="time")
+    scenario = all_pairs(network).on(network.edit(add=new))
+    routes = rc.generate(scenario, rc.KShortest(1)).to_frame().set_index(["origin", "destination"])
+    assert routes.links["1", "4"] == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("add", "problem"),
+    [
+        ([{"from_node": 0, "to_node": 99, "time": 1}], "joins nothing at 99"),
+        ([{"from_node": 98, "to_node": 99, "time": 1, "two_way": 1}] * 2, "joins nothing at 98"),
+        ([{"from_node": node, "to_node": 99, "time": 1} for node in (0, 1)], "joins nothing at 99"),
+        ([{"from_node": 3, "to_node": 3, "time": 1}], "both its ends are node 3"),
+        ([{"from_node": 3, "time": 1}], "Give it from_node and to_node, or a line"),
+        (layer([line((0, 0), (9, 9))], time=1), "joins nothing, as one end lies 8,48. m"),
+        (layer([line((0, 0), (1, 1))], from_node=0, to_node=15, time=1), "line ends 2,8.. m from"),
+        (layer([shapely.Point(at(0, 0))], time=1), "not one unbroken line"),
+        ([{"from_node": 0, "to_node": 5}], "row 1: the new link has no time"),
+        ([{"from_node": 0, "to_node": 5, "time": -1}], "negative"),
+        ([{"link_id": 3, "from_node": 0, "to_node": 5, "time": 1}], "another link has this"),
+        ([3], "Give a table, or a mapping"),
+    ],
+)
+def test_bad_new_links_are_refused(add, problem):
+    with pytest.raises(rc.InputError, match=problem):
+        town().edit(add=add)
+
+
+def test_doubtful_new_links_are_pointed_out():
+    with pytest.warns(rc.RouteChoiceWarning, match="moved by up to 300 m"):
+        town().edit(add=layer([line((0.3, 0), (3, 3))], time=1))
+    with pytest.warns(rc.RouteChoiceWarning, match="each new link is one-way. If 'oneway'"):
+        town().edit(add=[{"from_node": 0, "to_node": 5, "time": 1, "oneway": "no"}])
+
+
+def test_a_value_that_a_new_link_lacks_is_never_made_up():
+    network = town().edit(add=[{"from_node": 0, "to_node": 5, "time": 1}])
+    with pytest.raises(rc.InputError, match=r"row 1 of the new links table \(link_id 24\): capac"):
+        network.values("capacity")
+
+
+def test_new_columns_are_zero_elsewhere():
+    network = town()
+    road = {"from_node": 0, "to_node": 5, "time": 1, "fee": 4, "two_way": True}
+    edit = read_edit(network, close=1, change={"charge": {0: 2}}, add=[road])
+    union = with_additions(network, edit)
+    assert union.directions.to_frame().head(48).equals(network.directions.to_frame())
+    assert np.flatnonzero(edit.is_added).tolist() == [48, 49]
+    assert union.values("fee").tolist() == [0] * 48 + [4, 4]
+    assert without_additions(network, edit).links[["fee", "charge"]].eq(0).all(axis=None)
+    assert network.edit(change={"charge": {0: 2}}).values("charge").sum() == 4
+
+
+def test_turns_their_columns_and_the_ban_on_u_turns_are_kept():
+    turns = pd.DataFrame({"from_link": [0, 1], "to_link": [1, 2], "penalty": [5, 7]})
+    network = town(turns=turns, u_turns=False)
+    listed = network.turns._replace(columns={"signals": network.turns.penalty * 2})
+    network = replace(network, turns=listed)
+    road = {"from_node": 0, "to_node": 5, "time": 1, "two_way": True}
+    edited = network.edit(close=0, add=[road])
+    assert edited.turns.columns["signals"].tolist() == (edited.turns.penalty * 2).tolist()
+    assert edited.turns.penalty.sum() == 7
+    there, back = edited.directions.of_link[-1:].T
+    assert edited.turns.are_banned(there, back).all()
+
+
+def test_a_column_of_one_table_of_turns_survives_another_laid_over_it():
+    before, after = np.array([[0, 1], [1, 2]], np.int32)
+    timed = Turns.bans(before, after)._replace(columns={"wait": np.array([3.0, 4.0])})
+    assert Turns.bans(before[:1], after[:1]).over(timed).columns["wait"].tolist() == [3, 4]
+    assert timed.take([1]).over(Turns.bans(before, after)).columns["wait"].tolist() == [0, 4]
+
+
+def test_no_edit_is_the_same_network():
+    network = town()
+    assert network.edit() is network
