@@ -21,7 +21,7 @@ def line(*spots):
 
 
 def layer(shapes, **columns):
-    return gpd.GeoDataFrame(columns, geometry=list(shapes), crs=CRS)
+    return gpd.GeoDataFrame(geometry=list(shapes), crs=CRS).assign(**columns)
 
 
 def town_links():
