@@ -6,12 +6,16 @@ import pandas as pd
 import pyproj
 import pytest
 import shapely
-from samples import diamond, links_of, pairs_of
+from samples import diamond, links_of
 
 import routechoice as rc
 
 UTM, CORNER = 32633, np.array([500_000, 6_700_000])
 SPOTS = {1: (0, 0), 2: (1000, 1000), 3: (1000, -1000), 4: (2000, 0), 8: (90, 0), 9: (90, 9)}
+
+
+def node_pairs(scenario):
+    return list(zip(scenario.pairs.origin, scenario.pairs.destination, strict=True))
 
 
 def drawn(links, crs=UTM):
@@ -45,7 +49,7 @@ def test_distances_are_metres_in_any_coordinate_system(network_crs, places_crs):
     network = rc.read_network(drawn(diamond(), network_crs), cost="time", two_way=True)
     west, east = points(A=(-30, 40)).to_crs(places_crs), points(B=(2120, 0)).to_crs(places_crs)
     scenario = rc.Scenario(network, origins=west, destinations=east)
-    assert pairs_of(scenario) == [(1, 4)]
+    assert node_pairs(scenario) == [(1, 4)]
     assert scenario.snaps[["role", "id", "node_id"]].values.tolist() == [
         ["origin", "A", 1],
         ["destination", "B", 4],
@@ -65,7 +69,7 @@ def test_coordinates_in_columns(network, tmp_path):
     ]:
         path.write_text(text)
         scenario = rc.Scenario(network, origins=path, destinations=[4], crs=crs)
-        assert pairs_of(scenario) == [(2, 4)]
+        assert node_pairs(scenario) == [(2, 4)]
         assert scenario.snaps.distance[0] == pytest.approx(10, rel=1e-3)
 
 
@@ -74,7 +78,7 @@ def test_a_far_place_is_refused_by_name(network):
     with pytest.raises(rc.InputError, match=r"zone_id Côte\).* 800 m .*max_snap_distance = 500"):
         rc.Scenario(network, places=places)
     with pytest.warns(rc.RouteChoiceWarning, match="count as one with it: near, Côte"):
-        assert pairs_of(rc.Scenario(network, places=places, max_snap_distance=900)) == [(1, 1)]
+        assert node_pairs(rc.Scenario(network, places=places, max_snap_distance=900)) == [(1, 1)]
 
 
 def test_polygons_take_their_most_central_node_and_lend_their_ids_to_the_demand(network):
@@ -83,7 +87,7 @@ def test_polygons_take_their_most_central_node_and_lend_their_ids_to_the_demand(
     zones = gpd.GeoDataFrame({"zone_id": [4, 1]}, geometry=shapes, crs=UTM)
     demand = rc.read_demand(pd.DataFrame({"origin": [4], "destination": [1], "trips": [7]}))
     scenario = rc.Scenario(network, places=zones, demand=demand)
-    assert pairs_of(scenario) == [(1, 4)]
+    assert node_pairs(scenario) == [(1, 4)]
     assert scenario.demand.to_frame().values.tolist() == [[1, 4, 7]]
     assert scenario.snaps.distance.tolist() == pytest.approx([0, 100] * 2, rel=1e-3)
     with pytest.raises(rc.InputError, match="origin 2 is not in the origins table"):
@@ -93,7 +97,7 @@ def test_polygons_take_their_most_central_node_and_lend_their_ids_to_the_demand(
 def test_places_may_name_their_nodes(network):
     places = pd.DataFrame({"zone_id": ["west", "east"], "node_id": [1, 4]})
     scenario = rc.Scenario(network, places=places, pairs=[("east", "west")])
-    assert pairs_of(scenario) == [(4, 1)]
+    assert node_pairs(scenario) == [(4, 1)]
     assert scenario.snaps.empty
 
 
@@ -101,14 +105,14 @@ def test_ids_win_over_coordinates_for_zones_and_where_the_network_has_no_lines()
     places = points(a=(2000, 0)).assign(zone_id=1)
     for links, zones in [(diamond(), None), (drawn(diamond()), [1])]:
         network = rc.read_network(links, cost="time", zones=zones)
-        assert pairs_of(rc.Scenario(network, origins=places, destinations=[2])) == [(1, 2)]
+        assert node_pairs(rc.Scenario(network, origins=places, destinations=[2])) == [(1, 2)]
 
 
 def test_a_place_passes_over_an_island():
     links = drawn(pd.concat([diamond(), links_of((5, 8, 9, 1.0))]))
     network = rc.read_network(links, cost="time", two_way=True)
     scenario = rc.Scenario(network, origins=points(A=(80, 0)), destinations=[4])
-    assert pairs_of(scenario) == [(1, 4)]
+    assert node_pairs(scenario) == [(1, 4)]
 
 
 def test_coordinates_need_a_network_that_has_them():
