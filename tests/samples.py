@@ -61,4 +61,4 @@ def all_pairs(network):
 
 
 def pairs_of(scenario):
-    return list(scenario.pairs.itertuples(index=False, name=None))
+    return list(scenario.pairs[["origin", "destination"]].itertuples(index=False, name=None))

@@ -1,17 +1,19 @@
-"""Demand as a matrix, in a table or in an OMX file, turned into a row per pair."""
+"""Demand as a matrix, in a table, turned into a row per pair."""
 
+import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, join_names, warn
-from ..tables.archives import File, choose_part
+from ..errors import InputError, join_names
 from ..tables.table import Table
 from ..utils.ids import as_ids, as_text, index_of_ids
 
 _TOTALS = ["total", "totals", "sum", "grand total", "all"]
+_CORNER = re.compile(r"column 1|origins?|from|o|zones?|.*[\\/].*", re.IGNORECASE)
+# Headers that belong to a list of pairs, and to no zone.
+_LIST_HEADER = re.compile(r"(?i)dest|trips|flow|volume|demand|^(to|d|from|o|orig\w*)(\b|_|zone)")
 
 
 def _labels(values: pd.Index | pd.Series) -> pd.Series:
@@ -24,16 +26,38 @@ def with_index_as_labels(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     rows, columns = (set(_labels(axis).astype("str")) for axis in (frame.index, frame.columns))
     is_counter = isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0
-    is_matrix = rows == columns or (not is_counter and not rows.isdisjoint(columns))
+    has_zones_on_top = not rows.isdisjoint(columns) or _labels(frame.columns).dtype == np.int64
+    is_pivot = frame.columns.name is not None and frame.index.name is not None
+    is_matrix = rows == columns or (not is_counter and (has_zones_on_top or is_pivot))
     return frame.rename_axis("origin").reset_index() if is_matrix else frame
 
 
 def is_matrix(table: Table) -> bool:
-    """Say whether the header holds any of the labels in the first column."""
+    """Say whether the header holds zones: labels of the first column, or others like them."""
     if len(table) == 0 or len(table.frame.columns) < 2:
         return False
     rows = pd.Index(_labels(table.frame.iloc[:, 0]).dropna().unique())
-    return bool((index_of_ids(rows, _labels(table.frame.columns[1:])) >= 0).any())
+    corner, *top = table.frame.columns
+    if (index_of_ids(rows, _labels(pd.Index(top))) >= 0).any():
+        return True
+    top = [label for label in top if label.casefold() not in _TOTALS]
+    if not top or any(map(_LIST_HEADER.search, top)):
+        return False
+    return _labels(pd.Index(top)).dtype == np.int64 or bool(_CORNER.fullmatch(corner))
+
+
+def _check_labels(table: Table, origins: pd.Series, destinations: pd.Series) -> None:
+    """Origins and destinations may differ, but not as they do where a row of labels is missing."""
+    odd = sorted(set(origins.astype("str")) ^ set(map(str, destinations)))
+    lacks_header = re.fullmatch(r"[0-9.,]+", table.frame.columns[0])
+    is_number = destinations.astype("str").str.fullmatch("[0-9]+")
+    has_other_columns = origins.dtype == np.int64 and is_number.any() and not is_number.all()
+    if odd and (lacks_header or has_other_columns):
+        raise InputError(
+            f"{table.name} looks like a matrix, but its rows' and its columns' labels differ in "
+            f"{join_names(map(repr, odd))}. Label both sides with zones and leave the corner "
+            "empty, or list origin, destination and trips."
+        )
 
 
 def rows_of_matrix(table: Table) -> Table:
@@ -48,55 +72,10 @@ def rows_of_matrix(table: Table) -> Table:
     if destinations.duplicated().any():
         twice = destinations[destinations.duplicated()].iloc[0]
         raise InputError(f"{table.name}: two columns are labelled {twice}. Merge them.")
-    if odd := sorted(set(origins.astype("str")) ^ set(map(str, destinations))):
-        raise InputError(
-            f"{table.name} looks like a matrix, but its rows' and its columns' labels differ in "
-            f"{join_names(map(repr, odd))}. "
-            "Label both sides with the same zones, or list origin, destination and trips."
-        )
+    _check_labels(table, origins, destinations)
     cells = pd.concat([table.frame[name] for name in top])
     origin = origins.array.take(np.tile(np.arange(len(table)), len(top)))
     destination = destinations.array.repeat(len(table))
     frame = cells.to_frame("trips").assign(origin=origin, destination=destination)
     long = replace(table, frame=frame, subject="destination")
     return long.with_columns(trips=long.numbers("trips", default=0.0, least=0))
-
-
-def _zone_ids(store: Any, file: File, lookup: str | None, size: int) -> pd.Series:
-    names = list(store["lookup"]) if "lookup" in store else []
-    if lookup is None and not names:
-        warn(f"{file.name} has no lookup of zone ids, so its zones are numbered from 1.")
-        return pd.Series(np.arange(1, size + 1))
-    if lookup not in names and (lookup is not None or len(names) > 1):
-        raise InputError(
-            f"{file.name} has the lookups {join_names(map(repr, names))}. "
-            "Set lookup to the one that holds the zones' ids."
-        )
-    stored = store["lookup"][lookup or names[0]]
-    labels = stored[:].tolist() if stored.shape == (size,) else []
-    ids = as_ids([each.decode() if isinstance(each, bytes) else each for each in labels])
-    if len(ids) != size or ids.duplicated().any() or ids.isna().any():
-        raise InputError(
-            f"{file.name}: the lookup {lookup or names[0]!r} does not give each of the {size:,} "
-            "zones an id of its own. Correct it, or set lookup to another."
-        )
-    return ids
-
-
-def read_omx(file: File, lookup: str | None) -> Table:
-    """Read the matrix that was named after a #, or the only one."""
-    h5py = file.library("h5py", extra="omx")
-    with file.reading(), h5py.File(file.path, "r") as store:
-        part = choose_part(dict.fromkeys(store["data"], 0), file, "demand")
-        matrix = store["data"][part]
-        name = f"{file.name}#{part}"
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise InputError(f"{name} is not square. Give it one row and one column for each zone.")
-        file.check_size(matrix.size * 8)
-        ids = _zone_ids(store, file, lookup, len(matrix))
-        trips = matrix[:].astype(np.float64)
-        if np.ndim(missing := matrix.attrs.get("NA", ())) == 0:
-            trips[trips == missing] = 0
-    row, column = np.nonzero(np.nan_to_num(trips, nan=0))
-    frame = pd.DataFrame({"origin": ids.array[row], "destination": ids.array[column]}, row + 1)
-    return Table(frame.assign(trips=trips[row, column]), name, subject="destination")

@@ -19,7 +19,8 @@ _COLUMNS = (
 
 
 def is_tntp(file: File) -> bool:
-    return file.path.name.lower().endswith((".tntp", "_net.txt"))
+    is_named = file.path.name.lower().endswith((".tntp", "_net.txt", "_trips.txt"))
+    return is_named or re.search(r"(?im)^\s*<NUMBER OF (ZONES|NODES|LINKS)>", file.head) is not None
 
 
 def _metadata_number(lines: pd.Series, tag: str, file: File) -> float | None:

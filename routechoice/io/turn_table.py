@@ -1,18 +1,22 @@
 """The table of turns."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..network.directed_links import DirectedLinks
 from ..network.turns import Turns
-from ..search.arrays import I32, I64, NONE
+from ..search.arrays import F64, I32, I64, NONE
 from ..tables.archives import File
 from ..tables.sources import Source, read_table
-from ..tables.table import Table
+from ..tables.table import FALSE, TRUE, Table, snake_case
 
 _KEYS = ("from_link", "to_link", "via_node")
 _ATTRIBUTES = ("banned", "penalty", "angle")
+_LIKE_BANNED = ("ban", "prohibited", "forbidden", "closed", "restricted", "allowed", "permitted")
+_ID_COLUMN = re.compile(r"(.*_)?(id|fid|no|node|link)|index|column_[0-9]+|unnamed:_[0-9]+")
 
 
 def turns_of_rows(
@@ -37,26 +41,44 @@ def turns_of_rows(
     return np.nonzero(meets)[0], before[meets], after[meets]
 
 
+def _term_columns(table: Table) -> dict[str, F64]:
+    """Return the other columns of numbers or flags, which a model may sum over a route's turns."""
+    standard = set(map(table.find, (*_KEYS, *_ATTRIBUTES)))
+    terms = {}
+    for name in table.frame.columns:
+        if name in standard or _ID_COLUMN.fullmatch(snake_case(name)) or table.is_blank(name).all():
+            continue
+        if table.typed(name).dtype.kind in "biuf":
+            terms[name] = table.numbers(name, default=0.0)
+        elif table.text(name).dropna().str.casefold().isin(TRUE | FALSE).all():
+            terms[name] = table.flags(name, default=False).astype(np.float64)
+    return terms
+
+
 def read_turns(
     source: Source | File | Table, directions: DirectedLinks, network_name: str
 ) -> Turns:
     """Read turns. A row without ``via_node`` holds wherever its two links meet."""
     table = read_table(source, "turns", _KEYS[:2], [*_KEYS[2:], *_ATTRIBUTES])
-    if not any(map(table.has, _ATTRIBUTES)):
+    terms = _term_columns(table)
+    if not (terms or any(map(table.has, _ATTRIBUTES))):
         raise InputError(
             f"{table.name} does not say what holds for its turns. "
-            "Add a column banned, penalty or angle."
+            "Add a column banned, penalty or angle, or one of numbers for a model."
         )
-    table.warn_if_misnamed("banned", ["ban", "prohibited", "forbidden"], "no turn is banned")
+    table.warn_if_misnamed("banned", _LIKE_BANNED, "no turn is banned")
     table.warn_if_misnamed("penalty", ["delay", "cost", "time"], "turns cost nothing")
     row, before, after = turns_of_rows(table, _KEYS, directions, network_name)
     turns = pd.DataFrame({"before": before, "after": after}, row)
     turns["banned"] = table.flags("banned", default=False)[row]
     turns["penalty"] = table.numbers("penalty", default=0.0, least=0)[row]
     turns["angle"] = table.numbers("angle", default=np.nan)[row]
+    turns = turns.assign(**{f"term {name}": values[row] for name, values in terms.items()})
     turns = turns.drop_duplicates()
     table.raise_for_rows(
         np.isin(np.arange(len(table)), turns.index[turns.duplicated(["before", "after"])]),
         "an earlier row says something else of this turn. Merge the two rows.",
     )
-    return Turns(*(turns[name].to_numpy() for name in turns.columns))
+    columns = {name: turns[f"term {name}"].to_numpy() for name in terms}
+    before, after, banned, penalty, angle = (turns.iloc[:, at].to_numpy() for at in range(5))
+    return Turns(before, after, banned, penalty, angle, columns=columns)

@@ -5,19 +5,21 @@ import gzip
 import importlib
 import lzma
 import os
+import re
 import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from io import BufferedIOBase
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
 from ..errors import InputError, RouteChoiceError, did_you_mean, join_names, warn
 from ..utils.validation import check_float
-from .delimited import decode
+from .delimited import decode, decode_loosely
 from .table import header_key
 
 MAX_UNPACKED_MB = 2000.0
@@ -26,6 +28,19 @@ _STREAMS: dict[str, Callable[[Path], BufferedIOBase]] = {
     ".bz2": bz2.BZ2File,
     ".xz": lzma.LZMAFile,
 }
+_SIGNATURES = {
+    ".gz": rb"\x1f\x8b",
+    ".bz2": rb"BZh[1-9]1AY",
+    ".xz": rb"\xfd7zXZ",
+    ".zip": rb"PK\x03\x04",
+    ".parquet": rb"PAR1\x15",
+    ".sqlite": rb"SQLite format 3\0",
+    ".xls": rb"\xd0\xcf\x11\xe0",
+    ".omx": rb"\x89HDF",
+    ".$b": rb"[\0-\x08]\0\$B",  # Visum's binary matrices, which have no usual ending
+    ".pbf": rb"(?s)\0\0.{4}OSMHeader",
+}
+_ZIPPED_WORKBOOKS = {"xl/workbook.xml": ".xlsx", "xl/workbook.bin": ".xlsb", "content.xml": ".ods"}
 Other = TypeVar("Other")
 
 
@@ -67,6 +82,31 @@ class File:
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
+
+    @cached_property
+    def _start(self) -> bytes:
+        if self.path.is_dir():
+            return b""
+        with self.reading(), self.path.open("rb") as stream:
+            return stream.read(2**16)
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the file, by which a text format is known."""
+        return decode_loosely(self._start).replace("\r", "\n")
+
+    @cached_property
+    def kind(self) -> str:
+        """The usual ending of the binary format that the content shows, or else the file's own."""
+        if self.path.is_dir():
+            return ".gdb" if any(self.path.glob("*.gdbtable")) else ""
+        shown = next((kind for kind in _SIGNATURES if re.match(_SIGNATURES[kind], self._start)), "")
+        if shown == ".zip":
+            with self.reading(), zipfile.ZipFile(self.path) as archive:
+                members = filter(_ZIPPED_WORKBOOKS.__contains__, archive.namelist())
+            return _ZIPPED_WORKBOOKS.get(next(members, ""), ".zip")
+        # Browsers unpack what they download, and many programs call their text exports .xls.
+        return shown or ("" if self.suffix in (*_STREAMS, ".xls") else self.suffix)
 
     def beside(self, wanted: str) -> "File | None":
         """Return a file of the same folder, whatever its capitals and compression."""
@@ -127,8 +167,8 @@ def find_file(source: str | os.PathLike[str], options: FileOptions = _DEFAULTS) 
 
 
 def _unpack_stream(file: File, folder: Path) -> File:
-    copy = folder / file.path.stem
-    with _STREAMS[file.suffix](file.path) as packed, copy.open("wb") as out:
+    copy = folder / (file.path.stem if file.suffix in _STREAMS else file.path.name)
+    with _STREAMS[file.kind](file.path) as packed, copy.open("wb") as out:
         while chunk := packed.read(2**22):
             file.check_size(out.tell() + len(chunk))
             out.write(chunk)
@@ -144,6 +184,8 @@ def _unpack_zip(file: File, folder: Path) -> File:
     shutil.rmtree(folder / "__MACOSX", ignore_errors=True)
     paths = sorted(path for path in folder.rglob("*") if path.is_file() and path.name[0] != ".")
     names = {path: path.relative_to(folder).as_posix() for path in paths}
+    if len(geodatabases := {path.parent for path in paths if path.suffix == ".gdbtable"}) == 1:
+        return replace(file, path=geodatabases.pop())
     if file.part:
         chosen = [path for path in paths if file.part in (names[path], path.name)]
     else:
@@ -163,12 +205,12 @@ def _unpack_zip(file: File, folder: Path) -> File:
 @contextmanager
 def unpacked(file: File) -> Iterator[File]:
     """Give the file itself, or a temporary copy of what it holds if it is compressed."""
-    if file.path.is_dir() or file.suffix not in (*_STREAMS, ".zip"):
+    if file.kind not in (*_STREAMS, ".zip"):
         yield file
         return
     with tempfile.TemporaryDirectory(prefix="routechoice-") as folder:
         with file.reading():
-            copy = (_unpack_zip if file.suffix == ".zip" else _unpack_stream)(file, Path(folder))
+            copy = (_unpack_zip if file.kind == ".zip" else _unpack_stream)(file, Path(folder))
         yield copy
 
 

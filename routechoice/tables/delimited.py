@@ -74,6 +74,11 @@ def decode(data: bytes, name: str, code_page: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
+def decode_loosely(data: bytes) -> str:
+    """Return text that is right at least in its ASCII letters."""
+    return data.decode(_encoding(data) or "utf-8", "replace").lstrip("\ufeff")
+
+
 def _separator(text: str, expected: Sequence[str]) -> str:
     lines = list(islice(filter(str.strip, text[:200_000].splitlines()), HEADER_SEARCH_ROWS))
 
@@ -84,6 +89,8 @@ def _separator(text: str, expected: Sequence[str]) -> str:
 
     # On a tie the comma comes last, as it may be a decimal mark.
     best = max("\t;|,", key=fit)
+    if fit(" ")[0] > max(fit(best)[0], 1) and fit(best)[1] <= 1 + len(lines) * (best in ";\t"):
+        return " "
     return best if fit(best)[1] else ","
 
 
@@ -91,6 +98,8 @@ def read_delimited(text: str, name: str, expected: Sequence[str]) -> Table:
     """Read a text table. ``expected`` are column names, by which its header is known."""
     declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', text)
     separator = declared[1] if declared else _separator(text, expected)
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+|[ \t;]+(?=\r?$)", "", text).replace("\t", " ")
     stream = io.StringIO(text, newline="")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
     # Lines drawn as WKT can be longer than the csv module's own limit.

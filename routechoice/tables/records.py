@@ -8,13 +8,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .archives import File, unpacked
+from .delimited import decode_loosely
 from .table import Table
 
 
-def read_lines(file: File) -> pd.Series:
-    """Return the lines that hold anything, trimmed and indexed by their numbers."""
-    with unpacked(file) as plain:
-        text = plain.read_text().replace("\r\n", "\n").replace("\r", "\n")
+def read_lines(file: File, *, names_matter: bool = True) -> pd.Series:
+    """Return the lines that hold anything, trimmed and indexed by their numbers.
+
+    Where only numbers are read, an unknown code page is worth no warning.
+    """
+    with unpacked(file) as plain, plain.reading():
+        text = plain.read_text() if names_matter else decode_loosely(plain.path.read_bytes())
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     split = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     lines = pd.Series(split, dtype="str").set_axis(range(1, len(split) + 1)).str.strip()
     return lines[lines != ""]

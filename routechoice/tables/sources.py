@@ -3,7 +3,10 @@
 import difflib
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import geopandas as gpd
@@ -15,10 +18,21 @@ from ..errors import InputError, did_you_mean, join_names
 from .archives import File, choose_part, find_file, unpacked
 from .cells import header_score
 from .delimited import read_delimited
+from .other_formats import refuse_other_formats
 from .table import Table, header_key
 
 Source = str | os.PathLike[str] | pd.DataFrame
-_LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".fgb", ".sqlite"}
+_LAYER_KINDS = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".fgb", ".sqlite", ".gdb"}
+_WORKBOOK_KINDS = {".xlsx", ".xlsm", ".xls", ".ods"}
+_GEOJSON = re.compile(r'(?s)\s*\{.*"FeatureCollection"')
+
+
+@contextmanager
+def _quiet_gdal() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*non conformant file extension")
+        warnings.filterwarnings("ignore", "Measured .* geometry types are not supported")
+        yield
 
 
 def _check_all_features_read(file: File, count: int) -> None:
@@ -37,7 +51,9 @@ def _read_layer(file: File, what: str, expected: Sequence[str]) -> Table:
     # A shapefile states its code page in a file of its own, which often gets lost.
     is_unstated = file.suffix in (".shp", ".dbf") and not file.beside(f"{path.stem}.cpg")
     code_page = file.options.encoding if is_unstated else None
-    with file.reading():
+    if file.head.lstrip().startswith("<"):  # GDAL would follow its links to other files
+        refuse_other_formats(file, what)
+    with file.reading(), _quiet_gdal():
         infos = {name: pyogrio.read_info(path, layer=name) for name, _ in pyogrio.list_layers(path)}
         scores = {
             name: 2 * header_score([*info["fields"], info["fid_column"]], expected)
@@ -72,23 +88,34 @@ def _with_named_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read_file(file: File, what: str, expected: Sequence[str]) -> Table:
+    if file.kind in _LAYER_KINDS or _GEOJSON.match(file.head):
+        return _read_layer(file, what, expected)
     if file.path.is_dir():
         held = join_names(sorted(repr(path.name) for path in file.path.iterdir())) or "nothing"
         raise InputError(
             f"{file.name} is not one table, but holds {held}. Name the file with the {what}; "
             "in a zip archive, name it after a #."
         )
-    if file.suffix in _LAYER_SUFFIXES:
-        return _read_layer(file, what, expected)
-    if file.suffix in {".parquet", ".pq", ".geoparquet"}:
+    if file.kind in {".parquet", ".pq", ".geoparquet"}:
         return _read_parquet(file)
-    if file.suffix in {".xlsx", ".xlsm"}:
+    if file.kind in _WORKBOOK_KINDS:
         from .spreadsheets import read_workbook  # openpyxl is slow to import
 
         return read_workbook(file, what, expected)
-    if file.suffix in {".xls", ".xlsb", ".ods", ".numbers"}:
-        raise InputError(f"{file.name}: {file.suffix} files are not read. Save it as xlsx or CSV.")
+    refuse_other_formats(file, what)
     return read_delimited(file.read_text(), file.name, expected)
+
+
+def part_names(file: File) -> list[str]:
+    """Return the layers or sheets of a file that can hold several tables."""
+    if file.kind in _WORKBOOK_KINDS:
+        from .spreadsheets import sheet_names
+
+        return sheet_names(file)
+    if file.kind not in (".sqlite", ".gdb"):
+        return []
+    with file.reading(), _quiet_gdal():
+        return [name for name, _ in pyogrio.list_layers(file.path.absolute())]
 
 
 def _checked_mapping(columns: object) -> Mapping[str, str]:

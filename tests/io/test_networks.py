@@ -222,3 +222,10 @@ def test_osmnx_graphs_and_their_frames_of_edges():
     assert directions_of(framed) == directions_of(network)
     nx.set_edge_attributes(graph, 90.0, "travel_time")
     assert np.all(rc.read_network(graph, cost="time").cost == 1.5)
+
+
+def test_a_turn_tables_other_numbers_are_kept_for_models():
+    turns = pd.DataFrame({"from_link": [1, 3], "to_link": [2, 4], "turn_id": [8, 9]})
+    turns = turns.assign(signal=["yes", "no"], wait=[None, 2.5], note=["a", "b"])
+    kept = rc.read_network(diamond(), cost="time", turns=turns).turns.columns
+    assert {name: list(kept[name]) for name in kept} == {"signal": [1, 0], "wait": [0, 2.5]}
