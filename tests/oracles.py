@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import combinations, pairwise
+from math import inf
 
 import networkx as nx
 import pandas as pd
@@ -17,13 +18,63 @@ class Arc:
     link: object = None
 
 
+class Driver:
+    """Prices lists of links by the tables of links and turns alone, without any search graph."""
+
+    def __init__(self, ways, penalties, banned_paths=()):
+        """Take ``{(link, from_node): (to_node, cost)}``, and turns that cost inf where banned."""
+        self.ways, self.penalties, self.banned_paths = ways, penalties, set(banned_paths)
+
+    @classmethod
+    def of_network(cls, network):
+        table = network.directions.to_frame()
+        ways = list(zip(table.link_id, table.from_node, strict=True))
+        ends = dict(zip(ways, zip(table.to_node, network.cost, strict=True), strict=True))
+        if (turns := network.turns) is None:
+            return cls(ends, {})
+        penalties = {
+            (ways[before], ways[after]): inf if banned else penalty
+            for before, after, banned, penalty in zip(*turns[:4], strict=True)
+        }
+        return cls(ends, penalties, [tuple(ways[at] for at in path) for path in turns.banned_paths])
+
+    def cost(self, ways):
+        runs = (tuple(ways[at : at + size]) for size in range(3, 7) for at in range(len(ways)))
+        if self.banned_paths and not self.banned_paths.isdisjoint(runs):
+            return inf
+        turning = sum(self.penalties.get(turn, 0) for turn in pairwise(ways))
+        return turning + sum(self.ways[way][1] for way in ways)
+
+    def drive(self, origin, links):
+        ways, nodes = [], [origin]
+        for link in links:
+            ways.append((link, nodes[-1]))
+            nodes.append(self.ways[ways[-1]][0])
+        return ways, nodes
+
+    def has_needless_loop(self, origin, links):
+        """Cut out each loop in turn, and see whether the route gets no dearer."""
+        ways, nodes = self.drive(origin, links)
+        return len(set(nodes)) < len(nodes) and any(
+            self.cost(ways[:start] + ways[stop:]) <= self.cost(ways) + 1e-9
+            for start, stop in combinations(range(len(nodes)), 2)
+            if nodes[start] == nodes[stop]
+        )
+
+
 class Oracle:
     """Single-via routes, found by trying every via node and every subpath."""
 
     def __init__(
-        self, arcs, source=lambda node: node, target=lambda node: node, is_via=lambda _: True
+        self,
+        arcs,
+        source=lambda node: node,
+        target=lambda node: node,
+        is_via=lambda _: True,
+        driver=None,
     ):
         self.source, self.target, self.is_via = source, target, is_via
+        self.driver = driver
         self.graph = nx.DiGraph()
         for arc in sorted(arcs, key=lambda arc: -arc.weight):
             if arc.tail != arc.head:
@@ -64,11 +115,18 @@ class Oracle:
                 if link.to_node not in zones and not (turn and turn.banned):
                     penalty = turn.penalty if turn else 0
                     arcs.append(Arc(end, ("in", onto), penalty, penalty))
+        ways = {(r.link_id, r.from_node): (r.to_node, r.time) for r in links.itertuples()}
+        way = {way[0]: way for way in ways}
+        penalties = {
+            (way[before], way[after]): inf if turn.banned else turn.penalty
+            for (before, after), turn in listed.items()
+        }
         return cls(
             arcs,
             lambda node: ("from", node),
             lambda node: ("to", node),
             lambda node: node[0] == "in",
+            Driver(ways, penalties),
         )
 
     @classmethod
@@ -87,6 +145,7 @@ class Oracle:
             lambda node: int(mapping.source[network.nodes.get_loc(node)]),
             lambda node: int(mapping.target[network.nodes.get_loc(node)]),
             lambda node: graph.is_via[node],
+            Driver.of_network(network),
         )
 
     def _arcs(self, nodes):
@@ -125,13 +184,16 @@ class Oracle:
                 continue
             if not loops and len(set(nodes)) < len(nodes):
                 continue
+            links = [arc.link for arc in arcs if arc.link is not None]
+            if not loops and self.driver and self.driver.has_needless_loop(origin, links):
+                continue
             places = sorted(len(ahead[via]) - 1 for via in plateau)
             on_plateau = sum(arc.cost for arc in arcs[places[0] : places[-1]])
             rows.append(
                 {
                     "origin": origin,
                     "destination": destination,
-                    "links": [arc.link for arc in arcs if arc.link is not None],
+                    "links": links,
                     "weight": sum(arc.weight for arc in arcs),
                     "cost": cost,
                     "stretch": cost / least if least else 1.0,

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ..network.routes import stretch_of
+from ..paths.one_pair import cheapest_paths
 from ..paths.parametric import bicriteria_graph, two_columns
 from ..search.alternatives.link_elimination import make_closures, search_bfsle
 from ..search.alternatives.link_penalty import search_link_penalty, with_headroom
-from ..search.alternatives.path_ranking import rank_paths
 from ..search.alternatives.rerouting import Found, ThreadGraph, search_repeatedly
-from ..search.arrays import I32, NONE
+from ..search.arrays import I32
 from ..search.dijkstra import make_search
 from ..search.graph import Graph
 from ..search.many_to_many import STAGE, Pairs, Routes
@@ -54,7 +55,9 @@ def search_pair_by_pair(request: Request, find: Callable[[int, int], list[I32]])
 
 @dataclass(frozen=True)
 class KShortest(Generator):
-    """The ``k`` cheapest routes that pass no node twice or, on a network with turns, no link.
+    """The ``k`` cheapest routes that have no needless loop.
+
+    A route passes a node twice only where cutting the loop out would be banned or would cost more.
 
     Parameters
     ----------
@@ -78,11 +81,7 @@ class KShortest(Generator):
         )
 
     def search(self, request: Request) -> Iterator[Batch]:
-        graph = request.network.mapping.graph
-
-        def find(source: int, target: int) -> list[I32]:
-            return list(rank_paths(graph, source, target, self.k, self.epsilon))
-
+        find = partial(cheapest_paths, request.network, k=self.k, epsilon=self.epsilon)
         return search_pair_by_pair(request, find)
 
 
@@ -91,7 +90,8 @@ class Parametric(Generator):
     """Every route that is the best for some trade-off between two costs.
 
     A route's ``cost`` and ``stretch`` are still by the network's own cost. Unless that is a blend
-    of the two, the network's shortest route need not be among them.
+    of the two, the network's shortest route need not be among them. A route passes a node twice
+    only where cutting the loop out would be banned, or would add to one of the two costs.
 
     Parameters
     ----------
@@ -141,9 +141,9 @@ def _batches(
     request: Request, graph: Graph, k: int, fill: Callable[[ThreadGraph, Pairs, Found], None]
 ) -> Iterator[Batch]:
     mapping = request.network.mapping
-    is_link = mapping.direction != NONE
-    pairs = request.pairs
-    for routes in search_repeatedly(graph, is_link, pairs, k, fill, request.workers, request.watch):
+    for routes in search_repeatedly(
+        graph, mapping.direction, request.pairs, k, fill, request.workers, request.watch
+    ):
         yield make_batch(routes, (), mapping)
 
 

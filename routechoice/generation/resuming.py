@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..choicesets.blocks import decode_pairs
+from ..choicesets.blocks import decode_block, decode_pairs
 from ..choicesets.folder import INDEX, MANIFEST, TABLES, DamageError, Folder, block_names
 from ..errors import InputError, warn
 from ..network.directed_links import directions_digest
+from ..network.needless_loops import has_needless_loop
+from ..network.network import Network
 from ..search.arrays import I64
 from ..search.workers import Workers
 from ..utils.files import cannot_write, file_lock, remove_drafts
@@ -25,6 +27,8 @@ _DIFFERENCES = {
     "pairs": "other pairs",
 }
 _ELSEWHERE = "Set out to a new folder"
+# A folder that states no rule kept every route that drives no link twice.
+_LOOP_RULE = 2
 
 
 def _strings_in(setting: object) -> Iterator[str]:
@@ -52,6 +56,7 @@ def describe_run(job: Job, keys: I64) -> dict[str, Any]:
         "links": directions_digest(network.directions),
         "costs": digest_arrays([network.cost, network.identity, network.is_zone, *turns, *columns]),
         "pairs": digest_arrays([keys]),
+        "loop_rule": _LOOP_RULE,
     }
 
 
@@ -88,7 +93,24 @@ def _format_generators(run: dict[str, Any]) -> str:
     return f"[{calls}]" if run["pooled"] else calls
 
 
-def earlier_run(path: Path, run: dict[str, Any]) -> Folder | None:
+def _breaks_loop_rule(folder: Folder, network: Network) -> bool:
+    """Tell whether a folder's routes may be others than today's rule on loops would give."""
+    generators = folder.manifest["generators"]
+    is_current = folder.manifest.get("loop_rule") == _LOOP_RULE
+    if is_current or network.turns is None or all(each.get("loops") for each in generators):
+        return False
+    # In these cases the rule also changed which of the routes without such a loop are found.
+    if network.turns.banned_paths or any("pool" in each for each in generators):
+        return True
+    for number in folder.numbers:
+        with suppress(DamageError):  # that block will be made anew
+            block = decode_block(folder.read_block(number), network.directions, ())
+            if has_needless_loop(block.forest, network).any():
+                return True
+    return False
+
+
+def earlier_run(path: Path, run: dict[str, Any], network: Network) -> Folder | None:
     """Return the folder if this same run has put blocks in it. Refuse one with other routes."""
     if not any(path.glob(TABLES)):
         return None
@@ -101,6 +123,11 @@ def earlier_run(path: Path, run: dict[str, Any]) -> Folder | None:
         raise InputError(
             f"{path} holds routes that were made with {' and '.join(differences)}. "
             f"{_ELSEWHERE}, or delete this one."
+        )
+    if _breaks_loop_rule(folder, network):
+        raise InputError(
+            f"{path} holds routes from an earlier version, which kept needless loops on networks "
+            f"with turns. {_ELSEWHERE}, or delete this one."
         )
     return folder
 

@@ -98,7 +98,7 @@ def stream_to_folder(
     network = job.network
     run = describe_run(job, keys)
     with claim_folder(path):
-        folder = earlier_run(path, run)
+        folder = earlier_run(path, run, network)
         if folder is not None:
             size = folder.manifest["block_pairs"]
         size = size or block_size(job, keys, workers, cluster_threads(client))

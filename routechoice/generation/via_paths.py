@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..choicesets.choiceset import within
+from ..network.needless_loops import has_needless_loop
 from ..search.via.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, CvpRules, search_cvp
 from ..search.via.revc import search_revc
 from ..utils.validation import check_bool, check_float, check_int, check_option
@@ -33,7 +34,8 @@ class REVC(Generator):
     beta
         The greatest ``stretch``: a route's cost over the least cost of its pair.
     loops
-        Whether to keep routes that pass a node twice or, on a network with turns, a link.
+        Whether to keep routes with needless loops. Otherwise a route passes a node twice only
+        where cutting the loop out would be banned or would cost more.
 
     Examples
     --------
@@ -67,6 +69,8 @@ class REVC(Generator):
             batch = make_batch(routes, self.scores, mapping, region.arcs)
             kept = within(batch.columns["stretch"], most=self.beta)
             kept = kept & within(batch.columns["local_optimality"], least=self.alpha)
+            if mapping.junctions is not None and not self.loops:
+                kept &= ~has_needless_loop(batch.forest, request.network)
             yield batch.take(np.flatnonzero(kept))
 
 
@@ -88,7 +92,8 @@ class CVP(Generator):
         Which ``k`` are the best: those of least ``"cost"``, or of greatest ``"plateau_share"``
         or ``"via_node_share"`` (the share of a route's nodes that lie on its plateau).
     loops
-        Whether to keep routes that pass a node twice or, on a network with turns, a link.
+        Whether to keep routes with needless loops. Otherwise a route passes a node twice only
+        where cutting the loop out would be banned or would cost more.
 
     Examples
     --------
@@ -120,6 +125,6 @@ class CVP(Generator):
             most, self.beta, self.min_plateau_share, _RANKINGS[self.rank_by], self.loops
         )
         for routes in search_cvp(
-            mapping.graph, request.pairs, rules, request.workers, request.watch
+            mapping.graph, mapping.junctions, request.pairs, rules, request.workers, request.watch
         ):
             yield make_batch(routes, self.scores, mapping)

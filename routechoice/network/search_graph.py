@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..search.arrays import F64, I32, I64, MAX_WEIGHT, NONE, Flags
 from ..search.graph import Graph, Units, make_graph
 from ..search.hierarchy.corridor import HierarchyCache
+from ..search.loops import Junctions
 from ..search.many_to_many import Pairs
 from ..utils.ids import Hashes, mix_hashes
 from .directed_links import DirectedLinks
@@ -81,6 +82,8 @@ class GraphMapping:
     """For each arc, the direction that it drives along, or ``NONE``."""
     decimals: int
     hierarchies: HierarchyCache
+    junctions: Junctions | None
+    """Only an edge-based graph has them."""
 
     def pairs(self, origins: I32 | I64, destinations: I32 | I64) -> Pairs:
         return Pairs(self.source[origins], self.target[destinations])
@@ -113,6 +116,7 @@ class _Layout(NamedTuple):
     source: I64
     target: I64
     is_via: Flags
+    junctions: Junctions | None = None
 
 
 def _node_based(directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags) -> _Layout:
@@ -149,7 +153,30 @@ def _edge_based(
     is_via = np.zeros(2 * (count + nodes), np.bool_)
     is_via[entry] = True
     tails, heads = np.concatenate(tail), np.concatenate(head)
-    return _Layout(tails, heads, costs, identities, direction, source, target, is_via)
+    junctions = Junctions(
+        np.full(len(is_via), NONE, np.int32), np.arange(len(is_via), dtype=np.int32)
+    )
+    junctions.junction[entry + 1] = directions.head[driven]
+    junctions.junction[source] = np.arange(nodes)
+    junctions.original[entry] = 2 * driven
+    junctions.original[entry + 1] = 2 * driven + 1
+    return _Layout(tails, heads, costs, identities, direction, source, target, is_via, junctions)
+
+
+def _let_turns_win_ties(layout: _Layout, junction: I32, weight: I64, tie_breaker: I64) -> None:
+    """Lighten tie-breakers, so that no shortest path makes a loop to avoid a turn of equal cost.
+
+    A loop starts along a link from the turn's junction. So it is enough that the turn weighs less
+    than each of those, or else has no greater a tie-breaker.
+    """
+    starts = layout.tail >= layout.source[0]
+    links = layout.head[starts] // 2  # the arc that follows each entry
+    lightest, least = np.full((2, len(layout.source)), MAX_WEIGHT)
+    np.minimum.at(lightest, junction[layout.tail[starts]], weight[links])
+    np.minimum.at(least, junction[layout.tail[starts]], tie_breaker[links])
+    turns = np.flatnonzero((layout.direction == NONE) & (weight > lightest[junction[layout.tail]]))
+    drawn = tie_breaker[turns] - 1
+    weight[turns] += drawn % least[junction[layout.tail[turns]]] - drawn
 
 
 def _numbers_for_locality(layout: _Layout) -> I32:
@@ -178,10 +205,17 @@ def map_network(
     weight, exact, units, decimals = integer_weights(
         tail, layout.cost, layout.identity, len(number)
     )
+    old_number = np.empty_like(number)
+    old_number[number] = np.arange(len(number))
+    junctions = layout.junctions
+    if junctions is not None:
+        _let_turns_win_ties(layout, junctions.junction, weight, weight - exact * units.scale)
+        junctions = Junctions(
+            junctions.junction[old_number], number[junctions.original[old_number]]
+        )
     order = np.argsort((tail.astype(np.int64) << 32) | head, kind="stable")
-    is_via = np.empty_like(layout.is_via)
-    is_via[number] = layout.is_via
+    is_via = layout.is_via[old_number]
     graph = make_graph(tail[order], head[order], weight[order], exact[order], is_via, units)
     direction = layout.direction[order].astype(np.int32)
     ends = number[layout.source], number[layout.target]
-    return GraphMapping(graph, *ends, direction, decimals, HierarchyCache(graph))
+    return GraphMapping(graph, *ends, direction, decimals, HierarchyCache(graph), junctions)

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from ..network.network import Network
 from ..network.routes import link_lists
 from ..search.alternatives.path_ranking import rank_paths
+from ..search.alternatives.turn_ranking import MOST_REJECTED, TooManyLoopsError, rank_turning_paths
+from ..search.arrays import I32
 from ..search.routes.forest import Forest, forest_of, relabel
 from ..utils.validation import check_float, check_int, check_type
 
@@ -24,10 +27,29 @@ def arcs_to_link_ids(network: Network, routes: Forest) -> pd.Series:
     return link_lists(relabel(routes, network.mapping.direction), network.directions)
 
 
+def cheapest_paths(network: Network, source: int, target: int, k: int, epsilon: float) -> list[I32]:
+    """Return the arcs of the ``k`` cheapest paths between two nodes of the search graph."""
+    mapping = network.mapping
+    if mapping.junctions is None:
+        return list(rank_paths(mapping.graph, source, target, k, epsilon))
+    try:
+        return rank_turning_paths(mapping.graph, mapping.junctions, source, target, k)
+    except TooManyLoopsError:
+        od_key = network.od_key(
+            (mapping.source == source).argmax(), (mapping.target == target).argmax()
+        )
+        raise InputError(
+            f"The next path from {network.directions.name_pairs(od_key.reshape(1))} is dearer than "
+            f"{MOST_REJECTED:,} with needless loops, if there is one. Lower k, or use BFSLE."
+        ) from None
+
+
 def k_shortest_paths(
     network: Network, origin: object, destination: object, k: int, *, epsilon: float = 0.0
 ) -> pd.DataFrame:
-    """Find the ``k`` cheapest paths that pass no node twice or, on a network with turns, no link.
+    """Find the ``k`` cheapest paths that have no needless loop.
+
+    A path passes a node twice only where cutting the loop out would be banned or would cost more.
 
     Parameters
     ----------
@@ -39,7 +61,7 @@ def k_shortest_paths(
         The most paths. If fewer exist, all are returned.
     epsilon
         From 0 to 1. Above 0, the path at each rank costs at most ``1 + epsilon`` times the true
-        one. On roads that saves no time.
+        one. On roads that saves no time, and with turns the result is always exact.
 
     Returns
     -------
@@ -55,7 +77,7 @@ def k_shortest_paths(
     mapping = network.mapping
     k = check_int("k", k)
     epsilon = check_float("epsilon", epsilon, least=0, most=1)
-    paths = list(rank_paths(mapping.graph, *ends, k, epsilon))
+    paths = cheapest_paths(network, *ends, k, epsilon)
     cost = np.array([mapping.graph.cost[path].sum() for path in paths], np.int64)
     links = arcs_to_link_ids(network, forest_of(paths))
     frame = pd.DataFrame({"cost": mapping.in_user_units(cost), "links": links})

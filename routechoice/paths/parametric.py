@@ -58,7 +58,9 @@ def bicriteria_graph(
             f"The turn penalties are in units of {leading}, so they count towards neither "
             f"{costs[0]} nor {costs[1]}. Banned turns still hold."
         )
-    return BicriteriaGraph(network.mapping.graph, first, second), [first_unit, second_unit]
+    has_turns = network.turns is not None
+    graph = BicriteriaGraph(network.mapping.graph, first, second, has_turns=has_turns)
+    return graph, [first_unit, second_unit]
 
 
 def parametric_paths(

@@ -4,7 +4,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from path_oracles import Case, borlange_case, every_kind, motorway, random_case, tiny_case
+from oracles import Driver
+from path_oracles import KINDS, Case, borlange_case, every_kind, motorway, random_case, tiny_case
 from samples import all_pairs, diamond, grid, links_of
 
 import routechoice as rc
@@ -12,12 +13,19 @@ from routechoice.search.alternatives import path_ranking
 from routechoice.search.shortest_path import nodes_of_shortest
 
 
+def costs_without_loops(case, origin, paths):
+    driver = Driver.of_network(case.network)
+    for path in paths:
+        if not driver.has_needless_loop(origin, [row.link_id for row in case.rows(path)]):
+            yield nx.path_weight(case.graph, path, "time")
+
+
 def by_networkx(case, origin, destination, k):
     ends = case.source(origin), case.target(destination)
     if not nx.has_path(case.graph, *ends):
         return []
-    paths = islice(nx.shortest_simple_paths(case.graph, *ends, weight="time"), k)
-    return [nx.path_weight(case.graph, path, "time") for path in paths]
+    paths = nx.shortest_simple_paths(case.graph, *ends, weight="time")
+    return list(islice(costs_without_loops(case, origin, paths), k))
 
 
 def checked_costs(case, origin, destination, k, epsilon=0):
@@ -28,7 +36,7 @@ def checked_costs(case, origin, destination, k, epsilon=0):
     return found.cost.to_numpy()
 
 
-@every_kind
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "turns" not in kind])
 def test_exact_equals_networkx_and_approximate_keeps_its_bound(kind):
     compared = 0
     for case in (random_case(kind, seed) for seed in range(2)):
@@ -46,7 +54,7 @@ def test_exact_equals_networkx_and_approximate_keeps_its_bound(kind):
 def test_asking_for_too_many_gives_all_that_exist(kind):
     case, compared = tiny_case(kind, 1), 0
     for pair in case.pairs(4):
-        costs = [nx.path_weight(case.graph, path, "time") for path in case.all_paths(*pair)]
+        costs = list(costs_without_loops(case, pair[0], case.all_paths(*pair)))
         assert checked_costs(case, *pair, 10**30).tolist() == pytest.approx(sorted(costs))
         compared += len(costs)
     assert compared > 2

@@ -11,7 +11,16 @@ import numpy as np
 from ..arrays import I32, I64, INFINITE, NONE
 from ..jit import inlined, kernel
 from ..many_to_many import Pairs
-from .rerouting import ROUTES, Found, ThreadGraph, begin_pair, find_route, has_room, wants_more
+from .rerouting import (
+    ROUTES,
+    Found,
+    ThreadGraph,
+    add_to_link,
+    begin_pair,
+    find_route,
+    has_room,
+    wants_more,
+)
 
 _GOLDEN_SECTION = 0.6180339887498949
 _NEAR_NODES = 32
@@ -27,13 +36,12 @@ class BfsTree(NamedTuple):
     """A hash of the closed arcs, in any order."""
     children: I64
     """How many children the earlier nodes of the level have."""
-    saved: I64
     near_target: I32
 
 
 def make_closures(k: int, patience: int) -> BfsTree:
-    parent, arc, route, hash, children, saved = np.empty((6, k * patience + 2), np.int64)
-    return BfsTree(parent, arc, route, hash, children, saved, np.empty(_NEAR_NODES, np.int32))
+    parent, arc, route, hash, children = np.empty((5, k * patience + 2), np.int64)
+    return BfsTree(parent, arc, route, hash, children, np.empty(_NEAR_NODES, np.int32))
 
 
 @inlined
@@ -49,10 +57,7 @@ def _stride(count: int) -> int:
 def _set_closed(graph: ThreadGraph, tree: BfsTree, node: int, is_closed: bool) -> None:
     """Close, or open again, the links of a node of the tree and of its ancestors."""
     while tree.parent[node] != NONE:
-        slot = graph.slot[tree.arc[node]]
-        if is_closed:
-            tree.saved[node] = graph.out.weight[slot]
-        graph.out.weight[slot] = INFINITE if is_closed else tree.saved[node]
+        add_to_link(graph, tree.arc[node], INFINITE if is_closed else -INFINITE)
         node = tree.parent[node]
 
 
@@ -66,7 +71,7 @@ def _is_cut_off(graph: ThreadGraph, source: int, target: int, seen: I32) -> bool
             node, known = into.neighbour[slot], 0
             while known < count and seen[known] != node:
                 known += 1
-            if known == count and graph.out.weight[graph.slot[into.arc[slot]]] != INFINITE:
+            if known == count and graph.out.weight[graph.slot[into.arc[slot]]] < INFINITE:
                 if node == source or count == len(seen):
                     return False
                 seen[count] = node

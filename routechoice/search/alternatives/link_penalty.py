@@ -7,7 +7,16 @@ from ..arrays import I64, MAX_WEIGHT, NONE
 from ..graph import Graph, make_graph
 from ..jit import inlined, kernel
 from ..many_to_many import Pairs
-from .rerouting import ROUTES, Found, ThreadGraph, begin_pair, find_route, has_room, wants_more
+from .rerouting import (
+    ROUTES,
+    Found,
+    ThreadGraph,
+    add_to_link,
+    begin_pair,
+    find_route,
+    has_room,
+    wants_more,
+)
 
 _WEIGHT_BITS, _LEAST_TIE_BREAKER_BITS = 44, 12
 
@@ -23,22 +32,31 @@ def with_headroom(graph: Graph) -> Graph:
 
 
 @inlined
+def _first_copy(graph: ThreadGraph, arc: int) -> int:
+    """Return the one arc of a link under which its penalty is noted."""
+    first, copy = arc, graph.next_copy[arc]
+    while copy != arc:
+        first, copy = min(first, copy), graph.next_copy[copy]
+    return first
+
+
+@inlined
 def _penalise_route(
     graph: ThreadGraph, found: Found, route: int, added: I64, penalty: float
 ) -> None:
     for place in range(found.first[route], found.first[route + 1]):
-        arc = found.arcs[place]
+        arc = _first_copy(graph, found.arcs[place])
         rise = int(min((graph.weight[arc] + added[arc]) * (penalty - 1), MAX_WEIGHT - added[arc]))
         added[arc] += rise
-        graph.out.weight[graph.slot[arc]] += rise
+        add_to_link(graph, arc, rise)
 
 
 @inlined
 def _restore_links(graph: ThreadGraph, found: Found, first: int, added: I64) -> None:
     last = found.counts[ROUTES] - (not has_room(found))
     for place in range(found.first[first], found.first[last]):
-        arc = found.arcs[place]
-        graph.out.weight[graph.slot[arc]] -= added[arc]
+        arc = _first_copy(graph, found.arcs[place])
+        add_to_link(graph, arc, -added[arc])
         added[arc] = 0
 
 

@@ -46,11 +46,13 @@ def _lower_hull(points: list[Corner]) -> list[Corner]:
 class BicriteriaGraph:
     """A graph with two whole costs for each arc."""
 
-    def __init__(self, graph: Graph, first: I64, second: I64) -> None:
+    def __init__(self, graph: Graph, first: I64, second: I64, *, has_turns: bool) -> None:
         self.graph, self.first, self.second = graph, first, second
         slots = graph.out.arc
         self._by_slot = first[slots].astype(np.float64), second[slots].astype(np.float64)
         self._noise = (graph.weight - graph.cost * graph.units.scale)[slots] % _TIE_BREAKERS + 1
+        if has_turns:  # a link outweighs any turn in a tie, so that no loop wins one
+            self._noise[graph.is_via[graph.tail[slots]]] += 2 * _TIE_BREAKERS
 
     def _point(self, arcs: I32) -> Corner:
         return Corner(int(self.first[arcs].sum()), int(self.second[arcs].sum()), arcs)

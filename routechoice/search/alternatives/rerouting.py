@@ -36,6 +36,8 @@ class ThreadGraph(NamedTuple):
     weight: I64
     cost: I64
     is_link: Flags
+    next_copy: I32
+    """A ring through the arcs along one directed link: inside banned paths, it has several."""
     search: Search
 
 
@@ -51,11 +53,21 @@ class Found(NamedTuple):
     """The number of routes, and the first route of the current pair."""
 
 
-def _make_thread_graph(graph: Graph, is_link: Flags) -> ThreadGraph:
+def _copy_rings(link: I32) -> I32:
+    is_shared = (link != NONE) & (np.bincount(link + 1)[link + 1] > 1)
+    arcs = np.flatnonzero(is_shared)[np.argsort(link[is_shared])]
+    firsts = np.flatnonzero(np.diff(link[arcs], prepend=NONE))
+    next_copy = np.arange(len(link), dtype=np.int32)
+    next_copy[arcs[:-1]] = arcs[1:]
+    next_copy[arcs[np.roll(firsts, -1) - 1]] = arcs[firsts]
+    return next_copy
+
+
+def _make_thread_graph(graph: Graph, link: I32) -> ThreadGraph:
     out = graph.out._replace(weight=graph.out.weight.copy())
     slot = np.argsort(out.arc).astype(np.int32)
-    arcs = graph.tail, graph.weight, graph.cost
-    return ThreadGraph(out, graph.into, graph.out.weight, slot, *arcs, is_link, make_search(graph))
+    arcs = graph.tail, graph.weight, graph.cost, link != NONE, _copy_rings(link)
+    return ThreadGraph(out, graph.into, graph.out.weight, slot, *arcs, make_search(graph))
 
 
 def _make_found(routes: int, arcs: int) -> Found:
@@ -89,6 +101,17 @@ def begin_pair(graph: ThreadGraph, pairs: Pairs, pair: int, found: Found) -> Non
         for slot in range(out.first[node], out.first[node + 1]):
             ahead = min(search.distance[out.neighbour[slot]], radius)
             out.weight[slot] = graph.unreduced[slot] + ahead - here
+
+
+@inlined
+def add_to_link(graph: ThreadGraph, arc: int, weight: int) -> None:
+    """Add weight to every arc along an arc's link, or a route would loop to reach another."""
+    copy = arc
+    while True:
+        graph.out.weight[graph.slot[copy]] += weight
+        copy = graph.next_copy[copy]
+        if copy == arc:
+            return
 
 
 @inlined
@@ -134,15 +157,18 @@ def wants_more(found: Found, k: int) -> bool:
 
 def search_repeatedly(
     graph: Graph,
-    is_link: Flags,
+    link: I32,
     pairs: Pairs,
     k: int,
     fill: Callable[[ThreadGraph, Pairs, Found], None],
     workers: Workers,
     watch: Callable[[I64], None],
 ) -> Iterator[Routes]:
-    """Yield what ``fill`` finds for batches of pairs, sorted by target: ``k`` routes each."""
-    graphs = PerThread(lambda: _make_thread_graph(graph, is_link))
+    """Yield what ``fill`` finds for batches of pairs, sorted by target: ``k`` routes each.
+
+    ``link`` is the directed link that each arc drives along, or ``NONE``.
+    """
+    graphs = PerThread(lambda: _make_thread_graph(graph, link))
     order = np.argsort(pairs.target)
     room = [64]  # links per route, which grows until it is enough
 

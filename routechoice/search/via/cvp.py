@@ -14,6 +14,7 @@ from ..dijkstra import Search, make_search
 from ..graph import Graph, max_weight_within
 from ..heap import Heap, make_heap, pop, push
 from ..jit import inlined, kernel
+from ..loops import Junctions, LoopTest, make_loop_test, needless_loop_end
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, record, search_pairs
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, shortest_tree
@@ -21,6 +22,8 @@ from ..workers import PerThread, Workers
 
 BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE = range(3)
 _SHARE_STEPS = 2**52
+# Most needless loops turn round within this many arcs of their plateau's head.
+_NEAR_ARCS = 6
 
 
 class CvpRules(NamedTuple):
@@ -84,6 +87,26 @@ def _has_loop(trees: _TreePair, last_test: I64, head: int) -> bool:
 
 
 @inlined
+def _has_needless_loop(trees: _TreePair, test: LoopTest, head: int) -> bool:
+    """Write the path out from the head both ways: a few arcs at first, and then all."""
+    outbound, inbound = trees.outbound, trees.inbound
+    begin = end = middle = len(trees.is_via)
+    before = after = head
+    for most in (min(_NEAR_ARCS, middle), middle):
+        while outbound.arc[before] != NONE and middle - begin < most:
+            begin -= 1
+            test.arcs[begin] = outbound.arc[before]
+            before = outbound.parent[before]
+        while inbound.arc[after] != NONE and end - middle < most:
+            test.arcs[end] = inbound.arc[after]
+            end += 1
+            after = inbound.parent[after]
+        if needless_loop_end(test, begin, end) != NONE:
+            return True
+    return False
+
+
+@inlined
 def _rank_plateaus(trees: _TreePair, rules: CvpRules, ranked: Heap) -> int:
     """Queue the first node of each plateau that qualifies, and return how many there are."""
     outbound, inbound = trees.outbound, trees.inbound
@@ -111,7 +134,12 @@ def _rank_plateaus(trees: _TreePair, rules: CvpRules, ranked: Heap) -> int:
 
 @kernel
 def _record_paths(
-    trees: _TreePair, rules: CvpRules, scratch: _Scratch, found: ViaRoutes, count: int
+    trees: _TreePair,
+    rules: CvpRules,
+    scratch: _Scratch,
+    test: LoopTest | None,
+    found: ViaRoutes,
+    count: int,
 ) -> int:
     """Record a pair's best via-paths after the first ``count`` routes, and return the new count."""
     ranked, tied = scratch.ranked, scratch.tied
@@ -128,7 +156,11 @@ def _record_paths(
             waiting = pop(ranked, waiting)
         head, weight = tied.item[0], tied.key[0]
         tied_count = pop(tied, tied_count)
-        if rules.loops or not _has_loop(trees, scratch.last_test, head):
+        if test is None:
+            is_dropped = not rules.loops and _has_loop(trees, scratch.last_test, head)
+        else:
+            is_dropped = not rules.loops and _has_needless_loop(trees, test, head)
+        if not is_dropped:
             cost = outbound.cost[head] + inbound.cost[head]
             shares = _plateau_shares(trees, head)
             count = record(found, count, trees.slot, (head, head), cost, weight, shares)
@@ -136,7 +168,9 @@ def _record_paths(
 
 
 class _Cvp:
-    def __init__(self, graph: Graph, pairs: Pairs, rules: CvpRules) -> None:
+    def __init__(
+        self, graph: Graph, junctions: Junctions | None, pairs: Pairs, rules: CvpRules
+    ) -> None:
         self.graph, self.pairs, self.beta = graph, pairs, rules.beta
         min_share = rules.min_plateau_share * (1 - TOLERANCE)
         self.rules = rules._replace(beta=rules.beta * (1 + TOLERANCE), min_plateau_share=min_share)
@@ -145,6 +179,7 @@ class _Cvp:
         self.scratch = PerThread(
             lambda: _Scratch(make_heap(nodes), make_heap(nodes), np.zeros(nodes + 1, np.int64))
         )
+        self.loop_test = PerThread(lambda: junctions and make_loop_test(graph, junctions))
         self.capacity = 4096
 
     def _tree(self, roots: I32, goals: I32, inward: bool) -> Tree:
@@ -162,6 +197,7 @@ class _Cvp:
     def meet(self, block: list[Tree], pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
         targets = self.pairs.target[pairs]
         scratch = self.scratch.get()
+        test = self.loop_test.get()
         tree = self._tree(self.pairs.source[pairs], targets, inward=False)
         max_weight = max_weight_within(self.graph, tree.weight[targets], self.beta)
         rows = np.column_stack([targets, slots, max_weight])[tree.weight[targets] < INFINITE]
@@ -170,7 +206,7 @@ class _Cvp:
             count = 0
             for target, slot, limit in rows.tolist():
                 trees = _TreePair(tree, block[slot], self.graph.is_via, target, slot, limit)
-                count = _record_paths(trees, self.rules, scratch, found, count)
+                count = _record_paths(trees, self.rules, scratch, test, found, count)
             return count
 
         found = collect(fill, self.capacity)
@@ -179,8 +215,14 @@ class _Cvp:
 
 
 def search_cvp(
-    graph: Graph, pairs: Pairs, rules: CvpRules, workers: Workers, watch: Callable[[I64], None]
+    graph: Graph,
+    junctions: Junctions | None,
+    pairs: Pairs,
+    rules: CvpRules,
+    workers: Workers,
+    watch: Callable[[I64], None],
 ) -> Iterator[Routes]:
     """Yield the routes of distinct pairs. Their scores are the plateau and via-node shares."""
     wanted = np.arange(len(pairs.source))
-    return search_pairs(_Cvp(graph, pairs, rules), pairs, wanted, graph.node_count, workers, watch)
+    method = _Cvp(graph, junctions, pairs, rules)
+    return search_pairs(method, pairs, wanted, graph.node_count, workers, watch)
