@@ -13,7 +13,6 @@ from ..network.directed_links import ID_COLUMNS, DirectedLinks
 from ..network.network import Network
 from ..search.arrays import I32, Flags
 from ..tables.geometry import has_shapes
-from ..tables.node_lists import read_node_list
 from ..tables.table import FALSE, TRUE, Table
 from ..utils.ids import Hashes, as_ids, concat_ids, hash_ids, mix_hashes
 from ..utils.validation import check_bool
@@ -113,7 +112,6 @@ def build_network(
     *,
     cost: Cost,
     two_way: bool | str,
-    zones: Table | None,
     turns: TurnMaker,
     max_nodes: int,
     nodes: pd.Series | None = None,
@@ -153,9 +151,6 @@ def build_network(
         identity = hash_ids(link_ids)[link]
     else:
         identity = _identity_without_ids(frame, hash_ids(node_ids), tail, head)
-    is_zone = np.zeros(len(node_ids), np.bool_)
-    if zones is not None:
-        is_zone[read_node_list(zones, "zone", node_ids, table.name)] = True
     return Network(
         table=replace(table, frame=frame, subject="link_id"),
         cost_terms=terms,
@@ -164,7 +159,7 @@ def build_network(
         is_reversed=np.arange(len(row)) >= count,
         cost=row_cost[row],
         identity=identity[row],
-        is_zone=is_zone,
+        is_zone=np.zeros(len(node_ids), np.bool_),
         turns=turns(directions),
         zone_ties=ties,
     )

@@ -2,26 +2,19 @@
 
 from collections.abc import Mapping
 
-from ..errors import InputError, join_names, warn
+from ..errors import InputError
 from ..network.costs import Cost, cost_terms
 from ..network.directed_links import DirectedLinks
 from ..network.network import Network
-from ..network.snapping import Snapper
 from ..network.turns import Turns, u_turn_bans
+from ..network.zoning import with_zones
 from ..tables.archives import MAX_UNPACKED_MB, File, FileOptions
-from ..tables.geometry import Crs, coordinate_system, has_shapes
+from ..tables.geometry import Crs, coordinate_system
 from ..tables.node_lists import (
-    NODE_COLUMNS,
     Places,
-    find_id_column,
-    id_column,
-    id_columns,
     place_table,
-    zone_ties,
 )
 from ..tables.sources import Source, read_table
-from ..tables.table import Table
-from ..utils.geodesy import is_on_earth
 from ..utils.validation import check_bool, check_float, check_int
 from .graphs import Graph
 from .lines import with_straight_lines
@@ -29,8 +22,6 @@ from .link_table import build_network
 from .network_formats import read_raw_network, with_length
 from .raw_network import RawNetwork, ReadOptions, TurnMaker
 from .turn_table import read_turns
-
-_FAR_ZONE = 500.0  # metres
 
 
 def _all_turns(raw: RawNetwork, given: Source | File | None, u_turns: bool | None) -> TurnMaker:
@@ -48,27 +39,13 @@ def _all_turns(raw: RawNetwork, given: Source | File | None, u_turns: bool | Non
     return make
 
 
-def _warn_if_zones_lie_elsewhere(zones: Table, network: Network) -> None:
-    """Zones are found by id. Where they have shapes too, these show if the ids are not nodes."""
-    is_placed = has_shapes(zones) and is_on_earth(zones.frame.crs) and is_on_earth(network.crs)
-    if not is_placed or find_id_column(zones, NODE_COLUMNS):
-        return
-    column = id_column(zones, id_columns("zone"))
-    node = zones.lookup(column, network.nodes, "a node")
-    if (is_far := Snapper(network, _FAR_ZONE).distances(zones, node) > _FAR_ZONE).any():
-        warn(
-            f"{zones.name}: its ids were taken as nodes, but these lie over {_FAR_ZONE:g} m from "
-            f"their shapes: {join_names(zones.ids(column)[is_far])}. To find the nodes by "
-            "coordinates, give the table to the scenario as places instead."
-        )
-
-
 def read_network(
     source: Source | Graph,
     *,
     cost: Cost,
     two_way: bool | str = False,
     zones: Places | None = None,
+    connectors: int | None = None,
     turns: Source | None = None,
     u_turns: bool | None = None,
     nodes: Source | None = None,
@@ -95,9 +72,13 @@ def read_network(
         Whether links can also be driven from ``to_node`` to ``from_node``, or a column that says
         so. A format that states its directions needs neither.
     zones
-        The nodes at which routes may start and end but which they never pass: ids, or a table.
-        They take the place of a format's own zones. Where the table has a ``zone_id`` beside
-        each ``node_id``, a scenario's tables may name zones by that.
+        Where trips start and end, and which no route passes through: node ids, or a table. They
+        take the place of a format's own zones. A table may have a ``zone_id`` or ``name`` beside
+        each ``node_id``. A zone with several such rows, or with a point or polygon instead,
+        becomes a new centroid.
+    connectors
+        How many nearby nodes, on no motorway, each point or polygon is joined to. By default 3,
+        unless all the zones' ids are nodes: those are then the zones.
     turns
         A table of ``from_link``, ``to_link`` and any of ``banned``, ``penalty`` and ``angle``.
         It is laid over a format's own turns.
@@ -126,8 +107,9 @@ def read_network(
 
     Examples
     --------
-    >>> roads = rc.read_network("links.parquet", cost="time", zones="zones.csv")
-    >>> tolled = rc.read_network("links.parquet", cost={"time": 1, "length": 0.0005})
+    >>> roads = rc.read_network("links.parquet", cost="time", two_way="two_way", zones="zones.csv")
+    >>> cost = {"time": 1, "length": 0.0005}
+    >>> tolled = rc.read_network("links.parquet", cost=cost, two_way="two_way")
     """
     files = FileOptions(encoding, max_unpacked_mb)
     if not isinstance(mode, str | None):
@@ -139,6 +121,7 @@ def read_network(
         check_int("max_nodes", max_nodes),
         None if u_turns is None else check_bool("u_turns", u_turns),
     )
+    count = None if connectors is None else check_int("connectors", connectors)
     reach = check_float("join_within", join_within, least=0)
     raw = read_raw_network(files.resolve(source), options, columns, reach)
     if mode is not None and not raw.has_modes:
@@ -153,12 +136,9 @@ def read_network(
         with_length(table) if "length" in options.cost else table,
         cost=cost,
         two_way=raw.two_way if two_way is False else two_way,
-        zones=zone_table,
         turns=_all_turns(raw, files.resolve(turns), options.u_turns),
         max_nodes=options.max_nodes,
         nodes=raw.nodes,
-        ties=(zone_table and zone_ties(zone_table)) or raw.ties,
+        ties=raw.ties,
     )
-    if zone_table:
-        _warn_if_zones_lie_elsewhere(zone_table, network)
-    return network
+    return network if zone_table is None else with_zones(network, zone_table, count)

@@ -214,7 +214,6 @@ def test_banned_paths_against_a_search_that_remembers_its_last_three_links(seed)
         read_table(links, "links"),
         cost="time",
         two_way=False,
-        zones=None,
         turns=lambda _: Turns.bans(none, none)._replace(banned_paths=banned),
         max_nodes=99,
     )
