@@ -263,21 +263,22 @@ class Assignment(RouteLoading):
         Parameters
         ----------
         source
-            A path or frame with ``link_id``, ``count`` and, for one direction, ``from_node``.
+            A path or frame with ``count``, and ``link_id`` with any ``from_node``; or coordinates
+            with any ``bearing``; or the ``station_id`` of one of the survey's stations.
         hours
             The period that the trips and the counts cover. GEH is defined on one hour's traffic.
 
         Returns
         -------
         CountComparison
-            Each count beside its flow, with GEH and RMSE.
+            Each count beside its flow, with GEH and RMSE. A warning tells of counts that lie where
+            a station or a count went into the demand.
 
         Examples
         --------
         >>> rc.assign(scenario, routes, fit).compare_counts("traffic_counts.csv").links
         """
-        is_relative = self.basis == "relative"
-        return compare_counts(self.scenario.network, self.flow, source, hours, is_relative)
+        return compare_counts(self.scenario, self.od_matrix, self.flow, source, hours)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with intervals if there are any, and each direction's line."""

@@ -3,7 +3,7 @@
 from ...assignment.assign import Assignment, assign
 from ...assignment.select_link import read_selection
 from ...assignment.survey_expansion import check_has_demand
-from ...assignment.traffic_counts import read_counts
+from ...assignment.traffic_counts import locate_counts
 from ...errors import join_names, warn
 from ...report.chapters.count_check import counts_chapter
 from ...report.chapters.flows import flows_chapter, selection_chapter
@@ -28,7 +28,7 @@ def check(study: Study) -> None:
         with file.error_context(section):
             check_has_demand(study.scenario)
             if section == "compare_counts":
-                read_counts(study.scenario.network, **file.arguments(section))
+                locate_counts(study.scenario, **file.arguments(section))
             if section == "select_link":
                 read_selection(study.scenario.network, **file.arguments(section))
 
