@@ -133,7 +133,9 @@ def _on_links(table: Table, scenario: Scenario, is_placed: Flags) -> Sparse:
     resolver = PlaceResolver(network, scenario.crs, scenario.max_snap_distance, FileOptions())
     placed = resolver.place_stations(stations)
     watched = link_incidence(placed, placed.frame["row of count"].to_numpy(np.int64), network)
-    return csr_array((watched.data, watched.indices, watched.indptr), (watched.shape[0], len(table)))
+    return csr_array(
+        (watched.data, watched.indices, watched.indptr), (watched.shape[0], len(table))
+    )
 
 
 def _place_counts(table: Table, scenario: Scenario) -> LinkSet:

@@ -60,7 +60,9 @@ def test_each_segment_is_loaded_by_its_own_coefficients(seed, kind):
         assert flows.links[f"flow[{name}]"].tolist() == approx(plain_flows(table, flows.links))
         assert flows.of_segment(name).trips == approx(table.trips.sum())
         through = table[[busiest in route for route in table.links]]
-        assert selection.links[f"flow[{name}]"].tolist() == approx(plain_flows(through, flows.links))
+        assert selection.links[f"flow[{name}]"].tolist() == approx(
+            plain_flows(through, flows.links)
+        )
     both = pd.concat(tables.values())
     assert flows.links.flow.tolist() == approx(plain_flows(both, flows.links))
     assert flows.cost == approx(both.trips @ both.cost)
@@ -81,7 +83,9 @@ def test_intervals_agree_with_finite_differences(source):
     flows = rc.assign(scenario, routes, FIT)
     moved = [rc.assign(scenario, routes, fit_at(FIT.params + step)) for step in 1e-7 * np.eye(4)]
     for part in (lambda whole: whole, lambda whole: whole.of_segment("lorry")):
-        jacobian = np.array([part(each).links.flow - part(flows).links.flow for each in moved]) / 1e-7
+        jacobian = (
+            np.array([part(each).links.flow - part(flows).links.flow for each in moved]) / 1e-7
+        )
         error = np.sqrt(np.diag(jacobian.T @ FIT.covariance.to_numpy() @ jacobian))
         assert part(flows).conf_int().std_error.to_numpy() == approx(error, rel=1e-3, abs=1e-5)
 

@@ -29,7 +29,9 @@ def test_a_skim_sums_along_the_cheapest_route(seed, kind):
     routes = rc.generate(scenario, rc.KShortest(1))
     cheapest = routes.to_frame()
     length = links.set_index("link_id").length
-    expected = [(length[row.links].sum(), row.cost, len(row.links)) for row in cheapest.itertuples()]
+    expected = [
+        (length[row.links].sum(), row.cost, len(row.links)) for row in cheapest.itertuples()
+    ]
     assert found[PAIR].equals(scenario.pairs)
     assert cheapest[PAIR].merge(found).drop(columns=PAIR).to_numpy() == approx(np.array(expected))
     rest = routes.unrouted.merge(found)

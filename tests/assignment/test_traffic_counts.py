@@ -1,4 +1,4 @@
-"""Counts placed by station or by coordinates, counts that shaped the demand, and trips in a place."""
+"""Counts by station or coordinates, counts that shaped the demand, and trips within a place."""
 
 from dataclasses import replace
 
@@ -18,7 +18,9 @@ DEMAND = demand_of((1, 2, 600), (1, 4, 400), (4, 1, 70))
 def flows_along_a_valley(demand=DEMAND, **stations):
     links = links_of((1, 1, 2, 2.0), (2, 2, 3, 2.0), (3, 3, 4, 2.0))
     network = rc.read_network(links, cost="time", two_way=True, nodes=NODES)
-    rows = pd.DataFrame([(1, 2, "West", 60), (1, 4, "West", 40)], columns=[*PAIR, "station_id", "count"])
+    rows = pd.DataFrame(
+        [(1, 2, "West", 60), (1, 4, "West", 40)], columns=[*PAIR, "station_id", "count"]
+    )
     stations = stations or {"station_id": ["West"], "lon": 9.01, "lat": 47.0, "bearing": "E"}
     survey = rc.read_survey(rows, stations=pd.DataFrame(stations).assign(expansion=10))
     scenario = rc.Scenario(network, survey=survey, demand=demand)

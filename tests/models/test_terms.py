@@ -1,5 +1,7 @@
 """Terms from the turn table, and terms at link values other than the network's."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from plans import GENERATOR, random_case, scenario_of
@@ -14,7 +16,7 @@ def test_a_column_of_the_turn_table_is_summed_over_a_route():
     turns = options["turns"].assign(signal=np.arange(len(options["turns"])) % 5 / 2)[::2]
     routes = rc.generate(scenario_of(links, options | {"turns": turns}, demand), GENERATOR)
     wait = turns.set_index(["from_link", "to_link"]).signal
-    steps = [zip(route, route[1:], strict=False) for route in routes.to_frame().links]
+    steps = [pairwise(route) for route in routes.to_frame().links]
     expected = [sum(wait.get(turn, 0) for turn in route) for route in steps]
     assert max(expected) > 0
     assert term_matrix(routes, ["signal"])[:, 0] == approx(expected)
