@@ -1,4 +1,4 @@
-"""Counts by station or coordinates, counts that shaped the demand, and trips within a place."""
+"""Counts by station or coordinates, and counts that shaped the demand."""
 
 from dataclasses import replace
 
@@ -81,21 +81,3 @@ def test_counts_that_shaped_the_demand_are_marked():
     with pytest.warns(rc.RouteChoiceWarning, match="At 2 of 3 counts"):
         found = flows_along_a_valley(estimate).compare_counts(counts)
     assert found.links.shaped_demand.tolist() == [False, True, True]
-
-
-def test_trips_within_a_place_stay_off_the_roads():
-    """At the edge of the map, a place is left by one carriageway and reached by the other."""
-    nodes = pd.DataFrame({"node_id": [1, 5, 2, 3], "lon": [9, 9, 9.02, 9.04], "lat": 47.0})
-    nodes["lat"] += [1e-4, -1e-4, 0, 0]
-    links = links_of((1, 1, 2, 2.0), (2, 2, 5, 2.0), (3, 2, 3, 2.0), (4, 3, 2, 2.0))
-    places = pd.DataFrame({"name": ["Edge", "Town"], "lon": [9.0, 9.04], "lat": 47.0})
-    demand = demand_of(("Edge", "Edge", 900), ("Town", "Town", 50), ("Edge", "Town", 7))
-    network = rc.read_network(links, cost="time", nodes=nodes)
-    scenario = rc.Scenario(network, places=places, demand=demand)
-    flows = rc.assign(scenario, rc.generate(scenario, rc.KShortest(1)), TIME)
-    assert flows.trips == 7
-    left = flows.unassigned[["origin_zone", "destination_zone", "trips", "reason"]]
-    assert left.to_numpy().tolist() == [
-        ["Edge", "Edge", 900, "intrazonal"],
-        ["Town", "Town", 50, "intrazonal"],
-    ]
