@@ -4,10 +4,12 @@ from .appraisal.what_if import what_if as what_if
 from .assignment.assign import Assignment as Assignment
 from .assignment.assign import assign as assign
 from .assignment.select_link import Selection as Selection
+from .assignment.skims import skim as skim
 from .assignment.traffic_counts import CountComparison as CountComparison
 from .calibration.calibrate import Calibration as Calibration
 from .calibration.calibrate import calibrate as calibrate
 from .calibration.calibrated import load_generator as load_generator
+from .choicesets.all_routes import AllRoutes as AllRoutes
 from .choicesets.choiceset import ChoiceSet as ChoiceSet
 from .choicesets.diversity import diversity as diversity
 from .choicesets.diversity import most_diverse as most_diverse
@@ -22,9 +24,13 @@ from .estimation.fitting import fit as fit
 from .evaluation.coverage import coverage as coverage
 from .evaluation.coverage import coverage_curve as coverage_curve
 from .evaluation.held_out import held_out_roc as held_out_roc
+from .evaluation.held_out import held_out_score as held_out_score
 from .evaluation.roc_curve import ROC as ROC
+from .evaluation.score_result import HeldOutScore as HeldOutScore
 from .evaluation.scoring import roc as roc
 from .evaluation.scoring import roc_table as roc_table
+from .evaluation.set_sensitivity import SetComparison as SetComparison
+from .evaluation.set_sensitivity import compare_sets as compare_sets
 from .generation.generate import generate as generate
 from .generation.pair_by_pair import BFSLE as BFSLE
 from .generation.pair_by_pair import KShortest as KShortest
@@ -33,6 +39,7 @@ from .generation.pair_by_pair import Parametric as Parametric
 from .generation.via_paths import CVP as CVP
 from .generation.via_paths import REVC as REVC
 from .io.demand_reader import read_demand as read_demand
+from .io.matrix_writer import write_matrix as write_matrix
 from .io.network_reader import read_network as read_network
 from .io.survey_reader import read_survey as read_survey
 from .io.trips_reader import read_trips as read_trips
