@@ -98,7 +98,8 @@ class ScenarioFile:
         }
 
     def generators(self) -> list[Generator]:
-        return [self.call(name) for name in self.named("generators").values()]
+        """Return those that list routes."""
+        return [self.call(each) for name, each in self.named("generators").items() if name != "all"]
 
     def inputs(self) -> list[Path]:
         """Return the scenario file, and every file that it names or that belongs with those."""

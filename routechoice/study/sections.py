@@ -41,6 +41,7 @@ SECTIONS = {
     "generators.link_penalty": Section("LinkPenalty"),
     "generators.k_shortest": Section("KShortest"),
     "generators.parametric": Section("Parametric"),
+    "generators.all": Section("choicesets.all_routes:AllRoutes"),
     "generators.saved": Section("load_generator"),
     "calibrate": Section("calibrate", ("scenario",)),
     "generate": Section("generate", ("scenario", "generator", "client"), "routes_stage", True),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..assignment.assign import Assignment
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..evaluation.model_evaluation import EvaluationOptions
 from ..generation.generator import Generator
@@ -33,7 +34,8 @@ class Study:
     report_options: ReportOptions
     threads: int | None = None
     client: Any = None
-    routes: ChoiceSet | None = None
+    routes: ChoiceSet | AllRoutes | None = None
+    """Those of all generators, pooled. ``AllRoutes`` stands here only where it stands alone."""
     own_routes: list[ChoiceSet] = field(default_factory=list)
     """Each generator's own. A streamed pool has them only for the pairs that were observed."""
     assignment: Assignment | None = None
@@ -58,6 +60,17 @@ class Study:
     def routes_folder(self) -> Path | None:
         """Where the routes are streamed to, if they are."""
         return self.file.arguments("generate").get("out")
+
+    @property
+    def all_routes(self) -> AllRoutes | None:
+        return self.file.call("generators.all") if "generators.all" in self.file.sections else None
+
+    @property
+    def generator(self) -> Generator | list[Generator] | AllRoutes | None:
+        """What finds the study's routes on another network, or at other costs."""
+        if len(self.generators) == 1:
+            return self.generators[0]
+        return self.generators or self.all_routes
 
     def replace_inputs(self, **inputs: object) -> None:
         """Build the scenario again, with ``trips`` or a ``demand`` that a stage has made."""

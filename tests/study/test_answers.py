@@ -58,7 +58,7 @@ def test_every_answer_reaches_the_report_the_workbook_and_the_layers(tmp_path):
     path, out = write_questions(tmp_path, drawn=True), tmp_path / "out"
     assert command("run", path, "--out", out).exit_code == 0
     figures, text = summary(out), " ".join(pages(out))
-    sheets = pd.read_excel(out / "tables.xlsx", sheet_name=None)
+    sheets = pd.read_excel(out / "tables.xlsx", sheet_name=None, engine="openpyxl")
     assert figures["assignment"]["trips"] == 350
     assert figures["what_if"]["trips_cut_off"] == sheets["cut_off"].trips.sum() == 100
     assert "It cuts off 100 trips of 1 pair" in text
@@ -103,7 +103,7 @@ def test_the_report_tells_one_direction_and_the_places_ids(tmp_path):
     pd.DataFrame({"zone_id": range(36), "node_id": range(36)}).to_csv(tmp_path / "places.csv")
     findings = " ".join(rc.run(path, tmp_path / "out")["findings"])
     assert "Closing link 12 in one direction and changing time on link 7 " in findings
-    places = pd.read_excel(tmp_path / "out" / "tables.xlsx", "places")
+    places = pd.read_excel(tmp_path / "out" / "tables.xlsx", "places", engine="openpyxl")
     assert places.iloc[35].tolist() == ["origin", 35, 35]
 
 

@@ -47,7 +47,7 @@ def test_the_results_equal_those_of_the_python_calls(finished):
     )
     expected = [rc.held_out_roc(scenario, pooled, model)]
     expected += [rc.roc(scenario, routes) for routes in (revc, cvp, revc.filter(k=1))]
-    sheets = pd.read_excel(folder / "tables.xlsx", sheet_name=None)
+    sheets = pd.read_excel(folder / "tables.xlsx", sheet_name=None, engine="openpyxl")
     for table in (pd.DataFrame(summary(folder)["auc"]), sheets["auc"]):
         assert table.auc.tolist() == pytest.approx([roc.auc for roc in expected])
     assert sheets["coefficients"].estimate[0] == pytest.approx(

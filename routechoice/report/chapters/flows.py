@@ -3,15 +3,17 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ...assignment.assign import NO_STATION, Assignment
 from ...assignment.select_link import Selection
+from ...choicesets.all_routes import AllRoutes
 from ...errors import pluralise
 from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_link_flows
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import capitalised, format_rounded
+from ..formatting import capitalised, format_rounded, heading_with_unit
 from ..labels import Labels
 from ..link_tables import (
     FEW_ROWS,
@@ -27,6 +29,7 @@ from ..link_tables import (
     with_road_names,
 )
 
+_MOST_TURNS = 5_000
 _ESTIMATED = (
     "Each pair's trips are estimated from the survey: those who were counted, over the model's "
     "chance of being counted."
@@ -71,8 +74,24 @@ def _add_basis(chapter: Chapter, assignment: Assignment, is_congested: bool) -> 
             "The stations have no expansion factors, so all flows are relative: they can be "
             "compared with each other, but are not numbers of vehicles.",
         )
+    if isinstance(assignment.routes, AllRoutes):
+        share = chapter.summary["assignment"]["circling_share"] = assignment.circling_share
+        chapter.assure(
+            "Circling", f"Every route is open, and {share:.1%} of the flow goes in circles."
+        )
     if not is_congested:
         chapter.assure("Congestion", "It is left out: costs do not rise with traffic.")
+
+
+def _add_segments(chapter: Chapter, assignment: Assignment, labels: Labels) -> None:
+    parts = map(assignment.of_segment, assignment.segments)
+    table = pd.DataFrame([(part.trips, part.cost) for part in parts], columns=["trips", "cost"])
+    table.insert(0, "segment", assignment.segments)
+    table["mean_cost"] = table["cost"] / table["trips"]
+    chapter.keep("segments", table)
+    mean = heading_with_unit(f"Mean {labels.name('cost')}", labels.unit("cost"))
+    columns = {"segment": "Segment", "trips": capitalised(assignment.unit), "mean_cost": mean}
+    chapter.add_table(table, "Each segment's trips. The workbook has its flows.", columns)
 
 
 def flows_chapter(
@@ -113,9 +132,12 @@ def flows_chapter(
     if assignment.has_intervals:
         caption += " The 95% intervals allow for doubt about the coefficients, not the demand."
     chapter.add_table(busiest, caption, {**LINK_COLUMNS, "flow": Interval(capitalised(unit))})
+    if assignment.segments:
+        _add_segments(chapter, assignment, labels)
     _add_unassigned(chapter, assignment)
     add_sheet(chapter, "flows", links[is_used].drop(columns="std_error", errors="ignore"), "flow")
     add_sheet(chapter, "pair_costs", assignment.pairs, "trips")
+    add_sheet(chapter, "turns", assignment.turns, "flow", _MOST_TURNS)
     return chapter
 
 
@@ -167,5 +189,6 @@ def selection_chapter(
     chapter.add_table(pairs, "The pairs that use it most.", columns, 8)
     add_sheet(chapter, "selected_pairs", pairs, "trips")
     add_sheet(chapter, "selected_flows", links.iloc[used], "flow", FEW_ROWS if base else MOST_ROWS)
-    _add_selected_routes(chapter, selection)
+    if not isinstance(assignment.routes, AllRoutes):
+        _add_selected_routes(chapter, selection)
     return chapter

@@ -27,7 +27,8 @@ def _observed_pairs(scenario: Scenario) -> Scenario:
 def run(study: Study) -> None:
     scenario = study.scenario
     generators = study.generators
-    if not generators and not study.file.needs_generator:
+    if not generators and (study.all_routes or not study.file.needs_generator):
+        study.routes = study.all_routes
         return
     if not generators:
         raise InputError(
@@ -36,16 +37,17 @@ def run(study: Study) -> None:
     log.info("Generating routes with %s", ", ".join(map(str, generators)))
     if len(generators) == 1 or study.routes_folder is None:
         own = [study.generate(scenario, each) for each in generators]
-        study.routes = pool(own) if len(own) > 1 else own[0]
+        routes = pool(own) if len(own) > 1 else own[0]
     else:
         seen = _observed_pairs(scenario)
         own = [study.generate(seen, each, out=None) for each in generators if len(seen.od_keys)]
-        study.routes = study.generate(scenario, generators)
+        routes = study.generate(scenario, generators)
+    study.routes = routes
     study.own_routes = own
-    if cut_off := (study.routes.unrouted["reason"] == "unreachable").sum():
+    if cut_off := (routes.unrouted["reason"] == "unreachable").sum():
         warn(f"No way leads from the origin to the destination of {pluralise(cut_off, 'pair')}.")
     if study.routes_folder is None:
-        study.files["routes.parquet"] = study.routes.save
+        study.files["routes.parquet"] = routes.save
     complete = [] if study.routes_folder else own
-    chapter = routes_chapter(scenario, complete, study.routes, study.report_options, study.base_map)
+    chapter = routes_chapter(scenario, complete, routes, study.report_options, study.base_map)
     study.chapters.append(chapter)
