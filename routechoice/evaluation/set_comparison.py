@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.pooling import generator_names, union
 from ..choicesets.survey_routes import SurveyRoutes
@@ -42,17 +43,16 @@ class TripComparison(NamedTuple):
     curves: dict[str, pd.DataFrame]
 
 
-def _by_name(sets: list[ChoiceSet]) -> dict[str, ChoiceSet]:
+def by_generator(sets: list[ChoiceSet]) -> dict[str, ChoiceSet]:
     return dict(zip(generator_names([each.generators[0] for each in sets]), sets, strict=True))
 
 
 def _travellers(surveys: list[SurveyRoutes]) -> dict[str, float]:
-    seen = surveys[0].counts.seen.toarray()
-    if not seen.any():
+    if not surveys or not (seen := surveys[0].counts.weighted.toarray()).any():
         return {}
     passing = [each.by_case(np.maximum, np.ones(len(each.routes))) for each in surveys]
     return {
-        "counted": seen.sum(),
+        "counted": surveys[0].counts.seen.sum(),
         "on_a_route": np.average(np.any(passing, axis=0), weights=seen),
         "on_shortest": np.average(shortest_scores(surveys[0]), weights=seen),
     }
@@ -68,8 +68,8 @@ def compare_on_survey(
     scenario: Scenario, sets: list[ChoiceSet], options: EvaluationOptions, models: dict[str, F64]
 ) -> SurveyComparison:
     """Compare the sets, the shortest route, and ``models``, given by their score of each case."""
-    surveys = {name: options.cases(scenario, each) for name, each in _by_name(sets).items()}
-    first = next(iter(surveys.values()))
+    surveys = {name: options.cases(scenario, each) for name, each in by_generator(sets).items()}
+    first = next(iter(surveys.values())) if sets else options.cases(scenario, AllRoutes())
     is_positive = positive_cases(first, options.per_100_shifts[0])
     cases = {"cases": is_positive.size, "positives": int(is_positive.sum())}
     cases["pairs"], cases["stations"] = is_positive.shape
@@ -92,19 +92,20 @@ def compare_on_survey(
 def compare_on_trips(scenario: Scenario, sets: list[ChoiceSet], overlap: float) -> TripComparison:
     """Compare the shares of the trips that each set covers, with intervals clustered by pair."""
     trips = searched_trips(scenario, sets[0])[0]
-    named = _by_name([searched_trips(scenario, each)[1] for each in sets])
+    named = by_generator([searched_trips(scenario, each)[1] for each in sets])
     pooled = union(list(named.values()))
     if len(named) > 1:
         named["All pooled"] = pooled
     named[SHORTEST] = pooled.filter(k=1)
+    weights = trips.weights
     rows = []
     curves = {}
     for name, routes in named.items():
         best = best_overlaps(trips, routes)
-        covered = np.clip(clustered_mean(is_covered(best, overlap), trips.od_keys), 0, 1)
+        covered = np.clip(clustered_mean(is_covered(best, overlap), trips.od_keys, weights), 0, 1)
         per_pair = len(routes) / max(len(routes.od_keys), 1)
-        rows.append((name, per_pair, *covered, is_covered(best, 1).mean()))
-        curves[name] = curve_of(best, trips.od_keys)
+        rows.append((name, per_pair, *covered, np.average(is_covered(best, 1), weights=weights)))
+        curves[name] = curve_of(best, trips.od_keys, weights)
     columns = ["routes", "routes_per_pair", "coverage", "lower", "upper", "exact"]
     return TripComparison(len(trips.od_keys), overlap, pd.DataFrame(rows, columns=columns), curves)
 

@@ -1,24 +1,29 @@
 """What all pictures share: colours, style, and a map of the network to draw on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import pairwise
+from textwrap import fill
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
-from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from ..network.link_sets import is_connector
 from ..network.network import Network
-from ..search.arrays import F64, I32, I64, offsets
+from ..search.arrays import F64, I32, I64, NONE, offsets
 from ..utils.geodesy import Shapes
+from ..utils.ids import index_of_ids
+from .map_names import MapNames, is_free, marker_boxes, named_roads, road_ranks, settle_layout
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do that in grey print.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
@@ -26,6 +31,8 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 )  # fmt: skip
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
 INK, GREY, ROAD = "#222222", "#777777", "#cfcfcf"
+MAIN_ROAD = "#a6a6a6"
+_LEGEND_INCHES = 1.2
 _LONGEST_LABEL = 24
 _LABEL_BOX = {"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _LINES_PER_PATH = 2_000
@@ -44,11 +51,10 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
     """Label points in turn, once the axes are final. Return how many labels found no free space."""
     figure = ax.get_figure(root=True)
     assert figure is not None
-    figure.draw_without_rendering()
-    radius = 3 * figure.dpi / 72
-    frame = ax.get_window_extent()
-    taken = [Bbox([point - radius, point + radius]) for point in ax.transData.transform(points)]
-    taken += [box.get_window_extent() for box in [ax.get_legend(), *ax.artists] if box is not None]
+    settle_layout(figure)
+    taken = marker_boxes(ax, points)
+    others = (box for box in [ax.get_legend(), *ax.artists] if not isinstance(box, MapNames | None))
+    taken += [box.get_window_extent() for box in [*others, *ax.texts]]
     left_out = 0
     for point, label in zip(points, map(str, labels), strict=True):
         if len(label) > _LONGEST_LABEL:  # long names tend to differ at their ends
@@ -59,8 +65,7 @@ def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
             note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
             note.set_position((5 * right, 5 * up))
             box = note.get_window_extent()
-            is_inside = frame.contains(*box.min) and frame.contains(*box.max)
-            if is_inside and not box.count_overlaps(taken):
+            if is_free(box, ax, taken):
                 taken.append(box)
                 break
         else:
@@ -78,13 +83,21 @@ def mark_points(
 
 
 def legend_below(ax: Axes, handles: Sequence[Artist], title: str = "", columns: int = 4) -> None:
-    """Put a legend under a map. Its text stays as it is, though it may hold a dollar sign."""
-    if handles:
-        legend = ax.legend(handles=handles, loc="upper center", ncols=columns, fontsize=8)
+    """Put a legend under a map, or in its corner if the subject leaves that side empty."""
+    if not handles:
+        return
+    free_side = (ax.bbox.width - ax.bbox.height * ax.dataLim.width / ax.dataLim.height) / 2
+    if free_side / ax.figure.dpi > _LEGEND_INCHES:
+        legend = ax.legend(handles=handles, loc="upper left", fontsize=7.5, alignment="left")
+        legend.get_frame().set(alpha=0.9, linewidth=0)
+        title = fill(title, 22)
+    else:
+        legend = ax.legend(handles=handles, loc="upper center", ncols=columns, fontsize=7.5)
         legend.set(bbox_to_anchor=(0.5, 0), frame_on=False)
-        legend.set_title(title, FontProperties(size=8))
-        for text in [legend.get_title(), *legend.get_texts()]:
-            text.set_parse_math(False)
+    legend.set_title(title, FontProperties(size=7.5))
+    legend.set_zorder(10)
+    for text in [legend.get_title(), *legend.get_texts()]:
+        text.set_parse_math(False)  # it may hold a dollar sign
 
 
 def add_lines(
@@ -102,24 +115,35 @@ def add_lines(
     return drawn
 
 
-def add_mesh(ax: Axes, lines: Shapes, colour: str, width: float) -> PathCollection:
-    """Draw very many lines in one style, as pixels. A few long paths are far quicker to draw."""
+def _long_paths(lines: Shapes) -> list[Path]:
+    """A few long paths are far quicker to draw than very many short ones."""
     paths = []
     for start in range(0, len(lines), _LINES_PER_PATH):
         parts = shapely.get_parts(lines[start : start + _LINES_PER_PATH])
         points, part = shapely.get_coordinates(parts, return_index=True)
         paths.append(Path(points, np.where(np.diff(part, prepend=-1), Path.MOVETO, Path.LINETO)))
+    return paths
+
+
+def _add_paths(ax: Axes, paths: list[Path], colour: str, width: float) -> PathCollection:
     drawn = PathCollection(paths, facecolors="none", edgecolors=colour, linewidths=width)
     drawn.set(capstyle="round", joinstyle="round", rasterized=True, snap=False, in_layout=False)
     ax.add_collection(drawn, autolim=False)
     return drawn
 
 
+def add_mesh(ax: Axes, lines: Shapes, colour: str, width: float) -> PathCollection:
+    """Draw very many lines in one style, as pixels."""
+    return _add_paths(ax, _long_paths(lines), colour, width)
+
+
 class BaseMap:
     """A network's lines, in metres wherever their coordinate system is known."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, zone_names: Mapping[str, pd.Series] = {}) -> None:
         self.network = network
+        self.zone_names = zone_names
+        """By role and id, where zones have both an id and a name."""
         lines = gpd.GeoSeries(network.lines(), crs=network.crs)
         self.in_metres = False
         with suppress(RuntimeError, ValueError):  # no system, or a local one
@@ -136,21 +160,61 @@ class BaseMap:
         middles = shapely.line_interpolate_point(self.lines[directions], 0.5, normalized=True)
         return np.asarray(shapely.bounds(middles)[:, :2], np.float64)
 
+    @cached_property
+    def _rank(self) -> F64:
+        """How main each direction's road is: 0 for a side street, and for a link's second way."""
+        rank = road_ranks(self.network)
+        return np.where(self.network.is_reversed | is_connector(self.network), 0, rank)
+
+    @cached_property
+    def _paths(self) -> tuple[list[Path], list[Path]]:
+        """Of the side streets, and of the main roads. Connectors are no roads, unless all are."""
+        is_road = ~is_connector(self.network)
+        is_drawn = ~self.network.is_reversed & (is_road | (is_road.mean() < 0.5))
+        is_main = self._rank > 0
+        return _long_paths(self.lines[is_drawn & ~is_main]), _long_paths(self.lines[is_main])
+
+    @cached_property
+    def _named_roads(self) -> pd.DataFrame:
+        """Without a class to go by, the longest roads are taken for the main ones."""
+        rank = self._rank if self._rank.any() else 1.0 * ~is_connector(self.network)
+        return named_roads(self.network, self.lines, rank)
+
+    def place_labels(self, nodes: I32 | I64, role: str = "origin") -> list[str]:
+        """Return the names of the places at some nodes, or else their ids."""
+        directions = self.network.directions
+        ids = pd.Series(directions.name_nodes(nodes, role))
+        names = self.zone_names.get(role, pd.Series())
+        named = directions.zone_ids(nodes, role).map(names[~names.index.duplicated()])
+        return list(map(str, named.astype(object).where(named.notna(), ids)))
+
+    @cached_property
+    def _named_zones(self) -> pd.DataFrame:
+        """Those that have words for names. Mere numbers would only clutter a map."""
+        places = self.network.directions.places.get("origin", pd.Series())
+        nodes = np.setdiff1d(index_of_ids(self.network.nodes, places), NONE)
+        zones = pd.DataFrame(self.node_points(nodes), columns=["x", "y"])
+        zones["name"] = pd.Series(self.place_labels(nodes), dtype="str")
+        return zones[~zones["name"].str.fullmatch(r"[\d +]*")]
+
     def draw(self, ax: Axes, around: F64 | None = None) -> None:
-        """Draw the roads in grey, with a scale bar. ``around`` are points to zoom in on."""
+        """Draw the roads in grey, with names and a scale. ``around`` are points to zoom in on."""
         points = shapely.get_coordinates(self.lines) if around is None else around
         points = points[np.isfinite(points).all(axis=1)]
         if len(points) == 0:
             points = shapely.get_coordinates(self.lines)
         low, high = points.min(axis=0), points.max(axis=0)
-        margin = 0.07 * ((high - low).max() or 1.0)
+        margin = 0.05 * ((high - low).max() or 1.0)
         ax.update_datalim([low - margin, high + margin])
         ax.margins(0)
         ax.set_aspect("equal", adjustable="datalim")
         ax.autoscale_view()
         ax.set(xticks=[], yticks=[])
         ax.spines[:].set(visible=True, color=ROAD)
-        add_mesh(ax, self.lines[~self.network.is_reversed], ROAD, 0.45).set_zorder(0)
+        side_streets, main_roads = self._paths
+        _add_paths(ax, side_streets, ROAD, 0.4 if main_roads else 0.6).set_zorder(0)
+        _add_paths(ax, main_roads, MAIN_ROAD, 0.7).set_zorder(0.1)
+        ax.add_artist(MapNames(ax, self._named_roads, self._named_zones))
         if self.in_metres:
             _add_scale_bar(ax, (high - low).max() + 2 * margin)
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 from scipy.sparse import csr_array
 
-from ..network.link_sets import first_directions, sum_by_link
+from ..network.link_sets import first_directions, is_connector, sum_by_link
 from ..network.network import Network
 from ..search.arrays import F64, I64, Flags
 from .base_map import (
@@ -36,6 +36,8 @@ from .base_map import (
 # Dark against light, so that the two stay apart in grey print.
 MORE, LESS = "#8c2d04", SKY
 _WIDEST, _THINNEST, _WIDTH_STEP = 6.0, 0.2, 0.1
+_MANY_LINKS = 300
+_FRINGE = 0.01  # of the distance driven, on each side
 _AIMS = {"travellers": ("most travellers", "o", RED), "precision": ("precision", "s", GREEN)}
 
 
@@ -52,12 +54,23 @@ def _two_way_volume(base: BaseMap, values: F64) -> F64:
     return pd.Series(sum_by_link(base.network, values)).groupby(line).transform("sum").to_numpy()
 
 
+def _subject(base: BaseMap, volume: F64) -> F64:
+    """Return points round the links whose volume shows, less far fringes with little of it."""
+    is_shown = volume > 0.02 * volume.max()
+    shown = _one_direction_each(base)[is_shown]
+    weights = volume[is_shown] * ~is_connector(base.network)[shown]
+    if np.count_nonzero(weights) < _MANY_LINKS:
+        return shapely.get_coordinates(base.lines[shown])
+    middles = np.nan_to_num(base.midpoints(shown))
+    weights *= np.nan_to_num(shapely.length(base.lines[shown]))
+    ends = [_FRINGE, 1 - _FRINGE]
+    return np.quantile(middles, ends, axis=0, weights=weights, method="inverted_cdf")
+
+
 def _draw_roads(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
-    """Draw the roads round the links whose volume is wide enough to see."""
-    shown = _one_direction_each(base)[volume > 0.02 * volume.max()]
-    shown = shown if marked is None else np.append(shown, marked)
     ax = axes_or_new(ax)
-    base.draw(ax, shapely.get_coordinates(base.lines[shown]))
+    marks = shapely.get_coordinates(base.lines[[] if marked is None else marked])
+    base.draw(ax, np.vstack([_subject(base, volume), marks]))
     return ax
 
 

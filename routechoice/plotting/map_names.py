@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
@@ -12,14 +13,59 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from ..search.arrays import F64
+from ..network.network import Network
+from ..search.arrays import F64, I64
+from ..utils.geodesy import Shapes, line_ends
+from ..utils.ids import as_text
 
+_CLASS_COLUMNS = ("road_class", "highway", "facility_type", "link_type", "link_type_name")
+_RANKS = {
+    "motorway": 4,
+    "freeway": 4,
+    "trunk": 3,
+    "highway": 3,
+    "primary": 2,
+    "arterial": 2,
+    "secondary": 1,
+}
 _MOST_ROADS, _MOST_ZONES = 9, 14
 _TRIES_A_ROAD = 6
 _LONGEST_NAME = 34
 _HALO = {"boxstyle": "square,pad=0.08", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
 _STYLE: dict[str, Any] = {"ha": "center", "parse_math": False, "bbox": _HALO, "fontsize": 6}
 _SIDE_STEP = 4.5  # points; a name stands beside its road or zone, not on it
+
+
+def road_ranks(network: Network) -> F64:
+    """Return how main each direction's road is, from 0 to 4, by whichever column has its class."""
+    rank = np.zeros(len(network.table))
+    for column in filter(network.table.has, _CLASS_COLUMNS):
+        classes = as_text(network.table.column(column))
+        ranks = {name: _RANKS.get(name.lower(), 0) for name in classes.dropna().unique()}
+        rank = np.maximum(rank, classes.map(ranks).fillna(0).to_numpy(np.float64))
+    return rank[_table_rows(network)]
+
+
+def _table_rows(network: Network) -> I64:
+    """Return, for each direction, the first row of the link table that has its id."""
+    ids = pd.Index(network.table.frame["link_id"])
+    first = np.flatnonzero(~ids.duplicated())
+    return first[ids[first].get_indexer(network.directions.link_ids)][network.directions.link]
+
+
+def named_roads(network: Network, lines: Shapes, rank: F64) -> pd.DataFrame:
+    """Return the ``roads`` of ``MapNames``: the named directions whose ``rank`` is above 0."""
+    if not network.table.has("name"):
+        return pd.DataFrame(columns=["name", "x", "y", "angle", "weight"])
+    kept = np.flatnonzero(rank)
+    names = as_text(network.table.column("name")).iloc[_table_rows(network)[kept]]
+    start, end = line_ends(lines[kept])
+    middle = shapely.bounds(shapely.line_interpolate_point(lines[kept], 0.5, normalized=True))
+    roads = pd.DataFrame({"name": names.to_numpy(), "x": middle[:, 0], "y": middle[:, 1]})
+    across, up = (end - start).T
+    roads["angle"] = (np.degrees(np.arctan2(up, across)) + 90) % 180 - 90  # never upside down
+    roads["weight"] = rank[kept] * shapely.length(lines[kept])
+    return roads.dropna()
 
 
 def settle_layout(figure: Figure) -> None:

@@ -46,7 +46,7 @@ def plot_routes(
     handles: list[Artist] = []
     for route, (cost, stretch) in enumerate(zip(named["cost"], named["stretch"], strict=True)):
         note = f"+{stretch - 1:.1%}" if route else "least"
-        line = add_lines(ax, lines[[route]], label=f"Route {route}: {cost:,.5g} ({note})")
+        line = add_lines(ax, lines[[route]], label=f"Route {route}: {cost:,.4g} ({note})")
         line.set(color=COLOURS[route], linestyle=[DASHES[route]], capstyle="butt")
         line.set(linewidth=1.6 if route else 4, zorder=3 if route else 2)
         handles.append(line)
@@ -55,7 +55,7 @@ def plot_routes(
         handles.append(add_lines(ax, others, colors=GREY, linewidths=0.9, zorder=1, label=label))
     ends = zip(base.network.od_nodes(od_key), ROLES, ("From", "To"), "os", strict=True)
     for node, role, word, marker in ends:
-        label = f"{word} {base.network.directions.name_nodes(node, role)[0]}"
+        label = f"{word} {base.place_labels(node, role)[0]}"
         end = mark_points(ax, base.node_points(node), label, marker, "white", 60)
         end.set(edgecolor=INK, linewidth=1.8)
         handles.append(end)

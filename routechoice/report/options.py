@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..errors import InputError, did_you_mean, join_names
+from ..network.directed_links import ROLES
 from ..network.network import Network
-from ..scenario.places import ROLES
 from ..scenario.scenario import Scenario
 from ..utils.ids import as_ids, index_of_ids
 from .labels import Labels

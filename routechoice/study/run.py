@@ -15,6 +15,7 @@ from ..report.chapters.study_area import study_area_chapter
 from ..report.composition import Report
 from ..report.writers.pdf import check_logo
 from ..report.writers.results_folder import check_folder, write_results
+from ..report.zone_names import add_zone_names
 from ..scenario.scenario import Scenario
 from ..utils.progress import log
 from .scenario_file import ScenarioFile, read_scenario_file
@@ -103,6 +104,8 @@ def run_study(
         )
         for stage in _stages(file, calibrate):
             stage.run(study)
+    for chapter in study.chapters:
+        add_zone_names(chapter, study.scenario.place_names)
     cut_sheets = [text for chapter in study.chapters for text in chapter.cut_sheets]
     study.chapters.append(provenance_chapter(file.sections, hashes, warnings, cut_sheets))
     log.info("Writing %s", folder)

@@ -82,6 +82,8 @@ class ScenarioFile:
         """Read the inputs, except those that are ``given``, and build the scenario from them."""
         unread = [name for name in READERS if name in self.sections and name not in given]
         inputs = {name: self.call(name) for name in unread}
+        if "network" in inputs and "edit" in self.sections:
+            inputs["network"] = self.call("edit", self=inputs["network"])
         scenario: Scenario = self.call("scenario", **inputs, **given)
         return scenario
 

@@ -34,6 +34,7 @@ _APPLIED = ("scenario", "routes", "model")
 # The stages run in this order.
 SECTIONS = {
     **{name: Section(f"read_{name}") for name in READERS},
+    "edit": Section("Network.edit", ("self",)),
     "scenario": Section("Scenario", READERS),
     "generators.revc": Section("REVC"),
     "generators.cvp": Section("CVP"),

@@ -50,7 +50,12 @@ class Study:
 
     @cached_property
     def base_map(self) -> BaseMap | None:
-        return BaseMap(self.scenario.network) if self.scenario.network.has_geometry else None
+        scenario = self.scenario
+        return (
+            BaseMap(scenario.network, scenario.place_names)
+            if scenario.network.has_geometry
+            else None
+        )
 
     @property
     def labels(self) -> Labels:

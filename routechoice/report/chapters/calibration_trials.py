@@ -7,8 +7,8 @@ import pandas as pd
 from ...calibration.calibrate import Calibration
 from ...calibration.fold_scores import LEAST_TRIP_CHANCE
 from ...errors import pluralise
-from ..document import Chapter, Columns, Part
-from ..formatting import MISSING, format_number
+from ..document import Chapter, Columns, Content, Interval, Part
+from ..formatting import format_interval
 from .prediction import add_coverage_figure
 
 _METHOD = (
@@ -20,79 +20,94 @@ _METHOD = (
     "chosen, and trained again on all pairs. Being the best of {trials}, its score is a little "
     "hopeful."
 )
-_TRIPS = {"coverage": ".1%", "exact": ".1%", "trip_llf": ".2f"}
-_SURVEY = {"auc": ".3f", "on_a_route": ".1%", "survey_llf": ".3f"}
+_TRIP_COLUMNS = {"exact": "Exactly", "trip_llf": "Log-likelihood a trip"}
+_SURVEY_COLUMNS = {
+    "auc": "AUC",
+    "on_a_route": "Travellers on a route",
+    "survey_llf": "Log-likelihood a traveller",
+}
+_SHARES = ("coverage", "exact", "on_a_route")
 
 
-def _with_interval(row: Any, name: str, spec: str) -> str:
-    if pd.isna(row[name]):
-        return MISSING
-    lower, upper = (format_number(row[f"{name}_{end}"], spec) for end in ("lower", "upper"))
-    return f"{format_number(row[name], spec)} ({lower} to {upper})"
+def _interval(name: str, heading: str) -> Interval:
+    return Interval(heading, f"{name}_lower", f"{name}_upper", percent=name in _SHARES)
+
+
+def _with_interval(row: pd.Series, name: str) -> str:
+    ends = row[f"{name}_lower"], row[f"{name}_upper"]
+    return format_interval(row[name], *ends, percent=name in _SHARES)
 
 
 def _add_scores(
-    chapter: Chapter, table: pd.DataFrame, formats: dict[str, str], titles: list[str], caption: str
+    content: Content, table: pd.DataFrame, headings: dict[str, str], caption: str
 ) -> None:
-    shown = {"Trial": [f"{place}{' *' * mark}" for place, mark in table["chosen"].items()]}
-    for (name, spec), title in zip(formats.items(), titles, strict=True):
-        if name in table:
-            shown[title] = [_with_interval(row, name, spec) for _, row in table.iterrows()]
+    marks = [f"{place}{' *' * is_chosen}" for place, is_chosen in table["chosen"].items()]
+    columns = {name: _interval(name, heading) for name, heading in headings.items()}
     caption += " Brackets hold 95% intervals; * marks the choice."
-    chapter.add_table(pd.DataFrame(shown), caption, {title: title for title in shown})
+    content.add_table(table.assign(mark=marks), caption, {"mark": "Trial", **columns})
 
 
-def _finding(table: pd.DataFrame, rival: pd.Series | None, settings: dict[str, Any]) -> str:
-    best = table[table["chosen"]].iloc[0]
+def _add_findings(
+    chapter: Chapter, best: pd.Series, rival: pd.Series | None, settings: dict[str, Any]
+) -> None:
     start = f"On pairs that it had not seen, the calibrated set of at most {settings['k']} routes"
     if "trips" in settings["on"]:
         told = (
-            f"{start} covers {_with_interval(best, 'coverage', '.1%')} of the trips at "
-            f"{settings['overlap']:.0%} overlap, and {best['exact']:.1%} exactly."
+            f"{start} covers {_with_interval(best, 'coverage')} of the trips at "
+            f"{settings['overlap']:.0%} overlap, and {best['exact']:.0%} exactly."
         )
-        then = "" if rival is None else f"{rival['coverage']:.1%} and {rival['exact']:.1%}"
+        then = "" if rival is None else f"{rival['coverage']:.0%} and {rival['exact']:.0%}"
     else:
         told = f"{start} passes the station of {best['on_a_route']:.1%} of the travellers counted."
         then = "" if rival is None else f"{rival['on_a_route']:.1%}"
+    chapter.add_headline(told, 65)
+    chapter.assure("Prediction", "Its scores are on unseen pairs, but the best of many is hopeful.")
     if rival is not None:
-        told += f" The best generator alone, {rival['routes']}, reaches {then}."
+        chapter.findings.append(f"The best generator alone, {rival['routes']}, reaches {then}.")
     if "auc" in best:
-        told += f" The model's AUC on the survey is {_with_interval(best, 'auc', '.3f')}."
-    return told
+        chapter.findings.append(f"The model's AUC on the survey is {_with_interval(best, 'auc')}.")
+
+
+def _add_method(chapter: Chapter, table: pd.DataFrame, settings: dict[str, Any]) -> None:
+    merit = {"coverage": "coverage, exact and by overlap,", "score": "held-out score"}
+    words = {"source": " and ".join(settings["on"]), "trials": pluralise(len(table), "trial")}
+    method = _METHOD.format(**settings, **words, merit=merit[settings["choose_by"]])
+    failures = (f"Trial {at} failed. {why}" for at, why in table["failure"].dropna().items())
+    chapter.appendix.blocks += [method, *failures]
+    names = {"trial": "Trial", "routes": "Routes", "model": "Terms of the model"}
+    columns: Columns = {**names, "routes_per_pair": ("Per pair", ".1f")}
+    chapter.appendix.add_table(table.reset_index(), "The trials.", columns)
 
 
 def calibration_chapter(calibration: Calibration) -> Chapter:
-    chapter = Chapter("The calibration", Part.VALIDATION)
+    chapter = Chapter("The calibration", Part.VALIDATION, "which routes predict best")
     table = calibration.table
     settings = calibration.settings
-    has_trips = "trips" in settings["on"]
+    merit = "coverage" if settings["choose_by"] == "coverage" else "score"
     alone = table[~table["routes"].str.startswith("Pool") & table["failure"].isna()]
-    alone = alone.sort_values("coverage" if has_trips else "survey_llf", ascending=False)
-    rivals = alone[~alone["chosen"]]
+    rivals = alone[~alone["chosen"]].sort_values(merit, ascending=False)
     rival = None if rivals.empty or alone["chosen"].any() else rivals.iloc[0]
-    chapter.findings.append(_finding(table, rival, settings))
+    shown = pd.concat([table[table["chosen"]], rivals[:4]])
+    _add_findings(chapter, shown.iloc[0], rival, settings)
     chapter.keep("calibration_trials", table.reset_index())
     chapter.summary["calibration"] = settings | {"generator": calibration.generator.settings()}
-
-    merit = "coverage, exact and by overlap," if has_trips else "log-likelihood"
-    source = " and ".join(settings["on"])
-    trials = pluralise(len(table), "trial")
-    chapter.blocks.append(_METHOD.format(**settings, source=source, merit=merit, trials=trials))
-    names = {"trial": "Trial", "routes": "Routes", "model": "Terms of the model"}
-    columns: Columns = {**names, "routes_per_pair": ("Per pair", ".1f")}
-    chapter.add_table(table.reset_index(), "The trials.", columns)
-    chapter.blocks += [f"Trial {at} failed. {why}" for at, why in table["failure"].dropna().items()]
+    _add_method(chapter, table, settings)
+    covered = {"coverage": f"Covered at {settings['overlap']:.0%}"}
+    score = {"score": "Held-out score"}
     if "coverage" in table:
-        titles = [f"Covered at {settings['overlap']:.0%}", "Exactly", "Log-likelihood a trip"]
-        caption = f"Held-out trips. None counts as less likely than {LEAST_TRIP_CHANCE:g}."
-        shown = table.loc[[*table.index[table["chosen"]], *rivals.index[:4]], "routes"]
         by_trial = calibration.curves.groupby("trial")
-        curves = {f"{at}: {name}": by_trial.get_group(at) for at, name in shown.items()}
+        curves = {f"{at}: {name}": by_trial.get_group(at) for at, name in shown["routes"].items()}
         chapter.sheets["calibration_curves"] = calibration.curves
-        _add_scores(chapter, table, _TRIPS, titles, caption)
-        caption = "Held-out coverage: the choice, and the generators alone."
-        add_coverage_figure(chapter, curves, caption)
+        caption = "The higher a curve, the more unseen trips it covers. The first is the choice."
+        add_coverage_figure(chapter, curves, caption, lead=28)
+        caption = f"Held-out trips. None counts as less likely than {LEAST_TRIP_CHANCE:g}."
+        _add_scores(chapter.appendix, table, covered | _TRIP_COLUMNS | score, caption)
     if "on_a_route" in table:
-        titles = ["AUC", "Travellers on a route", "Log-likelihood a traveller"]
-        _add_scores(chapter, table, _SURVEY, titles, "The survey's held-out pairs.")
+        _add_scores(
+            chapter.appendix, table, _SURVEY_COLUMNS | score, "The survey's held-out pairs."
+        )
+    figures = covered | {"on_a_route": _SURVEY_COLUMNS["on_a_route"]} | score
+    columns = {name: _interval(name, heading) for name, heading in figures.items()}
+    caption = "The choice, and below it the generators alone, on unseen pairs. Higher is better."
+    chapter.add_table(shown, caption, {"routes": "Routes", **columns})
     return chapter

@@ -119,9 +119,11 @@ def _describe_fit(fit: Fit, routes: str) -> str:
         )
     if "survey" in fit.on:
         told.append(
-            "The stray share is the chance of being seen at a station regardless of these routes. "
-            "Errors are clustered by pair, as one traveller can be counted at several stations."
+            "The stray share is the chance of being seen at a station regardless of these routes."
+            + (" The stations' sampling rates are allowed for." if fit.sampling == "rates" else "")
         )
+    if fit.errors:
+        told.append(f"The standard errors are {fit.errors}.")
     if (preferences := fit.link_preferences) is not None:
         told.append(
             f"The link_preference sums the utilities that were learned for "
@@ -162,6 +164,7 @@ def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
     table = fit.to_frame()
     facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
     chapter.summary["model"] |= {name: getattr(fit, name) for name in facts}
+    chapter.summary["model"] |= {"errors": fit.errors, "segments": fit.segments}
     chapter.summary["model"] |= {"travellers": fit.nobs - fit.trips, "pairs": fit.pair_count}
     if (preferences := fit.link_preferences) is not None:
         chapter.sheets["link_preferences"] = preferences

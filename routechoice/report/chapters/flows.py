@@ -9,6 +9,7 @@ from ...assignment.assign import NO_STATION, Assignment
 from ...assignment.select_link import Selection
 from ...choicesets.all_routes import AllRoutes
 from ...errors import pluralise
+from ...network.directed_links import ROLES, ZONE_COLUMNS
 from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_link_flows
@@ -143,9 +144,8 @@ def flows_chapter(
 
 def _add_selected_routes(chapter: Chapter, selection: Selection) -> None:
     routes = selection.route_flows(links=False, most=FEW_ROWS + 1)
-    ends = routes.filter(regex="^(origin|destination)").columns
-    columns = [*ends, "route_id", "cost", "probability", "trips"]
-    chapter.sheets["selected_routes"] = routes[columns].head(FEW_ROWS)
+    columns = [*ROLES, *ZONE_COLUMNS, "route_id", "cost", "probability", "trips"]
+    chapter.sheets["selected_routes"] = routes.filter(columns).head(FEW_ROWS)
     if len(routes) > FEW_ROWS:
         chapter.cut_sheets.append(f"selected_routes has the busiest {FEW_ROWS:,} routes")
 

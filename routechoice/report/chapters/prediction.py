@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from ...errors import pluralise
 from ...evaluation.model_evaluation import EvaluationOptions
 from ...evaluation.roc_curve import ROC
+from ...evaluation.score_result import HeldOutScore
 from ...evaluation.set_comparison import SurveyComparison, TripComparison
 from ...plotting.base_map import BLUE, COLOURS, DASHES, GREY, label_points
 from ..document import Chapter, Columns, Interval, Part
@@ -102,7 +103,7 @@ def _add_thresholds(chapter: Chapter, name: str, table: pd.DataFrame) -> None:
 
 def prediction_chapter(comparison: SurveyComparison, options: EvaluationOptions) -> Chapter:
     cases = comparison.cases
-    chapter = Chapter("How well the survey is predicted", Part.VALIDATION, summary={"cases": cases})
+    chapter = Chapter("The routes against the survey", Part.VALIDATION, summary={"cases": cases})
     threshold = options.per_100_shifts[0]
     seen = f"more than {threshold:g} travellers per 100 shifts" if threshold else "any travellers"
     chapter.appendix.blocks.append(_METHOD.format(seen=seen, **cases))
@@ -136,12 +137,14 @@ def _draw_coverage(curves: dict[str, pd.DataFrame], ax: Axes) -> None:
     ax.legend(loc="lower left", frameon=False)
 
 
-def add_coverage_figure(chapter: Chapter, curves: dict[str, pd.DataFrame], caption: str) -> None:
-    chapter.add_figure(partial(_draw_coverage, curves), caption, 3, lead=16)
+def add_coverage_figure(
+    chapter: Chapter, curves: dict[str, pd.DataFrame], caption: str, lead: float = 16
+) -> None:
+    chapter.add_figure(partial(_draw_coverage, curves), caption, 3, lead=lead)
 
 
 def coverage_chapter(comparison: TripComparison) -> Chapter:
-    chapter = Chapter("How many trips the routes cover", Part.VALIDATION)
+    chapter = Chapter("The routes against the observed trips", Part.VALIDATION)
     trips, overlap, table, curves = comparison
     chapter.keep("coverage", table)
     chapter.summary["coverage_overlap"] = overlap
@@ -169,4 +172,34 @@ def coverage_chapter(comparison: TripComparison) -> Chapter:
     }
     caption = "Coverage of the observed trips. The intervals are clustered by pair."
     chapter.add_table(table, caption, columns)
+    return chapter
+
+
+def held_out_chapter(score: HeldOutScore) -> Chapter:
+    chapter = Chapter("How well the model predicts", Part.VALIDATION)
+    lower, upper = score.interval()
+    gain_lower, gain_upper = score.gain_interval()
+    gain = {"gain": score.gain, "gain_lower": gain_lower, "gain_upper": gain_upper}
+    figures = {"llf": score.llf, "lower": lower, "upper": upper, **gain}
+    chapter.summary["held_out_score"] = {**figures, "folds": score.folds, "on": score.on}
+    chapter.keep("held_out_shares", score.to_frame())
+    times = format_interval(*np.exp([score.gain, gain_lower, gain_upper]))
+    text = (
+        f"On journeys that it had not seen, the model finds what travellers did {times} times as "
+        "likely as if all took the shortest route."
+    )
+    if gain_lower > 0:
+        chapter.assure("Prediction", text)
+    else:
+        chapter.caution("Prediction", f"{text} That is no clear improvement.")
+    chapter.blocks.append(
+        f"The observed pairs of origin and destination were split into {score.folds} parts, and "
+        "each part was predicted by a fit to the others. The mean log-likelihood of such a "
+        f"held-out traveller is {format_interval(score.llf, lower, upper)}; 0 would be certainty."
+    )
+    caption = (
+        "Points on the diagonal mean that a share which the model predicts is the share that is "
+        "seen. Bars are 95% intervals."
+    )
+    chapter.add_figure(lambda ax: score.plot(ax=ax), caption, 2.6, lead=22)
     return chapter

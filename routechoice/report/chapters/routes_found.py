@@ -10,6 +10,7 @@ import shapely
 from ...choicesets.choiceset import ChoiceSet, Settings
 from ...choicesets.pooling import generator_names
 from ...errors import pluralise
+from ...network.directed_links import ROLES
 from ...plotting.base_map import BaseMap
 from ...plotting.path_plots import plot_routes
 from ...scenario.scenario import Scenario
@@ -20,6 +21,7 @@ from ..formatting import heading_with_unit
 from ..labels import Labels
 from ..link_tables import FEW_ROWS, PAIR_COLUMNS
 from ..options import ReportOptions
+from ..zone_names import with_zone_names
 
 # About 35 MB of GeoPackage.
 _MOST_POINTS = 2_000_000
@@ -100,12 +102,21 @@ def _sizes(sets: list[ChoiceSet], routes: ChoiceSet) -> pd.DataFrame:
 
 
 def _show_pair(
-    chapter: Chapter, routes: ChoiceSet, pair: int, labels: Labels, base: BaseMap | None
+    chapter: Chapter,
+    routes: ChoiceSet,
+    pair: int,
+    labels: Labels,
+    names: dict[str, pd.Series],
+    base: BaseMap | None,
 ) -> None:
     one = routes.of_pairs(routes.od_keys[[pair]])
     frame = one.to_frame(links=False).assign(link_count=link_counts(one.forest))
     chapter.keep("shown_pair", frame)
-    name = f"from {one.directions.name_pairs(one.od_keys)}"
+    ends = with_zone_names(frame[:1], names).dropna(axis=1)
+    origin, destination = (
+        ends.filter([role, f"{role}_zone", f"{role}_name"]).iloc[0, -1] for role in ROLES
+    )
+    name = f"from {origin} to {destination}"
     columns: Columns = {
         "route_id": ("Route", "d"),
         "cost": labels.heading("cost"),
@@ -166,7 +177,8 @@ def routes_chapter(
         chapter.sheets["pairs"] = routes.pairs
     if len(routes):
         pairs = _by_interest(scenario, routes, options)
-        _show_pair(chapter, routes, int(pairs[0]), options.labels_for(scenario.network), base)
+        labels = options.labels_for(scenario.network)
+        _show_pair(chapter, routes, int(pairs[0]), labels, scenario.place_names, base)
         if base is not None:
             layer = chapter.layers["routes"] = _layer(routes, pairs, base)
             chapter.summary["routes"]["in_layer"] = len(layer)

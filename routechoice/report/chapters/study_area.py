@@ -2,7 +2,6 @@
 
 import re
 from functools import partial
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ...errors import pluralise
 from ...network.network import Network
-from ...plotting.base_map import BLUE, RED, BaseMap, label_points
+from ...plotting.base_map import BLUE, RED, BaseMap, label_points, legend_below, mark_points
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts
 from ...search.arrays import F64, I64
@@ -29,19 +28,19 @@ def station_directions(counts: SurveyCounts) -> I64:
 
 
 def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
-    ends = base.node_points(np.unique(scenario.network.od_nodes(scenario.od_keys)))
+    nodes = np.unique(scenario.network.od_nodes(scenario.od_keys))
+    ends = base.node_points(nodes)
     counts = scenario.survey_counts
     points = np.empty((0, 2)) if counts is None else base.midpoints(station_directions(counts))
     # A few places are shown in the whole network; many mark the study area.
     base.draw(ax, np.vstack([ends, points]) if len(ends) >= 20 else None)
-    ax.scatter(ends[:, 0], ends[:, 1], s=7, c=BLUE, linewidths=0, label="Origin or destination")
-    if counts is None:
-        ax.legend(loc="upper left")
-        return None
-    style: dict[str, Any] = {"marker": "^", "edgecolors": "white", "linewidths": 0.5}
-    ax.scatter(points[:, 0], points[:, 1], s=34, c=RED, label="Survey station", **style)
-    ax.legend(loc="upper left")
-    if unlabelled := label_points(ax, points, counts.stations):
+    marks = [
+        ax.scatter(ends[:, 0], ends[:, 1], s=7, c=BLUE, linewidths=0, label="Origin or destination")
+    ]
+    if counts is not None:
+        marks.append(mark_points(ax, points, "Survey station", "^", RED, 34))
+    legend_below(ax, marks)
+    if counts is not None and (unlabelled := label_points(ax, points, counts.stations)):
         return f"There is no room for the names of {pluralise(unlabelled, 'station')}."
     return None
 
@@ -86,7 +85,11 @@ def _add_network(chapter: Chapter, network: Network, labels: Labels) -> None:
 def _add_places(chapter: Chapter, scenario: Scenario) -> None:
     if named := {role: nodes for role, nodes in scenario.place_nodes.items() if len(nodes)}:
         places = pd.concat(named, names=["role", "id"])
-        chapter.sheets["places"] = places.reset_index(name="node_id")
+        sheet = chapter.sheets["places"] = places.reset_index(name="node_id")
+        for role, names in scenario.place_names.items():
+            sheet.loc[sheet["role"] == role, "name"] = sheet["id"].map(
+                names[~names.index.duplicated()]
+            )
     if len(snaps := scenario.snaps):
         chapter.keep("snaps", snaps)
         columns = {"role": "Kind", "id": "Name", "node_id": "Node", "link_id": "Link"}

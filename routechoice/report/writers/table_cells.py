@@ -21,8 +21,8 @@ def _cells(frame: pd.DataFrame, name: str, column: Column) -> _Cells:
         texts = [format_interval(a, b, c, percent=column.percent) for a, b, c in rows]
         return _Cells(column.heading, texts, True)
     values = frame[name]
-    if f"{name}_zone" in frame:
-        values = frame[f"{name}_zone"].astype(object).where(frame[f"{name}_zone"].notna(), values)
+    for better in filter(frame.__contains__, (f"{name}_zone", f"{name}_name")):
+        values = frame[better].astype(object).where(frame[better].notna(), values)
     heading, spec = (column, "") if isinstance(column, str) else column
     if not spec and values.dtype.kind == "f":
         spec = fitting_format(values.abs().replace(np.inf, np.nan).max())

@@ -16,6 +16,8 @@ def _contenders(study: Study) -> dict[str, object]:
     fitting = study.file.arguments("fit")
     if "on" in fitting and "on" not in given:
         entered["on"] = fitting.pop("on")
+    if study.all_routes:
+        warn("A calibration chooses among listed routes, and does not try [generators.all].")
     if fitting:
         warn(f"A calibration fits in its own way, and does not use {join_names(fitting)} of [fit].")
     if isinstance(study.model, Logit):

@@ -4,19 +4,35 @@ from functools import partial
 
 import numpy as np
 
+from ...choicesets.all_routes import AllRoutes
+from ...choicesets.choiceset import ChoiceSet
 from ...choicesets.survey_routes import well_observed
-from ...errors import InputError
+from ...errors import InputError, join_names
+from ...evaluation.held_out import are_calibrated
 from ...evaluation.model_evaluation import ModelEvaluation, evaluate_model
-from ...evaluation.set_comparison import compare_on_survey, compare_on_trips, station_counts
+from ...evaluation.set_comparison import (
+    by_generator,
+    compare_on_survey,
+    compare_on_trips,
+    station_counts,
+)
+from ...evaluation.set_sensitivity import compare_sets
 from ...evaluation.trade_offs import trade_offs
 from ...models.fit_result import Fit
 from ...models.logit import Logit
 from ...models.terms import check_terms
 from ...report.chapters.choice_model import model_chapter
-from ...report.chapters.prediction import add_station_counts, coverage_chapter, prediction_chapter
+from ...report.chapters.prediction import (
+    add_station_counts,
+    coverage_chapter,
+    held_out_chapter,
+    prediction_chapter,
+)
+from ...report.chapters.set_choice import sets_chapter
 from ...utils.progress import log
 from ..state import Study
 
+_ALL, _POOLED = "All routes", "All pooled"
 _SEEN_BEFORE = (
     "These routes were calibrated, and figures from the same observations flatter them. For what "
     "to expect of other pairs, see the calibration's held-out scores."
@@ -27,11 +43,16 @@ def check(study: Study) -> None:
     scenario = study.scenario
     options = study.evaluation
     has_traces = "traces" in study.file.sections
-    if isinstance(model := study.model, Logit) and study.generators:
+    if isinstance(model := study.model, Logit) and (study.generators or study.all_routes):
         with study.file.error_context("model"):
-            scores = set.intersection(*(set(each.scores) for each in study.generators))
+            scores = set.intersection(*[set(each.scores) for each in study.generators] or [set()])
             check_terms(model.terms, scenario.network, sorted(scores))
-            if model.free and scenario.survey is None and scenario.trips is None and not has_traces:
+            if (
+                model.free_coefficients()
+                and scenario.survey is None
+                and scenario.trips is None
+                and not has_traces
+            ):
                 raise InputError(
                     "there is nothing to fit it to. Add a [survey], or fix every term."
                 )
@@ -47,43 +68,75 @@ def check(study: Study) -> None:
         well_observed(counts.of_pairs(is_asked), options.min_shifts, options.min_travellers)
 
 
-def _fit_model(study: Study) -> ModelEvaluation | None:
-    if (model := study.model) is None or study.routes is None:
+def _fit_model(study: Study, routes: ChoiceSet | AllRoutes) -> ModelEvaluation | None:
+    if (model := study.model) is None:
         return None
     if isinstance(model, Fit):
         return ModelEvaluation(model.model, model)
     log.info("Fitting the model")
-    fit = partial(study.file.call, "fit", scenario=study.scenario, routes=study.routes, model=model)
-    return evaluate_model(study.scenario, study.routes, model, study.evaluation, fit)
+    fit = partial(study.file.call, "fit", scenario=study.scenario, routes=routes, model=model)
+    return evaluate_model(study.scenario, routes, model, study.evaluation, fit)
 
 
-def run(study: Study) -> None:
-    if study.routes is None:
-        return
+def _validate(study: Study, routes: ChoiceSet | AllRoutes, result: ModelEvaluation | None) -> None:
     scenario = study.scenario
     options = study.evaluation
-    result = _fit_model(study)
-    sets = study.own_routes or [study.routes]
+    listed = study.own_routes or ([routes] if isinstance(routes, ChoiceSet) else [])
     chapters = []
-    with study.file.error_context("evaluation"):
-        if scenario.survey is not None:
-            scores = compare_on_survey(scenario, sets, options, result.scored if result else {})
-            chapters.append(prediction_chapter(scores, options))
-            if result and result.survey and result.predictions:
-                stations = station_counts(result.survey, result.predictions)
-                add_station_counts(chapters[-1], stations, result.folds)
-        if scenario.trips is not None:
-            chapters.append(coverage_chapter(compare_on_trips(scenario, sets, options.overlap)))
-    if any(settings["name"] == "Calibrated" for settings in study.routes.generators):
+    if scenario.survey is not None:
+        scores = compare_on_survey(scenario, listed, options, result.scored if result else {})
+        chapters.append(prediction_chapter(scores, options))
+        if result and result.survey and result.predictions:
+            stations = station_counts(result.survey, result.predictions)
+            add_station_counts(chapters[-1], stations, result.folds)
+    if scenario.trips is not None and listed:
+        chapters.append(coverage_chapter(compare_on_trips(scenario, listed, options.overlap)))
+    if are_calibrated(routes):
         for chapter in chapters:
             chapter.findings.clear()
             chapter.headlines.clear()
             chapter.blocks.insert(0, _SEEN_BEFORE)
+    if result is not None and result.score is not None:
+        chapters.insert(0, held_out_chapter(result.score))
     study.chapters += chapters
-    if result is not None:
-        ratios = None if result.fit is None else trade_offs(result.fit)
-        routes = "the pooled routes" if len(study.generators) > 1 else "the listed routes"
-        study.chapters.append(model_chapter(result, ratios, study.labels, routes))
-        study.model = result.applicable
-        if result.fit is not None:
-            study.files["fit.json"] = result.fit.save
+
+
+def _compare_sets(study: Study, result: ModelEvaluation) -> None:
+    """Fit the model on each generator's own routes too, and on all routes if the file asks."""
+    own = by_generator(study.own_routes)
+    if result.fit is None or not isinstance(study.routes, ChoiceSet):
+        return
+    # A pool may be no more than its largest set.
+    used = next((name for name in own if len(own[name]) == len(study.routes)), _POOLED)
+    sets: dict[str, ChoiceSet | AllRoutes] = {name: own[name] for name in own if name != used}
+    if study.all_routes:
+        sets[_ALL] = study.all_routes
+    if not sets:
+        return
+    log.info("Fitting the model on %s", join_names(sets))
+    options = study.file.arguments("fit") | {"folds": study.evaluation.folds}
+    with study.file.error_context("fit"):
+        comparison = compare_sets(study.scenario, sets, result.model, **options)
+    comparison.fits[used] = result.fit
+    is_on_all_pairs = not (study.evaluation.min_shifts or study.evaluation.min_travellers)
+    if result.score is not None and is_on_all_pairs:
+        comparison.scores[used] = result.score
+    study.chapters.append(sets_chapter(comparison, used, study.labels))
+
+
+def run(study: Study) -> None:
+    if (routes := study.routes) is None:
+        return
+    result = _fit_model(study, routes)
+    with study.file.error_context("evaluation"):
+        _validate(study, routes, result)
+    if result is None:
+        return
+    ratios = None if result.fit is None else trade_offs(result.fit)
+    name = "the listed routes" if study.generators else "all routes"
+    study.chapters.append(model_chapter(result, ratios, study.labels, name))
+    if isinstance(study.model, Logit):
+        _compare_sets(study, result)
+    study.model = result.applicable
+    if result.fit is not None:
+        study.files["fit.json"] = result.fit.save

@@ -1,0 +1,112 @@
+"""The chapter on how far the model depends on the set of routes that it is fitted on."""
+
+from functools import partial
+from textwrap import fill
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ...evaluation.set_sensitivity import SetComparison
+from ...models.logit import EXTRAS
+from ...plotting.base_map import BLUE, ROAD
+from ..document import Chapter, Columns, Interval, Part
+from ..formatting import MISSING, format_interval, format_rounded, join_words
+from ..labels import Labels
+
+_MOST_PANELS = 4
+_SCORE_COLUMNS: Columns = {
+    "routes": "Routes",
+    "llf": Interval("Log-likelihood a traveller"),
+    "behind_best": Interval("Behind the best", "behind_best_lower", "behind_best_upper"),
+}
+
+
+def _draw(coefficients: pd.DataFrame, labels: Labels, ax: Axes) -> None:
+    """Draw a panel for each coefficient, with a row for each set."""
+    sets = pd.Index(coefficients["routes"].unique())
+    terms = coefficients["term"].unique()[:_MOST_PANELS]
+    figure = ax.figure
+    ax.remove()
+    panels = figure.subplots(1, len(terms), sharey=True, squeeze=False)[0]
+    for panel, term in zip(panels, terms, strict=True):
+        rows = coefficients[coefficients["term"] == term]
+        reach = rows[["lower", "upper"]].sub(rows["estimate"], axis=0).abs().to_numpy().T
+        place = sets.get_indexer(pd.Index(rows["routes"]))
+        panel.axvline(0, color=ROAD, linewidth=0.8)
+        panel.errorbar(rows["estimate"], place, xerr=reach, fmt="o", ms=4, color=BLUE, capsize=2)
+        panel.set_xlabel(fill(labels.heading(term), 90 // len(terms)))
+        panel.locator_params(axis="x", nbins=4)
+    panels[0].set(yticks=range(len(sets)), yticklabels=sets, ylim=(len(sets) - 0.5, -0.5))
+
+
+def _add_trust(
+    chapter: Chapter, comparison: SetComparison, coefficients: pd.DataFrame, labels: Labels
+) -> None:
+    term = coefficients["term"].iloc[0]
+    rows = coefficients[coefficients["term"] == term]
+    if len(rows) < 2:
+        return
+    low, high = (format_rounded(end, digits=2) for end in rows["estimate"].agg(["min", "max"]))
+    spread = f"runs from {low} to {high}" if low != high else f"is {low}"
+    text = f"The coefficient of {labels.name(term)} {spread} on {len(rows)} sets of routes"
+    if comparison.disagreements:
+        chapter.caution("Choice of routes", f"{text}, and some coefficients clearly differ.")
+    else:
+        chapter.assure("Choice of routes", f"{text}; none differs by more than its uncertainty.")
+
+
+def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:
+    table = comparison.table
+    chapter.keep("scores_by_set", table)
+    if len(table) < 2:
+        return
+    worse = list(table["routes"][table["behind_best_lower"] > 0])
+    verdict = f"clearly better than on {join_words(worse)}" if worse else "but not clearly so"
+    chapter.findings.append(
+        f"Pairs that it had not seen are predicted best on {comparison.best}, {verdict}."
+    )
+    if used in worse:
+        chapter.caution(
+            "Choice of routes",
+            f"The findings rest on {used}, but the model predicts clearly better on "
+            f"{comparison.best}.",
+        )
+    caption = (
+        "Held-out scores. Higher is better; a set is clearly behind if its interval is above 0."
+    )
+    chapter.add_table(table, caption, _SCORE_COLUMNS)
+
+
+def _side_by_side(coefficients: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    figures = coefficients[["estimate", "lower", "upper"]].itertuples(index=False)
+    cells = coefficients.assign(text=[format_interval(*row) for row in figures])
+    wide = cells.pivot_table("text", "term", "routes", aggfunc="first", sort=False)
+    return wide.fillna(MISSING).rename(index=labels.heading).rename_axis("Term").reset_index()
+
+
+def sets_chapter(comparison: SetComparison, used: str, labels: Labels) -> Chapter:
+    """``used`` names the set on which the study's other findings rest."""
+    chapter = Chapter("How far the choice of routes matters", Part.MODEL)
+    chapter.blocks.append(
+        "A coefficient belongs to the routes that it was fitted on, so the model was fitted on "
+        f"each set in turn. The other chapters rest on {used}."
+    )
+    chapter.keep("coefficients_by_set", comparison.coefficients)
+    chapter.summary["sets"] = {
+        "used": used,
+        "best": comparison.best,
+        "failures": comparison.failures,
+    }
+    chapter.blocks += [f"On {name}: {why}" for name, why in comparison.failures.items()]
+    free = [name for fit in comparison.fits.values() for name in fit.free if name not in EXTRAS]
+    coefficients = comparison.coefficients[comparison.coefficients["term"].isin(free)]
+    if len(coefficients):
+        _add_trust(chapter, comparison, coefficients, labels)
+        caption = "Where the bars (95% intervals) overlap, the sets agree about a coefficient."
+        height = 0.8 + 0.25 * len(comparison.fits)
+        chapter.add_figure(partial(_draw, coefficients, labels), caption, height)
+        wide = _side_by_side(coefficients, labels)
+        caption = "The coefficients on each set. A dash marks a term that a set cannot have."
+        chapter.add_table(wide, caption, {name: name for name in wide.columns})
+    _add_scores(chapter, comparison, used)
+    return chapter
