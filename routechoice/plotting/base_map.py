@@ -15,6 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -32,7 +33,8 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
 INK, GREY, ROAD = "#222222", "#777777", "#cfcfcf"
 MAIN_ROAD = "#a6a6a6"
-_LEGEND_INCHES = 1.2
+_PAPER: dict[str, Any] = {"facecolor": "white", "zorder": -1, "rasterized": True}
+_LEGEND_INCHES = 0.9
 _LONGEST_LABEL = 24
 _LABEL_BOX = {"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _LINES_PER_PATH = 2_000
@@ -177,7 +179,7 @@ class BaseMap:
     @cached_property
     def _named_roads(self) -> pd.DataFrame:
         """Without a class to go by, the longest roads are taken for the main ones."""
-        rank = self._rank if self._rank.any() else 1.0 * ~is_connector(self.network)
+        rank = self._rank if self._rank.any() else np.where(is_connector(self.network), 0.0, 1.0)
         return named_roads(self.network, self.lines, rank)
 
     def place_labels(self, nodes: I32 | I64, role: str = "origin") -> list[str]:
@@ -211,9 +213,12 @@ class BaseMap:
         ax.autoscale_view()
         ax.set(xticks=[], yticks=[])
         ax.spines[:].set(visible=True, color=ROAD)
+        # Pixels that are all opaque take far less room in a PDF.
+        ax.add_patch(Rectangle((0, 0), 1, 1, transform=ax.transAxes, **_PAPER))
         side_streets, main_roads = self._paths
         _add_paths(ax, side_streets, ROAD, 0.4 if main_roads else 0.6).set_zorder(0)
-        _add_paths(ax, main_roads, MAIN_ROAD, 0.7).set_zorder(0.1)
+        if main_roads:
+            _add_paths(ax, main_roads, MAIN_ROAD, 0.7).set_zorder(0)
         ax.add_artist(MapNames(ax, self._named_roads, self._named_zones))
         if self.in_metres:
             _add_scale_bar(ax, (high - low).max() + 2 * margin)

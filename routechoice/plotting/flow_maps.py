@@ -60,11 +60,12 @@ def _subject(base: BaseMap, volume: F64) -> F64:
     shown = _one_direction_each(base)[is_shown]
     weights = volume[is_shown] * ~is_connector(base.network)[shown]
     if np.count_nonzero(weights) < _MANY_LINKS:
-        return shapely.get_coordinates(base.lines[shown])
+        return np.asarray(shapely.get_coordinates(base.lines[shown]))
     middles = np.nan_to_num(base.midpoints(shown))
     weights *= np.nan_to_num(shapely.length(base.lines[shown]))
     ends = [_FRINGE, 1 - _FRINGE]
-    return np.quantile(middles, ends, axis=0, weights=weights, method="inverted_cdf")
+    corners: F64 = np.quantile(middles, ends, axis=0, weights=weights, method="inverted_cdf")
+    return corners
 
 
 def _draw_roads(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:

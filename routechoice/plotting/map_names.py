@@ -50,13 +50,14 @@ def _table_rows(network: Network) -> I64:
     """Return, for each direction, the first row of the link table that has its id."""
     ids = pd.Index(network.table.frame["link_id"])
     first = np.flatnonzero(~ids.duplicated())
-    return first[ids[first].get_indexer(network.directions.link_ids)][network.directions.link]
+    row_of_link: I64 = first[ids[first].get_indexer(network.directions.link_ids)]
+    return row_of_link[network.directions.link]
 
 
 def named_roads(network: Network, lines: Shapes, rank: F64) -> pd.DataFrame:
     """Return the ``roads`` of ``MapNames``: the named directions whose ``rank`` is above 0."""
     if not network.table.has("name"):
-        return pd.DataFrame(columns=["name", "x", "y", "angle", "weight"])
+        return pd.DataFrame(columns=["name", "x", "y", "angle", "weight"], dtype=np.float64)
     kept = np.flatnonzero(rank)
     names = as_text(network.table.column("name")).iloc[_table_rows(network)[kept]]
     start, end = line_ends(lines[kept])

@@ -52,7 +52,8 @@ def format_interval(
 ) -> str:
     """Write "4,200 (3,900 to 4,500)", to the first digit of the interval's half-width.
 
-    A half-width that begins with 1 keeps two digits, or rounding could change it by half.
+    A half-width that begins with 1 keeps two digits, or rounding could change it by half. No
+    figure gets more than four.
     """
     figures = np.array([estimate, lower, upper], np.float64) * (100 if percent else 1)
     sign = "%" if percent else ""
@@ -60,7 +61,7 @@ def format_interval(
     if not half_width > 1e-6 * abs(figures[0]):
         text = MISSING if np.isnan(estimate) else with_unit(format_rounded(figures[0]) + sign, unit)
         return f"{text} (no bounds)" if np.isinf(figures[1:]).any() else text
-    decimals = -_magnitude(half_width / 2)
+    decimals = min(-_magnitude(half_width / 2), 3 - _magnitude(np.abs(figures).max()))
     value, low, high = (_to_decimals(figure, decimals) + sign for figure in figures)
     return f"{with_unit(value, unit)} ({low} to {high})"
 

@@ -142,7 +142,7 @@ def _key_fault(key: str, value: object, parameters: Mapping[str, Parameter]) -> 
     if key not in parameters:
         return (
             f"there is no key {key!r}.{_home_of(key) or did_you_mean(key, parameters)} "
-            f"The keys here are {join_names(parameters, 20)}."
+            f"The keys here are {join_names(parameters, 20) or 'none'}."
         )
     try:
         TypeAdapter(parameters[key].annotation, config=_ANY_TYPE).validate_python(value)

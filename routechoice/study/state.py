@@ -39,8 +39,6 @@ class Study:
     own_routes: list[ChoiceSet] = field(default_factory=list)
     """Each generator's own. A streamed pool has them only for the pairs that were observed."""
     assignment: Assignment | None = None
-    shaping_counts: Path | None = None
-    """The traffic counts that the demand was estimated from."""
     results: dict[str, Any] = field(default_factory=dict)
     """Whatever else a stage hands on to later ones, under the name of its section."""
     chapters: list[Chapter] = field(default_factory=list)

@@ -155,7 +155,7 @@ def test_without_a_model_the_report_says_which_questions_are_left_open(tmp_path)
         ("close = [0, 30]", "close = [0, 300]", "[what_if]: the closed links table, row 2"),
         ("{7 = 9.0}", "{7 = -9.0}", "negative"),
         ("from_node = 14", "from_node = 1", "[select_link]"),
-        ("counts.csv", "demand.csv", "no column 'link_id'"),
+        ("counts.csv", "demand.csv", "no column 'count'"),
         ("n = 2", "n = 200", "only 60 stations"),
         ('"precision"', '"precise"', "aim is 'precise'"),
     ],

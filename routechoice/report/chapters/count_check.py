@@ -13,6 +13,7 @@ _METHOD = (
     f"standard asks that it be below {GOOD_GEH} at {_STANDARD:.0%} of the counts."
 )
 _COLUMNS: Columns = {
+    "station_id": "Station",
     **LINK_COLUMNS,
     "count": "Counted",
     "flow": "Assigned",
@@ -21,8 +22,8 @@ _COLUMNS: Columns = {
 }
 
 
-def counts_chapter(comparison: CountComparison, network: Network, shaping: int) -> Chapter:
-    """``shaping`` is the number of the counts that the matrix was estimated from."""
+def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
+    shaping = comparison.shaping
     chapter = Chapter("The flows against traffic counts", Part.VALIDATION)
     links = with_road_names(comparison.links, network)
     tell = chapter.assure if comparison.geh_share >= _STANDARD and not shaping else chapter.caution
@@ -30,13 +31,9 @@ def counts_chapter(comparison: CountComparison, network: Network, shaping: int) 
         "Traffic counts",
         f"The flows are within the usual tolerance (GEH below {GOOD_GEH}) at "
         f"{comparison.geh_share:.0%} of {pluralise(len(links), 'count')}; the standard asks for "
-        f"{_STANDARD:.0%}.",
+        f"{_STANDARD:.0%}."
+        + (" Having shaped the matrix, they are no test of it." if shaping else ""),
     )
-    if shaping:
-        which = "These counts" if shaping == len(links) else f"{shaping:,} of these counts"
-        tell(
-            "Traffic counts", f"{which} shaped the matrix, so agreeing with them is no validation."
-        )
     chapter.findings.append(
         f"A flow typically misses its count by {format_rounded(comparison.rmse, 'trips')}, or "
         f"{comparison.relative_rmse:.0%} of the mean count (root mean square error)."

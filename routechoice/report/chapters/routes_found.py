@@ -116,7 +116,7 @@ def _show_pair(
     origin, destination = (
         ends.filter([role, f"{role}_zone", f"{role}_name"]).iloc[0, -1] for role in ROLES
     )
-    name = f"from {origin} to {destination}"
+    name = f"from {origin!s} to {destination!s}"
     columns: Columns = {
         "route_id": ("Route", "d"),
         "cost": labels.heading("cost"),

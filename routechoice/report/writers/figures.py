@@ -18,7 +18,7 @@ _STYLE = {
     "svg.hashsalt": "routechoice",
     "text.parse_math": False,
 }
-_DOTS_PER_INCH = 200
+_DOTS_PER_INCH = 180
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 

@@ -46,9 +46,7 @@ def _leave_open(study: Study, asked: list[str], reason: str) -> None:
 
 def _compare_counts(study: Study, flows: Assignment) -> None:
     comparison = study.file.call("compare_counts", self=flows)
-    is_same = study.file.arguments("compare_counts")["source"] == study.shaping_counts
-    shaping = len(comparison.links) if is_same else 0
-    study.chapters.append(counts_chapter(comparison, study.scenario.network, shaping))
+    study.chapters.append(counts_chapter(comparison, study.scenario.network))
 
 
 def _select_link(study: Study, flows: Assignment) -> None:

@@ -114,7 +114,8 @@ def _compare_sets(study: Study, result: ModelEvaluation) -> None:
     if not sets:
         return
     log.info("Fitting the model on %s", join_names(sets))
-    options = study.file.arguments("fit") | {"folds": study.evaluation.folds}
+    options = study.file.arguments("fit")
+    options["folds"] = study.evaluation.folds
     with study.file.error_context("fit"):
         comparison = compare_sets(study.scenario, sets, result.model, **options)
     comparison.fits[used] = result.fit
