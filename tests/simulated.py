@@ -73,10 +73,7 @@ def passing(time, log_path_size):
     return by_case(table["probability"], "sum")
 
 
-def trips_of(paths):
-    """Make a table of trips from a frame of ``links`` and ``nodes``."""
-    steps = simulation.driven_links(paths.reset_index(drop=True))
-    return steps.rename(columns={"route": "trip_id"}).assign(seq=range(len(steps)))
+trips_of = simulation.trip_table
 
 
 def drawn_trips(table, count, seed=0):
