@@ -1,7 +1,7 @@
 """Checks that a fit's 95% intervals hold the true values 95% of the time, in several designs.
 
 Run it as ``python scenarios/interval_coverage.py [SIMULATIONS [DESIGN ...]]``. It fails if a share
-lies outside 93% to 97%, or further off than chance explains in fewer than 500 simulations. The
+lies outside 93% to 97%, or further off than chance explains in fewer than 1,500 simulations. The
 town, its surveys and its trips are simulated.
 """
 
@@ -143,9 +143,9 @@ def coverage_of(design: str, simulations: int) -> pd.DataFrame:
 def main(simulations: int, designs: list[str]) -> None:
     table = pd.concat({design: coverage_of(design, simulations) for design in designs})
     print(f"Means over {simulations:,} simulations\n{table.round(3)}")
-    if ((table["held"] - 0.95).abs() > 0.0201 * max(500 / simulations, 1) ** 0.5).any():
+    if ((table["held"] - 0.95).abs() > 0.02 * max(1500 / simulations, 1) ** 0.5).any():
         sys.exit("An interval holds the truth too rarely, or too often.")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 500, sys.argv[2:] or list(DESIGNS))
+    main(int(sys.argv[1]) if sys.argv[1:] else 1500, sys.argv[2:] or list(DESIGNS))
