@@ -17,13 +17,13 @@ from ..models.fit_result import resolve
 from ..models.logit import Logit
 from ..models.route_choice import RouteProbabilities
 from ..models.terms import LinkPreference, term_matrix
+from ..network.needless_loops import has_needless_loop
 from ..network.network import Network
-from ..network.routes import nodes_passed
 from ..search.arrays import F64, I64, TOLERANCE, Flags
-from ..search.routes.forest import as_lists, select
-from ..search.routes.overlap import LabelLists, greedy_cover, has_repeats
+from ..search.routes.forest import select
+from ..search.routes.overlap import greedy_cover
 from ..search.workers import Workers
-from .fitted_costs import binding_turns, fitted_network
+from .fitted_costs import fitted_network
 
 Search = tuple[Network, Generator]
 _SHARES_AT_ONCE = 4_000_000
@@ -44,9 +44,8 @@ def gather(network: Network, keys: I64, searches: Sequence[Search], workers: Wor
     sets = []
     for searched, generator in searches:
         found = search_od_pairs(searched, keys, generator, workers)
-        if searched.turns is not None and binding_turns(network) is None:
-            nodes = LabelLists(*nodes_passed(*as_lists(found.forest), network.directions))
-            found = found.take(np.flatnonzero(~has_repeats(nodes, len(network.nodes))))
+        if searched.turns is not None and searched is not network:  # loops are judged on true costs
+            found = found.take(np.flatnonzero(~has_needless_loop(found.forest, network)))
         sets.append(as_choice_set(found.od_keys[found.pair_of_route], found.forest, network))
     return merge(sets, keys)
 

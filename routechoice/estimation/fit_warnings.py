@@ -23,6 +23,7 @@ _DEPENDS_ON_SET = ("log_path_size", "commonality")
 MANY_TRIPS, MANY_TRAVELLERS = 0.2, 0.1
 # So few observations say little of the routes, and the intervals show that there are few.
 _FEW = 10
+_ROUNDING = 1e-12
 # A term whose range within the median pair is under this share of its level hardly varies.
 _NARROW = 0.1
 _WIDER = "Generate more varied routes, as with a larger beta or k, or fit on AllRoutes()"
@@ -40,7 +41,7 @@ def sign_warnings(fit: Fit, network: Network) -> Iterator[str]:
     for name in fit.free:
         term = terms[name][0]
         is_clear = lower[name] > 0 and _COST_LIKE.search(snake_case(term))
-        if is_clear or (fit.params[name] > 0 and _is_cost(term, network)):
+        if is_clear or (fit.params[name] > _ROUNDING and _is_cost(term, network)):
             cause = f"The routes may be too alike or hold needless detours. {_WIDER}."
             yield (
                 f"The coefficient of {name} has the wrong sign: at {fit.params[name]:+.3g}, "
@@ -128,9 +129,19 @@ def _stray_warnings(fit: Fit, sample: Sample[Alternatives]) -> Iterator[str]:
         )
 
 
-def fit_warnings(fit: Fit, sample: Sample[Alternatives], network: Network) -> Iterator[str]:
+def fit_warnings(
+    fit: Fit, sample: Sample[Alternatives], network: Network, is_biased: bool
+) -> Iterator[str]:
+    """``is_biased`` says that the added trips had to count like any other."""
     yield from sign_warnings(fit, network)
     if fit.nobs >= _FEW:
         yield from _narrow_warnings(fit, sample, network)
-    yield from _trip_warnings(fit)
+    if is_biased:
+        yield (
+            f"The coefficients are biased, as they rest on {pluralise(fit.trips_added, 'trip')} "
+            "that had to be added to the routes. The other trips do not determine the model, and "
+            f"added ones pull the coefficient of cost toward zero. {_WIDER}."
+        )
+    else:
+        yield from _trip_warnings(fit)
     yield from _stray_warnings(fit, sample)

@@ -240,8 +240,19 @@ def fit(
     --------
     >>> rc.fit(scenario, routes, rc.Logit(["time", "log_path_size"])).to_frame()
     """
-    sample, added, left_out = observe(scenario, routes, model, on, counts, unreproduced)
-    result = replace(fit_sample(sample, model, counts), trips_added=added, trips_left_out=left_out)
-    for message in fit_warnings(result, sample, scenario.network):
+    sample, added, left_out, uncorrected = observe(
+        scenario, routes, model, on, counts, unreproduced
+    )
+    is_biased = False
+    try:
+        result = fit_sample(sample, model, counts)
+    except EstimationError:
+        if uncorrected is None:
+            raise
+        sample = uncorrected()
+        result = fit_sample(sample, model, counts)
+        is_biased = True
+    result = replace(result, trips_added=added, trips_left_out=left_out)
+    for message in fit_warnings(result, sample, scenario.network, is_biased):
         warn(message)
     return result

@@ -1,8 +1,9 @@
 """Chooses what a fit uses of a scenario's survey and trips, and says what it leaves out."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -27,6 +28,8 @@ class Observed(NamedTuple):
     sample: Sample[Alternatives]
     trips_added: int = 0
     trips_left_out: int = 0
+    uncorrected: Callable[[], Sample[Alternatives]] | None = None
+    """If trips were added, gives the sample in which they count like any other."""
 
 
 def observation_kinds(scenario: Scenario, on: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -179,12 +182,16 @@ def observe_listed(
             routes = survey.routes
         else:  # a pair with a demand counts even if nobody was seen
             routes = routes.on(scenario.network).of_pairs(scenario.od_keys)
-    sample = listed_sample(routes, model, seen, choices, None if counts == "shares" else scenario)
-    fingerprint = _fingerprint(routes, seen, choices)
-    sample = replace(sample, fingerprint=fingerprint if counts == "shares" else f"{fingerprint}+")
+    fingerprint = _fingerprint(routes, seen, choices) + "+" * (counts != "shares")
+
+    def sample(data: ChoiceData | None) -> Sample[ListedRoutes]:
+        built = listed_sample(routes, model, seen, data, None if counts == "shares" else scenario)
+        return replace(built, fingerprint=fingerprint)
+
     if choices is None:
-        return Observed(sample)
-    return Observed(sample, choices.added, int((choices.taken == NONE).sum()))
+        return Observed(sample(None))
+    uncorrected = partial(sample, replace(choices, is_new=None)) if choices.added else None
+    return Observed(sample(choices), choices.added, int((choices.taken == NONE).sum()), uncorrected)
 
 
 def check_fit_options(

@@ -107,7 +107,7 @@ def _warn_of_disagreement(result: SetComparison) -> None:
 def compare_sets(
     scenario: Scenario,
     sets: Mapping[str, ChoiceSet | AllRoutes],
-    model: Logit,
+    model: Logit | Mapping[str, Logit],
     *,
     folds: int = 5,
     on: str | Sequence[str] | None = None,
@@ -118,10 +118,12 @@ def compare_sets(
 
     Parameters
     ----------
-    scenario, model, folds, on, counts, unreproduced
+    scenario, folds, on, counts, unreproduced
         As for ``held_out_score``.
     sets
         Choice sets of the same pairs, or ``AllRoutes()``, by name.
+    model
+        The model to fit, or one for each name, as where ``AllRoutes()`` cannot take a path size.
 
     Returns
     -------
@@ -133,13 +135,18 @@ def compare_sets(
     >>> sets = {"all found": routes, "the best five": routes.filter(k=5)}
     >>> rc.compare_sets(scenario, sets, rc.Logit(["time"])).table  # doctest: +SKIP
     """
-    used = check_fit_options(scenario, model, on, counts, unreproduced)
     is_named = isinstance(sets, Mapping) and len(sets) > 0
     if not (is_named and all(isinstance(each, ChoiceSet | AllRoutes) for each in sets.values())):
         raise InputError("sets must map names to routes: {'REVC': routes, 'all': AllRoutes()}.")
+    models = model if isinstance(model, Mapping) else dict.fromkeys(sets, model)
+    if models.keys() != sets.keys():
+        raise InputError("model must be one Logit, or map the name of each of the sets to one.")
+    for each in models.values():
+        used = check_fit_options(scenario, each, on, counts, unreproduced)
     result = SetComparison({}, {}, {})
     split: Folds | None = None
     for name, routes in sets.items():
+        model = models[name]
         with warnings.catch_warnings(
             record=True, action="always", category=RouteChoiceWarning
         ) as caught:
@@ -159,7 +166,7 @@ def compare_sets(
                 result.scores[name] = held_out.score(used)
             except RouteChoiceError as error:
                 result.failures[name] = str(error)
-        ours = (str(each.message) for each in caught or () if each.category is RouteChoiceWarning)
+        ours = (str(it.message) for it in caught or () if it.category is RouteChoiceWarning)
         for message in dict.fromkeys(ours):
             warn(f"On {name}: {message}")
         if name in result.failures:

@@ -53,7 +53,8 @@ def test_an_illegal_trip_is_added_with_a_warning():
     network = rc.read_network(diamond(), cost="time", turns=BAN)
     steps = pd.DataFrame({"trip_id": list("aabb"), "seq": [1, 2, 1, 2], "link_id": [1, 2, 3, 4]})
     scenario = rc.Scenario(network, trips=rc.read_trips(steps))
-    with pytest.warns(rc.RouteChoiceWarning, match="banned turn: a. Such trips were added"):
+    biased = pytest.warns(rc.RouteChoiceWarning, match="biased, as they rest on 1 trip")
+    with biased, pytest.warns(rc.RouteChoiceWarning, match="banned turn: a. Such trips were added"):
         rc.fit(scenario, rc.generate(scenario, rc.CVP()), rc.Logit(["time"]))
 
 
