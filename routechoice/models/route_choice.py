@@ -19,6 +19,7 @@ from ..search.arrays import F64, I32, I64, NONE, Flags
 from ..search.routes.forest import Forest, as_lists, load_links
 from ..search.routes.overlap import LabelLists, has_repeats
 from .logit import ResolvedModel, logit_probabilities, per_pair
+from .recursive_logit import RecursiveLogit
 from .terms import AdditiveTerm, LinkValues, route_costs_at, term_matrix
 
 Sparse: TypeAlias = "csr_array[np.float64]"
@@ -214,6 +215,10 @@ def apply_model(
     values: LinkValues | None = None,
 ) -> Iterator[RouteChoice]:
     """Apply a model on the scenario's network, to a block of pairs at a time."""
-    assert isinstance(routes, ChoiceSet)
+    if isinstance(routes, AllRoutes):
+        values = values or LinkValues(scenario.network)
+        whole = RecursiveLogit.of(values, routes, scenario.od_keys, model)
+        yield from [whole] if len(whole.od_keys) else []
+        return
     for block in filter(len, routes.blocks()):
         yield RouteProbabilities.of(block.on(scenario.network), model, values)

@@ -90,7 +90,7 @@ class SitePasses:
     def curvature(self, weights: F64) -> F64:
         """Return Σ weight × the Hessian of the passes p, which is p (∇²log p + ∇log p ∇log p')."""
         by_site = weights.reshape(len(self._by_state), -1)
-        weighted = self._by_state * (by_site @ self.entries.sites_of_state.T)
+        weighted = self._by_state * np.asarray(by_site @ self.entries.sites_of_state.T)
         by_entry = self.entries.distribute(weighted)
         hessian = self.sums.second_moments(self.attributes, by_entry)
         hessian -= (self._means * by_entry) @ self._means.T

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, vstack
+from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
@@ -126,10 +126,10 @@ def _beyond_dead_ends(cost: Matrix, potential: F64) -> F64:
     known = np.flatnonzero(np.isfinite(potential))
     least = potential[known].min()
     # The farthest that any way in allows, found by one search from a state that leads to them all.
-    ways_in = csr_array((potential[known] - least, known, [0, len(known)]), (1, len(potential)))
-    joined = vstack([cost, ways_in], format="csr")
-    joined.resize((len(potential) + 1,) * 2)
-    beyond = dijkstra(joined, indices=len(potential))[:-1] + least
+    lengths = np.append(cost.data, potential[known] - least)
+    rows = lengths, np.append(cost.indices, known), np.append(cost.indptr, len(lengths))
+    joined = csr_array(rows, (len(potential) + 1, len(potential) + 1))
+    beyond = dijkstra(joined, indices=[len(potential)])[0, :-1] + least
     extended = np.where(np.isfinite(potential), potential, beyond)
     return np.where(np.isfinite(extended), extended, extended[np.isfinite(extended)].max())
 
@@ -137,7 +137,7 @@ def _beyond_dead_ends(cost: Matrix, potential: F64) -> F64:
 def _scaled_towards(graph: LinkGraph, utility: F64, root: int) -> Factors:
     """Factorise on a scale where each sum towards ``root`` is at least 1, and none overflows."""
     cost = graph.matrix(np.maximum(-utility, 0))
-    potential = -dijkstra(cost.T, indices=root)
+    potential = -dijkstra(cost.T, indices=[root])[0]
     for _ in range(_MOST_RESCALINGS):
         factors = Factors(graph, utility, _beyond_dead_ends(cost, potential))
         sums = factors.columns(np.array([root]))[:, 0]

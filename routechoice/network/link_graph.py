@@ -90,7 +90,7 @@ class LinkGraph:
             return exists
         to_hub, from_hub = self._around_hub
         is_connected: Flags = exists & to_hub[starts] & from_hub[ends]
-        # A walk from behind the hub to before it would put both in the hub's component.
+        # A start reaches the hub if its end does, and the hub reaches an end if it does its start.
         is_open = exists & ~is_connected & ~(to_hub[ends] & ~to_hub[starts])
         doubtful = np.flatnonzero(is_open & ~(from_hub[starts] & ~from_hub[ends]))
         for group in map(doubtful.take, groups(ends[doubtful])):
@@ -102,7 +102,7 @@ class LinkGraph:
         backwards = self.matrix(by_arc).T.tocsr()
         least = np.empty(len(starts))
         for group in groups(ends):
-            least[group] = dijkstra(backwards, indices=int(ends[group[0]]))[starts[group]]
+            least[group] = dijkstra(backwards, indices=ends[group[:1]])[0, starts[group]]
         return least
 
 
