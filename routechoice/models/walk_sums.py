@@ -126,7 +126,7 @@ def _beyond_dead_ends(cost: Matrix, potential: F64) -> F64:
     known = np.flatnonzero(np.isfinite(potential))
     least = potential[known].min()
     # The farthest that any way in allows, found by one search from a state that leads to them all.
-    lengths = np.append(cost.data, potential[known] - least)
+    lengths: F64 = np.append(cost.data, potential[known] - least)
     rows = lengths, np.append(cost.indices, known), np.append(cost.indptr, len(lengths))
     joined = csr_array(rows, (len(potential) + 1, len(potential) + 1))
     beyond = dijkstra(joined, indices=[len(potential)])[0, :-1] + least
