@@ -1,0 +1,1 @@
+"""Equilibrium: flows whose costs rise with them."""

@@ -1,0 +1,1 @@
+"""Wardrop equilibrium by gradient projection over each pair's routes."""
