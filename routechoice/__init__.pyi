@@ -15,6 +15,12 @@ from .choicesets.diversity import diversity as diversity
 from .choicesets.diversity import most_diverse as most_diverse
 from .choicesets.diversity import plateaus as plateaus
 from .choicesets.route_files import load_routes as load_routes
+from .congestion.delays import BPR as BPR
+from .congestion.delays import Akcelik as Akcelik
+from .congestion.delays import Conical as Conical
+from .congestion.equilibrium_result import Equilibrium as Equilibrium
+from .congestion.solve import equilibrium as equilibrium
+from .congestion.vehicles import Vehicle as Vehicle
 from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
 from .errors import RouteChoiceError as RouteChoiceError
