@@ -118,6 +118,16 @@ def _warn_of_gaps(assignment: Assignment) -> None:
             warn(f"Not assigned: {pluralise(len(keys), 'pair')} {problem}, such as {example}.")
 
 
+def warn_of_other_set(model: ResolvedModel, routes: ChoiceSet | AllRoutes) -> None:
+    """A small set does part of the coefficients' work, so they do not carry over."""
+    used = "all" if isinstance(routes, AllRoutes) else "listed"
+    if model.route_set not in (None, used):
+        warn(
+            f"The model was fitted on {model.route_set} routes but is applied to {used} routes, "
+            "where the same coefficients mean other behaviour. Fit it on the routes to assign."
+        )
+
+
 def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit) -> Assignment:
     """Share each pair's trips among its routes, and add them up on the links.
 
@@ -147,7 +157,9 @@ def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     if not isinstance(routes, AllRoutes):
         check_type("routes", routes, ChoiceSet, "generate or AllRoutes()")
-    od_matrix = demand_to_load(scenario, routes, resolve(model))
+    resolved = resolve(model)
+    warn_of_other_set(resolved, routes)
+    od_matrix = demand_to_load(scenario, routes, resolved)
     assignment = load_demand_on_routes(scenario, routes, model, od_matrix)
     _warn_of_gaps(assignment)
     if not isinstance(routes, AllRoutes):

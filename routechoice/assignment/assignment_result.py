@@ -177,7 +177,9 @@ class Assignment(RouteLoading):
     def pairs(self) -> pd.DataFrame:
         """Each routed pair's ``trips``, ``least_cost``, ``expected_cost`` and ``logsum``.
 
-        The last three are means over any segments, weighted by their trips.
+        They follow ``origin``, ``destination`` and, where places have ids of their own,
+        ``origin_zone`` and ``destination_zone``. Costs and logsums are means over any segments,
+        weighted by their trips.
         """
         ends = self.scenario.network.directions.pair_frame(self.od_keys)
         return pd.concat([ends, self.figures], axis=1)

@@ -345,7 +345,7 @@ class Fit:
         Parameters
         ----------
         routes
-            Any choice set whose network has the model's terms.
+            Any listed choice set whose network has the model's terms.
         segment
             Whose probabilities, if the model has terms ``by_segment``.
 
@@ -392,6 +392,7 @@ def resolve(model: Fit | Logit, segment: str | None = None) -> ResolvedModel:
         names=tuple(map(str, values)),
         segments=tuple(sorted(own)),
         segment=segment,
+        route_set=fit.route_set if fit.free else None,
     )
 
 

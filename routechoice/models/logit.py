@@ -157,6 +157,8 @@ class ResolvedModel:
     """Those that have coefficients of their own."""
     segment: str | None = None
     """The one to which the model is being applied."""
+    route_set: str | None = None
+    """What it was fitted on, if it was: ``"listed"`` or ``"all"`` routes."""
 
     def for_segment(self, segment: str | None) -> Self:
         return replace(self, segment=segment)

@@ -10,7 +10,6 @@ from pytest import approx
 from samples import diamond
 
 import routechoice as rc
-from routechoice.assignment.skims import skim
 
 cases = pytest.mark.parametrize(("seed", "kind"), list(enumerate(2 * KINDS)))
 
@@ -25,7 +24,7 @@ def with_lengths(seed, kind):
 @pytest.mark.filterwarnings("ignore:The skim is empty")
 def test_a_skim_sums_along_the_cheapest_route(seed, kind):
     links, _, scenario = with_lengths(seed, kind)
-    found = skim(scenario, ["length", "cost", "link_count"])
+    found = rc.skim(scenario, ["length", "cost", "link_count"])
     routes = rc.generate(scenario, rc.KShortest(1))
     cheapest = routes.to_frame()
     length = links.set_index("link_id").length
@@ -60,7 +59,7 @@ def test_means_and_turning_volumes_are_those_of_the_routes_taken(seed, kind):
 def test_a_pair_without_a_route_is_named():
     scenario = rc.Scenario(rc.read_network(diamond(), cost="time"), pairs=[(1, 4), (4, 1)])
     with pytest.warns(rc.RouteChoiceWarning, match="1 pair that no route joins: 4 to 1"):
-        assert skim(scenario, "time").time.tolist() == approx([4, np.nan], nan_ok=True)
+        assert rc.skim(scenario, "time").time.tolist() == approx([4, np.nan], nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -69,4 +68,4 @@ def test_a_pair_without_a_route_is_named():
 )
 def test_what_has_no_skim_is_refused(columns, message):
     with pytest.raises(rc.InputError, match=message):
-        skim(rc.Scenario(rc.read_network(diamond(), cost="time"), pairs=[(1, 4)]), columns)
+        rc.skim(rc.Scenario(rc.read_network(diamond(), cost="time"), pairs=[(1, 4)]), columns)
