@@ -2,16 +2,24 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import all_pairs, grid, random_links
+from samples import all_pairs, grid, links_of, random_links
 from texts import write
+from towns import at, layer, town
 from typer.testing import CliRunner
 
 import routechoice as rc
 from routechoice.cli import app
-from routechoice.study.checks.connectivity import unreachable_pairs
+from routechoice.study.checks.connectivity import (
+    Gap,
+    connector_warnings,
+    network_gaps,
+    unreachable_pairs,
+)
 from routechoice.study.checks.link_costs import cost_warnings
 
 SOUND = {
@@ -173,3 +181,47 @@ def test_what_would_stop_or_spoil_a_run(tmp_path, replacing, status, message):
     found, output = check(tmp_path, replacing)
     assert found == status
     assert_says(output, message)
+
+
+def test_wrong_keys_settings_and_rows_are_all_listed_at_once(tmp_path):
+    more = """[generators.cvp]
+kk = 3
+[modle]
+terms = ["time"]
+[select_link]
+link_id = "L77"
+[critical_links]
+colour = "red"
+[edit]
+close = "L88"
+add = [{from_node = 1, to_node = 99, time = 1}]
+"""
+    status, output = check(
+        tmp_path, ("alpha = 0.1", "alpha = 7"), scenario=more, demand="20,98,1\n"
+    )
+    assert status == 2
+    faults = "'kk'", "'modle'", "L77", "'colour'", "L88", "nothing at 99", "alpha is 7", "tion 98"
+    assert_says(output, *faults, f"has {len(faults)} errors")
+
+
+def test_the_example_gives_no_warning(tmp_path):
+    assert CliRunner().invoke(app, ["example", str(tmp_path)]).exit_code == 0
+    output = CliRunner().invoke(app, ["check", str(tmp_path / "scenario.toml")]).output
+    assert_says(output, "0 errors and 0 warnings", "no way out: 64. No pair starts or ends there.")
+
+
+def test_a_few_stray_nodes_do_harm_only_where_a_pair_ends():
+    links = pd.concat([grid(12), links_of((999, 500, 501, 1.0))])
+    network = rc.read_network(links, cost="time", two_way=True)
+    for origin, is_harmless in [(0, True), (500, False)]:
+        (gap,) = network_gaps(network, rc.Scenario(network, pairs=[(origin, 5)]).od_keys)
+        assert gap.is_harmless == is_harmless
+
+
+def test_long_connectors_and_zones_cut_off_are_named():
+    points = [shapely.Point(at(0.1, 0.1)), shapely.Point(at(7, 3))]
+    network = town(zones=layer(points, name=["Vila", "Refugi"]), connectors=1)
+    (warning,) = connector_warnings(network)
+    assert "1 zone to the roads: Refugi (4.0 km)." in warning
+    gaps = network_gaps(network.edit(close={"link_id": 24, "from_node": "Vila"}), None)
+    assert Gap("the links table has 1 zone with no way out: Vila.", is_harmless=False) in gaps

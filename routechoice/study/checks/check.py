@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -9,9 +10,9 @@ from ...errors import InputError, collect_warnings, pluralise, warn
 from ...network.network import Network
 from ...scenario.scenario import Scenario
 from ...tables.inspection import FollowOnError, Inspection, inspecting
-from ..run import check_study
+from ..run import study_checks
 from ..scenario_file import ScenarioFile, read_scenario_file
-from .connectivity import network_warnings, pair_warnings
+from .connectivity import connector_warnings, network_gaps, pair_warnings
 from .link_costs import cost_warnings
 from .observed_data import observation_warnings
 
@@ -20,9 +21,9 @@ _OBSERVATIONS = ("survey", "trips", "demand")
 
 
 class _ErrorLog:
-    def __init__(self, inspection: Inspection) -> None:
+    def __init__(self, inspection: Inspection, faults: list[str]) -> None:
         self.inspection = inspection
-        self.messages: dict[str, None] = {}
+        self.messages = dict.fromkeys(faults)
 
     def attempt(self, step: Callable[[], Result]) -> Result | None:
         """Repeat a step for as long as each of its errors sets more rows aside."""
@@ -47,6 +48,16 @@ def _network(file: ScenarioFile, errors: _ErrorLog) -> Network | None:
     return None
 
 
+def _edited(file: ScenarioFile, network: Network, errors: _ErrorLog) -> Network:
+    """Apply [edit]. If that fails, try each of its keys alone, as each may have its own fault."""
+    edit: Callable[..., Network] = partial(file.call, "edit", self=network)
+    if (edited := errors.attempt(edit)) is not None:
+        return edited
+    for key in file.sections["edit"]:
+        errors.attempt(partial(edit, **dict.fromkeys(set(file.sections["edit"]) - {key})))
+    return network
+
+
 def _scenario(file: ScenarioFile, network: Network | None, errors: _ErrorLog) -> Scenario | None:
     def build(make: Callable[..., Scenario]) -> Scenario | None:
         names = [name for name in _OBSERVATIONS if name in file.sections]
@@ -66,13 +77,28 @@ def _has_all_inputs(file: ScenarioFile, scenario: Scenario) -> bool:
     return len(scenario.od_keys) > 0 and None not in named
 
 
-def _warnings(network: Network | None, scenario: Scenario | None, is_whole: bool) -> list[str]:
-    if network is None:
-        return []
-    gaps = [*network_warnings(network), *(pair_warnings(scenario) if scenario else ())]
+def _check_settings(file: ScenarioFile, errors: _ErrorLog) -> ScenarioFile:
+    """Return the file without the generators and options that are wrong in themselves."""
+    sections = dict(file.sections)
+    for section in file.sections:
+        if section.startswith("generators.") or section in ("model", "evaluation", "report"):
+            is_wrong = errors.attempt(partial(file.call, section)) is None
+            if is_wrong and section != "model":
+                del sections[section]
+    return replace(file, sections=sections)
+
+
+def _warn_of_data(network: Network, scenario: Scenario | None, is_whole: bool) -> list[str]:
+    """Warn of what may spoil the study, and return notes on what will not."""
+    gaps = list(network_gaps(network, scenario.od_keys if scenario else None))
     caveat = "" if is_whole else " This leaves out the links that have errors."
-    others = [*cost_warnings(network), *(observation_warnings(scenario) if scenario else ())]
-    return [*(gap + caveat for gap in gaps), *others]
+    harmful = [gap.text for gap in gaps if not gap.is_harmless]
+    for text in [*harmful, *(pair_warnings(scenario) if scenario else ())]:
+        warn(text + caveat)
+    observed = observation_warnings(scenario) if scenario else ()
+    for text in [*connector_warnings(network), *cost_warnings(network), *observed]:
+        warn(text)
+    return [f"Note: {gap.text} No pair starts or ends there." for gap in gaps if gap.is_harmless]
 
 
 def check(source: str | os.PathLike[str]) -> str:
@@ -80,23 +106,27 @@ def check(source: str | os.PathLike[str]) -> str:
 
     What may spoil the study is a warning. All that stops it is raised as one ``InputError``.
     """
-    file = read_scenario_file(source)
+    faults: list[str] = []
+    file = read_scenario_file(source, faults)
+    notes: list[str] = []
     with collect_warnings() as warned, inspecting() as inspection:
-        errors = _ErrorLog(inspection)
+        errors = _ErrorLog(inspection, faults)
         network = _network(file, errors)
+        if network is not None and "edit" in file.sections:
+            network = _edited(file, network, errors)
         scenario = _scenario(file, network, errors)
         is_read = not errors.messages
-        for section in file.sections:
-            if section.startswith("generators.") or section in ("model", "evaluation", "report"):
-                errors.attempt(partial(file.call, section))
+        sound = _check_settings(file, errors)
         if scenario is not None and (is_read or _has_all_inputs(file, scenario)):
-            errors.attempt(partial(check_study, file, scenario))
-        if not any(name.startswith(("generators.", "calibrate")) for name in file.sections):
+            for step in study_checks(sound, scenario):
+                errors.attempt(step)
+        has_generator = any(name.startswith(("generators.", "calibrate")) for name in file.sections)
+        if file.needs_generator and not (has_generator or faults):
             warn(f"{file.path} names no generator, which run needs. Add [generators.revc].")
-        is_whole = network is None or not inspection.rows[network.table.name]
-        for message in _warnings(network, scenario, is_whole):
-            warn(message)
+        if network is not None:
+            is_whole = not inspection.rows[network.table.name]
+            notes = _warn_of_data(scenario.network if scenario else network, scenario, is_whole)
     tally = f"{pluralise(len(errors.messages), 'error')} and {pluralise(len(warned), 'warning')}"
     if errors.messages:
         raise InputError("\n- ".join([f"{file.path} has {tally}.", *errors.messages]))
-    return f"{scenario}\n{file.path} has {tally}."
+    return "\n".join([str(scenario), *notes, f"{file.path} has {tally}."])
