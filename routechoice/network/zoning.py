@@ -59,10 +59,8 @@ def _are_nodes(zones: Table, column: str, network: Network) -> bool:
 def _at_nodes(network: Network, zones: Table, column: str) -> Network:
     node = network.find_nodes(zones, column)
     own = zone_id_column(zones)
-    if own and own != column and not zones.is_blank(own).any():
-        ids = zones.ids(own)
-        if pd.Series(node).groupby(ids).nunique().max() > 1:
-            return connect_nodes(network, zones, ids, node)
+    if own and pd.Series(node).groupby(zones.ids(own, optional=True)).nunique().max() > 1:
+        return connect_nodes(network, zones, zones.ids(own), node)
     if not own and (names := names_of(zones)) is not None:
         zones = zones.with_columns(zone_id=names)
     ties = zone_ties(zones.with_columns(node_id=zones.column(column))) or network.zone_ties

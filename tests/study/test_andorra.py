@@ -79,7 +79,9 @@ Encamp,Canillo,Meritxell,45
 @pytest.fixture
 def scenario_file(tmp_path, data):
     roads = (data / "osm" / "andorra.osm.pbf").as_posix()
-    return write(tmp_path, FILES | {"scenario.toml": SCENARIO.format(roads=roads)}) / "scenario.toml"
+    return (
+        write(tmp_path, FILES | {"scenario.toml": SCENARIO.format(roads=roads)}) / "scenario.toml"
+    )
 
 
 def test_it_is_checked_without_a_warning(scenario_file):
