@@ -116,6 +116,9 @@ class PlaceResolver:
         where = f"a zone id in {ties.name}"
         zones = _PlaceNodes(pd.Index(ties.frame["zone_id"]), node, where, ties.frame.get("name"))
         zones = zones.as_called_in(named)
+        is_node_id = _are_same(zones.ids, ties.frame["node_id"])
+        if is_node_id and self._are_among(named, np.ones_like(self.network.is_zone)):
+            return None
         are_nodes = self._are_among(named, node[node != NONE])
         if zones.count_in(named) < (len(named) if are_nodes else 1):
             return None

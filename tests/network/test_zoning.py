@@ -146,3 +146,8 @@ def test_bad_zones_are_refused(zones, problem):
 def test_zones_by_coordinates_need_a_drawn_network():
     with pytest.raises(rc.InputError, match="gives coordinates, but the links table has none"):
         rc.read_network(diamond(), cost="time", zones=villages())
+
+
+def test_a_table_may_name_centroids_beside_other_nodes():
+    scenario = rc.Scenario(town(zones=villages()), demand=demand_of(("Pal", 5, 1)))
+    assert scenario.network.directions.name_pairs(scenario.od_keys) == "Pal to node 5"
