@@ -113,12 +113,14 @@ def _new_values(named: LinkSet, network: BaseNetwork) -> dict[str, F64]:
 
 def read_edit(
     network: BaseNetwork,
-    close: Links = (),
+    close: Links | None = (),
     change: Changes | None = None,
     add: Additions | None = None,
 ) -> Edit:
     """Check the closures, the changes and the new links against the network."""
-    is_closed = name_links(() if close is None else close, network, "closed links").is_named
+    is_closed = np.zeros(len(network.directions), np.bool_)
+    if close is not None:
+        is_closed = name_links(close, network, "closed links").is_named
     values = {} if change is None else _new_values(_changed_links(change, network), network)
     added = None if add is None else read_new_links(add, network)
     more = (0, 0 if added is None else added.direction_count)

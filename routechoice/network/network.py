@@ -54,7 +54,7 @@ class Network(BaseNetwork):
         --------
         >>> without_bridge = network.edit(close=23739)
         >>> tolled = network.edit(change={"toll": {23739: 2.0}})
-        >>> road = {"from_node": 74608, "to_node": 79808, "time": 4.0, "two_way": True}
+        >>> road = {"from_node": 15807, "to_node": 52612, "time": 4.0, "two_way": True}
         >>> with_road = network.edit(add=[road])
         """
         if isinstance(close, list | tuple) and not close and change is None and add is None:

@@ -90,7 +90,6 @@ def test_it_is_checked_without_a_warning(scenario_file):
     assert "0 errors and 0 warnings" in output
 
 
-@pytest.mark.filterwarnings("default::routechoice.errors.RouteChoiceWarning")  # so small a survey
 def test_the_names_are_in_all_the_results(scenario_file, tmp_path):
     out = tmp_path / "out"
     rc.run(scenario_file, out)
