@@ -71,17 +71,10 @@ def well_observed(counts: SurveyCounts, min_shifts: float, min_travellers: float
     return counts
 
 
-def survey_routes(
-    scenario: Scenario, routes: ChoiceSet, min_shifts: float = 0, min_travellers: float = 0
-) -> SurveyRoutes:
-    """Set the routes beside the counts of their pairs that are ``well_observed``."""
-    check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
-    check_type("routes", routes, ChoiceSet, "generate")
-    if scenario.survey_counts is None:
+def asked_counts(scenario: Scenario, searched: I64) -> SurveyCounts:
+    """Return the counts of the scenario's pairs for which routes were asked."""
+    if (counts := scenario.survey_counts) is None:
         raise InputError("The scenario has no survey. Give it one: Scenario(network, survey=...).")
-    routes = routes.on(scenario.network)
-    counts = scenario.survey_counts
-    searched = np.append(routes.od_keys, routes.unrouted_keys)
     is_searched = np.isin(counts.od_keys, searched, assume_unique=True)
     is_searched &= np.isin(counts.od_keys, scenario.od_keys, assume_unique=True)
     if not is_searched.any():
@@ -92,7 +85,18 @@ def survey_routes(
         lost = counts.od_keys[~is_searched]
         warn(
             f"Left out: {pluralise(len(lost), 'surveyed pair')} for which no routes were asked, "
-            f"such as {routes.directions.name_pairs(lost[:1])}."
+            f"such as {scenario.network.directions.name_pairs(lost[:1])}."
         )
-    counts = well_observed(counts.of_pairs(is_searched), min_shifts, min_travellers)
+    return counts.of_pairs(is_searched)
+
+
+def survey_routes(
+    scenario: Scenario, routes: ChoiceSet, min_shifts: float = 0, min_travellers: float = 0
+) -> SurveyRoutes:
+    """Set the routes beside the counts of their pairs that are ``well_observed``."""
+    check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
+    check_type("routes", routes, ChoiceSet, "generate")
+    routes = routes.on(scenario.network)
+    counts = asked_counts(scenario, np.append(routes.od_keys, routes.unrouted_keys))
+    counts = well_observed(counts, min_shifts, min_travellers)
     return SurveyRoutes(counts, routes.of_pairs(counts.od_keys))

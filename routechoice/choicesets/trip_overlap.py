@@ -16,16 +16,11 @@ from ..utils.validation import check_type
 from .choiceset import ChoiceSet
 
 
-def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[ObservedRoutes, ChoiceSet]:
-    """Return the trips of the pairs for which routes were asked, and those pairs' routes."""
-    check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
-    check_type("routes", routes, ChoiceSet, "generate")
-    if scenario.observed_routes is None:
+def asked_trips(scenario: Scenario, searched: I64) -> ObservedRoutes:
+    """Return the trips of the scenario's pairs for which routes were asked."""
+    if (trips := scenario.observed_routes) is None:
         raise InputError("The scenario has no trips. Give it some: Scenario(network, trips=...).")
-    routes = routes.on(scenario.network)
-    trips = scenario.observed_routes
-    searched = np.intersect1d(np.append(routes.od_keys, routes.unrouted_keys), scenario.od_keys)
-    is_searched = np.isin(trips.od_keys, searched)
+    is_searched = np.isin(trips.od_keys, np.intersect1d(searched, scenario.od_keys))
     if not is_searched.any():
         raise InputError("The routes are for none of the trips' pairs. Generate them for those.")
     if not is_searched.all():
@@ -33,7 +28,16 @@ def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[ObservedRoute
             f"Left out: {pluralise((~is_searched).sum(), 'trip')} for whose pairs no routes were "
             f"asked ({join_names(trips.ids[~is_searched])})."
         )
-    return trips.of_trips(is_searched), routes.of_pairs(np.unique(trips.od_keys[is_searched]))
+    return trips.of_trips(is_searched)
+
+
+def searched_trips(scenario: Scenario, routes: ChoiceSet) -> tuple[ObservedRoutes, ChoiceSet]:
+    """Return the ``asked_trips``, and their pairs' routes."""
+    check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
+    check_type("routes", routes, ChoiceSet, "generate")
+    routes = routes.on(scenario.network)
+    trips = asked_trips(scenario, np.append(routes.od_keys, routes.unrouted_keys))
+    return trips, routes.of_pairs(np.unique(trips.od_keys))
 
 
 def chosen_routes(trips: ObservedRoutes, routes: ChoiceSet) -> I64:

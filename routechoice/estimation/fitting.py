@@ -21,6 +21,7 @@ from .maximisation import Estimates, UndeterminedError, maximum_likelihood
 from .observations import Observed, check_fit_options, observe_listed
 from .parameters import Parameters, listed_parameters
 from .sample import Alternatives, Sample
+from .unlisted_sample import UnlistedRoutes, observe_unlisted, unlisted_parameters
 
 _NO_STRAY = 1e-10
 _FIRST_STRAY_ROOT = 0.05
@@ -144,7 +145,11 @@ def fit_sample(
 ) -> Fit:
     """Fit a model to a sample of its terms. A fit that is ``near`` may speed the search."""
     _check_telling(sample, model)
-    parameters = listed_parameters(cast(Sample[ListedRoutes], sample), model)
+    is_listed = isinstance(sample.parts[0].routes, ListedRoutes)
+    if is_listed:
+        parameters = listed_parameters(cast(Sample[ListedRoutes], sample), model)
+    else:
+        parameters = unlisted_parameters(cast(Sample[UnlistedRoutes], sample), model, near)
     estimates = _estimate(sample, parameters, counts)
 
     has_survey = bool(sample.surveys)
@@ -172,6 +177,7 @@ def fit_sample(
         fingerprint=sample.fingerprint,
         segments=sample.segments,
         errors=sample.errors,
+        route_set="listed" if is_listed else "all",
         sampling=("rates" if sample.has_rates else "shifts") if has_survey else "",
     )
 
@@ -186,7 +192,9 @@ def observe(
 ) -> Observed:
     """Return the sample for the arguments of ``fit``, and the trips that it adds and leaves out."""
     used = check_fit_options(scenario, model, on, counts, unreproduced)
-    return observe_listed(scenario, cast(ChoiceSet, routes), model, used, counts, unreproduced)
+    if isinstance(routes, AllRoutes):
+        return observe_unlisted(scenario, routes, model, used, counts)
+    return observe_listed(scenario, routes, model, used, counts, unreproduced)
 
 
 def fit(

@@ -77,16 +77,20 @@ def _term_error(
     return kind(message.format(join_names(repr(str(name)) for name in involved)), involved)
 
 
+def constant_term_error(name: str) -> TermError:
+    return TermError(
+        f"The term {name!r} is the same on all routes of each observed pair, so its coefficient "
+        "cannot be estimated. Remove the term, or fix its coefficient.",
+        [name],
+    )
+
+
 def term_scales(covariance: F64, largest: F64, names: Sequence[str]) -> F64:
     """Return the terms' deviations, given their covariance within pairs. Refuse redundant terms."""
     scale: F64 = np.sqrt(covariance.diagonal())
     for name, spread, size in zip(names, scale, largest, strict=True):
         if spread <= 1e-10 * size:
-            raise TermError(
-                f"The term {name!r} is the same on all routes of each observed pair, so its "
-                "coefficient cannot be estimated. Remove the term, or fix its coefficient.",
-                [name],
-            )
+            raise constant_term_error(name)
     variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
     if len(names) and variances[0] < 1e-9:
         message = (

@@ -62,6 +62,11 @@ def segments_for(
                 "name it in columns, or leave out by_segment."
             )
         segments.update(observed.segments if observed else ())
+    if len({name.casefold() for name in segments}) < len(segments):
+        warn(
+            f"The segments {join_names(sorted(segments))} include some that differ only in "
+            "capitals, and are fitted apart. If they are one, spell it one way."
+        )
     if unknown := set(model.fixed_segments) - segments:
         warn(
             f"The fit leaves out what is fixed for {join_names(sorted(unknown))}, as the observed "

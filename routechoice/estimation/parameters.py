@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -38,9 +37,6 @@ class Parameters:
         names = [self.model.coefficient_name(term, segment) for term in self.model.terms]
         is_same = np.array(names, object)[:, None] == np.array(self.names, object)
         return np.asarray(is_same / self.scale)
-
-    def starting_at(self, *coefficients: F64) -> Self:
-        return replace(self, starts=tuple(each * self.scale for each in coefficients))
 
 
 def listed_parameters(sample: Sample[ListedRoutes], model: Logit) -> Parameters:

@@ -6,6 +6,7 @@ from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.survey_routes import SurveyRoutes, survey_routes
 from ..choicesets.trip_overlap import chosen_routes
+from ..estimation.all_routes_predictors import trip_log_probabilities
 from ..generation.job import search_od_pairs
 from ..generation.pair_by_pair import BFSLE
 from ..models.fit_result import Fit, probabilities, resolve
@@ -78,9 +79,13 @@ def trip_log_chances(
     log_chance = np.full(len(trips.ids), -np.inf)
     for segment in (resolve(model).segments and trips.segments) or [None]:
         own = trips.of_segment(segment)
-        assert isinstance(routes, ChoiceSet)
-        offered = routes.of_pairs(np.unique(own.od_keys))
-        chance = np.append(probabilities(offered, model, segment), 0.0)[chosen_routes(own, offered)]
-        with np.errstate(divide="ignore"):
-            log_chance[trips.are_in(segment)] = np.log(chance)
+        rows = trips.are_in(segment)
+        if isinstance(routes, ChoiceSet):
+            offered = routes.of_pairs(np.unique(own.od_keys))
+            chance = np.append(probabilities(offered, model, segment), 0.0)
+            with np.errstate(divide="ignore"):
+                log_chance[rows] = np.log(chance[chosen_routes(own, offered)])
+        elif rows.any():
+            resolved = resolve(model, segment)
+            log_chance[rows] = trip_log_probabilities(scenario.network, routes, resolved, own)
     return log_chance

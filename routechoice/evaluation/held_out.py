@@ -8,7 +8,7 @@ import numpy as np
 
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
-from ..choicesets.trip_overlap import searched_trips
+from ..choicesets.trip_overlap import asked_trips, searched_trips
 from ..errors import EstimationError, InputError, RouteChoiceWarning, join_names, pluralise, warn
 from ..estimation.fitting import fit_sample, observe
 from ..estimation.observations import check_fit_options
@@ -67,10 +67,10 @@ def observed_folds(
     seed: int = 0,
 ) -> Folds:
     """Split the pairs of the counts, and of any trips for which there are routes to ask."""
-    trips = scenario.observed_routes if has_trips else None
-    if trips is not None and isinstance(routes, AllRoutes):
-        trips = trips.of_trips(np.isin(trips.od_keys, scenario.od_keys))
-    elif trips is not None and isinstance(routes, ChoiceSet):
+    trips = None
+    if has_trips and isinstance(routes, AllRoutes):
+        trips = asked_trips(scenario, scenario.od_keys)
+    elif has_trips and not isinstance(routes, AllRoutes):
         trips = searched_trips(scenario, routes)[0]
     pairs = np.unique(np.concatenate([each.od_keys for each in (counts, trips) if each]))
     if len(pairs) < check_int("folds", folds, least=2):

@@ -84,7 +84,7 @@ def read_survey(
             "count": table.numbers("count", least=0) if table.has("count") else 1.0,
         }
     )
-    if table.has("segment"):
+    if table.has("segment") and not table.is_blank("segment").all():
         frame["segment"] = table.ids("segment").astype("str")
     if (by_row := row_expansions(table, frame)) is not None:
         frame["expansion"] = by_row

@@ -27,6 +27,7 @@ from routechoice.estimation.fitting import observe
 from routechoice.evaluation.folds import Folds
 from routechoice.models.fit_result import probabilities, resolve
 from routechoice.models.terms import term_matrix
+from routechoice.report.formatting import format_interval
 from routechoice.search.workers import Workers
 from routechoice.study.run import run_study
 
@@ -285,7 +286,9 @@ def test_a_scenario_file_is_calibrated_through_to_its_report(tmp_path, calibrate
     trials = pd.DataFrame(summary["calibration_trials"])
     np.testing.assert_allclose(trials["coverage"], calibrated.table["coverage"])
     text = text_of(tmp_path / "out")
-    assert f"covers {trials.query('chosen')['coverage'].item():.1%}" in text
+    best = trials.query("chosen").iloc[0]
+    covered = format_interval(best.coverage, best.coverage_lower, best.coverage_upper, percent=True)
+    assert f"covers {covered}" in text
     assert "same observations flatter them" in text
     assert rc.load_generator(tmp_path / "out" / "generator.json") == calibrated.generator
     source = write_study(tmp_path, '[generators.saved]\npath = "out/generator.json"')

@@ -1,3 +1,4 @@
+import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from simulated import (
     MODEL,
     PAIR,
+    SCENARIOS,
     TRUTH,
     count_table,
     drawn_trips,
@@ -195,3 +197,58 @@ def test_a_calibration_shows_each_candidate_s_score_and_can_choose_by_it():
     assert shown == pytest.approx([alone.llf, alone.gain, *alone.interval()])
     with pytest.raises(rc.InputError, match="choose_by is 'coverage'"):
         rc.calibrate(surveyed_town(), choose_by="coverage")
+
+
+def test_sets_that_disagree_are_warned_of_with_the_one_to_prefer(scenario):
+    listed = {name: town().routes.filter(k=k) for name, k in [("wide", 99), ("two", 2), ("one", 1)]}
+    with pytest.warns(rc.RouteChoiceWarning) as caught:
+        found = rc.compare_sets(scenario, listed | {"all": rc.AllRoutes()}, TIME, folds=2)
+    said = [str(each.message) for each in caught]
+    assert any(text.startswith("On two: ") for text in said)
+    assert any(text.startswith("one has no fit.") for text in said)
+    assert "disagree by more than their intervals: time is" in said[-1]
+    assert "wide predicts held-out pairs best" in said[-1]
+    assert (
+        found.scores["wide"].llf == rc.held_out_score(scenario, listed["wide"], TIME, folds=2).llf
+    )
+    assert found.table["behind_best_lower"].gt(0).tolist() == [False, True, True]
+    assert found.coefficients.query("term == 'time'")["routes"].tolist() == ["wide", "two", "all"]
+
+
+def test_the_score_prefers_the_set_on_which_a_survey_was_simulated(monkeypatch):
+    monkeypatch.syspath_prepend(SCENARIOS)
+    study = runpy.run_path(str(SCENARIOS / "set_choice.py"))
+    random = np.random.default_rng(0)
+    built = study["build_town"](random)
+    for made_on, counts in study["surveys"](built, random).items():
+        assert min(study["leads"](built, made_on, counts).values()) > 0
+
+
+def test_trips_on_all_routes_score_best_there_and_fit_by_segment():
+    random = np.random.default_rng(0)
+    links = town().network.links
+    demand = town().demand.assign(trips=2)
+    parts = [
+        simulation.simulate_walks(links, time * links["time"] - 1, demand, random).assign(
+            segment=name, trip_id=lambda rows, name=name: name + rows["trip_id"].astype(str)
+        )
+        for name, time in [("a", -0.5), ("b", -1.5)]
+    ]
+    scenario = tracked(pd.concat(parts))
+    model = rc.Logit(["time", "link_count"], by_segment=["time"])
+    fit = rc.fit(scenario, rc.AllRoutes(), model)
+    assert fit.wald_test({"time[a]": -0.5, "time[b]": -1.5, "link_count": -1}).pvalue > 0.01
+    every, listed = (
+        rc.held_out_score(scenario, routes, model, folds=2)
+        for routes in (rc.AllRoutes(), town().routes)
+    )
+    assert every.difference(listed)["lower"] > 0
+
+
+def test_the_roc_on_all_routes_needs_a_model(scenario):
+    fit = rc.fit(scenario, rc.AllRoutes(), TIME)
+    held_out = rc.held_out_roc(scenario, rc.AllRoutes(), TIME, folds=2)
+    assert held_out.auc == pytest.approx(rc.roc(scenario, rc.AllRoutes(), fit).auc, abs=0.005)
+    assert held_out.auc > rc.roc(scenario, town().routes.filter(k=1)).auc
+    with pytest.raises(rc.InputError, match="Pass a model"):
+        rc.roc(scenario, rc.AllRoutes())
