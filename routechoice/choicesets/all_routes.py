@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from ..errors import InputError
+from ..utils.validation import check_bool
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,4 @@ class AllRoutes:
     u_turns: bool = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.u_turns, bool):
-            raise InputError(f"u_turns is {self.u_turns!r}. Give True or False.")
+        self.__dict__.update(u_turns=check_bool("u_turns", self.u_turns))

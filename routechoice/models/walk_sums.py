@@ -89,6 +89,8 @@ class Factors:
         """Turn a block into G' @ block."""
         upper, lower = map(_rows, self._transposed)
         substitute(lower, self._pivots, upper, block)
+        # Sums may overflow in states from which no walk returns to the ends, and so weigh nothing.
+        block[~np.isfinite(block)] = 0.0
         return block
 
     def columns(self, ends: I64) -> F64:
