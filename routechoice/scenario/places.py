@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError, join_names, pluralise, warn
-from ..network.directed_links import ROLES as ROLES
+from ..network.directed_links import ROLES
 from ..network.network import Network
 from ..network.snapping import Snapper
 from ..search.arrays import I64, NONE, Flags
