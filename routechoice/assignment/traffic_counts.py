@@ -160,7 +160,9 @@ def _find_counts(scenario: Scenario, source: Source) -> LinkSet:
         table = read_table(source, what, ["count"], _PLACING_COLUMNS).labelled_by("station_id")
         has_links = table.has("link_id") and not table.is_blank("link_id").any()
         has_bearings = table.has("bearing") and network.has_geometry and not table.has("from_node")
-        if len(table) and (has_bearings or not has_links):
+        if len(table) == 0:
+            raise InputError(f"{table.name} counts no traffic. Add rows below its column names.")
+        if has_bearings or not has_links:
             return _place_counts(table, scenario)
     named = read_links(source, network, what, "count")
     return named._replace(table=named.table.labelled_by("link_id"))

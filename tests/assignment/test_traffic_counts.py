@@ -62,6 +62,7 @@ def test_a_count_at_a_station_covers_all_its_links():
 @pytest.mark.parametrize(
     ("place", "message"),
     [
+        ({"station_id": []}, "Add rows"),
         ({"road": ["High Street"]}, "has no place"),
         ({"station_id": ["East"]}, "East.* in the survey"),
         ({"lon": [9.01], "lat": [48.0]}, "max_snap_distance"),
