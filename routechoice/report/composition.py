@@ -56,8 +56,12 @@ class Report:
 
     @property
     def question(self) -> str:
-        asked = dict.fromkeys(each.question for each in self.chapters if each.question)
-        return self.options.question or f"This study asks {join_words(asked)}."
+        """The user's own, or else those of the three weightiest chapters."""
+        asking = [chapter for chapter in self.chapters if chapter.question]
+        main = sorted(asking, key=_weight, reverse=True)[:3]
+        asked = dict.fromkeys(each.question for each in sorted(main, key=lambda each: each.part))
+        text = f"This study asks {join_words(asked)}." if asked else ""
+        return self.options.question or text
 
     @property
     def findings(self) -> list[str]:
@@ -105,6 +109,8 @@ class Report:
         for chapter in (each for each in self.chapters if each.part < Part.APPENDIX):
             opening = " ".join(text for text in _findings(chapter) if text not in self.headlines)
             blocks = [block for block in chapter.blocks if block is not self.lead_figure]
+            if blocks and isinstance(blocks[0], str):
+                opening = f"{opening} {blocks.pop(0)}".strip()
             chapters.append((chapter.title, [opening, *blocks] if opening else blocks))
         return [(title, blocks) for title, blocks in chapters if blocks]
 
@@ -130,6 +136,10 @@ class Report:
         for chapter in self.chapters:
             whole |= chapter.summary
         return dict(to_json_value(whole))
+
+
+def _weight(chapter: Chapter) -> float:
+    return max((headline.weight for headline in chapter.headlines), default=0)
 
 
 def _findings(chapter: Chapter) -> list[str]:

@@ -38,9 +38,10 @@ def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> Non
             effect = f"would intercept {last['share']:.1%} of trips"
         chapter.add_headline(f"Placed for precision, {stations} {effect}.", 25)
         return
+    today = f", against {first['share']:.1%} today" if first["share"] else ""
     chapter.add_headline(
-        f"Placed for most travellers, {stations} would raise the share of trips that a survey "
-        f"intercepts from {first['share']:.1%} to {last['share']:.1%}.",
+        f"With {stations}, placed to meet most travellers, a survey would intercept "
+        f"{last['share']:.1%} of all trips{today}.",
         40,
     )
     bound = f"No choice could reach more than {last['share'] + placement.gap:.1%}."
@@ -96,7 +97,9 @@ def stations_chapter(
         )
     for placement in placements:
         _add(chapter, placement, labels)
-    caption = "Where a curve flattens, further stations see few travellers who are new."
+    caption = (
+        "The share of trips intercepted. Where a curve flattens, a further station adds little."
+    )
     curves = {each.aim: each.curve for each in placements}
     chapter.add_figure(partial(plot_interception, curves), caption, 2.6, lead=20)
     if base is not None:

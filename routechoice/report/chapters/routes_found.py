@@ -17,7 +17,7 @@ from ...scenario.scenario import Scenario
 from ...search.arrays import F64, I64
 from ...search.routes.forest import link_counts, sum_steps
 from ..document import Chapter, Columns, Part
-from ..formatting import heading_with_unit
+from ..formatting import heading_with_unit, join_words
 from ..labels import Labels
 from ..link_tables import FEW_ROWS, PAIR_COLUMNS
 from ..options import ReportOptions
@@ -46,6 +46,17 @@ _METHODS = {
         "the k best. A route's plateau is the part that lies on the shortest paths both from the "
         "origin and to the destination; a long plateau marks a natural alternative."
     ),
+    "BFSLE": (
+        "BFSLE (link elimination) removes links of the routes found so far, breadth first, and "
+        "searches for the shortest path again each time."
+    ),
+    "LinkPenalty": (
+        "LinkPenalty raises the cost of the links of each route that it finds, and searches for "
+        "the shortest path again."
+    ),
+    "KShortest": "KShortest finds the k cheapest routes that pass no node twice.",
+    "Parametric": "Parametric finds the routes that are cheapest for some blend of two costs.",
+    "Calibrated": "The calibrated generator keeps those routes of a pool that best cover the trips.",
 }
 
 
@@ -167,6 +178,8 @@ def routes_chapter(
         f"{pluralise(len(routes.od_keys), 'pair')} of origin and destination{mean}.",
         10,
     )
+    finders = join_words(generator_names(routes.generators))
+    chapter.blocks.append(f"The routes come from {finders}, which the appendix describes.")
     chapter.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
     chapter.keep("generators", sizes)
     chapter.appendix.blocks += [

@@ -25,8 +25,8 @@ from ..link_tables import (
 
 _METHOD = (
     "Each link is closed in turn, in every direction that has its id. Every trip takes its "
-    "cheapest route, before and after, so the volumes differ from the model's. A row stands for "
-    "all the links with its figures. Zone connectors are left to the workbook."
+    "cheapest route, before and after, at fixed costs, so the figures differ from the model's. A "
+    "row stands for all the links with its figures. Zone connectors are left to the workbook."
 )
 
 
@@ -60,7 +60,10 @@ def critical_chapter(
     if len(detours):
         added = format_rounded(detours["extra_cost"].iloc[0], labels.unit("cost"))
         road = name_links(detours[:1], network)
-        dearest = f"Losing {road} would force the dearest detours: {added} more {cost} in all."
+        dearest = (
+            f"Going by cheapest routes, losing {road} would force the dearest detours: {added} "
+            f"more {cost} in all."
+        )
     vital = "No single road cuts anyone off."
     if len(cuts):
         lost = format_rounded(cuts["cut_off"].iloc[0], unit)

@@ -112,10 +112,12 @@ def _lay_out(body: list[Item], measured: list[float], page: float) -> None:
         kinds = [item["kind"] for item in body[at - 1 : at + 2]]
         if kinds[:2] == ["chapter", "paragraph"] and kinds[2] != "chapter":
             boxes[at] = boxes[at]._replace(opens_chapter=True)
-    # The lead figure takes what is left of page one. Without one, the contents stand there.
+    # The lead figure takes what is left of page one. If that is much, the contents share it.
     room = page - boxes[0].natural
-    if body[1]["kind"] == "figure" and room >= measured[1] + _GAP + _SMALLEST_LEAD:
-        room = min(room, 1.3 * boxes[1].most)
+    if body[1]["kind"] == "figure" and room >= boxes[1].natural + boxes[2].natural:
+        boxes[1] = boxes[1]._replace(most=room)
+        boxes[2] = boxes[2]._replace(ends_page=True)
+    elif body[1]["kind"] == "figure" and room >= measured[1] + _GAP + _SMALLEST_LEAD:
         boxes[1] = Box(room, room, room, ends_page=True)
     elif body[1]["kind"] == "figure":
         boxes[0] = boxes[0]._replace(ends_page=True)
