@@ -56,7 +56,7 @@ _METHODS = {
     ),
     "KShortest": "KShortest finds the k cheapest routes that pass no node twice.",
     "Parametric": "Parametric finds the routes that are cheapest for some blend of two costs.",
-    "Calibrated": "The calibrated generator keeps those routes of a pool that best cover the trips.",
+    "Calibrated": "The calibrated generator keeps the routes of a pool that cover most trips.",
 }
 
 
