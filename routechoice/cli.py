@@ -133,7 +133,9 @@ def check(scenario: ScenarioPath) -> None:
 
 def _print_findings(summary: dict[str, Any], out: Path) -> None:
     cautions = [
-        f"{line['topic']}: {line['text']}" for line in summary["trust"] if line["is_caution"]
+        f"{line['topic']}: {line['text']}"
+        for line in summary["trust"]
+        if line["is_caution"] and line["topic"] != "Warning"
     ]
     lines = [summary["note"], *summary["findings"], *cautions, f"Report: {out / 'report.pdf'}"]
     print(*filter(None, lines), sep="\n")

@@ -62,6 +62,8 @@ def format_interval(
         text = MISSING if np.isnan(estimate) else with_unit(format_rounded(figures[0]) + sign, unit)
         return f"{text} (no bounds)" if np.isinf(figures[1:]).any() else text
     decimals = min(-_magnitude(half_width / 2), 3 - _magnitude(np.abs(figures).max()))
+    if any(end and not round(end, decimals) for end in figures[1:]):
+        decimals += 1  # to show on which side of 0 the interval ends
     value, low, high = (_to_decimals(figure, decimals) + sign for figure in figures)
     return f"{with_unit(value, unit)} ({low} to {high})"
 

@@ -16,7 +16,8 @@ def with_zone_names(frame: pd.DataFrame, names: Mapping[str, pd.Series]) -> pd.D
             if ids in named and added not in named:
                 named = named.copy(deep=False)
                 values = named[ids].map(by_id[~by_id.index.duplicated()])
-                named.insert(list(named.columns).index(ids) + 1, added, values)
+                if not values.astype("str").equals(named[ids].astype("str")):
+                    named.insert(list(named.columns).index(ids) + 1, added, values)
     return named
 
 

@@ -25,12 +25,14 @@ def box(folder):
 def test_each_set_has_its_coefficients_and_its_score_as_the_python_calls_give_them(tmp_path):
     path, out = write_study(tmp_path), tmp_path / "out"
     edit(path, "[model]", "[generators.all]\nu_turns = false\n[model]")
+    edit(path, '["time"]', '["time", "log_path_size"]')
     summary = rc.run(path, out)
-    scenario, model = read_scenario_file(path).scenario(), rc.Logit(["time"])
+    scenario = read_scenario_file(path).scenario()
     sets = {"CVP": rc.generate(scenario, rc.CVP(k=5)), "All routes": rc.AllRoutes(u_turns=False)}
     coefficients = sheet(out, "coefficients_by_set").set_index(["routes", "term"]).estimate
     scores = pd.DataFrame(summary["scores_by_set"]).set_index("routes").llf
     for name, routes in sets.items():
+        model = rc.Logit(["time", "log_path_size"] if name == "CVP" else ["time"])
         assert coefficients[name, "time"] == approx(rc.fit(scenario, routes, model).params["time"])
         assert scores[name] == approx(rc.held_out_score(scenario, routes, model).llf, rel=1e-4)
     assert summary["held_out_score"]["llf"] == scores[summary["sets"]["used"]]
@@ -39,7 +41,7 @@ def test_each_set_has_its_coefficients_and_its_score_as_the_python_calls_give_th
 
 
 @quietly
-def test_a_study_on_all_routes_alone_is_fitted_loaded_and_edited(tmp_path):
+def test_a_study_on_all_routes_alone_is_fitted_and_loaded(tmp_path):
     path, out = write_study(tmp_path, drawn=True), tmp_path / "out"
     questions = "[demand]\nsource = 'demand.csv'\n[select_link]\nlink_id = 7\n[critical_links]\n"
     edit(path, LISTED, f"[generators.all]\n{questions}")
@@ -112,7 +114,6 @@ def test_weighted_trips_are_covered_by_their_weights(tmp_path):
 def test_page_one_says_that_a_coefficient_has_the_wrong_sign(tmp_path):
     path = write_toll_road(tmp_path, {"car": (0.4, -0.5)}, "model.terms = ['time', 'toll']")
     assert rc.run(path, tmp_path / "out")["coefficients"][0]["lower"] > 0
-    print(box(tmp_path / "out"))
     assert "wrong sign" in box(tmp_path / "out")
 
 

@@ -65,6 +65,12 @@ MISTAKES = {
         '[report]\nunits = { tiem = "min" }\n[model]',
         ["[report]", "tiem", "time"],
     ),
+    "overlap on all routes": (
+        TOML,
+        '.revc]\nalpha = 0.05\nbeta = 2.0\n\n[generators.cvp]\nk = 5\n\n[model]\nterms = ["time"',
+        '.all]\n[model]\nterms = ["time", "log_path_size"',
+        ["[model]", "cannot use log_path_size"],
+    ),
     "no threads": (
         TOML,
         "[model]",

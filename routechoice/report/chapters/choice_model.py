@@ -59,9 +59,7 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
     estimate, lower, upper = figures[["estimate", "lower", "upper"]]
     whom = f"the travellers in the segment {segment}" if segment else "the travellers"
     if lower <= 0 <= upper:
-        return (
-            f"The data show no clear effect of {labels.name(coefficient)} on the choice of route."
-        )
+        return f"On these routes, the data show no clear effect of {labels.name(coefficient)}."
     if term in ("log_path_size", "commonality"):
         verb = "less" if (estimate > 0) == (term == "log_path_size") else "more"
         return f"A route that overlaps others is taken {verb} often than a separate one by {whom}."
@@ -69,6 +67,8 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
     if estimate and not 0.02 < abs(estimate) < 4:
         step = 10.0 ** np.floor(-np.log10(abs(estimate)))
     difference = f"an extra {_quantity(step, term, labels)}"
+    if term in _COUNTED and step == 1:
+        difference = f"one more {_COUNTED[term]}"
     if term == "log_cost":
         step = np.log(1.1)
         difference = f"10% more {labels.name('cost')}"
@@ -156,8 +156,9 @@ def _add_shares(chapter: Chapter, fit: Fit, labels: Labels) -> None:
             f"{labels.name(term)}. The steeper the curve, the more that matters. Shading shows the "
             "95% interval."
         )
+        lead = 0 if (table["lower"] * table["upper"] <= 0).any() else 25
         axis_label = heading_with_unit(f"Extra {labels.name(term)}", labels.unit(term))
-        chapter.add_figure(partial(_draw_shares, table, axis_label), caption, 2.4, lead=25)
+        chapter.add_figure(partial(_draw_shares, table, axis_label), caption, 2.4, lead=lead)
 
 
 def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:

@@ -151,9 +151,9 @@ def coverage_chapter(comparison: TripComparison) -> Chapter:
     chapter.sheets["coverage_curves"] = pd.concat(curves, names=["routes"]).reset_index(0)
     widest, shortest = table.iloc[-2], table.iloc[-1]
     chapter.add_headline(
-        f"Of the {pluralise(trips, 'observed trip')}, the routes cover "
-        f"{widest['coverage']:.1%} at {overlap:.0%} overlap and {widest['exact']:.1%} exactly. The "
-        f"shortest route alone covers {shortest['coverage']:.1%} and {shortest['exact']:.1%}.",
+        f"Of the {pluralise(trips, 'observed trip')}, {widest['exact']:.0%} follow one of the "
+        f"routes found exactly, and {widest['coverage']:.0%} for at least {overlap:.0%} of the "
+        f"way. {shortest['exact']:.0%} take just the shortest route.",
         45,
     )
     chapter.blocks.append(

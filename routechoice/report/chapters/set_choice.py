@@ -50,6 +50,11 @@ def _add_trust(
     spread = f"runs from {low} to {high}" if low != high else f"is {low}"
     text = f"The coefficient of {labels.name(term)} {spread} on {len(rows)} sets of routes"
     if comparison.disagreements:
+        chapter.add_headline(
+            "What the model says about travellers depends on which routes they are taken to "
+            "consider, so its coefficients should not be carried over to other routes.",
+            57,
+        )
         chapter.caution("Choice of routes", f"{text}, and some coefficients clearly differ.")
     else:
         chapter.assure("Choice of routes", f"{text}; none differs by more than its uncertainty.")
@@ -103,8 +108,9 @@ def sets_chapter(comparison: SetComparison, used: str, labels: Labels) -> Chapte
     if len(coefficients):
         _add_trust(chapter, comparison, coefficients, labels)
         caption = "Where the bars (95% intervals) overlap, the sets agree about a coefficient."
+        lead = 26 if comparison.disagreements else 0
         height = 0.8 + 0.25 * len(comparison.fits)
-        chapter.add_figure(partial(_draw, coefficients, labels), caption, height)
+        chapter.add_figure(partial(_draw, coefficients, labels), caption, height, lead=lead)
         wide = _side_by_side(coefficients, labels)
         caption = "The coefficients on each set. A dash marks a term that a set cannot have."
         chapter.add_table(wide, caption, {name: name for name in wide.columns})

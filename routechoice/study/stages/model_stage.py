@@ -7,7 +7,7 @@ import numpy as np
 from ...choicesets.all_routes import AllRoutes
 from ...choicesets.choiceset import ChoiceSet
 from ...choicesets.survey_routes import well_observed
-from ...errors import InputError, join_names
+from ...errors import InputError, join_names, warn
 from ...evaluation.held_out import are_calibrated
 from ...evaluation.model_evaluation import ModelEvaluation, evaluate_model
 from ...evaluation.set_comparison import (
@@ -20,7 +20,8 @@ from ...evaluation.set_sensitivity import compare_sets
 from ...evaluation.trade_offs import trade_offs
 from ...models.fit_result import Fit
 from ...models.logit import Logit
-from ...models.terms import check_terms
+from ...models.terms import LinkValues, additive_term, check_terms
+from ...network.network import Network
 from ...report.chapters.choice_model import model_chapter
 from ...report.chapters.prediction import (
     add_station_counts,
@@ -32,11 +33,21 @@ from ...report.chapters.set_choice import sets_chapter
 from ...utils.progress import log
 from ..state import Study
 
-_ALL, _POOLED = "All routes", "All pooled"
+_ALL, _POOLED = "All routes", "Pooled routes"
+_OVERLAP_TERMS = ("log_path_size", "commonality")
 _SEEN_BEFORE = (
     "These routes were calibrated, and figures from the same observations flatter them. For what "
     "to expect of other pairs, see the calibration's held-out scores."
 )
+
+
+def _check_sums(model: Logit, network: Network) -> None:
+    values = LinkValues(network)
+    if refused := [term for term in model.terms if additive_term(values, term) is None]:
+        raise InputError(
+            f"[generators.all] cannot use {join_names(refused)}, as it takes only sums over a "
+            "route's links and turns. Change the terms, or add a generator that lists routes."
+        )
 
 
 def check(study: Study) -> None:
@@ -47,6 +58,8 @@ def check(study: Study) -> None:
         with study.file.error_context("model"):
             scores = set.intersection(*[set(each.scores) for each in study.generators] or [set()])
             check_terms(model.terms, scenario.network, sorted(scores))
+            if not study.generators:
+                _check_sums(model, scenario.network)
             if (
                 model.free_coefficients()
                 and scenario.survey is None
@@ -101,23 +114,36 @@ def _validate(study: Study, routes: ChoiceSet | AllRoutes, result: ModelEvaluati
     study.chapters += chapters
 
 
-def _compare_sets(study: Study, result: ModelEvaluation) -> None:
+def _without_overlap(model: Logit) -> Logit:
+    """Overlap is measured among listed routes, so the model on all routes does without."""
+    terms = [term for term in model.terms if term not in _OVERLAP_TERMS] or model.terms
+    fixed = {key: value for key, value in model.fixed.items() if not key.startswith(_OVERLAP_TERMS)}
+    return Logit(
+        terms, fixed=fixed, by_segment=[term for term in model.by_segment if term in terms]
+    )
+
+
+def _compare_sets(study: Study, result: ModelEvaluation | None) -> None:
     """Fit the model on each generator's own routes too, and on all routes if the file asks."""
     own = by_generator(study.own_routes)
-    if result.fit is None or not isinstance(study.routes, ChoiceSet):
+    if result is None or result.fit is None or not isinstance(study.routes, ChoiceSet):
+        if study.generators and study.all_routes:
+            warn("[generators.all] is not used: beside listed routes, it needs a fit to compare.")
         return
     # A pool may be no more than its largest set.
     used = next((name for name in own if len(own[name]) == len(study.routes)), _POOLED)
     sets: dict[str, ChoiceSet | AllRoutes] = {name: own[name] for name in own if name != used}
+    models = dict.fromkeys(sets, result.model)
     if study.all_routes:
         sets[_ALL] = study.all_routes
+        models[_ALL] = _without_overlap(result.model)
     if not sets:
         return
     log.info("Fitting the model on %s", join_names(sets))
     options = study.file.arguments("fit")
     options["folds"] = study.evaluation.folds
     with study.file.error_context("fit"):
-        comparison = compare_sets(study.scenario, sets, result.model, **options)
+        comparison = compare_sets(study.scenario, sets, models, **options)
     comparison.fits[used] = result.fit
     is_on_all_pairs = not (study.evaluation.min_shifts or study.evaluation.min_travellers)
     if result.score is not None and is_on_all_pairs:
@@ -131,13 +157,12 @@ def run(study: Study) -> None:
     result = _fit_model(study, routes)
     with study.file.error_context("evaluation"):
         _validate(study, routes, result)
-    if result is None:
-        return
-    ratios = None if result.fit is None else trade_offs(result.fit)
-    name = "the listed routes" if study.generators else "all routes"
-    study.chapters.append(model_chapter(result, ratios, study.labels, name))
-    if isinstance(study.model, Logit):
+    if result is not None:
+        ratios = None if result.fit is None else trade_offs(result.fit)
+        name = "the listed routes" if study.generators else "all routes"
+        study.chapters.append(model_chapter(result, ratios, study.labels, name))
+        if result.fit is not None:
+            study.files["fit.json"] = result.fit.save
+    if not isinstance(study.model, Fit):
         _compare_sets(study, result)
-    study.model = result.applicable
-    if result.fit is not None:
-        study.files["fit.json"] = result.fit.save
+    study.model = None if result is None else result.applicable
