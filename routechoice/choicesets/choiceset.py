@@ -69,7 +69,8 @@ class ChoiceSet:
     """The routes of every pair, as ``generate`` and ``load_routes`` return them.
 
     ``len`` counts the routes. The attributes ``pairs`` and ``unrouted`` list the pairs with and
-    without one.
+    without one. Where places have ids of their own, every frame has ``origin_zone`` and
+    ``destination_zone`` beside the nodes in ``origin`` and ``destination``.
 
     Examples
     --------
@@ -181,7 +182,7 @@ class ChoiceSet:
         Parameters
         ----------
         origin, destination
-            The pair's two ends. Name both or neither.
+            The pair's two ends, as nodes or zones. Name both or neither.
         ax
             The axes to draw on. By default, those of a new figure.
 
@@ -222,14 +223,12 @@ class ChoiceSet:
             return int(np.diff(self.route_offsets).argmax())
         if origin is None or destination is None:
             raise InputError("Name both the origin and the destination of a pair that has routes.")
-        start = network.node_position(origin, "origin")
-        end = network.node_position(destination, "destination")
-        found = np.flatnonzero(self.od_keys == network.od_key(start, end))
-        if len(found) == 0:
+        found = network.find_pair(origin, destination, self.od_keys)
+        if found == NONE:
             raise InputError(
                 f"There are no routes from {origin} to {destination}. Name a pair that has some."
             )
-        return int(found[0])
+        return found
 
     def filter(
         self,

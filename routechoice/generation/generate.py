@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError
 from ..scenario.scenario import Scenario
@@ -64,6 +65,11 @@ def generate(
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     given = list(generator) if isinstance(generator, list | tuple) else [generator]
+    if any(isinstance(each, AllRoutes) for each in given):
+        raise InputError(
+            "AllRoutes is never listed, as a pair can have endlessly many routes. Pass it straight "
+            "to fit, assign or what_if in place of the routes, or generate with REVC or CVP."
+        )
     generators = tuple(each for each in given if isinstance(each, Generator))
     if not given or len(generators) < len(given):
         raise InputError(

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from ..choicesets.choiceset import within
-from ..network.needless_loops import has_needless_loop
 from ..search.via.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, CvpRules, search_cvp
 from ..search.via.revc import search_revc
 from ..utils.validation import check_bool, check_float, check_int, check_option
@@ -57,20 +56,22 @@ class REVC(Generator):
     def search(self, request: Request) -> Iterator[Batch]:
         mapping = request.network.mapping
         region = mapping.hierarchies.region(request.pairs, self.beta, request.workers)
+        junctions = mapping.junctions
+        if junctions is not None and region.nodes is not None:
+            junctions = junctions.of_subgraph(region.nodes)
         for routes in search_revc(
             region.prepared,
             region.pairs,
             alpha=self.alpha,
             beta=self.beta,
             loops=self.loops,
+            junctions=junctions,
             workers=request.workers,
             watch=request.watch,
         ):
             batch = make_batch(routes, self.scores, mapping, region.arcs)
             kept = within(batch.columns["stretch"], most=self.beta)
             kept = kept & within(batch.columns["local_optimality"], least=self.alpha)
-            if mapping.junctions is not None and not self.loops:
-                kept &= ~has_needless_loop(batch.forest, request.network)
             yield batch.take(np.flatnonzero(kept))
 
 

@@ -56,7 +56,7 @@ def k_shortest_paths(
     network
         From ``read_network``.
     origin, destination
-        Node ids.
+        The ids of nodes or zones.
     k
         The most paths. If fewer exist, all are returned.
     epsilon

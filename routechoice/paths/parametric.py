@@ -75,7 +75,7 @@ def parametric_paths(
     network
         From ``read_network``. Its turn penalties count towards the column that is its cost.
     origin, destination
-        Node ids.
+        The ids of nodes or zones.
     costs
         The first and the second cost: two link columns without negative values.
 

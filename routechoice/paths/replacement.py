@@ -138,7 +138,7 @@ def replacement_paths(
     network
         From ``read_network``.
     origin, destination
-        Node ids.
+        The ids of nodes or zones.
     avoid
         ``"link"`` closes one link at a time, in both directions. ``"node"`` closes a junction.
     epsilon

@@ -60,7 +60,8 @@ def _compile(function: Function, **options: bool) -> Any:
 def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and keep the result on disk if there is room."""
     compiled = _compile(function)
-    with contextlib.suppress(RuntimeError):  # no writable folder
+    # No folder is writable, or NUMBA_DISABLE_JIT has left the function plain.
+    with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
     return cast(Function, compiled)
 

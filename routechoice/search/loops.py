@@ -12,6 +12,10 @@ from .arrays import I32, I64, NONE, Flags
 from .graph import Adjacency, Graph
 from .jit import called, inlined, kernel
 from .routes.forest import Forest
+from .shortest_tree import Tree
+
+# Most needless loops of a via-path turn round within this many arcs of where its legs meet.
+NEAR_ARCS = 4
 
 
 class Junctions(NamedTuple):
@@ -21,6 +25,10 @@ class Junctions(NamedTuple):
     """The junction at which a path chooses its next link at this node, or ``NONE``."""
     original: I32
     """The node itself or, inside a banned path, the node of which it is a copy."""
+
+    def of_subgraph(self, kept: Flags) -> "Junctions":
+        """Return them for some nodes. The values still tell nodes apart, but index nothing."""
+        return Junctions(self.junction[kept], self.original[kept])
 
 
 class LoopTest(NamedTuple):
@@ -42,7 +50,7 @@ class LoopTest(NamedTuple):
 
 def make_loop_test(graph: Graph, junctions: Junctions, longest: int = 0) -> LoopTest:
     arcs, visit_before = np.empty((2, max(2 * graph.node_count, longest)), np.int32)
-    last_visit = np.zeros(graph.node_count, np.int32)
+    last_visit = np.zeros(junctions.junction.max() + 1, np.int32)
     per_arc = graph.tail, graph.head, graph.cost
     return LoopTest(graph.out, *per_arc, *junctions, arcs, last_visit, visit_before)
 
@@ -101,6 +109,27 @@ def needless_loop_end(test: LoopTest, begin: int, end: int) -> int:
                 return shown_at
             visit = test.visit_before[visit]
     return NONE
+
+
+@called
+def via_path_loops(
+    test: LoopTest, outbound: Tree, inbound: Tree, steps: tuple[int, int, int], most: int
+) -> bool:
+    """Tell if a via-path shows a needless loop within ``most`` arcs of where its legs meet.
+
+    ``steps`` are that place in each tree, and where the inbound tree's root is stored.
+    """
+    before, after, root = steps
+    begin = end = middle = len(test.arcs) // 2
+    while outbound.arc[before] != NONE and middle - begin < most:
+        begin -= 1
+        test.arcs[begin] = outbound.arc[before]
+        before = outbound.parent[before]
+    while inbound.arc[after] != NONE and end - middle < most:
+        test.arcs[end] = inbound.arc[after]
+        end += 1
+        after = root + inbound.parent[after]
+    return needless_loop_end(test, begin, end) != NONE
 
 
 class LinkEnds(NamedTuple):

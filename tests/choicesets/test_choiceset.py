@@ -10,6 +10,7 @@ from region_samples import GENERATORS, REVC, assert_same, city, town, town_links
 from samples import all_pairs, diamond, links_of, random_links
 
 import routechoice as rc
+from routechoice.choicesets.all_routes import AllRoutes
 from routechoice.generation import job, sizing
 from routechoice.network import routes as route_lists
 
@@ -186,3 +187,10 @@ def test_a_search_or_a_listing_stops_before_memory_runs_out(monkeypatch):
 def test_a_wrong_setting_is_refused_by_name(settings):
     with pytest.raises(rc.InputError, match=f"^{next(iter(settings))} is"):
         rc.generate(town(), REVC, **settings)
+
+
+@pytest.mark.parametrize("is_pooled", [False, True])
+def test_all_routes_cannot_be_listed(is_pooled):
+    scenario = rc.Scenario(rc.read_network(diamond(), cost="time"), pairs=[(1, 4)])
+    with pytest.raises(rc.InputError, match=r"AllRoutes is never listed.*Pass it straight to fit"):
+        rc.generate(scenario, [rc.CVP(), AllRoutes()] if is_pooled else AllRoutes())

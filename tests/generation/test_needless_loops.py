@@ -19,6 +19,7 @@ from routechoice.generation import resuming
 from routechoice.network.needless_loops import has_needless_loop
 from routechoice.network.turns import possible_turns
 from routechoice.search.alternatives import turn_ranking
+from routechoice.search.hierarchy import corridor
 
 GENERATORS = [
     rc.CVP(3, beta=3),
@@ -170,6 +171,20 @@ def test_the_k_shortest_are_the_cheapest_that_qualify(network, drawn):
         assert all(links in [each for _, each in expected] for links in found.links)
         assert found.links.map(tuple).is_unique
         assert all(driver.cost(driver.drive(pair[0], links)[0]) < inf for links in found.links)
+
+
+def test_a_corridor_of_the_network_gives_the_same_routes():
+    links = random_links(3, 150)
+    network = rc.read_network(links, cost="time", turns=random_turns(3, links))
+    mapping = network.mapping
+    object.__setattr__(mapping, "hierarchies", corridor.HierarchyCache(mapping.graph, 0))
+    near = links.merge(links, left_on="to_node", right_on="from_node").sample(6, random_state=0)
+    scenario = rc.Scenario(network, pairs=near[["from_node_x", "to_node_y"]].to_numpy())
+    generator = rc.REVC(0.01, 3)
+    routes = rc.generate(scenario, generator)
+    assert mapping.hierarchies._whole is None
+    assert_same_routes(routes, Oracle.of_network(network).revc(pairs_of(scenario), generator))
+    assert len(routes) < len(rc.generate(scenario, replace(generator, loops=True)))
 
 
 def road_past_a_town():

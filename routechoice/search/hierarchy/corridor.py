@@ -29,6 +29,8 @@ class Region(NamedTuple):
     """The pairs, in the region's node numbers."""
     arcs: I32 | None
     """The whole graph's number for each arc, where the region is only a part."""
+    nodes: Flags | None = None
+    """Which of the whole graph's nodes such a part has."""
 
 
 def _mark_corridor(
@@ -77,7 +79,7 @@ class HierarchyCache:
             if kept is not None:
                 part, number, arcs = subgraph(self.graph, kept)
                 ends = Pairs(number[pairs.source], number[pairs.target])
-                return Region(prepare(part, workers), ends, arcs)
+                return Region(prepare(part, workers), ends, arcs, kept)
         return Region(self.whole(workers), pairs, None)
 
     def _corridors(self, pairs: Pairs, beta: float, workers: Workers) -> Flags | None:

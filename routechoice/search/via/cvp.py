@@ -14,7 +14,7 @@ from ..dijkstra import Search, make_search
 from ..graph import Graph, max_weight_within
 from ..heap import Heap, make_heap, pop, push
 from ..jit import inlined, kernel
-from ..loops import Junctions, LoopTest, make_loop_test, needless_loop_end
+from ..loops import NEAR_ARCS, Junctions, LoopTest, make_loop_test, via_path_loops
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, record, search_pairs
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, shortest_tree
@@ -22,8 +22,6 @@ from ..workers import PerThread, Workers
 
 BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE = range(3)
 _SHARE_STEPS = 2**52
-# Most needless loops turn round within this many arcs of their plateau's head.
-_NEAR_ARCS = 6
 
 
 class CvpRules(NamedTuple):
@@ -35,6 +33,8 @@ class CvpRules(NamedTuple):
 
 
 class _Scratch(NamedTuple):
+    vias: I32
+    """The nodes at which a plateau can begin, other than the shortest path's."""
     ranked: Heap
     tied: Heap
     last_test: I64
@@ -45,6 +45,7 @@ class _TreePair(NamedTuple):
     outbound: Tree
     inbound: Tree
     is_via: Flags
+    source: int
     target: int
     slot: int
     max_weight: int
@@ -87,48 +88,29 @@ def _has_loop(trees: _TreePair, last_test: I64, head: int) -> bool:
 
 
 @inlined
-def _has_needless_loop(trees: _TreePair, test: LoopTest, head: int) -> bool:
-    """Write the path out from the head both ways: a few arcs at first, and then all."""
-    outbound, inbound = trees.outbound, trees.inbound
-    begin = end = middle = len(trees.is_via)
-    before = after = head
-    for most in (min(_NEAR_ARCS, middle), middle):
-        while outbound.arc[before] != NONE and middle - begin < most:
-            begin -= 1
-            test.arcs[begin] = outbound.arc[before]
-            before = outbound.parent[before]
-        while inbound.arc[after] != NONE and end - middle < most:
-            test.arcs[end] = inbound.arc[after]
-            end += 1
-            after = inbound.parent[after]
-        if needless_loop_end(test, begin, end) != NONE:
-            return True
-    return False
-
-
-@inlined
-def _rank_plateaus(trees: _TreePair, rules: CvpRules, ranked: Heap) -> int:
+def _rank_plateaus(trees: _TreePair, rules: CvpRules, vias: I32, ranked: Heap) -> int:
     """Queue the first node of each plateau that qualifies, and return how many there are."""
     outbound, inbound = trees.outbound, trees.inbound
-    count = 0
+    count = push(ranked, 0, -INFINITE, trees.source)
     least = outbound.cost[trees.target]
-    for node in range(len(trees.is_via)):
+    if least == 0:
+        return count
+    for node in vias:
         if outbound.weight[node] + inbound.weight[node] > trees.max_weight:
             continue
         before = outbound.parent[node]
+        if before == NONE or inbound.arc[before] == outbound.arc[node]:
+            continue
         key = outbound.cost[node] + inbound.cost[node]
-        if before != NONE:
-            if inbound.arc[before] == outbound.arc[node] or least == 0:
-                continue
-            if key / least > rules.beta or (inbound.parent[node] == before and not rules.loops):
-                continue
+        if key / least > rules.beta or (inbound.parent[node] == before and not rules.loops):
+            continue
         if rules.ranking != BY_COST or rules.min_plateau_share > 0:
             shares = _plateau_shares(trees, node)
             if shares[0] < rules.min_plateau_share:
                 continue
             if rules.ranking != BY_COST:
                 key = -int(shares[rules.ranking - 1] * _SHARE_STEPS)
-        count = push(ranked, count, -INFINITE if before == NONE else key, node)
+        count = push(ranked, count, key, node)
     return count
 
 
@@ -144,7 +126,7 @@ def _record_paths(
     """Record a pair's best via-paths after the first ``count`` routes, and return the new count."""
     ranked, tied = scratch.ranked, scratch.tied
     outbound, inbound = trees.outbound, trees.inbound
-    waiting = _rank_plateaus(trees, rules, ranked)
+    waiting = _rank_plateaus(trees, rules, scratch.vias, ranked)
     tied_count = 0
     end = count + rules.most
     while count < end and (waiting or tied_count):
@@ -159,7 +141,10 @@ def _record_paths(
         if test is None:
             is_dropped = not rules.loops and _has_loop(trees, scratch.last_test, head)
         else:
-            is_dropped = not rules.loops and _has_needless_loop(trees, test, head)
+            is_dropped = not rules.loops and (
+                via_path_loops(test, outbound, inbound, (head, head, 0), NEAR_ARCS)
+                or via_path_loops(test, outbound, inbound, (head, head, 0), INFINITE)
+            )
         if not is_dropped:
             cost = outbound.cost[head] + inbound.cost[head]
             shares = _plateau_shares(trees, head)
@@ -175,9 +160,12 @@ class _Cvp:
         min_share = rules.min_plateau_share * (1 - TOLERANCE)
         self.rules = rules._replace(beta=rules.beta * (1 + TOLERANCE), min_plateau_share=min_share)
         nodes = graph.node_count
+        vias = np.flatnonzero(graph.is_via).astype(np.int32)
         self.search: PerThread[Search] = PerThread(lambda: make_search(graph))
         self.scratch = PerThread(
-            lambda: _Scratch(make_heap(nodes), make_heap(nodes), np.zeros(nodes + 1, np.int64))
+            lambda: _Scratch(
+                vias, make_heap(nodes), make_heap(nodes), np.zeros(nodes + 1, np.int64)
+            )
         )
         self.loop_test = PerThread(lambda: junctions and make_loop_test(graph, junctions))
         self.capacity = 4096
@@ -195,6 +183,7 @@ class _Cvp:
         return [trees.tree(slot) for slot in range(len(trees.span))]
 
     def meet(self, block: list[Tree], pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
+        source = int(self.pairs.source[pairs[0]])
         targets = self.pairs.target[pairs]
         scratch = self.scratch.get()
         test = self.loop_test.get()
@@ -205,7 +194,7 @@ class _Cvp:
         def fill(found: ViaRoutes) -> int:
             count = 0
             for target, slot, limit in rows.tolist():
-                trees = _TreePair(tree, block[slot], self.graph.is_via, target, slot, limit)
+                trees = _TreePair(tree, block[slot], self.graph.is_via, source, target, slot, limit)
                 count = _record_paths(trees, self.rules, scratch, test, found, count)
             return count
 

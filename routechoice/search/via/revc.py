@@ -14,6 +14,7 @@ from ..graph import max_weight_within, tie_slack
 from ..hierarchy.distance_oracle import DistanceOracle, make_oracle, query_distance
 from ..hierarchy.reach_bounds import Prepared
 from ..jit import kernel
+from ..loops import Junctions, make_loop_test
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, search_pairs
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, slice_tree
@@ -34,6 +35,7 @@ class _Rules(NamedTuple):
     beta: float
     loops: bool
     pruned: bool
+    junctions: Junctions | None
 
 
 class _Revc:
@@ -45,6 +47,8 @@ class _Revc:
         # A middle arc must reach half the cost over which its route is locally optimal.
         self.reach_per_cost = self.alpha * 0.5 * self.graph.units.scale if rules.pruned else 0.0
         self.scratch = PerThread(self._make_scratch)
+        junctions = None if rules.loops else rules.junctions
+        self.loop_test = PerThread(lambda: junctions and make_loop_test(self.graph, junctions))
         self.min_weight = np.empty(len(pairs.source), np.int64)
         workers.map(self._measure, workers.batches(len(self.min_weight), 16))
         self.max_weight = max_weight_within(self.graph, self.min_weight, rules.beta)
@@ -93,7 +97,9 @@ class _Revc:
         min_weight[slots], max_weight[slots] = self.min_weight[pairs], self.max_weight[pairs]
         query = OriginQuery(min_weight, max_weight, self.alpha, self.reach_per_cost, self.loops)
         candidates = Candidates(np.empty(len(needed), np.int32), needed, onward)
-        fill = partial(find_routes, out, scratch, size, block, query, candidates)
+        fill = partial(
+            find_routes, out, scratch, self.loop_test.get(), size, block, query, candidates
+        )
         found = collect(fill, self.capacity)
         self.capacity = max(self.capacity, 2 * len(found.slot))
         return found, tree_branches(scratch.pruned.tree, size, found.outbound)
@@ -108,6 +114,7 @@ def search_revc(
     loops: bool,
     workers: Workers,
     watch: Callable[[I64], None],
+    junctions: Junctions | None = None,
     pruned: bool = True,
 ) -> Iterator[Routes]:
     """Yield the routes of distinct pairs. Their first score is the local optimality.
@@ -116,6 +123,6 @@ def search_revc(
     an inner cost below α times its own cost is a shortest path (Fischer, 2020).
     Unpruned trees give the same routes far more slowly, and serve to check that.
     """
-    method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned), workers)
+    method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned, junctions), workers)
     joined = np.flatnonzero(method.min_weight < INFINITE)
     return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)

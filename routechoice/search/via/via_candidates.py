@@ -13,6 +13,7 @@ from ..arrays import I32, I64, INFINITE, NONE
 from ..hierarchy.distance_oracle import DistanceOracle
 from ..hierarchy.reach_bounds import ReachGraph
 from ..jit import inlined, kernel
+from ..loops import NEAR_ARCS, LoopTest, via_path_loops
 from ..many_to_many import Destinations, ViaRoutes, record
 from ..workers import Workers
 from .local_optimality import Leg, ViaPath, begin_second_leg, first_corner, least_inner_cost
@@ -170,6 +171,7 @@ def _fail_together(
 def _try_exit(
     path: ViaPath,
     place_of: I32,
+    test: LoopTest | None,
     block: TreeBlock,
     query: OriginQuery,
     leaving: _Exit,
@@ -197,6 +199,11 @@ def _try_exit(
         optimality = 1.0
         weight = path.outbound.weight[step] + candidates.onward[slot]
         if needed > 0:
+            steps = step, onward, root
+            if test is not None and via_path_loops(
+                test, path.outbound, path.inbound, steps, NEAR_ARCS
+            ):
+                continue
             begin_second_leg(path, root, onward)
             inner, stop = least_inner_cost(path, root, joint, min(corner, cost), needed)
             if inner < needed:
@@ -204,7 +211,10 @@ def _try_exit(
                 continue
             excess = weight - query.min_weight[slot]
             optimality = inner / cost
-            if not query.loops and _has_loop(path, place_of, root, joint, excess):
+            if test is not None:
+                if via_path_loops(test, path.outbound, path.inbound, steps, INFINITE):
+                    continue
+            elif not query.loops and _has_loop(path, place_of, root, joint, excess):
                 continue
         count = record(found, count, slot, (step, onward - root), cost, weight, (optimality, 0.0))
     return count
@@ -214,13 +224,17 @@ def _try_exit(
 def find_routes(
     out: ReachGraph,
     scratch: Scratch,
+    test: LoopTest | None,
     size: int,
     block: TreeBlock,
     query: OriginQuery,
     candidates: Candidates,
     found: ViaRoutes,
 ) -> int:
-    """Record the routes from the root of the tree in ``scratch``, and return their number."""
+    """Record the routes from the root of the tree in ``scratch``, and return their number.
+
+    With a ``test``, those that have a needless loop are left out.
+    """
     tree = scratch.pruned.tree
     steps, span = block.trees
     count = 0
@@ -244,6 +258,6 @@ def find_routes(
             if child == NONE or tree.arc[child] != arc:
                 leaving = _Exit(joint, arc, out.weight[slot], out.reach[slot])
                 count = _try_exit(
-                    path, scratch.place_of, block, query, leaving, candidates, found, count
+                    path, scratch.place_of, test, block, query, leaving, candidates, found, count
                 )
     return count
