@@ -213,6 +213,9 @@ def map_network(
         junctions = Junctions(
             junctions.junction[old_number], number[junctions.original[old_number]]
         )
+        if turns is not None and not turns.banned_paths:
+            # A loop then spans the via node, and outweighs its turn by no more than the excess.
+            junctions = junctions._replace(slack=int(weight[layout.direction == NONE].max()))
     order = np.argsort((tail.astype(np.int64) << 32) | head, kind="stable")
     is_via = layout.is_via[old_number]
     graph = make_graph(tail[order], head[order], weight[order], exact[order], is_via, units)

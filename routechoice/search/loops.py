@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import I32, I64, NONE, Flags
+from .arrays import I32, I64, MAX_WEIGHT, NONE, Flags
 from .graph import Adjacency, Graph
-from .jit import called, inlined, kernel
+from .jit import inlined, kernel
 from .routes.forest import Forest
 from .shortest_tree import Tree
 
@@ -25,10 +25,12 @@ class Junctions(NamedTuple):
     """The junction at which a path chooses its next link at this node, or ``NONE``."""
     original: I32
     """The node itself or, inside a banned path, the node of which it is a copy."""
+    slack: int = MAX_WEIGHT
+    """A via-path's needless loop lies within this weight, plus its excess, of its via node."""
 
     def of_subgraph(self, kept: Flags) -> "Junctions":
         """Return them for some nodes. The values still tell nodes apart, but index nothing."""
-        return Junctions(self.junction[kept], self.original[kept])
+        return Junctions(self.junction[kept], self.original[kept], self.slack)
 
 
 class LoopTest(NamedTuple):
@@ -40,6 +42,7 @@ class LoopTest(NamedTuple):
     cost: I64
     junction: I32
     original: I32
+    slack: int
     arcs: I32
     """The path to test. There is room for two legs that each pass every node."""
     last_visit: I32
@@ -88,7 +91,7 @@ def _rejoins_at(test: LoopTest, start: int, stop: int, end: int) -> int:
     return NONE
 
 
-@called
+@inlined
 def needless_loop_end(test: LoopTest, begin: int, end: int) -> int:
     """Return a place by which ``test.arcs[begin:end]`` shows a needless loop, or ``NONE``.
 
@@ -111,21 +114,31 @@ def needless_loop_end(test: LoopTest, begin: int, end: int) -> int:
     return NONE
 
 
-@called
+@inlined
 def via_path_loops(
-    test: LoopTest, outbound: Tree, inbound: Tree, steps: tuple[int, int, int], most: int
+    test: LoopTest,
+    outbound: Tree,
+    inbound: Tree,
+    steps: tuple[int, int, int],
+    excess: int,
+    most: int,
 ) -> bool:
     """Tell if a via-path shows a needless loop within ``most`` arcs of where its legs meet.
 
-    ``steps`` are that place in each tree, and where the inbound tree's root is stored.
+    ``steps`` are that place in each tree, and where the inbound tree's root is stored. ``excess``
+    is the path's weight less the shortest path's.
     """
     before, after, root = steps
     begin = end = middle = len(test.arcs) // 2
-    while outbound.arc[before] != NONE and middle - begin < most:
+    floor = outbound.weight[before] - excess - test.slack
+    while (
+        outbound.arc[before] != NONE and outbound.weight[before] >= floor and middle - begin < most
+    ):
         begin -= 1
         test.arcs[begin] = outbound.arc[before]
         before = outbound.parent[before]
-    while inbound.arc[after] != NONE and end - middle < most:
+    floor = inbound.weight[after] - excess - test.slack
+    while inbound.arc[after] != NONE and inbound.weight[after] >= floor and end - middle < most:
         test.arcs[end] = inbound.arc[after]
         end += 1
         after = root + inbound.parent[after]

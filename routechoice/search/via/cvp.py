@@ -88,6 +88,15 @@ def _has_loop(trees: _TreePair, last_test: I64, head: int) -> bool:
 
 
 @inlined
+def _has_needless_loop(trees: _TreePair, test: LoopTest, head: int) -> bool:
+    outbound, inbound = trees.outbound, trees.inbound
+    excess = outbound.weight[head] + inbound.weight[head] - outbound.weight[trees.target]
+    if via_path_loops(test, outbound, inbound, (head, head, 0), excess, NEAR_ARCS):
+        return True
+    return via_path_loops(test, outbound, inbound, (head, head, 0), excess, INFINITE)
+
+
+@inlined
 def _rank_plateaus(trees: _TreePair, rules: CvpRules, vias: I32, ranked: Heap) -> int:
     """Queue the first node of each plateau that qualifies, and return how many there are."""
     outbound, inbound = trees.outbound, trees.inbound
@@ -141,10 +150,7 @@ def _record_paths(
         if test is None:
             is_dropped = not rules.loops and _has_loop(trees, scratch.last_test, head)
         else:
-            is_dropped = not rules.loops and (
-                via_path_loops(test, outbound, inbound, (head, head, 0), NEAR_ARCS)
-                or via_path_loops(test, outbound, inbound, (head, head, 0), INFINITE)
-            )
+            is_dropped = not rules.loops and _has_needless_loop(trees, test, head)
         if not is_dropped:
             cost = outbound.cost[head] + inbound.cost[head]
             shares = _plateau_shares(trees, head)

@@ -200,8 +200,9 @@ def _try_exit(
         weight = path.outbound.weight[step] + candidates.onward[slot]
         if needed > 0:
             steps = step, onward, root
+            excess = weight - query.min_weight[slot]
             if test is not None and via_path_loops(
-                test, path.outbound, path.inbound, steps, NEAR_ARCS
+                test, path.outbound, path.inbound, steps, excess, NEAR_ARCS
             ):
                 continue
             begin_second_leg(path, root, onward)
@@ -209,10 +210,9 @@ def _try_exit(
             if inner < needed:
                 _fail_together(path, index, candidates, inner, stop)
                 continue
-            excess = weight - query.min_weight[slot]
             optimality = inner / cost
             if test is not None:
-                if via_path_loops(test, path.outbound, path.inbound, steps, INFINITE):
+                if via_path_loops(test, path.outbound, path.inbound, steps, excess, INFINITE):
                     continue
             elif not query.loops and _has_loop(path, place_of, root, joint, excess):
                 continue
