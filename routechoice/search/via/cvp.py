@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import I32, I64, INFINITE, NONE, TOLERANCE, Flags
 from ..dijkstra import Search, make_search
@@ -22,6 +23,7 @@ from ..workers import PerThread, Workers
 
 BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE = range(3)
 _SHARE_STEPS = 2**52
+_Nodes = NDArray[np.uint32]  # unsigned, which spares each look-up its test for a negative index
 
 
 class CvpRules(NamedTuple):
@@ -33,7 +35,7 @@ class CvpRules(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    vias: I32
+    vias: _Nodes
     """The nodes at which a plateau can begin, other than the shortest path's."""
     ranked: Heap
     tied: Heap
@@ -97,7 +99,7 @@ def _has_needless_loop(trees: _TreePair, test: LoopTest, head: int) -> bool:
 
 
 @inlined
-def _rank_plateaus(trees: _TreePair, rules: CvpRules, vias: I32, ranked: Heap) -> int:
+def _rank_plateaus(trees: _TreePair, rules: CvpRules, vias: _Nodes, ranked: Heap) -> int:
     """Queue the first node of each plateau that qualifies, and return how many there are."""
     outbound, inbound = trees.outbound, trees.inbound
     count = push(ranked, 0, -INFINITE, trees.source)
@@ -166,7 +168,7 @@ class _Cvp:
         min_share = rules.min_plateau_share * (1 - TOLERANCE)
         self.rules = rules._replace(beta=rules.beta * (1 + TOLERANCE), min_plateau_share=min_share)
         nodes = graph.node_count
-        vias = np.flatnonzero(graph.is_via).astype(np.int32)
+        vias = np.flatnonzero(graph.is_via).astype(np.uint32)
         self.search: PerThread[Search] = PerThread(lambda: make_search(graph))
         self.scratch = PerThread(
             lambda: _Scratch(
