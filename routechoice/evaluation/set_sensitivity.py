@@ -94,7 +94,7 @@ def _warn_of_disagreement(result: SetComparison) -> None:
     if len(result.scores) > 1:
         is_clear = (result.table["behind_best_lower"] > 0).sum() == len(result.scores) - 1
         remedy = (
-            f"{result.best} predicts held-out pairs best, so prefer its coefficients"
+            f"{result.best} predicts held-out pairs best, so forecast with it, report the range"
             if is_clear
             else "Held-out pairs favour no set clearly, so report the range"
         )
