@@ -87,7 +87,7 @@ class SetComparison:
         return phrases
 
 
-def _warn_of_disagreement(result: SetComparison) -> None:
+def warn_of_disagreement(result: SetComparison) -> None:
     if not result.disagreements:
         return
     remedy = "Report the range"
@@ -104,7 +104,7 @@ def _warn_of_disagreement(result: SetComparison) -> None:
     )
 
 
-def compare_sets(
+def fit_on_sets(
     scenario: Scenario,
     sets: Mapping[str, ChoiceSet | AllRoutes],
     model: Logit | Mapping[str, Logit],
@@ -114,27 +114,7 @@ def compare_sets(
     counts: str = "shares",
     unreproduced: str = "add",
 ) -> SetComparison:
-    """Fit and score one model on each of several choice sets, and warn if they disagree.
-
-    Parameters
-    ----------
-    scenario, folds, on, counts, unreproduced
-        As for ``held_out_score``.
-    sets
-        Choice sets of the same pairs, or ``AllRoutes()``, by name.
-    model
-        The model to fit, or one for each name, as where ``AllRoutes()`` cannot take a path size.
-
-    Returns
-    -------
-    SetComparison
-        The coefficients and held-out scores side by side. A set that fails is listed with why.
-
-    Examples
-    --------
-    >>> sets = {"all found": routes, "the best five": routes.filter(k=5)}
-    >>> rc.compare_sets(scenario, sets, rc.Logit(["time"])).table  # doctest: +SKIP
-    """
+    """Do all of ``compare_sets`` but warn of disagreement, so that more sets can join first."""
     is_named = isinstance(sets, Mapping) and len(sets) > 0
     if not (is_named and all(isinstance(each, ChoiceSet | AllRoutes) for each in sets.values())):
         raise InputError("sets must map names to routes: {'REVC': routes, 'all': AllRoutes()}.")
@@ -172,5 +152,42 @@ def compare_sets(
         if name in result.failures:
             lacking = "score" if name in result.fits else "fit"
             warn(f"{name} has no {lacking}. {result.failures[name]}")
-    _warn_of_disagreement(result)
+    return result
+
+
+def compare_sets(
+    scenario: Scenario,
+    sets: Mapping[str, ChoiceSet | AllRoutes],
+    model: Logit | Mapping[str, Logit],
+    *,
+    folds: int = 5,
+    on: str | Sequence[str] | None = None,
+    counts: str = "shares",
+    unreproduced: str = "add",
+) -> SetComparison:
+    """Fit and score one model on each of several choice sets, and warn if they disagree.
+
+    Parameters
+    ----------
+    scenario, folds, on, counts, unreproduced
+        As for ``held_out_score``.
+    sets
+        Choice sets of the same pairs, or ``AllRoutes()``, by name.
+    model
+        The model to fit, or one for each name, as where ``AllRoutes()`` cannot take a path size.
+
+    Returns
+    -------
+    SetComparison
+        The coefficients and held-out scores side by side. A set that fails is listed with why.
+
+    Examples
+    --------
+    >>> sets = {"all found": routes, "the best five": routes.filter(k=5)}
+    >>> rc.compare_sets(scenario, sets, rc.Logit(["time"])).table  # doctest: +SKIP
+    """
+    result = fit_on_sets(
+        scenario, sets, model, folds=folds, on=on, counts=counts, unreproduced=unreproduced
+    )
+    warn_of_disagreement(result)
     return result
