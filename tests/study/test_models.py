@@ -10,7 +10,6 @@ import routechoice as rc
 from routechoice.study.scenario_file import read_scenario_file
 
 LISTED = "[generators.revc]\nalpha = 0.05\nbeta = 2.0\n\n[generators.cvp]\nk = 5\n"
-quietly = pytest.mark.filterwarnings("ignore::routechoice.errors.RouteChoiceWarning")
 
 
 def sheet(folder, name):
@@ -21,12 +20,12 @@ def box(folder):
     return pages(folder)[0].partition("How far to trust this")[2]
 
 
-@quietly
 def test_each_set_has_its_coefficients_and_its_score_as_the_python_calls_give_them(tmp_path):
     path, out = write_study(tmp_path), tmp_path / "out"
     edit(path, "[model]", "[generators.all]\nu_turns = false\n[model]")
     edit(path, '["time"]', '["time", "log_path_size"]')
-    summary = rc.run(path, out)
+    with pytest.warns(rc.RouteChoiceWarning, match="disagree"):
+        summary = rc.run(path, out)
     scenario = read_scenario_file(path).scenario()
     sets = {"CVP": rc.generate(scenario, rc.CVP(k=5)), "All routes": rc.AllRoutes(u_turns=False)}
     coefficients = sheet(out, "coefficients_by_set").set_index(["routes", "term"]).estimate
@@ -40,15 +39,14 @@ def test_each_set_has_its_coefficients_and_its_score_as_the_python_calls_give_th
     assert "All routes" in " ".join(pages(out)[1:])
 
 
-@quietly
 def test_a_study_on_all_routes_alone_is_fitted_and_loaded(tmp_path):
     path, out = write_study(tmp_path, drawn=True), tmp_path / "out"
     questions = "[demand]\nsource = 'demand.csv'\n[select_link]\nlink_id = 7\n[critical_links]\n"
-    edit(path, LISTED, f"[generators.all]\n{questions}")
+    edit(path, LISTED, f"[generators.all]\nu_turns = false\n{questions}")
     (tmp_path / "demand.csv").write_text("origin,destination,trips\n0,35,100\n1,30,200\n")
     summary = rc.run(path, out)
     scenario = read_scenario_file(path).scenario()
-    flows = rc.assign(scenario, rc.AllRoutes(), rc.load_fit(out / "fit.json"))
+    flows = rc.assign(scenario, rc.AllRoutes(u_turns=False), rc.load_fit(out / "fit.json"))
     assert summary["assignment"]["cost"] == approx(flows.cost)
     assert summary["assignment"]["circling_share"] == approx(flows.circling_share)
     assert f"{flows.circling_share:.1%} of the flow goes in circles" in box(out)
@@ -110,14 +108,13 @@ def test_weighted_trips_are_covered_by_their_weights(tmp_path):
     assert shortest["exact"] == approx(np.average(trips["size"] == 1, weights=trips["first"]))
 
 
-@quietly
 def test_page_one_says_that_a_coefficient_has_the_wrong_sign(tmp_path):
     path = write_toll_road(tmp_path, {"car": (0.4, -0.5)}, "model.terms = ['time', 'toll']")
-    assert rc.run(path, tmp_path / "out")["coefficients"][0]["lower"] > 0
+    with pytest.warns(rc.RouteChoiceWarning):
+        assert rc.run(path, tmp_path / "out")["coefficients"][0]["lower"] > 0
     assert "wrong sign" in box(tmp_path / "out")
 
 
-@quietly
 def test_page_one_says_that_coefficients_are_assumed_and_that_nothing_was_checked(tmp_path):
     path = write_study(tmp_path)
     edit(
@@ -129,3 +126,12 @@ def test_page_one_says_that_coefficients_are_assumed_and_that_nothing_was_checke
     rc.run(path, tmp_path / "out")
     assert "travel time is assumed" in box(tmp_path / "out")
     assert "Nothing was checked" in box(tmp_path / "out")
+
+
+def test_one_generator_that_disagrees_with_all_routes_is_warned_of(tmp_path):
+    path = write_study(tmp_path)
+    edit(path, "[generators.cvp]\nk = 5", "[generators.all]")
+    with pytest.warns(rc.RouteChoiceWarning, match="disagree.* on All routes and .* on REVC"):
+        summary = rc.run(path, tmp_path / "out")
+    assert summary["sets"] == {"used": "REVC", "best": "REVC", "failures": {}}
+    assert "depends on which routes" in pages(tmp_path / "out")[0]

@@ -144,7 +144,7 @@ def add_coverage_figure(
 
 
 def coverage_chapter(comparison: TripComparison) -> Chapter:
-    chapter = Chapter("The routes against the observed trips", Part.VALIDATION)
+    chapter = Chapter("How many trips the routes cover", Part.VALIDATION)
     trips, overlap, table, curves = comparison
     chapter.keep("coverage", table)
     chapter.summary["coverage_overlap"] = overlap

@@ -16,7 +16,7 @@ from ...evaluation.set_comparison import (
     compare_on_trips,
     station_counts,
 )
-from ...evaluation.set_sensitivity import compare_sets
+from ...evaluation.set_sensitivity import fit_on_sets, warn_of_disagreement
 from ...evaluation.trade_offs import trade_offs
 from ...models.fit_result import Fit
 from ...models.logit import Logit
@@ -143,11 +143,12 @@ def _compare_sets(study: Study, result: ModelEvaluation | None) -> None:
     options = study.file.arguments("fit")
     options["folds"] = study.evaluation.folds
     with study.file.error_context("fit"):
-        comparison = compare_sets(study.scenario, sets, models, **options)
+        comparison = fit_on_sets(study.scenario, sets, models, **options)
     comparison.fits[used] = result.fit
     is_on_all_pairs = not (study.evaluation.min_shifts or study.evaluation.min_travellers)
     if result.score is not None and is_on_all_pairs:
         comparison.scores[used] = result.score
+    warn_of_disagreement(comparison)
     study.chapters.append(sets_chapter(comparison, used, study.labels))
 
 
