@@ -17,7 +17,7 @@ from ..search.arrays import F64
 from .fit_warnings import fit_warnings
 from .likelihood import SampleLikelihood
 from .listed_logit import ListedRoutes
-from .maximisation import Estimates, UndeterminedError, maximum_likelihood
+from .maximisation import Estimates, TermError, UndeterminedError, maximum_likelihood
 from .observations import Observed, check_fit_options, observe_listed
 from .parameters import Parameters, listed_parameters
 from .sample import Alternatives, Sample
@@ -131,6 +131,17 @@ def _check_telling(sample: Sample[Alternatives], model: Logit) -> None:
     )
 
 
+def _check_segments(sample: Sample[Alternatives], model: Logit) -> None:
+    telling = {part.segment for part in sample.parts if part.is_telling.any()}
+    for name, (_, segment) in model.coefficient_names(sample.segments).items():
+        if segment not in {None, *telling} and model.fixed_value(name) is None:
+            raise TermError(
+                f"No observation of the segment {segment} tells routes apart, so {name} cannot be "
+                "estimated. Merge the segment with another, or fix its coefficient.",
+                [name],
+            )
+
+
 def _telling_clusters(sample: Sample[Alternatives], has_free: bool) -> int:
     """Count the clusters that bear on the estimates, and so on their degrees of freedom."""
     clusters = [
@@ -145,6 +156,7 @@ def fit_sample(
 ) -> Fit:
     """Fit a model to a sample of its terms. A fit that is ``near`` may speed the search."""
     _check_telling(sample, model)
+    _check_segments(sample, model)
     is_listed = isinstance(sample.parts[0].routes, ListedRoutes)
     if is_listed:
         parameters = listed_parameters(cast(Sample[ListedRoutes], sample), model)

@@ -119,8 +119,10 @@ def evaluate_model(
     """
     survey = evaluation.cases(scenario, routes) if scenario.survey else None
     result = ModelEvaluation(model, survey=survey)
+    observed = filter(None, [scenario.survey_counts, scenario.observed_routes])
+    segments = {segment for each in observed for segment in each.segments}
     try:
-        if model.free_coefficients():
+        if model.free_coefficients(sorted(segments)):
             result.fit = fit()
         if result.fit is not None and not are_calibrated(routes):
             _predict_held_out(result, scenario, routes, evaluation.folds)

@@ -237,3 +237,9 @@ def test_a_few_simulations_of_each_design_centre_on_the_truth(design, monkeypatc
     assert table["held"].mean() > 0.8
     table = table.drop("log_path_size", errors="ignore")  # too uncertain for so few
     np.testing.assert_allclose(table["estimate"], table["true"], rtol=0.2)
+
+
+def test_a_segment_that_tells_nothing_is_named():
+    rows = classes().assign(count=lambda rows: rows["count"].where(rows["segment"] == "car", 0))
+    with pytest.raises(rc.EstimationError, match="segment lorry tells routes apart"):
+        fit_roads(rows, rc.Logit(["time"], by_segment=["time"]))
