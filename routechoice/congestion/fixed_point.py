@@ -52,8 +52,10 @@ class FixedPoint:
         time, slope = self.problem.times(flow)
         return FlowPoint(flow, time, slope, self.load(time))
 
-    def start(self) -> FlowPoint:
-        """Begin with a few successive averages, which spread a loading at free flow."""
+    def start(self, flow: F64 | None) -> FlowPoint:
+        """Begin at these flows, or else with a few successive averages from free flow."""
+        if flow is not None:
+            return self.at(flow)
         point = self.at(self.load(self.problem.delays.curves.free_time))
         for count in range(2, 2 + _FIRST_AVERAGES):
             if point.gap > 0.1:
@@ -65,9 +67,8 @@ class FixedPoint:
         if not (push.any() and point.slope.any()):
             return push
         # This scale makes the system nearly symmetric. Its floor keeps flat links in sight.
-        scale = np.sqrt(
-            point.slope + 0.01 * np.median(point.slope[point.slope > 0]) + 1e-4 * point.slope.mean()
-        )
+        floor = 0.01 * np.median(point.slope[point.slope > 0]) + 1e-4 * point.slope.mean()
+        scale = np.sqrt(point.slope + floor)
 
         def product(scaled: F64) -> F64:
             step = scaled.reshape(push.shape) / scale

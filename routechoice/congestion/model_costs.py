@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..choicesets.choiceset import ChoiceSet
+from ..errors import join_names, warn
 from ..models.logit import ResolvedModel
 from ..network.network import Network
 from ..scenario.scenario import Scenario
@@ -32,12 +33,12 @@ def cost_weights(network: Network) -> dict[str, float]:
 class CostSensitivity(NamedTuple):
     """Which of a model's terms follow the cost. Each array has an entry for each term."""
 
-    general: F64
-    """Marks ``cost``."""
+    linear: F64
+    """Marks ``cost``, as the next two mark ``log_cost`` and ``stretch``."""
+    logarithmic: F64
+    stretch: F64
     by_column: F64
     """One over the weight of the cost's main column, at that column's term."""
-    relative: F64
-    """Marks ``log_cost`` and ``stretch``, which grow by one over a trip's cost."""
 
     @classmethod
     def of(cls, model: ResolvedModel, network: Network) -> "CostSensitivity":
@@ -52,13 +53,19 @@ class CostSensitivity(NamedTuple):
         if weights:
             main = max(weights, key=lambda name: weights[name] * network.values(name).sum())
             by_column[columns[main]] = 1 / weights[main]
-        general = np.isin(terms, "cost").astype(np.float64)
-        return cls(general, by_column, np.isin(terms, COST_TERMS[1:]).astype(np.float64))
+        marks = [np.isin(terms, name).astype(np.float64) for name in COST_TERMS]
+        return cls._make([*marks, by_column])
 
-    def per_unit(self, trip_cost: F64) -> F64:
+    @property
+    def follows_whole_cost(self) -> bool:
+        return bool((self.linear + self.logarithmic + self.stretch).any())
+
+    def per_unit(self, trip_cost: F64, least_cost: F64) -> F64:
         """Return, by trip and term, how much the term grows with one more unit of cost."""
-        inverse = np.divide(1, trip_cost, out=np.zeros(len(trip_cost)), where=trip_cost > 0)
-        return np.asarray(self.general + self.by_column + np.outer(inverse, self.relative))
+        costs = np.column_stack([trip_cost, least_cost])
+        inverse = np.divide(1, costs, out=np.zeros(costs.shape), where=costs > 0)
+        relative = inverse @ np.array([self.logarithmic, self.stretch])
+        return np.asarray(self.linear + self.by_column + relative)
 
 
 class SearchCost(NamedTuple):
@@ -73,7 +80,7 @@ def search_cost(model: ResolvedModel, network: Network, trip_cost: float) -> Sea
     ``trip_cost`` is that of a typical trip, at which terms such as ``log_cost`` are made linear.
     """
     sensitivity = CostSensitivity.of(model, network)
-    growth = sensitivity.per_unit(np.array([trip_cost]))[0]
+    growth = sensitivity.per_unit(np.array([trip_cost]), np.array([trip_cost]))[0]
     slope = growth @ model.coefficients
     of_cost = (growth - sensitivity.by_column) @ model.coefficients
     weights = cost_weights(network)
@@ -93,11 +100,21 @@ def search_cost(model: ResolvedModel, network: Network, trip_cost: float) -> Sea
     return SearchCost(weights | seen if seen else network.cost_terms, unseen)
 
 
+def warn_of_unseen(columns: list[str]) -> None:
+    if columns:
+        warn(
+            f"The search for routes cannot see {join_names(columns)}, which the model weighs, so "
+            "attractive routes may be missing. Use AllRoutes(), or a generator with wider bounds."
+        )
+
+
 class SharedSearch:
     """Searches a scenario on other costs, once for all the classes that see it alike."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, then: Search | None = None) -> None:
+        """``then`` makes any search but the first, which may have filled a folder."""
         self._search = search
+        self._then = then or search
         self._last: tuple[tuple[object, ...], ChoiceSet] | None = None
 
     def __call__(
@@ -109,6 +126,7 @@ class SharedSearch:
         key = tuple(array.tobytes() for array in arrays)
         if self._last is None or self._last[0] != key:
             self._last = key, self._search(pairs_on(scenario, without_links(network, is_closed)))
+            self._search = self._then
         return self._last[1]
 
 

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..assignment.assign import _warn_of_gaps
+from ..assignment.assign import _warn_of_gaps, warn_of_other_set
+from ..assignment.assignment_result import Assignment
 from ..assignment.survey_expansion import check_has_demand, demand_to_load
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
@@ -61,7 +62,7 @@ def class_routes(
     return kept
 
 
-def warn_of_unassigned(result: Equilibrium) -> None:
+def warn_of_unassigned(result: Assignment) -> None:
     _warn_of_gaps(result)
     left = result.left_out()
     if len(lost := left[left["reason"] == "unreachable"]):
@@ -96,6 +97,7 @@ def find_equilibrium(
         result = solve_wardrop(problem)
     else:
         check_model(problem, model)
+        warn_of_other_set(resolve(model), routes)
         if isinstance(routes, ChoiceSet):
             routes = routes.in_memory().on(scenario.network)
         shared = None if search is None or isinstance(routes, AllRoutes) else SharedSearch(search)

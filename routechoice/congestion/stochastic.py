@@ -19,8 +19,8 @@ from ..models.terms import OVERLAP_TERMS, term_matrix
 from ..search.arrays import F64
 from .deterministic import time_weight
 from .equilibrium_result import Equilibrium, join_classes
-from .fixed_point import FixedPoint, FlowPoint
-from .model_costs import COST_TERMS, SharedSearch, pairs_on, search_cost
+from .fixed_point import FixedPoint, FlowPoint, nudge_along
+from .model_costs import COST_TERMS, SharedSearch, pairs_on, search_cost, warn_of_unseen
 from .moving_routes import move_routes, with_column
 from .problem import Convergence, EquilibriumProblem
 from .vehicles import VehicleClass
@@ -41,6 +41,11 @@ class ClassChoice:
     """On the class's network at free flow."""
     model: ResolvedModel
 
+    @property
+    def listed(self) -> ChoiceSet:
+        assert isinstance(self.routes, ChoiceSet)
+        return self.routes
+
     @cached_property
     def timed_terms(self) -> list[int]:
         """The places of the terms that follow the congested column, overlap aside."""
@@ -56,8 +61,7 @@ class ClassChoice:
 
     @cached_property
     def _free_flow_terms(self) -> F64:
-        assert isinstance(self.routes, ChoiceSet)
-        return term_matrix(self.routes, self.model.terms)
+        return term_matrix(self.listed, self.model.terms)
 
     def blocks(self, time: F64) -> list[RouteChoice]:
         values = self.problem.link_values(self.travellers, time)
@@ -146,23 +150,18 @@ def solve_on_sets(
     choices = class_choices(problem, sets, model)
     solver = _fixed_point(choices)
     convergence = Convergence(problem.options)
-    point = solver.start() if start is None else solver.at(start)
+    point = solver.start(start)
     point = solver.solve(point, problem.options.gap, convergence)
     return _result(choices, model, point, convergence)
 
 
 def _search_again(choice: ClassChoice, search: SharedSearch, time: F64) -> ChoiceSet:
     """Add the routes that the generator finds at these times."""
-    own, routes = choice.travellers, choice.routes
-    assert isinstance(routes, ChoiceSet)
+    own, routes = choice.travellers, choice.listed
     congested = with_column(own.network, choice.problem.delays.column, time)
     trip_cost = float(routes.columns["cost"].median()) if len(routes) else 0.0
     weights, unseen = search_cost(choice.model, own.network, trip_cost)
-    if unseen:
-        warn(
-            f"The search for routes cannot see {join_names(unseen)}, which the model weighs, so "
-            "attractive routes may be missing. Use AllRoutes(), or a generator with wider bounds."
-        )
+    warn_of_unseen(unseen)
     found = search(pairs_on(own.scenario, congested), weights, own.is_closed)
     both = union([routes, move_routes(found.in_memory(), own.network)]).compact()
     both = move_routes(replace(both, network=None), own.network)  # for each pair's new stretch
@@ -175,13 +174,14 @@ def grow_sets(
     model: Fit | Logit,
     search: SharedSearch,
     convergence: Convergence,
+    start: F64 | None = None,
 ) -> tuple[list[ClassChoice], FlowPoint]:
     """Search at the congested times until the new routes move next to nobody.
 
     No route is dropped, as sets that are replaced can go round in circles.
     """
     choices = class_choices(problem, sets, model)
-    point = _fixed_point(choices).start()
+    point = _fixed_point(choices).start(start)
     moved = 1.0
     for _ in range(_MOST_SEARCHES):
         gap = max(problem.options.gap, 1e-3 * moved)
@@ -211,3 +211,24 @@ def solve_with_search(
     if not convergence.is_exhausted:
         point = _fixed_point(choices).solve(point, problem.options.gap, convergence)
     return _result(choices, model, point, convergence)
+
+
+def logsum_response(flows: Equilibrium) -> F64:
+    """Return, by pair, how one class's logsum moves with each coefficient by way of the times."""
+    problem = flows.problem
+    own = next(each for each in problem.classes if each.segment == flows.segment)
+    routes = flows.routes
+    routes = routes if isinstance(routes, AllRoutes) else move_routes(routes, own.network)
+    choice = ClassChoice(problem, own, routes, flows.resolved)
+
+    def logsums(time: F64) -> F64:
+        return np.concatenate([np.empty(0), *(block.logsums() for block in choice.blocks(time))])
+
+    level = logsums(flows.time)
+    response = np.zeros((len(level), len(flows.resolved.covariance)))
+    for column in np.flatnonzero(flows.resolved.covariance.any(axis=0)):
+        if (change := flows.time_gradient[:, column]).any():
+            nudge = nudge_along(flows.time, change)
+            nudged = logsums((flows.time + nudge * change).clip(min=0))
+            response[:, column] = (nudged - level) / nudge
+    return response

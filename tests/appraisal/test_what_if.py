@@ -5,13 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from plans import GENERATOR, KINDS, MODEL, PAIR, assigned, demand_of, random_case, scenario_of
+from plans import GENERATOR, KINDS, MODEL, PAIR, demand_of, random_case, scenario_of
 from pytest import approx
 from samples import diamond, grid, links_of
 
 import routechoice as rc
 
 cases = pytest.mark.parametrize(("seed", "kind"), list(enumerate(2 * KINDS)))
+MNL = rc.Logit([], fixed={"time": -0.7})
+
+
+def assigned_to_cheapest(scenario, k):
+    """A closure's common set holds no more of what stays open than the k cheapest routes."""
+    return rc.assign(scenario, rc.generate(scenario, rc.KShortest(k=k)), MNL)
 
 
 def built_without(link, links, options, demand):
@@ -32,13 +38,13 @@ def flows_by_direction(links, column="flow"):
 @cases
 def test_a_closure_equals_a_network_built_without_the_link(seed, kind):
     case = random_case(seed, kind)
-    before = assigned(scenario_of(*case))
+    before = assigned_to_cheapest(scenario_of(*case), 6)
     link = before.links.link_id[before.links.flow.idxmax()]
-    result = rc.what_if(before.scenario, GENERATOR, MODEL, close=link, routes=before.routes)
-    built = assigned(built_without(link, *case))
+    result = rc.what_if(before.scenario, rc.KShortest(k=6), MNL, close=link, routes=before.routes)
+    built = assigned_to_cheapest(built_without(link, *case), 6)
     assert flows_by_direction(result.links, "after") == approx(flows_by_direction(built.links))
     assert result.cut_off.trips.sum() == approx(before.trips - built.trips, abs=1e-9)
-    both = built.pairs.merge(before.pairs, on=PAIR)
+    both = built.pairs.merge(result.before.pairs, on=PAIR)
     assert result.extra_cost == approx(both.trips_x @ (both.expected_cost_x - both.expected_cost_y))
     assert link not in result.scenario.network.links.link_id.to_numpy()
 
@@ -49,12 +55,12 @@ def test_one_direction_of_a_two_way_road_can_be_closed_and_another_changed(end):
     scenario = rc.Scenario(rc.read_network(links, cost="time", two_way=True), demand=demand)
     close = {"link_id": 2, "from_node": links[end][2]}
     change = pd.DataFrame({"link_id": [3, 7], "from_node": [links[end][3], None], "time": [9, 0.1]})
-    result = rc.what_if(scenario, GENERATOR, MODEL, close=close, change=change)
+    result = rc.what_if(scenario, rc.KShortest(k=12), MNL, close=close, change=change)
     rows = pd.concat([links, links.assign(from_node=links.to_node, to_node=links.from_node)])
     rows = rows[(rows.link_id != 2) | (rows.from_node != links[end][2])].reset_index(drop=True)
     rows.loc[(rows.link_id == 3) & (rows.from_node == links[end][3]), "time"] = 9
     rows.loc[rows.link_id == 7, "time"] = 0.1
-    built = assigned(rc.Scenario(rc.read_network(rows, cost="time"), demand=demand))
+    built = assigned_to_cheapest(rc.Scenario(rc.read_network(rows, cost="time"), demand=demand), 12)
     assert flows_by_direction(result.links, "after") == approx(flows_by_direction(built.links))
     assert result.after.cost == approx(built.cost)
     pd.testing.assert_frame_equal(scenario.network.links, links)

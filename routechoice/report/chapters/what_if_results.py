@@ -6,13 +6,21 @@ import numpy as np
 import pandas as pd
 
 from ...appraisal.what_if import WhatIf
+from ...choicesets.all_routes import AllRoutes
+from ...congestion.equilibrium_result import Equilibrium
 from ...errors import pluralise
 from ...network.link_sets import is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_flow_changes
 from ...search.arrays import Flags
-from ..document import Chapter, Part
-from ..formatting import format_amount
+from ..document import Chapter, Columns, Interval, Part
+from ..formatting import (
+    capitalised,
+    format_amount,
+    format_interval,
+    format_rounded,
+    heading_with_unit,
+)
 from ..labels import Labels
 from ..link_tables import (
     FEW_ROWS,
@@ -21,7 +29,7 @@ from ..link_tables import (
     PAIR_COLUMNS,
     TOP,
     add_sheet,
-    describe_links,
+    name_links,
     one_per_road,
     one_per_stretch,
     with_road_names,
@@ -29,11 +37,11 @@ from ..link_tables import (
 
 
 def _describe_links(result: WhatIf, is_edited: Flags) -> str:
-    network = result.before.scenario.network
+    network = result.network
     link = network.directions.link
     halved = np.isin(link[~is_edited], link[is_edited]).sum()
     some = "" if halved == is_edited.sum() else f", {halved:,} of them"
-    text = describe_links(result.before.links[is_edited], network)
+    text = name_links(network.directions.to_frame()[is_edited], network)
     return f"{text}{some} in one direction{',' if some else ''}" if halved else text
 
 
@@ -45,12 +53,13 @@ def _describe(result: WhatIf) -> str:
     if edit.is_changed.any():
         columns = " and ".join(edit.values)
         parts.append(f"changing {columns} on {_describe_links(result, edit.is_changed)}")
-    text = " and ".join(parts)
-    return text[0].upper() + text[1:]
+    if edit.is_added.any():
+        parts.append(f"adding {_describe_links(result, edit.is_added)}")
+    return " and ".join(parts)
 
 
 def _list_changes(chapter: Chapter, result: WhatIf, links: pd.DataFrame) -> None:
-    changed = links[(result.change != 0) & ~is_connector(result.before.scenario.network)]
+    changed = links[(links["change"] != 0) & ~is_connector(result.network)[links.index]]
     ranked = one_per_stretch(changed.sort_values("change", kind="stable"), "before", "change")
     gains = ranked[ranked["change"] > 0][::-1]
     losses = ranked[ranked["change"] < 0]
@@ -62,49 +71,131 @@ def _list_changes(chapter: Chapter, result: WhatIf, links: pd.DataFrame) -> None
         chapter.add_table(largest, caption, columns)
 
 
-def what_if_chapter(result: WhatIf, share: float, labels: Labels, base: BaseMap | None) -> Chapter:
-    """``share`` is the extra cost over what the same trips cost before."""
-    before = result.before
-    cut_off = result.cut_off
-    pairs = result.pairs
-    network = before.scenario.network
-    unit = before.unit
-    extra = result.extra_cost
-    lost = f"{format_amount(cut_off['trips'].sum())} {unit} of {pluralise(len(cut_off), 'pair')}"
-    finding = (
-        f"{_describe(result)} {'lowers' if extra < 0 else 'raises'} the total "
-        f"{labels.name('cost')} of the trips that can still be made by "
-        f"{format_amount(abs(extra), labels.unit('cost'))} "
-        f"({abs(share):.2%}). It cuts off {lost if len(cut_off) else 'nobody'}."
+def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
+    """Say what travellers gain or, if the model cannot value that, what their cost does."""
+    unit = labels.unit("cost")
+    gain = result.benefit if result.is_valued else -result.extra_cost
+    amount = format_rounded(abs(gain), unit)
+    if result.is_valued and result.before.has_intervals:
+        lower, upper = sorted(np.sign(gain) * np.array(result.benefit_interval()))
+        amount = format_interval(abs(gain), lower, upper, unit)
+    effect = "saves travellers" if gain > 0 else "costs travellers"
+    percent = format_rounded(100 * abs(gain) / (result.cost_at_stake or 1), digits=2)
+    text = (
+        f"{subject} {effect} the equivalent of {amount}, or {percent}% "
+        f"of their {labels.name('cost')}."
     )
-    method = "The routes are found afresh on the edited network. Nobody changes their destination."
-    chapter = Chapter("What if the network changes", Part.SCHEMES, "what a change would do")
-    chapter.add_headline(finding, 90)
-    chapter.appendix.blocks.append(method)
-    chapter.summary["what_if"] = {
-        "cost_before": before.cost,
-        "cost_after": result.after.cost,
-        "extra_cost": extra,
-        "extra_share": share,
-        "trips_cut_off": cut_off["trips"].sum(),
-        "pairs_cut_off": len(cut_off),
+    if gain == 0:
+        text = f"{subject} makes no difference to those who can still travel."
+    if len(cut_off := result.cut_off):
+        lost = format_amount(cut_off["trips"].sum())
+        text += f" It cuts off {lost} {result.before.unit} of {pluralise(len(cut_off), 'pair')}."
+    return text
+
+
+def changed_links(result: WhatIf) -> pd.DataFrame:
+    """Return the directions that are edited or whose flow changes, with lines if there are any."""
+    edit, network = result.edit, result.network
+    links = with_road_names(
+        result.conf_int() if result.before.has_intervals else result.links, network
+    )
+    links = links.assign(closed=edit.is_closed, changed=edit.is_changed, added=edit.is_added)
+    links = network.with_lines(links) if network.has_geometry else links
+    is_listed: Flags = (result.change != 0) | edit.is_closed | edit.is_changed | edit.is_added
+    return links[is_listed]
+
+
+def add_change_map(chapter: Chapter, result: WhatIf, base: BaseMap, scheme: str = "") -> None:
+    roads = base if result.edit.added is None else result.network
+    caption = (
+        f"Where traffic grows (dark) and falls (light){scheme}. A link is as wide as its change."
+    )
+    marks, unit = result.edit.marks, result.before.unit
+    draw = partial(plot_flow_changes, roads, result.change, marks, unit=unit)
+    chapter.add_figure(draw, caption, 4.5, lead=90)
+
+
+def add_method(chapter: Chapter, result: WhatIf) -> None:
+    before = result.before
+    routes = "all routes" if isinstance(before.routes, AllRoutes) else "one common set of routes"
+    method = (
+        "The benefit is the fall in each pair's least cost, times its trips."
+        if before.model is None
+        else f"Before and after, travellers choose from {routes}. The benefit is the change in the "
+        "model's logsum in units of cost, so it values a wider choice as well as a cheaper one."
+    )
+    if isinstance(before, Equilibrium):
+        doubt = format_rounded(result.uncertainty, digits=1)
+        method += f" Both sides are at equilibrium, whose gaps leave about {doubt} of it uncertain."
+    chapter.appendix.blocks.append(
+        f"{method} Nobody changes their destination, their mode or their time of travel. Trips "
+        "that are cut off are counted apart."
+    )
+
+
+def _add_segments(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
+    chapter.summary["what_if"]["segments"] = chapter.sheets["what_if_segments"] = result.benefits
+    benefit = heading_with_unit("Benefit", labels.unit("cost"))
+    columns: Columns = {
+        "segment": "Segment",
+        "trips": result.before.unit.capitalize(),
+        "benefit": Interval(benefit) if result.before.has_intervals else benefit,
+        **({"revenue": "Revenue"} if result.revenue else {}),
+        "cut_off": "Cut off",
     }
-    links = with_road_names(result.conf_int() if before.has_intervals else result.links, network)
-    links = links.assign(closed=result.edit.is_closed, changed=result.edit.is_changed)
-    is_affected = ~np.isclose(pairs["cost_after"], pairs["cost_before"], rtol=1e-10, atol=0)
-    is_listed = (result.change != 0) | result.edit.is_closed | result.edit.is_changed
+    chapter.add_table(result.benefits, "What each segment gains. A loss is negative.", columns)
+
+
+def _summary(result: WhatIf) -> dict[str, object]:
+    bounds = result.benefit_interval() if result.before.has_intervals else (np.nan, np.nan)
+    return {
+        "cost_before": result.before.cost,
+        "cost_after": result.after.cost,
+        "extra_cost": result.extra_cost,
+        "extra_share": result.extra_cost / (result.cost_at_stake or 1),
+        "trips_cut_off": result.cut_off["trips"].sum(),
+        "pairs_cut_off": len(result.cut_off),
+        "benefit": result.benefit,
+        "benefit_lower": bounds[0],
+        "benefit_upper": bounds[1],
+        "uncertainty": result.uncertainty,
+        "revenue": result.revenue,
+    }
+
+
+def what_if_chapter(result: WhatIf, labels: Labels, base: BaseMap | None) -> Chapter:
+    edit = _describe(result)
+    chapter = Chapter("What if the network changes", Part.SCHEMES, f"what {edit} would do")
+    chapter.add_headline(describe_benefit(capitalised(edit), result, labels), 90)
+    if result.is_valued and (extra := result.extra_cost):
+        amount = format_rounded(abs(extra), labels.unit("cost"))
+        direction = "rises" if extra > 0 else "falls"
+        chapter.findings.append(
+            f"The {labels.name('cost')} of the routes driven {direction} by {amount}."
+        )
+    if result.revenue:
+        chapter.findings.append(
+            f"Tolls take {format_rounded(result.revenue, labels.unit('toll'))}."
+        )
+    add_method(chapter, result)
+    chapter.summary["what_if"] = _summary(result)
+    links = changed_links(result)
     if base is not None:
-        caption = "Where traffic grows (dark) and falls (light). A link is as wide as its change."
-        draw = partial(plot_flow_changes, base, result.change, result.edit.marks, unit=unit)
-        chapter.add_figure(draw, caption, 4.5, lead=90)
-        chapter.layers["what_if_flows"] = network.with_lines(links)[is_listed]
+        add_change_map(chapter, result, base)
+        chapter.layers["what_if_flows"] = links
+    links = pd.DataFrame(links).drop(columns="geometry", errors="ignore")
     _list_changes(chapter, result, links)
-    if len(cut_off):
+    if result.before.segments:
+        _add_segments(chapter, result, labels)
+    if len(cut_off := result.cut_off):
         add_sheet(chapter, "cut_off", cut_off, "trips")
         ranked = chapter.sheets["cut_off"]
         chapter.summary["what_if"]["cut_off"] = ranked.head(TOP)
-        columns = {**PAIR_COLUMNS, "trips": unit.capitalize()}
+        columns = {**PAIR_COLUMNS, "segment": "Segment", "trips": result.before.unit.capitalize()}
         chapter.add_table(ranked, "The pairs that are cut off.", columns, TOP)
-    add_sheet(chapter, "what_if_flows", links[is_listed], "change", FEW_ROWS if base else MOST_ROWS)
+    pairs = result.pairs
+    is_same = np.isclose(pairs["cost_after"], pairs["cost_before"], rtol=1e-10, atol=0)
+    is_affected = ~is_same | (pairs["benefit"].abs() > 0)
+    add_sheet(chapter, "what_if_flows", links, "change", FEW_ROWS if base else MOST_ROWS)
     add_sheet(chapter, "what_if_pairs", pairs[is_affected], "trips")
     return chapter

@@ -1,0 +1,103 @@
+"""The chapter that sets named schemes, and ranges of tolls, side by side."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from ...appraisal.toll_ranges import SchemeResult
+from ...plotting.base_map import BaseMap
+from ...plotting.congestion_plots import plot_benefits, plot_toll_range
+from ..document import Chapter, Columns, Interval, Part
+from ..formatting import format_rounded, heading_with_unit
+from ..labels import Labels
+from ..link_tables import FEW_ROWS, MOST_ROWS, add_sheet
+from .what_if_results import add_change_map, add_method, changed_links, describe_benefit
+
+_LONGEST_NAME = 16  # leaves room in a sheet's name
+
+
+def _file_names(schemes: Sequence[SchemeResult]) -> list[str]:
+    """Return names that suit sheets and layers, and differ whatever their case."""
+    names = [re.sub(r"\W+", "_", each.name)[:_LONGEST_NAME].lower() for each in schemes]
+    return [
+        f"scheme_{name}" + (f"_{place + 1}" if names.count(name) > 1 else "")
+        for place, name in enumerate(names)
+    ]
+
+
+def _add_toll_range(chapter: Chapter, name: str, levels: pd.DataFrame, labels: Labels) -> None:
+    best = levels.loc[[levels["revenue"].idxmax()]].iloc[0]
+    unit = labels.unit("toll")
+    edge = " That is the highest tried." if best["toll"] == levels["toll"].max() else ""
+    chapter.add_headline(
+        f"In the scheme “{name}”, a toll of {format_rounded(best['toll'], unit)} takes most: "
+        f"{format_rounded(best['revenue'], unit)}.{edge}",
+        85,
+    )
+    draw = partial(plot_toll_range, levels, labels.heading("toll"))
+    chapter.add_figure(draw, f"Revenue and paying traffic as the toll of “{name}” rises.", 2.6)
+
+
+def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
+    benefit = heading_with_unit("Benefit", labels.unit("cost"))
+    columns: Columns = {
+        "scheme": "Scheme",
+        "toll": (labels.heading("toll"), ",g"),
+        "benefit": Interval(benefit) if "lower" in table else benefit,
+        "revenue": heading_with_unit("Revenue", labels.unit("toll")),
+        "paying": "Paying",
+        "trips_cut_off": "Cut off",
+    }
+    unused = [name for name in list(columns)[3:] if not table[name].any()]
+    unused += ["toll"] * bool(table["toll"].isna().all())
+    caption = "What travellers gain by each scheme. A loss is negative."
+    if table["revenue"].any():
+        caption += " Tolls count as a loss to those who pay them."
+    chapter.add_table(table.drop(columns=unused), caption, columns)
+
+
+def _add_details(chapter: Chapter, shown: list[SchemeResult], base: BaseMap | None) -> None:
+    for name, each in zip(_file_names(shown), shown, strict=True):
+        links = changed_links(each.result)
+        if base is not None:
+            chapter.layers[name] = links
+        frame = pd.DataFrame(links).drop(columns="geometry", errors="ignore")
+        add_sheet(chapter, name, frame, "change", FEW_ROWS if base else MOST_ROWS)
+        pairs = each.result.pairs
+        add_sheet(chapter, f"{name}_od", pairs[pairs["benefit"] != 0], "benefit")
+
+
+def schemes_chapter(
+    schemes: Sequence[SchemeResult], labels: Labels, base: BaseMap | None
+) -> Chapter:
+    chapter = Chapter("Schemes compared", Part.SCHEMES, "what the schemes would do")
+    table = pd.DataFrame([each.figures() for each in schemes]).astype({"toll": float})
+    chapter.keep("schemes", table)
+    by_segment = [each.result.benefits.assign(scheme=each.label) for each in schemes]
+    if schemes[0].result.before.segments:
+        chapter.keep("schemes_by_segment", pd.concat(by_segment).set_index("scheme").reset_index())
+    # A range of tolls is shown by the one that takes most.
+    shown = table.iloc[table.groupby("scheme", sort=False)["revenue"].idxmax()]
+    ranked = shown.sort_values(["trips_cut_off", "benefit"], ascending=[True, False], kind="stable")
+    best = schemes[ranked.index[0]]
+    among = f"Of {len(shown)} schemes, “{best.label}” is best for travellers. It"
+    subject = among if len(shown) > 1 else f"The scheme “{best.label}”"
+    chapter.add_headline(describe_benefit(subject, best.result, labels), 90)
+    _add_table(chapter, table, labels)
+    if len(shown) > 1:
+        heading = heading_with_unit("Benefit to travellers", labels.unit("cost"))
+        bars = shown.assign(scheme=[schemes[row].label for row in shown.index])
+        caption = (
+            "Schemes to the right of the line help travellers, and those to the left harm them."
+        )
+        height = min(1.2 + 0.3 * len(bars), 6)
+        chapter.add_figure(partial(plot_benefits, bars, heading), caption, height)
+    for name, levels in table.dropna(subset="toll").groupby("scheme", sort=False):
+        _add_toll_range(chapter, str(name), levels, labels)
+    if base is not None:
+        add_change_map(chapter, best.result, base, f" with “{best.label}”")
+    _add_details(chapter, [schemes[row] for row in shown.index], base)
+    add_method(chapter, best.result)
+    return chapter
