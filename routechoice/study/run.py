@@ -1,7 +1,9 @@
 """``run``: every stage of a scenario file, through to the results folder."""
 
 import os
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 from ..errors import InputError, collect_warnings
 from ..models.logit import Logit
 from ..report.chapters.provenance import provenance_chapter
-from ..report.chapters.study_area import study_area_chapter
+from ..report.chapters.study_area import describe_edit, study_area_chapter
 from ..report.composition import Report
 from ..report.writers.pdf import check_logo
 from ..report.writers.results_folder import check_folder, write_results
@@ -21,6 +23,8 @@ from ..utils.progress import log
 from .scenario_file import ScenarioFile, read_scenario_file
 from .sections import SECTIONS, find_section
 from .state import Study
+
+_OSM = re.compile(r"\.(osm|pbf)\b", re.IGNORECASE)  # its times are ours, so their unit is known
 
 
 def _stages(file: ScenarioFile, calibrate: bool = False) -> list[ModuleType]:
@@ -35,7 +39,10 @@ def _stages(file: ScenarioFile, calibrate: bool = False) -> list[ModuleType]:
 def _new_study(file: ScenarioFile, scenario: Scenario) -> Study:
     model = file.call("model") if "model" in file.sections else None
     evaluation = file.call("evaluation")
-    return Study(file, scenario, file.generators(), model, evaluation, file.call("report"))
+    options = file.call("report")
+    if _OSM.search(str(file.sections["network"]["source"])):
+        options = replace(options, units={"time": "min"} | options.units)
+    return Study(file, scenario, file.generators(), model, evaluation, options)
 
 
 def _check_pairs(study: Study) -> None:
@@ -99,9 +106,10 @@ def run_study(
         hashes = file.input_hashes()
         check_folder(folder, file.inputs(), study.routes_folder)
         options = study.report_options
-        study.chapters.append(
-            study_area_chapter(study.scenario, options, file.note, study.base_map)
-        )
+        chapter = study_area_chapter(study.scenario, options, file.note, study.base_map)
+        if edit := file.sections.get("edit"):
+            chapter.assure("Network", describe_edit(edit))
+        study.chapters.append(chapter)
         for stage in _stages(file, calibrate):
             stage.run(study)
     for chapter in study.chapters:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
@@ -187,9 +188,15 @@ def _sound_part(path: Path, name: str, values: object, faults: list[str]) -> dic
     return None if wrong and _key_faults(name, kept) else kept
 
 
+def _as_typed(text: str) -> str:
+    """Mend old line ends, and the no-break spaces round a key that was pasted from a web page."""
+    text = re.sub("\r(?!\n)", "\n", text)
+    return re.sub(r"(?m)^[\w. \xa0]+=\xa0*", lambda key: key[0].replace("\xa0", " "), text)
+
+
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        content = tomllib.loads(decode(path.read_bytes(), str(path)))
+        content = tomllib.loads(_as_typed(decode(path.read_bytes(), str(path))))
     except OSError as error:
         reason = error.strerror
         raise InputError(f"{path} cannot be read ({reason}). Name a scenario file.") from None

@@ -58,8 +58,9 @@ def test_what_cannot_be_guessed_is_named_by_its_line_and_works_once_filled_in(to
     edit(town / "links.csv", "time", "impedance")
     edit(town / "survey.csv", "station_id", "point")
     _, said = drafted(town)
-    cost, columns = lines_to_fill(town, said)
+    cost, _, columns = lines_to_fill(town, said)
     assert "impedance" in cost and "point" in columns
+    edit(town / "scenario.toml", "# two_way", "two_way")
     edit(town / "scenario.toml", '# cost = ""', 'cost = "impedance"')
     edit(
         town / "scenario.toml", '# columns = { station_id = ""', 'columns = { station_id = "point"'

@@ -108,6 +108,19 @@ def test_a_file_saved_by_notepad(folder, encoding):
     assert open_study(folder / TOML).file.title == "Côte"
 
 
+def test_a_file_pasted_from_a_web_page(folder):
+    text = (folder / TOML).read_text().replace(" ", "\xa0")
+    (folder / TOML).write_text(text, "utf-8", newline="\r")
+    assert open_study(folder / TOML).file.title == "A\xa0small\xa0town"
+
+
+def test_every_wrong_key_is_named_at_once(folder):
+    edit(folder / TOML, "alpha", "alhpa")
+    edit(folder / TOML, "[model]", "[modle]")
+    with pytest.raises(rc.InputError, match=r"(?s)'alhpa'.*'modle'"):
+        open_study(folder / TOML)
+
+
 def test_format_1_still_opens(folder):
     shutil.copy(Path(__file__).parents[1] / "stored" / "scenario-1.toml", folder)
     study = open_study(folder / "scenario-1.toml")

@@ -109,9 +109,10 @@ def flows_chapter(
     ranked = ranked.sort_values("flow", ascending=False, kind="stable")
     busiest = one_per_road(one_per_stretch(ranked, "flow")).head(TOP)
     mean = assignment.cost / assignment.trips
+    cost_unit = labels.unit("cost") or "(in the network's units)"
     chapter.add_headline(
         f"The network carries {format_rounded(assignment.trips, unit)}, with a mean "
-        f"{labels.name('cost')} of {format_rounded(mean, labels.unit('cost'), 2)}. The busiest "
+        f"{labels.name('cost')} of {format_rounded(mean, cost_unit, 2)}. The busiest "
         f"road is {name_links(busiest.head(1), network)}, with "
         f"{format_rounded(busiest['flow'].iloc[0])} in one direction.",
         50,

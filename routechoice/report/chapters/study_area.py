@@ -1,6 +1,7 @@
 """The chapter on the network and the stations."""
 
 import re
+from collections.abc import Iterable
 from functools import partial
 
 import geopandas as gpd
@@ -104,6 +105,11 @@ def _add_origin_of_data(chapter: Chapter, simulated: list[str], note: str) -> No
         chapter.caution("Data", f"Simulated, not observed: {names}.")
     elif re.search("simulat|replay|synthetic|made.up", note, re.IGNORECASE):
         chapter.caution("Data", note)
+
+
+def describe_edit(keys: Iterable[str]) -> str:
+    done = join_words({"close": "closed", "change": "changed", "add": "added"}[key] for key in keys)
+    return f"It is not the network as read: links were {done} for the whole study."
 
 
 def study_area_chapter(

@@ -112,6 +112,8 @@ def _add_network(lines: _Lines, folder: Path) -> tuple[Network | None, str]:
     network, cost = _try_network(folder / name, lines.files[name])
     if network is None:
         lines.gap('cost = ""', f"the column that routes keep low. A trial gave: {cost}")
+        if lines.files[name].columns:
+            lines.gap("two_way = true", "only if each row stands for both directions")
     else:
         is_time = _LIKE_TIME.search(cost)
         lines.guess("cost", cost, "drivers keep it low" if is_time else "no time was found")
