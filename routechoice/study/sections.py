@@ -49,10 +49,15 @@ SECTIONS = {
     "model": Section("Logit", (), "model_stage", always=True),
     "fit": Section("fit", _APPLIED),
     "evaluation": Section("evaluation.model_evaluation:EvaluationOptions"),
+    "equilibrium": Section(
+        "study.stages.equilibrium_stage:EquilibriumOptions", (), "equilibrium_stage"
+    ),
     "assign": Section("assign", _APPLIED, "flows_stage", always=True),
     "compare_counts": Section("Assignment.compare_counts", ("self",)),
     "select_link": Section("Assignment.select_link", ("self",)),
-    "what_if": Section("network.editing:read_edit", ("network",), "what_if_stage"),
+    "skims": Section("study.stages.skims_stage:SkimOptions", (), "skims_stage"),
+    "what_if": Section("study.stages.what_if_stage:EditOptions", (), "what_if_stage"),
+    "schemes.*": Section("study.stages.what_if_stage:SchemeOptions", (), "what_if_stage"),
     "critical_links": Section("critical_links", ("scenario", "threads"), "critical_links_stage"),
     "place_stations": Section("siting.placement:PlacementOptions", (), "stations_stage"),
     "report": Section("report.options:ReportOptions"),

@@ -82,7 +82,7 @@ def test_a_stopped_what_if_keeps_its_folder_and_resumes(tmp_path, monkeypatch):
     path = write_questions(tmp_path)
     edit(path, "[model]", '[generate]\nout = "routes"\nblock_pairs = 20\n\n[model]')
     with monkeypatch.context() as patch:
-        patch.setattr(sys.modules["routechoice.appraisal.what_if"], "load_demand_on_routes", None)
+        patch.setattr(sys.modules["routechoice.appraisal.before_after"], "load_classes", None)
         with pytest.raises(TypeError):
             rc.run(path, tmp_path / "out")
     (folder,) = tmp_path.glob("routes-what-if-*")

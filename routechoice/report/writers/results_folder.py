@@ -17,6 +17,7 @@ FILES = (
     "routes.parquet",
     "fit.json",
     "generator.json",
+    *(f"skims.{suffix}" for suffix in ("csv", "omx", "xlsx")),
     "layers.gpkg",
     "tables.xlsx",
     "report.pdf",
