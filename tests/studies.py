@@ -89,3 +89,34 @@ def pages(folder):
 
 def summary(folder):
     return json.loads((folder / "summary.json").read_text("utf-8"))
+
+
+def write_toll_road(folder, takers, extra=""):
+    """Each pair has a quick tolled road and a free one. ``takers`` gives each segment's utility."""
+    random = np.random.default_rng(0)
+    links, trips = [], []
+    for pair in range(40):
+        saving, toll = random.uniform(1, 6), random.uniform(0.5, 3)
+        start, middle, end, link = 3 * pair, 3 * pair + 1, 3 * pair + 2, 3 * pair
+        links += [(link, start, end, 10, toll), (link + 1, start, middle, 5, 0)]
+        links += [(link + 2, middle, end, 5 + saving, 0)]
+        for segment, (per_minute, per_toll) in takers.items():
+            chance = 1 / (1 + np.exp(per_minute * saving - per_toll * toll))
+            for is_tolled in random.random(25) < chance:
+                route = [link] if is_tolled else [link + 1, link + 2]
+                trip = len(trips)
+                trips += [(trip, at, each, segment, 1 + trip % 3) for at, each in enumerate(route)]
+    columns = ["link_id", "from_node", "to_node", "time", "toll"]
+    pd.DataFrame(links, columns=columns).to_csv(folder / "links.csv", index=False)
+    columns = ["trip_id", "seq", "link_id", "segment", "weight"]
+    pd.DataFrame(trips, columns=columns).to_csv(folder / "trips.csv", index=False)
+    (folder / "scenario.toml").write_text(
+        "format = 1\nnetwork = {source = 'links.csv', cost = 'time'}\ntrips.source = 'trips.csv'\n"
+        f"generators.k_shortest.k = 2\nreport.units = {{time = 'min', toll = '€'}}\n{extra}",
+        "utf-8",
+    )
+    return folder / "scenario.toml"
+
+
+def trust_box(folder):
+    return pages(folder)[0].partition("How far to trust this")[2]

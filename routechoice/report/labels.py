@@ -8,7 +8,7 @@ from .formatting import capitalised, heading_with_unit
 
 _PLAIN_NAMES = {
     "time": "travel time",
-    "free_flow_time": "free-flow time",
+    "free_flow_time": "travel time",
     "length": "distance",
     "cost": "generalised cost",
     "log_cost": "logarithm of cost",

@@ -81,4 +81,5 @@ class ReportOptions:
         return nodes
 
     def labels_for(self, network: Network) -> Labels:
-        return Labels(self.labels, self.units, network.cost_name)
+        is_column = network.table.has(network.cost_name)
+        return Labels(self.labels, self.units, network.cost_name if is_column else "cost")

@@ -173,3 +173,10 @@ def test_a_missing_font_is_named(monkeypatch):
     monkeypatch.setattr(pdf, "findSystemFonts", lambda *_: own)
     with pytest.warns(rc.RouteChoiceWarning, match="Install Noto Sans CJK, Noto Sans Devanagari"):
         pdf.warn_of_missing_letters("東京 नगर")
+
+
+def test_a_logarithmic_axis_shows_numbers_and_no_markup(tmp_path):
+    chapter = Chapter("Flows", Part.FLOWS)
+    chapter.add_figure(lambda ax: ax.semilogy([1, 0.001]), "A fall.", 3)
+    pdf.write_pdf(report_of(chapter), tmp_path / "report.pdf")
+    assert "0.001" in pages(tmp_path)[0] and "$" not in pages(tmp_path)[0]

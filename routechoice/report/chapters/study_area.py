@@ -74,8 +74,9 @@ def _add_network(chapter: Chapter, network: Network, labels: Labels) -> None:
     chapter.summary["network"] = {**sizes, "cost": network.cost_name, "has_turns": has_turns}
     parts = (pluralise(size, name.removesuffix("s")) for name, size in sizes.items() if size)
     cost = heading_with_unit(labels.name("cost"), labels.unit("cost"))
+    blend = "" if network.table.has(network.cost_name) else f", which is {network.cost_name}"
     chapter.blocks.append(
-        f"The network has {join_words(parts)}. A route's cost is the {cost} of its links"
+        f"The network has {join_words(parts)}. A route's cost is the {cost} of its links{blend}"
         + (", plus any turn penalties." if has_turns else ".")
         + (" Routes start and end at zones, and never pass through one." if sizes["zones"] else "")
     )

@@ -25,7 +25,7 @@ OWN_FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 # In points.
 _SIDE_MARGIN, _TOP_MARGIN = 57, 62
 _GAP = 12
-_SMALLEST_LEAD = 130
+_SMALLEST_LEAD, _AMPLE_LEAD = 130, 230
 _SHRINK, _STRETCH = 0.75, 1.45
 _EAST_ASIAN = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "HALFWIDTH")
 Item = dict[str, Any]
@@ -115,8 +115,8 @@ def _lay_out(body: list[Item], measured: list[float], page: float) -> None:
     # The lead figure takes what is left of page one. If that is much, the contents share it.
     room = page - boxes[0].natural
     if body[1]["kind"] == "figure" and room >= boxes[1].natural + boxes[2].natural:
-        boxes[1] = boxes[1]._replace(most=room)
-        boxes[2] = boxes[2]._replace(ends_page=True)
+        boxes[1] = boxes[1]._replace(most=max(boxes[1].most, _AMPLE_LEAD))
+        boxes[2] = boxes[2]._replace(ends_page=room < boxes[1].most + boxes[2].natural + 100)
     elif body[1]["kind"] == "figure" and room >= measured[1] + _GAP + _SMALLEST_LEAD:
         boxes[1] = Box(room, room, room, ends_page=True)
     elif body[1]["kind"] == "figure":

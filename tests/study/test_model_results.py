@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from studies import edit, pages, write_study
+from studies import edit, pages, trust_box, write_study, write_toll_road
 
 import routechoice as rc
 from routechoice.study.scenario_file import read_scenario_file
@@ -14,10 +14,6 @@ LISTED = "[generators.revc]\nalpha = 0.05\nbeta = 2.0\n\n[generators.cvp]\nk = 5
 
 def sheet(folder, name):
     return pd.read_excel(folder / "tables.xlsx", name, engine="openpyxl")
-
-
-def box(folder):
-    return pages(folder)[0].partition("How far to trust this")[2]
 
 
 def test_each_set_has_its_coefficients_and_its_score_as_the_python_calls_give_them(tmp_path):
@@ -35,7 +31,7 @@ def test_each_set_has_its_coefficients_and_its_score_as_the_python_calls_give_th
         assert coefficients[name, "time"] == approx(rc.fit(scenario, routes, model).params["time"])
         assert scores[name] == approx(rc.held_out_score(scenario, routes, model).llf, rel=1e-4)
     assert summary["held_out_score"]["llf"] == scores[summary["sets"]["used"]]
-    assert "Choice of routes" in box(out) and "had not seen" in box(out)
+    assert "Choice of routes" in trust_box(out) and "had not seen" in trust_box(out)
     assert "All routes" in " ".join(pages(out)[1:])
 
 
@@ -49,35 +45,8 @@ def test_a_study_on_all_routes_alone_is_fitted_and_loaded(tmp_path):
     flows = rc.assign(scenario, rc.AllRoutes(u_turns=False), rc.load_fit(out / "fit.json"))
     assert summary["assignment"]["cost"] == approx(flows.cost)
     assert summary["assignment"]["circling_share"] == approx(flows.circling_share)
-    assert f"{flows.circling_share:.1%} of the flow goes in circles" in box(out)
+    assert f"{flows.circling_share:.1%} of the flow goes in circles" in trust_box(out)
     assert not (out / "routes.parquet").exists()
-
-
-def write_toll_road(folder, takers, extra=""):
-    """Each pair has a quick tolled road and a free one. ``takers`` gives each segment's utility."""
-    random = np.random.default_rng(0)
-    links, trips = [], []
-    for pair in range(40):
-        saving, toll = random.uniform(1, 6), random.uniform(0.5, 3)
-        start, middle, end, link = 3 * pair, 3 * pair + 1, 3 * pair + 2, 3 * pair
-        links += [(link, start, end, 10, toll), (link + 1, start, middle, 5, 0)]
-        links += [(link + 2, middle, end, 5 + saving, 0)]
-        for segment, (per_minute, per_toll) in takers.items():
-            chance = 1 / (1 + np.exp(per_minute * saving - per_toll * toll))
-            for is_tolled in random.random(25) < chance:
-                route = [link] if is_tolled else [link + 1, link + 2]
-                trip = len(trips)
-                trips += [(trip, at, each, segment, 1 + trip % 3) for at, each in enumerate(route)]
-    columns = ["link_id", "from_node", "to_node", "time", "toll"]
-    pd.DataFrame(links, columns=columns).to_csv(folder / "links.csv", index=False)
-    columns = ["trip_id", "seq", "link_id", "segment", "weight"]
-    pd.DataFrame(trips, columns=columns).to_csv(folder / "trips.csv", index=False)
-    (folder / "scenario.toml").write_text(
-        "format = 1\nnetwork = {source = 'links.csv', cost = 'time'}\ntrips.source = 'trips.csv'\n"
-        f"generators.k_shortest.k = 2\nreport.units = {{time = 'min', toll = '€'}}\n{extra}",
-        "utf-8",
-    )
-    return folder / "scenario.toml"
 
 
 def test_each_segment_gets_its_value_of_time_and_its_flows(tmp_path):
@@ -108,13 +77,6 @@ def test_weighted_trips_are_covered_by_their_weights(tmp_path):
     assert shortest["exact"] == approx(np.average(trips["size"] == 1, weights=trips["first"]))
 
 
-def test_page_one_says_that_a_coefficient_has_the_wrong_sign(tmp_path):
-    path = write_toll_road(tmp_path, {"car": (0.4, -0.5)}, "model.terms = ['time', 'toll']")
-    with pytest.warns(rc.RouteChoiceWarning):
-        assert rc.run(path, tmp_path / "out")["coefficients"][0]["lower"] > 0
-    assert "wrong sign" in box(tmp_path / "out")
-
-
 def test_page_one_says_that_coefficients_are_assumed_and_that_nothing_was_checked(tmp_path):
     path = write_study(tmp_path)
     edit(
@@ -124,8 +86,8 @@ def test_page_one_says_that_coefficients_are_assumed_and_that_nothing_was_checke
     )
     edit(path, 'terms = ["time"]', "terms = []\nfixed = {time = -1}")
     rc.run(path, tmp_path / "out")
-    assert "travel time is assumed" in box(tmp_path / "out")
-    assert "Nothing was checked" in box(tmp_path / "out")
+    assert "travel time is assumed" in trust_box(tmp_path / "out")
+    assert "Nothing was checked" in trust_box(tmp_path / "out")
 
 
 def test_one_generator_that_disagrees_with_all_routes_is_warned_of(tmp_path):
