@@ -151,7 +151,10 @@ def _add_model(lines: _Lines, cost: str, is_observed: bool) -> None:
     lines.gap(fixed, f"for flows, the utility of one unit of {cost}, such as -0.5 for a minute")
 
 
-def _add_questions(lines: _Lines, cost: str) -> None:
+def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
+    if lines.names("demand") and network and (capacity := network.table.find("capacity")):
+        lines.add("", "# Congestion. The demand and the capacities must cover the same period.")
+        lines.add("# [equilibrium]", f"# column = {_toml(cost)}", f"# capacity = {_toml(capacity)}")
     if lines.names("demand") or lines.names("survey"):
         lines.section("compare_counts", "counts")
     lines.add(
@@ -182,7 +185,7 @@ def _compose(folder: Path) -> list[str]:
         for role in ("origins", "destinations"):
             lines.gap(f"{role} = []", "node ids, or a file of places")
     _add_model(lines, cost, is_observed)
-    _add_questions(lines, cost)
+    _add_questions(lines, cost, network)
     unused = {name: file for name, file in lines.files.items() if name not in lines.used}
     lines.add(*[""] * bool(unused))
     for name, file in unused.items():
