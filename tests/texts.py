@@ -108,3 +108,72 @@ def routes_of(network, origin, destination, k=10):
 def directions_of(network):
     frame = network.directions.to_frame().assign(cost=network.cost)
     return sorted(frame.itertuples(index=False, name=None))
+
+
+VISUM = """$VISION
+* Table: Version block
+$VERSION:VERSNR;FILETYPE;LANGUAGE;UNIT
+10.000;Net;ENG;KM
+
+$TSYS:CODE;NAME;TYPE
+B;Bus;PuT
+C;Car;PrT
+H;HGV;PrT
+
+$NODE:NO;NAME;XCOORD;YCOORD
+1;;0.0000;0.0000
+2;;1000.0000;1000.0000
+3;;1000.0000;-1000.0000
+4;;2000.0000;0.0000
+
+$ZONE:NO;NAME;XCOORD;YCOORD
+1;Port;-100.0000;0.0000
+2;Mill;2100.0000;0.0000
+
+$LINKTYPE:NO;V0PRT;VMAX_PRTSYS(C);VMAX_PRTSYS(H)
+7;50km/h;200km/h;30km/h
+
+$LINK:NO;FROMNODENO;TONODENO;NAME;TYPENO;TSYSSET;LENGTH;CAPPRT;V0PRT
+1;1;2;High Street;7;B,C,H;1.500km;900;60km/h
+1;2;1;High Street;7;B,C,H;1.500km;900;45km/h
+2;2;4;;7;B,C,H;1.500km;900;60km/h
+2;4;2;;7;B,C,H;1.500km;900;60km/h
+3;1;3;;7;C;2.000km;600;60km/h
+3;3;1;;7;;2.000km;0;0km/h
+4;3;4;;7;C;2.000km;600;60km/h
+4;4;3;;7;B;2.000km;600;60km/h
+
+$LINKPOLY:FROMNODENO;TONODENO;INDEX;XCOORD;YCOORD
+1;2;1;200.0000;500.0000
+1;2;2;500.0000;800.0000
+
+$TURN:FROMNODENO;VIANODENO;TONODENO;TYPENO;TSYSSET;T0PRT
+1;2;4;1;B,H;0s
+4;2;1;3;B,C,H;30s
+1;3;4;3;C;0s
+
+$CONNECTOR:ZONENO;NODENO;DIRECTION;TSYSSET;LENGTH;T0_TSYS(C);T0_TSYS(H)
+1;1;O;C,H;0.100km;6s;12s
+1;1;D;C,H;0.100km;12s;12s
+2;4;O;C,H;0.100km;0s;0s
+2;4;D;C,H;0.100km;0s;0s
+"""
+MATSIM = """<?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE network SYSTEM "network_v2.dtd">
+<network>
+<attributes><attribute name="coordinateReferenceSystem">EPSG:32633</attribute></attributes>
+<nodes>
+<node id="1" x="0" y="0"/><node id="2" x="1000" y="1000"/>
+<node id="3" x="1000" y="-1000"/><node id="4" x="2000" y="0"/>
+</nodes>
+<links capperiod="12:00:00">
+<link id="a" from="1" to="2" length="1500" freespeed="25.000" capacity="12000" modes="car,bike">
+<attributes><attribute name="disallowedNextLinks">{"car":[["b"]]}</attribute></attributes>
+</link>
+<link id="b" from="2" to="4" length="1500" freespeed="12.5" capacity="6000" modes="bike, car"/>
+<link id="c" from="1" to="3" length="1500" freespeed="12.5" capacity="6000" oneway="1"/>
+<link id="d" from="3" to="4" length="1500" freespeed="12.5" capacity="6000" modes="car"/>
+<link id="e" from="1" to="4" length="2000" freespeed="Infinity" capacity="6000" modes="pt"/>
+</links>
+</network>
+"""

@@ -10,11 +10,11 @@ from ..tables.archives import File
 from ..tables.records import read_lines, table_of_records, whole_numbers
 from ..tables.table import Table
 from .lines import with_straight_lines
-from .raw_network import RawNetwork, ReadOptions, check_node_count
+from .raw_network import RawNetwork, ReadOptions, check_node_count, with_user_columns
 
 
 def is_dimacs(file: File) -> bool:
-    return file.suffix == ".gr"
+    return file.suffix == ".gr" or re.search(r"(?m)^p sp [0-9]+ [0-9]+", file.head) is not None
 
 
 def _problem_and_records(file: File, problem: str, example: str) -> tuple[list[int], pd.Series]:
@@ -69,4 +69,5 @@ def read_dimacs(file: File, options: ReadOptions) -> RawNetwork:
     )
     weight = table.typed("weight")
     table = table.with_columns(**{next(iter(options.cost)): weight, "weight": weight, **ends})
-    return RawNetwork(_with_lines(table, file, options), nodes=pd.Series(np.arange(1, nodes + 1)))
+    table = with_user_columns(_with_lines(table, file, options), options)
+    return RawNetwork(table, nodes=pd.Series(np.arange(1, nodes + 1)))

@@ -1,5 +1,6 @@
 """Checks a table of links and makes a ``Network`` of it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import geopandas as gpd
@@ -7,20 +8,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError, pluralise, warn
+from ..errors import InputError
 from ..network.costs import Cost, cost_terms, link_costs
 from ..network.directed_links import ID_COLUMNS, DirectedLinks
 from ..network.network import Network
 from ..search.arrays import I32, Flags
 from ..tables.geometry import has_shapes
-from ..tables.table import FALSE, TRUE, Table
+from ..tables.table import Table
 from ..utils.ids import Hashes, as_ids, concat_ids, hash_ids, mix_hashes
-from ..utils.validation import check_bool
 from .lines import oriented, single_lines
-from .raw_network import TurnMaker, check_node_count
-
-_LIKE_LINK_ID = ("id", "link", "link_no", "no", "edge_id", "arc_id")
-_MEANING_TWO_WAY = {"two_way": TRUE, "bidirectional": TRUE, "one_way": FALSE}
+from .link_directions import with_directions
+from .raw_network import TurnMaker, check_node_count, with_link_ids
 
 
 def _has_partner(table: Table, link: I32, tail: I32, head: I32) -> Flags:
@@ -77,15 +75,6 @@ def _typed_frame(table: Table, ends: dict[str, pd.Index], tail: I32, head: I32) 
     return drawn
 
 
-def _numbered(table: Table) -> Table:
-    """Number the links by row, and warn if another column seems to hold other ids."""
-    numbers = np.arange(1, len(table) + 1)
-    present = filter(table.has, _LIKE_LINK_ID)
-    alike = [name for name in present if as_ids(table.column(name)).tolist() != numbers.tolist()]
-    table.warn_if_misnamed("link_id", alike, "its links are numbered by row from 1")
-    return table.with_columns(link_id=numbers)
-
-
 def _ends(table: Table) -> pd.Series:
     """Return all tails and then all heads. Read as one column, an id is spelt alike in both."""
     ends = concat_ids(*map(table.ids, ID_COLUMNS[1:]))
@@ -94,41 +83,36 @@ def _ends(table: Table) -> pd.Series:
     return as_ids(concat_ids(*(table.text(end) for end in ID_COLUMNS[1:])))
 
 
-def _warn_if_meant_two_way(table: Table, tail: I32, head: I32) -> None:
-    for name, words in _MEANING_TWO_WAY.items():
-        if table.has(name):
-            is_marked = table.text(name).str.casefold().isin(words).to_numpy()
-            there, back = (a.astype(np.int64) << 32 | b for a, b in [(tail, head), (head, tail)])
-            if lacking := (~np.isin(back[is_marked], there)).sum():
-                warn(
-                    f"{table.name}: {table.find(name)!r} marks {pluralise(lacking, 'link')} as "
-                    "two-way, but each row was read as one direction. Set two_way to a column "
-                    "that is true on two-way links."
-                )
+def _require(table: Table, columns: Iterable[str]) -> None:
+    for name in columns:
+        table.column(name, remedy="Add the column, or give its name in columns.")
 
 
 def build_network(
     table: Table,
     *,
     cost: Cost,
-    two_way: bool | str,
+    two_way: bool | str | None,
     turns: TurnMaker,
     max_nodes: int,
+    one_way: str | None = None,
     nodes: pd.Series | None = None,
     ties: Table | None = None,
 ) -> Network:
     """Make a network of a table that has ``from_node``, ``to_node`` and the cost's columns.
 
+    ``two_way`` and ``one_way`` are as ``with_directions`` takes them.
     ``nodes`` belong to it even if no link touches them.
     """
     has_ids = table.has("link_id")
     terms = cost_terms(cost)
-    for name in [*ID_COLUMNS[1:], *terms]:
-        table.column(name, remedy="Add the column, or give its name in columns.")
-    table = (table if has_ids else _numbered(table)).labelled_by("link_id").without_rows_set_aside()
-    count = len(table)
-    if count == 0:
+    _require(table, ID_COLUMNS[1:])
+    table = with_link_ids(table).labelled_by("link_id").without_rows_set_aside()
+    if len(table) == 0:
         raise InputError(f"{table.name} has no links. Add rows below its column names.")
+    table, is_two_way = with_directions(table, two_way, one_way, terms)
+    _require(table, terms)
+    count = len(table)
     named = [_ends(table)] + ([] if nodes is None or nodes.empty else [nodes])
     ends, node_ids = pd.factorize(concat_ids(*named), sort=True)
     check_node_count(len(node_ids), max_nodes, table.name)
@@ -136,10 +120,6 @@ def build_network(
     codes, link_ids = pd.factorize(table.ids("link_id"), sort=True)
     link = codes.astype(np.int32)
     row_cost = link_costs(table, terms)
-    is_column = isinstance(two_way, str)
-    is_two_way = table.flags(str(two_way)) if is_column else check_bool("two_way", two_way)
-    if two_way is False:
-        _warn_if_meant_two_way(table, tail, head)
     back = np.flatnonzero(is_two_way & ~_has_partner(table, link, tail, head) & (tail != head))
     row = np.concatenate([np.arange(count), back]).astype(np.int32)
     tails, heads = np.append(tail, head[back]), np.append(head, tail[back])

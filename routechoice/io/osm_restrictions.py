@@ -9,13 +9,17 @@ import numpy as np
 from ..errors import join_names, pluralise, warn
 from ..network.directed_links import DirectedLinks
 from ..network.turns import Turns, possible_turns
-from .osm_tags import VEHICLES, Tags, first_of
+from .osm_tags import Profile, Tags, first_of
+from .turn_table import banning
 
 Path = tuple[int, ...]
 _MOVES = ("left_turn", "right_turn", "straight_on", "u_turn")
 _KINDS = {"no_entry", "no_exit", *(f"{rule}_{move}" for rule in ("no", "only") for move in _MOVES)}
-_KEYS = (*(f"restriction:{vehicle}" for vehicle in VEHICLES), "restriction")
 _MAX_PATHS_TRIED = 6400
+
+
+def _keys(profile: Profile) -> list[str]:
+    return [*(f"restriction:{vehicle}" for vehicle in profile.keys), "restriction"]
 
 
 class Relation(NamedTuple):
@@ -27,15 +31,15 @@ class Relation(NamedTuple):
     def ids(self, role: str, kind: str) -> list[int]:
         return [member[2] for member in self.members if member[:2] == (role, kind)]
 
-    @property
-    def concerns_cars(self) -> bool:
+    def concerns(self, profile: Profile) -> bool:
+        keys = _keys(profile)
         exempt = {part.strip() for part in self.tags.get("except", "").split(";")}
         types = [key.replace("restriction:", "", 1) for key in self.tags if "restriction" in key]
         is_for_others = bool(types) and not any(
-            each.split(":")[0] in (*VEHICLES, "restriction", "conditional") for each in types
+            each.split(":")[0] in (*profile.keys, "restriction", "conditional") for each in types
         )
-        is_exempt = not exempt.isdisjoint(VEHICLES) or first_of(self.tags, *_KEYS) == "none"
-        return self.tags["type"] in _KEYS and not (is_for_others or is_exempt)
+        is_exempt = not exempt.isdisjoint(profile.keys) or first_of(self.tags, *keys) == "none"
+        return self.tags["type"] in keys and not (is_for_others or is_exempt)
 
 
 class _NotAppliedError(Exception):
@@ -73,7 +77,7 @@ class _WayIndex:
             unfinished += [(*path, step) for step in steps if self.link[step] not in used]
 
 
-def _paths(relation: Relation, kind: str, roads: _WayIndex) -> list[Path]:
+def _paths(relation: Relation, kind: str, roads: _WayIndex, plural: str) -> list[Path]:
     """Return the directions that lead from each ``from`` member to each ``to`` member."""
     starts, ends = relation.ids("from", "w"), relation.ids("to", "w")
     nodes = relation.ids("via", "n")
@@ -81,7 +85,7 @@ def _paths(relation: Relation, kind: str, roads: _WayIndex) -> list[Path]:
     if not (starts and ends) or len(nodes) + bool(via) != 1:
         raise _NotAppliedError("lack a from, a via or a to")
     if not all(way in roads.of_way for way in (*starts, *via, *ends)):
-        raise _NotAppliedError("name a way that is not in the file or not open to cars")
+        raise _NotAppliedError(f"name a way that is not in the file or not open to {plural}")
     paths = [
         (*path, last)
         for way in starts
@@ -101,8 +105,8 @@ def _paths(relation: Relation, kind: str, roads: _WayIndex) -> list[Path]:
     return paths
 
 
-def _rule(relation: Relation) -> str:
-    kind = first_of(relation.tags, *_KEYS)
+def _rule(relation: Relation, profile: Profile) -> str:
+    kind = first_of(relation.tags, *_keys(profile))
     is_timed = any(key in relation.tags for key in ("hour_on", "day_on", "time"))
     if is_timed or (kind is None and any(key.endswith(":conditional") for key in relation.tags)):
         raise _NotAppliedError("hold only under a condition")
@@ -128,10 +132,10 @@ def _u_turns(directions: DirectedLinks, banned: set[Path], mandatory: set[Path])
 
 
 def restricted_turns(
-    relations: list[Relation], u_turns: bool, name: str, directions: DirectedLinks
+    relations: list[Relation], profile: Profile, u_turns: bool, name: str, directions: DirectedLinks
 ) -> Turns | None:
     """Return the bans, or ``None`` if there are none, and warn of what could not be applied."""
-    relations = [relation for relation in relations if relation.concerns_cars]
+    relations = [relation for relation in relations if relation.concerns(profile)]
     if not relations:
         return None
     roads = _WayIndex(directions)
@@ -139,8 +143,8 @@ def restricted_turns(
     banned, mandatory = set[Path](), set[Path]()
     for relation in relations:
         try:
-            kind = _rule(relation)
-            paths = _paths(relation, kind, roads)
+            kind = _rule(relation, profile)
+            paths = _paths(relation, kind, roads, profile.plural)
         except _NotAppliedError as reason:
             failed[str(reason)].append(relation.id)
             continue
@@ -158,6 +162,4 @@ def restricted_turns(
         return None
     if not u_turns:
         banned |= _u_turns(directions, banned, mandatory)
-    before, after = np.array(sorted(p for p in banned if len(p) == 2), np.int32).reshape(-1, 2).T
-    longer = tuple(sorted(path for path in banned if len(path) > 2))
-    return Turns.bans(before, after)._replace(banned_paths=longer)
+    return banning(banned)

@@ -10,7 +10,7 @@ from ..tables.archives import File
 from ..tables.records import read_lines, table_of_records, whole_numbers
 from ..tables.table import Table, snake_case
 from .lines import with_straight_lines
-from .raw_network import RawNetwork, ReadOptions, check_node_count
+from .raw_network import RawNetwork, ReadOptions, check_node_count, with_user_columns
 
 _COLUMNS = (
     *("from_node", "to_node", "capacity", "length", "free_flow_time"),
@@ -55,9 +55,19 @@ def _column_names(lines: pd.Series, records: pd.Series) -> list[str]:
     return [*_COLUMNS, *(f"column {at + 1}" for at in range(len(_COLUMNS), width))][: max(width, 5)]
 
 
+def _node_file(file: File) -> File | None:
+    """Find X_node.tntp, X_Nodes.tntp or X_nodes_2016.tntp beside X_net.tntp."""
+    named = re.fullmatch(r"(?i)(.*)_net(?:work)?(?:_.*)?\.\w+", file.path.name)
+    if named is None:
+        return None
+    pattern = rf"(?i){re.escape(named[1])}_nodes?(_.*)?\.(tntp|txt)(\.(gz|bz2|xz))?"
+    with file.reading():
+        names = [path.name for path in file.folder.iterdir() if re.fullmatch(pattern, path.name)]
+    return file.beside(min(names, key=lambda name: (len(name), name))) if names else None
+
+
 def _with_lines(table: Table, file: File, options: ReadOptions) -> Table:
-    name = re.sub(r"(?i)_net(?=\.)", "_node", file.path.name)
-    nodes = file.beside(name) if name != file.path.name else None
+    nodes = _node_file(file)
     records = _records(read_lines(nodes)) if nodes else pd.Series()
     if nodes is None or len(records) < 2:
         return table
@@ -73,10 +83,10 @@ def read_tntp(file: File, options: ReadOptions) -> RawNetwork:
         _metadata_number(lines, tag, file)
         for tag in ("NUMBER OF NODES", "NUMBER OF ZONES", "FIRST THRU NODE", "NUMBER OF LINKS")
     )
-    if first_through is None or links is None or len(records) == 0:
+    if links is None or len(records) == 0:
         raise InputError(
-            f"{file.name} is not a TNTP network, which states <FIRST THRU NODE> and "
-            "<NUMBER OF LINKS> and then lists links. Name the file that ends in _net.tntp."
+            f"{file.name} is not a TNTP network, which states <NUMBER OF LINKS> and then "
+            "lists links. Name the file that ends in _net.tntp."
         )
     check_node_count(int(max(nodes or 0, zones or 0)), options.max_nodes, file.name)
     table = table_of_records(records, _column_names(lines, records), file.name)
@@ -87,9 +97,11 @@ def read_tntp(file: File, options: ReadOptions) -> RawNetwork:
         )
     ends = {name: whole_numbers(table, name) for name in _COLUMNS[:2]}
     table = table.with_columns(**ends, time=table.column("free_flow_time"))
-    centroids = np.arange(1, int(zones or 0) + 1)
+    # Without a first through node, zones need not be the nodes from 1 up.
+    centroids = np.arange(1, int(zones or 0) + 1 if first_through else 1)
     ids = pd.Series(np.union1d(centroids, pd.concat(ends.values())))
-    return RawNetwork(_with_lines(table, file, options), zones=ids[ids < first_through], nodes=ids)
+    table = with_user_columns(_with_lines(table, file, options), options)
+    return RawNetwork(table, zones=ids[ids < (first_through or 0)], nodes=ids)
 
 
 def read_tntp_trips(file: File) -> Table:

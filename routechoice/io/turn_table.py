@@ -1,11 +1,12 @@
 """The table of turns."""
 
 import re
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..network.directed_links import DirectedLinks
 from ..network.turns import Turns
 from ..search.arrays import F64, I32, I64, NONE
@@ -15,6 +16,7 @@ from ..tables.table import FALSE, TRUE, Table, snake_case
 
 _KEYS = ("from_link", "to_link", "via_node")
 _ATTRIBUTES = ("banned", "penalty", "angle")
+TURN_COLUMNS = (*_KEYS, *_ATTRIBUTES)
 _LIKE_BANNED = ("ban", "prohibited", "forbidden", "closed", "restricted", "allowed", "permitted")
 _ID_COLUMN = re.compile(r"(.*_)?(id|fid|no|node|link)|index|column_[0-9]+|unnamed:_[0-9]+")
 
@@ -41,9 +43,23 @@ def turns_of_rows(
     return np.nonzero(meets)[0], before[meets], after[meets]
 
 
+def banning(paths: Collection[tuple[int, ...]]) -> Turns:
+    """Return the turns that ban these runs of two or more directions."""
+    before, after = np.array(sorted(p for p in paths if len(p) == 2), np.int32).reshape(-1, 2).T
+    longer = tuple(sorted(path for path in paths if len(path) > 2))
+    return Turns.bans(before, after)._replace(banned_paths=longer)
+
+
+def penalties_in_cost(seconds: F64, cost: Mapping[str, float], name: str) -> F64:
+    """Return delays at turns in the unit of a cost whose ``time`` is in minutes."""
+    if seconds.any() and "time" not in cost:
+        warn(f"{name}: its penalties are seconds, and only count in a cost with 'time'.")
+    return seconds / 60 * max(cost.get("time", 0.0), 0.0)
+
+
 def _term_columns(table: Table) -> dict[str, F64]:
     """Return the other columns of numbers or flags, which a model may sum over a route's turns."""
-    standard = set(map(table.find, (*_KEYS, *_ATTRIBUTES)))
+    standard = set(map(table.find, TURN_COLUMNS))
     terms = {}
     for name in table.frame.columns:
         if name in standard or _ID_COLUMN.fullmatch(snake_case(name)) or table.is_blank(name).all():

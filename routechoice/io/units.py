@@ -1,57 +1,27 @@
-"""Units of length and speed, as files spell them, and the speeds of classes of road."""
+"""Units of length and speed, as files spell them, and checks that they are the true ones."""
 
 import re
-from functools import lru_cache
-from statistics import harmonic_mean
+from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
-from ..errors import join_names, pluralise, warn
-from ..search.arrays import F64, Flags
-from ..utils.ids import as_text
+from ..errors import warn
+from ..search.arrays import F64
+from ..tables.geometry import has_shapes, shapes_of
+from ..tables.table import Table
+from ..utils.geodesy import is_on_earth, metres_along
 
 METRES = {"metres": 1.0, "km": 1000.0, "feet": 0.3048, "miles": 1609.344}
+# The median speeds that a road network can have, in km/h.
+_SLOWEST = {"links": 3.0, "motorways": 45.0}
+_FASTEST = 160.0
+_CLASS_COLUMNS = ("highway", "facility_type", "link_type", "type")
 _LENGTHS = {
     "metres": "m|met(er|re)s?",
     "km": "kms?|kilomet(er|re)s?",
     "feet": "ft|foot|feet",
     "miles": "mi|miles?",
 }
-CLASS_SPEEDS = {
-    "motorway": 110.0,
-    "motorway_link": 60.0,
-    "trunk": 90.0,
-    "trunk_link": 50.0,
-    "primary": 70.0,
-    "primary_link": 50.0,
-    "secondary": 60.0,
-    "secondary_link": 40.0,
-    "tertiary": 50.0,
-    "tertiary_link": 40.0,
-    "unclassified": 40.0,
-    "residential": 30.0,
-    "road": 30.0,
-    "service": 20.0,
-    "track": 15.0,
-    "living_street": 10.0,
-}
-_OTHER_CLASS = 30.0
-_KM_PER = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
-_NAMED = {
-    "none": 130.0,
-    "walk": 7.0,
-    "living_street": 10.0,
-    "bicycle_road": 30.0,
-    "urban": 50.0,
-    "rural": 90.0,
-    "nsl_restricted": 48.0,
-    "nsl_single": 97.0,
-    "nsl_dual": 113.0,
-    "trunk": 100.0,
-    "motorway": 120.0,
-}
-_NO_FIGURE = {"signals", "variable"}
 
 
 def length_unit(text: str | None) -> str | None:
@@ -81,39 +51,49 @@ def unit_that_fits(lengths: F64, metres: F64, stated: str | None) -> str | None:
     return best if is_refuted and miss[best] < np.log(1.25) else stated
 
 
-def _one_speed(text: str, unit: str) -> float | None:
-    country, _, text = text.partition(":") if re.match("[a-z]{2}[a-z-]*:", text) else ("", "", text)
-    found = re.fullmatch(r"(zone:?)?([0-9]{1,3}(?:\.[0-9]+)?) ?(km/h|kmh|kph|mph|knots)?", text)
-    if found is None:
-        return _NAMED.get(text)
-    speed = float(found[2]) * _KM_PER[found[3] or ("mph" if country in ("gb", "uk") else unit)]
-    return speed if 1 <= speed <= 300 else None
-
-
-@lru_cache(maxsize=4096)
-def parse_speed(text: str) -> float:
-    """Return a speed, or NaN. Of several, return the one that gives their mean time."""
-    text = re.sub(r"(?<=[0-9]),(?=[0-9]\b)", ".", text.lower())
-    parts = [part.strip("[]()'\" ") for part in re.split("[;|,]", text)]
-    is_mph = text.count("mph") == 1 and parts[-1].endswith("mph") and "|" in text
-    speeds = [speed for part in parts if (speed := _one_speed(part, "mph" if is_mph else ""))]
-    return harmonic_mean(speeds) if speeds else np.nan
-
-
-def class_speeds(road_class: pd.Series) -> F64:
-    """Return the default speeds. Of several classes, the first counts."""
-    first = as_text(road_class).str.extract(r"(\w+)", expand=False)
-    return np.asarray(first.map(CLASS_SPEEDS).fillna(_OTHER_CLASS), np.float64)
-
-
-def road_speeds(maxspeed: pd.Series, road_class: pd.Series, name: str) -> tuple[F64, Flags]:
-    """Return each road's speed, and whether it is its class's default."""
-    text = as_text(maxspeed)
-    speed = text.map(parse_speed, na_action="ignore").to_numpy(float, na_value=np.nan)
-    unread = text[np.isnan(speed) & (text.notna() & ~text.isin(_NO_FIGURE)).to_numpy()]
-    if len(unread):
+def metres_per_unit(links: Table, lengths: F64, stated: str, source: str) -> float:
+    """Return the size of the lengths' unit: the stated one, unless the lines show another."""
+    unit = stated
+    if has_shapes(links) and is_on_earth(links.frame.crs):
+        metres = metres_along(shapes_of(links), links.frame.crs)
+        unit = unit_that_fits(lengths, metres, stated) or stated
+    if unit != stated:
         warn(
-            f"{name}: {pluralise(len(unread), 'link')} got the default speed of the road class, as "
-            f"maxspeed is {join_names(map(repr, unread.unique()))}."
+            f"{links.name}: {source} gives lengths in {stated}, but the geometry shows that they "
+            f"are in {unit}. They were read as {unit}."
         )
-    return np.where(np.isnan(speed), class_speeds(road_class), speed), np.isnan(speed)
+    return METRES[unit]
+
+
+def quantities(
+    table: Table, column: str, size_of: Callable[[str], float | None], usual: float
+) -> F64:
+    """Read numbers that may have a unit after them, such as ``25 mph``. A blank is NaN.
+
+    ``size_of`` gives the size of a unit, and ``usual`` that of the unit of a bare number.
+    """
+    if not table.has(column) or table.column(column).dtype.kind in "biuf":
+        return usual * table.numbers(column, default=np.nan)
+    text = table.text(column)
+    spelt = text.str.extract(r"[0-9] *([A-Za-z][A-Za-z/ ]*)$", expand=False)
+    size = spelt.map({unit: size_of(unit) for unit in spelt.dropna().unique()}).astype(float)
+    if size.notna().any():
+        bare = text.mask(size.notna(), text.str.replace(r" *[A-Za-z/ ]+$", "", regex=True))
+        table = table.with_columns(**{column: bare})
+    return np.asarray(size.fillna(usual) * table.numbers(column, default=np.nan), np.float64)
+
+
+def warn_of_odd_speeds(links: Table, speed: F64, remedy: str) -> None:
+    """Warn where most speeds, in km/h, are not what roads allow, as their unit must be wrong."""
+    is_known = np.isfinite(speed) & (speed > 0)
+    is_motorway = np.zeros(len(links), np.bool_)
+    for name in _CLASS_COLUMNS:
+        is_motorway |= links.text(name).str.lower().isin(["motorway", "freeway"]).to_numpy()
+    groups = {"links": speed[is_known], "motorways": speed[is_known & is_motorway]}
+    for what, speeds in groups.items():
+        if len(speeds) and not _SLOWEST[what] <= np.median(speeds) <= _FASTEST:
+            warn(
+                f"{links.name}: the median speed on its {what} comes to {np.median(speeds):,.3g} "
+                f"km/h, so a unit seems to be wrong. {remedy}"
+            )
+            return

@@ -74,6 +74,10 @@ def decode(data: bytes, name: str, code_page: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
+def is_unicode(data: bytes) -> bool:
+    return _encoding(data) is not None or "\ufffd" not in data.decode("utf-8", "replace")
+
+
 def decode_loosely(data: bytes) -> str:
     """Return text that is right at least in its ASCII letters."""
     return data.decode(_encoding(data) or "utf-8", "replace").lstrip("\ufeff")

@@ -118,7 +118,7 @@ def part_names(file: File) -> list[str]:
         return [name for name, _ in pyogrio.list_layers(file.path.absolute())]
 
 
-def _checked_mapping(columns: object) -> Mapping[str, str]:
+def check_columns(columns: object) -> Mapping[str, str]:
     if isinstance(columns, Mapping) and all(isinstance(name, str) for name in columns):
         return {ours: str(theirs) for ours, theirs in columns.items()}
     raise InputError(f"columns is {columns!r}. Map each standard name to the table's own.")
@@ -151,7 +151,7 @@ def read_table(
 
     ``columns`` maps standard column names to the user's.
     """
-    columns = {} if columns is None else _checked_mapping(columns)
+    columns = {} if columns is None else check_columns(columns)
     if isinstance(source, Table):
         table = source
     elif isinstance(source, pd.DataFrame):

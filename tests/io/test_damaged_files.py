@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import random
 import re
+from pathlib import Path
 
 import geopandas as gpd
 import h5py
@@ -14,12 +15,23 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import diamond
-from texts import DIMACS, DIMACS_POINTS, GMNS, TNTP_NET, TNTP_TRIPS, aequilibrae_project, osm
+from texts import (
+    DIMACS,
+    DIMACS_POINTS,
+    GMNS,
+    MATSIM,
+    TNTP_NET,
+    TNTP_TRIPS,
+    VISUM,
+    aequilibrae_project,
+    osm,
+)
 
 import routechoice as rc
-from routechoice.io.units import parse_speed
+from routechoice.io.speeds import parse_speed
 
 pytestmark = pytest.mark.filterwarnings("ignore::routechoice.RouteChoiceWarning")
+VILLAGE = Path(__file__).parent / "village"
 JUNK = [b"", b"0", b"-1", b"1e999", b"1e99", b"1e-320", b"nan", b"9" * 30, b"x", b'"', b",", b";"]
 JUNK += [b"\n", b"\0", b"\xff", b"\t", b" ", b":", b"~", b"<", b"1.5", b"1", b"2", "٣é".encode()]
 LINES = [shapely.LineString([(a, a * a), (b, b * b)]) for _, a, b, _ in diamond().values]
@@ -91,6 +103,19 @@ CASES = {
     ),
     "TNTP trips": ({"a.tntp": TNTP_TRIPS}, demand("a.tntp")),
     "DIMACS": ({"a.gr": DIMACS, "a.co": DIMACS_POINTS}, network("a.gr")),
+    "Visum": ({"a.net": VISUM}, network("a.net")),
+    "Visum matrix": ({"a.mtx": "$VM\n4\n0 24\n1\n2\n10 20\n0 1\n2 0\n"}, demand("a.mtx")),
+    "MATSim": ({"a.xml": MATSIM}, network("a.xml")),
+    "GraphML": (
+        {"a.xml": gzip.decompress((VILLAGE / "osmnx.graphml.gz").read_bytes())},
+        network("a.xml"),
+    ),
+    "xls": ({"a.xls": (VILLAGE / "links.xls").read_bytes()}, network("a.xls")),
+    "ods": ({"a.ods": (VILLAGE / "links.ods").read_bytes()}, network("a.ods")),
+    "directions": (
+        {"a.csv": "from_node,to_node,dir,ab_time,ba_time\n1,2,0,1,2\n2,3,-1,,4\n"},
+        network("a.csv"),
+    ),
     "GMNS": (GMNS, network("")),
     "OpenStreetMap": ({"a.osm": osm(WAYS, BANS)}, network("a.osm")),
     "GeoJSON": ({"a.geojson": DRAWN.to_json()}, network("a.geojson")),

@@ -8,7 +8,6 @@ import pytest
 from texts import write
 
 import routechoice as rc
-from routechoice.io.matrix_writer import write_matrix
 
 
 def trips_of(source, **options):
@@ -141,7 +140,7 @@ def test_written_matrices_read_back_under_the_zones_ids(tmp_path, name, zones):
         origin_zone=[zones[at - 1] for at in PAIRS.origin],
         destination_zone=[zones[at - 1] for at in PAIRS.destination],
     )
-    write_matrix(named, tmp_path / name)
+    rc.write_matrix(named, tmp_path / name)
     expected = sorted(zip(named.origin_zone, named.destination_zone, named.trips, strict=True))
     assert trips_of(tmp_path / name) == expected
 
@@ -149,7 +148,7 @@ def test_written_matrices_read_back_under_the_zones_ids(tmp_path, name, zones):
 @pytest.mark.parametrize("name", ["a.omx", "a.csv", "a.xlsx"])
 def test_a_demand_keeps_its_segments(tmp_path, name):
     demand = rc.read_demand(pd.concat([PAIRS, PAIRS]).assign(segment=["car"] * 4 + ["hgv"] * 2))
-    write_matrix(demand, tmp_path / name)
+    rc.write_matrix(demand, tmp_path / name)
     read = trips_of(tmp_path / name, segments=name == "a.xlsx")
     assert read == [
         *[(1, 2, 3, "car"), (2, 1, 2, "car"), (2, 1, 2, "hgv")],
@@ -160,7 +159,7 @@ def test_a_demand_keeps_its_segments(tmp_path, name):
 def test_openmatrix_opens_what_we_write(tmp_path):
     openmatrix = pytest.importorskip("openmatrix")
     skim = PAIRS.assign(origin=[30, 10, 10], destination=[10, 30, 20], time=[7.0, 8, 9])
-    write_matrix(skim, tmp_path / "a.omx")
+    rc.write_matrix(skim, tmp_path / "a.omx")
     with openmatrix.open_file(tmp_path / "a.omx") as store:
         place = store.mapping("zone")
         assert (store.list_matrices(), store.shape()) == (["time", "trips"], (3, 3))
@@ -172,7 +171,7 @@ def test_openmatrix_opens_what_we_write(tmp_path):
 
 def test_what_cannot_be_written_as_it_is(tmp_path):
     formula = PAIRS.assign(origin=["=1+1", "{=2}", "{=2}"])
-    write_matrix(formula, tmp_path / "a.xlsx")
+    rc.write_matrix(formula, tmp_path / "a.xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["trips"]
     assert {cell.data_type for cell in sheet[1]} == {"s"}
     for frame, name, message in [
@@ -181,4 +180,4 @@ def test_what_cannot_be_written_as_it_is(tmp_path):
         (PAIRS.assign(origin=1, destination=2, time=1), "a.omx", "row 1: its pair is listed twice"),
     ]:
         with pytest.raises(rc.InputError, match=message):
-            write_matrix(frame, tmp_path / name)
+            rc.write_matrix(frame, tmp_path / name)

@@ -12,7 +12,7 @@ from texts import directions_of, osm, routes_of
 
 import routechoice as rc
 from routechoice.io.link_table import build_network
-from routechoice.io.units import parse_speed
+from routechoice.io.speeds import parse_speed
 from routechoice.network.turns import Turns
 from routechoice.tables.sources import read_table
 
