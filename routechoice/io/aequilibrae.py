@@ -104,7 +104,12 @@ def read_aequilibrae_table(
     table = with_link_ids(table.renamed({"from_node": "a_node", "to_node": "b_node"}))
     table = table.labelled_by("link_id").without_rows_set_aside()
     if has_modes := table.has("modes"):
-        table = _links_of_mode(table, options.mode or "c")
+        every, table = table, _links_of_mode(table, options.mode or "c")
+        if is_exported and len(table) < len(every):
+            warn(
+                f"{table.name}: left out {pluralise(len(every) - len(table), 'link')} whose modes "
+                f"lack {options.mode or 'c'!r}. Set mode to route another."
+            )
     direction = table.numbers("direction")
     table.raise_for_rows(~np.isin(direction, (-1, 0, 1)), "direction is not 1, 0 or -1. Set it.")
     pairs = paired_columns(table)

@@ -35,6 +35,7 @@ def _read_list_or_matrix(source: Source | File, columns: Mapping[str, str] | Non
     for names in _SPELLINGS:
         if all(map(table.has, names[:2])):
             found = zip(_SPELLINGS[0], names, strict=True)
+            table = table.without_total_row()
             return table.renamed({ours: theirs for ours, theirs in found if table.has(theirs)})
     return rows_of_matrix(table) if is_matrix(table) else table
 

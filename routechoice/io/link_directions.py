@@ -125,6 +125,11 @@ def _open_by_costs(table: Table, pairs: Collection[tuple[str, str]]) -> tuple[Fl
     for pair in pairs:
         costs = np.array([table.numbers(name, default=np.nan) for name in pair])
         is_open &= (costs >= 0) & (costs != _OSM2PO_CLOSED)
+        if blanks := np.isnan(costs).sum():
+            warn(
+                f"{table.name}: left out {pluralise(blanks, 'direction')} for which {pair[0]!r} or "
+                f"{pair[1]!r} is empty. Fill in the cost, or write -1 where a direction is closed."
+            )
         if (is_free := (costs == 0) & (costs[::-1] > 0)).any():
             warn(
                 f"{table.name}: {pluralise(is_free.sum(), 'link')} can be driven one way at no "

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, join_names
-from ..tables.table import Table
+from ..tables.table import TOTALS, Table
 from ..utils.ids import as_ids, as_text, index_of_ids
 
-_TOTALS = ["total", "totals", "sum", "grand total", "all"]
+_TOTALS = (*TOTALS, "all")
 _CORNER = re.compile(r"column 1|origins?|from|o|zones?|.*[\\/].*", re.IGNORECASE)
 # Headers that belong to a list of pairs, and to no zone.
 _LIST_HEADER = re.compile(r"(?i)dest|trips|flow|volume|demand|^(to|d|from|o|orig\w*)(\b|_|zone)")

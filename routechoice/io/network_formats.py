@@ -91,7 +91,7 @@ def with_length(table: Table) -> Table:
 def _read_links(source: Source | File, options: ReadOptions) -> RawNetwork:
     """Read a table of links, whose columns may show the program that wrote it."""
     expected = ["link_id", "from_node", "to_node", *options.cost, *GMNS_ENDS.values()]
-    table = read_table(source, "links", (), expected, columns=options.columns)
+    table = read_table(source, "links", (), expected, columns=options.columns).without_total_row()
     file = source if isinstance(source, File) else None
     if is_gmns(table, file):
         return read_gmns(table, file, options)

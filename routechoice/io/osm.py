@@ -143,7 +143,8 @@ def _stretches(extract: _Extract) -> Iterator[tuple[int, list[int]]]:
 
 def _attributes(way: Tags, profile: Profile, direction: str, keeps_left: bool) -> dict[str, object]:
     """Describe one direction of a way. ``top_speed`` is what the vehicle and the surface allow."""
-    values: dict[str, object] = {"name": way.get("name"), "road_class": way["highway"]}
+    values: dict[str, object] = {"name": way.get("name") or way.get("ref")}
+    values["road_class"] = way["highway"]
     values["maxspeed"] = maxspeed(way, profile, direction)
     access = access_tag(way, profile, f":{direction}")
     top_speed = min(profile.top_speed, surface_speed(way, is_bicycle=profile.is_bicycle))

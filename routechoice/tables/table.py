@@ -19,6 +19,7 @@ _WORD = re.compile(r"(?!(?:na|n/a|nan|null)\s*$)[^\W\d]", re.IGNORECASE)
 _ROUNDED = r"[0-9]([.,][0-9]+)?E\+[0-9]{2}"
 _ADD_COLUMN = "Add the column, or rename the one that holds it."
 _IS_EMPTY = "is empty. Fill it in, or remove the row."
+TOTALS = ("total", "totals", "sum", "grand total")
 TRUE = {"1", "1.0", "true", "t", "yes", "y"}
 FALSE = {"0", "0.0", "false", "f", "no", "n"}
 
@@ -114,6 +115,11 @@ class Table:
 
     def without(self, column: str) -> "Table":
         return replace(self, frame=self.frame.drop(columns=self.find(column) or []))
+
+    def without_total_row(self) -> "Table":
+        """Drop a last row that begins with a word such as Total."""
+        words = as_text(pd.Series(self.frame.iloc[-1:, :1].to_numpy().ravel())).str.casefold()
+        return self.rows(np.arange(len(self)) < len(self) - 1) if words.isin(TOTALS).any() else self
 
     def rows(self, kept: Flags) -> "Table":
         return replace(self, frame=self.frame[kept])

@@ -79,16 +79,27 @@ def test_a_reversed_link_has_its_line_reversed():
     [
         ("cost", "reverse_cost", "cost", -1),
         ("cost", "reverse_cost", "cost", 1_000_000),
-        ("time_ab", "time_ba", "time", None),
-        ("time_ab", "time_ba", "time_ab", None),
+        ("time_ab", "time_ba", "time", -1),
+        ("time_ab", "time_ba", "time_ab", -1),
         ("FT_Minutes", "TF_Minutes", "minutes", -1),
-        ("ABTime", "BATime", "time", None),
+        ("ABTime", "BATime", "time", -1),
     ],
 )
 def test_a_cost_for_each_direction(ahead, back, cost, closed):
     links = CHAIN.drop(columns="time").assign(**{ahead: [1, 2, closed], back: [5, closed, 3]})
     assert read(links, cost) == [(1, 1, 2, 1), (1, 2, 1, 5), (2, 2, 3, 2), (3, 4, 3, 3)]
     assert read(links, cost, two_way=True) == read(links, cost)
+
+
+@pytest.mark.parametrize(("back", "message"), [(None, "left out 1 direction"), (0, "at no cost")])
+def test_a_reverse_cost_that_may_mean_closed(back, message):
+    with warns(message):
+        read(CHAIN.assign(reverse_time=[1, 2, back]))
+
+
+def test_a_row_of_totals_is_no_link():
+    total = pd.DataFrame({"from_node": ["Total"], "to_node": [9], "time": [6]})
+    assert read(pd.concat([CHAIN, total])) == read(CHAIN)
 
 
 def test_pgrouting_transcad_and_aequilibrae_need_no_settings():
