@@ -134,10 +134,10 @@ def parse_size(text: str) -> float | None:
 
 
 def _fits(tags: Tags, profile: Profile, ending: str = "") -> bool:
-    for limit, size in profile.sizes.items():
+    for limit in profile.sizes.keys() & {key.partition(":")[0] for key in tags}.union(tags):
         keys = (key + end for key in (f"{limit}:{profile.keys[0]}", limit) for end in (ending, ""))
         stated = first_of(tags, *keys)
-        if stated and 0 < (parse_size(stated) or 0) < size:
+        if stated and 0 < (parse_size(stated) or 0) < profile.sizes[limit]:
             return False
     return True
 

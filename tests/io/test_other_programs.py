@@ -30,7 +30,10 @@ def refused(match):
 
 
 def rounded(*columns):
-    return sorted((int(a), int(b), round(float(c) + 1e-11, 6)) for a, b, c in zip(*columns, strict=True))
+    """Return sorted rows of two nodes and a cost. The nudge settles ties in rounding."""
+    return sorted(
+        (int(a), int(b), round(float(c) + 1e-11, 6)) for a, b, c in zip(*columns, strict=True)
+    )
 
 
 def arcs_of(source, cost="time", **options):
