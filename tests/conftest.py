@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 import routechoice as rc
 
+os.environ["ROUTECHOICE_CACHE"] = "off"  # no test writes to the user's own cache
 matplotlib.use("agg")
 settings.register_profile(
     "seeded",
