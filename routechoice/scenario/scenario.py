@@ -169,7 +169,9 @@ class Scenario:
         resolver = PlaceResolver(network, coordinate_system(crs), reach, files)
         ends = _end_nodes([origins, destinations], places, resolver)
         survey = None if survey is None else resolver.survey(survey)
-        demand = None if demand is None else replace(demand, table=resolver.in_nodes(demand.table))
+        is_in_nodes = demand is not None and all(map(demand.table.has, ZONE_COLUMNS))  # an estimate
+        if demand is not None and not is_in_nodes:
+            demand = replace(demand, table=resolver.in_nodes(demand.table))
         self.__dict__.update(
             survey=survey,
             trips=trips,
