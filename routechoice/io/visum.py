@@ -154,7 +154,8 @@ def _roads(tables: Tables, system: str, unit: str, crs: Any, options: ReadOption
         links.raise_for_rows(np.isnan(time), problem)
         warn_of_odd_speeds(links, speed, "Check the file's UNIT.")
     names = _OPTIONAL | {"toll": _column_of(links, system, "TOLL", "MAUT", "PEAGE")}
-    names = _STANDARD | {ours: theirs for ours, theirs in names.items() if links.has(theirs)}
+    filled = {ours: theirs for ours, theirs in names.items() if links.text(theirs).notna().any()}
+    names = _STANDARD | filled
     # Visum writes over a hundred attributes, most of which nobody has set.
     asked = {*names.values(), *map(links.find, [*options.cost, *options.columns.values()])}
     unset = [
