@@ -32,12 +32,12 @@ from ..search.arrays import F64, I64, NONE, Flags
 from ..search.routes.forest import as_lists
 from .prediction import Prediction, Predictor
 
-_STEEPNESS = 2.0 ** np.arange(-1, 13)
-"""The disutilities to try for a typical link, gentlest first."""
+_STEEPNESS = 2.0 ** np.arange(-1, 5)
+"""The disutilities to try for a typical link, gentlest first. Beyond, nobody has a choice."""
 _MARGIN = 1.5
 
 
-def _graph_and_attributes(
+def graph_and_attributes(
     network: Network, routes: AllRoutes, terms: Sequence[str], od_keys: I64
 ) -> tuple[LinkGraph, F64]:
     graph = link_graph(network, od_keys, routes.u_turns)
@@ -63,7 +63,7 @@ def passes_predictor(
     network: Network, routes: AllRoutes, terms: Sequence[str], od_keys: I64, station_links: Matrix
 ) -> Predictor:
     """Predict how often a trip passes each station, pair by pair. Every pair must have a route."""
-    graph, attributes = _graph_and_attributes(network, routes, terms, od_keys)
+    graph, attributes = graph_and_attributes(network, routes, terms, od_keys)
     entries = SiteEntries(graph, *pair_states(network, graph, od_keys), station_links)
     return _unless_divergent(lambda values: SitePasses.of(entries, attributes, values @ attributes))
 
@@ -119,7 +119,7 @@ def trips_predictor(
     network: Network, routes: AllRoutes, terms: Sequence[str], trips: ObservedRoutes
 ) -> Predictor:
     """Predict each trip's log probability, given its first link. Every trip must be possible."""
-    graph, attributes = _graph_and_attributes(network, routes, terms, trips.od_keys)
+    graph, attributes = graph_and_attributes(network, routes, terms, trips.od_keys)
     first, arcs = _trip_arcs(network, graph, trips)
     observed = _sum_arcs(attributes, first, arcs, graph.turn[arcs] != NONE)
     starts = graph.head[arcs[first[:-1]]].astype(np.int64)
@@ -136,7 +136,7 @@ def trip_log_probabilities(
     network: Network, routes: AllRoutes, model: ResolvedModel, trips: ObservedRoutes
 ) -> F64:
     """Return the log probability of each whole trip, first link and all: -inf if impossible."""
-    graph, attributes = _graph_and_attributes(network, routes, model.terms, trips.od_keys)
+    graph, attributes = graph_and_attributes(network, routes, model.terms, trips.od_keys)
     first, arcs = _trip_arcs(network, graph, trips)
     is_possible = arcs[first[1:] - 1] != NONE
     log_probability = np.full(len(is_possible), -np.inf)
@@ -155,7 +155,7 @@ def _typical_values(attributes: F64) -> F64:
 
 def term_scales(network: Network, routes: AllRoutes, terms: Sequence[str], od_keys: I64) -> F64:
     """Return roughly how much each term differs between routes: by what one link or turn adds."""
-    return _typical_values(_graph_and_attributes(network, routes, terms, od_keys)[1])
+    return _typical_values(graph_and_attributes(network, routes, terms, od_keys)[1])
 
 
 def feasible_start(
@@ -169,7 +169,7 @@ def feasible_start(
 
     A term that has both signs starts at 0.
     """
-    graph, attributes = _graph_and_attributes(network, routes, terms, od_keys)
+    graph, attributes = graph_and_attributes(network, routes, terms, od_keys)
     given = np.array([fixed.get(term, 0.0) for term in terms])
     is_free = np.array([term not in fixed for term in terms])
     sign = ((attributes < 0).any(axis=1) * 1.0 - (attributes > 0).any(axis=1)) * is_free
@@ -186,5 +186,5 @@ def feasible_start(
             return np.asarray(given + _MARGIN * steepness * step)
     held = [term for term in terms if term in fixed]
     parts = [describe_coefficients(held, [fixed[term] for term in held])] * bool(held)
-    parts += [f"any coefficient of {term}" for term in terms if term not in fixed]
+    parts += [f"any plausible coefficient of {term}" for term in terms if term not in fixed]
     raise no_solution(network, graph, utility, " and ".join(parts), state)

@@ -48,6 +48,11 @@ def has_solution(graph: LinkGraph, utility: F64) -> bool:
     return True
 
 
+def name_link(network: Network, graph: LinkGraph, state: int) -> str:
+    directions = network.directions
+    return str(directions.link_ids[directions.link[graph.direction[state]]])
+
+
 def no_solution(
     network: Network, graph: LinkGraph, utility: F64, coefficients: str, state: int
 ) -> InputError:
@@ -56,10 +61,7 @@ def no_solution(
     enough = (each for each in _LINK_PENALTIES if has_solution(graph, utility - each * links))
     penalty = next(enough, None)
     advice = "" if penalty is None else f" ({-penalty:g} more on each link is enough)"
-    where = ""
-    if state != NONE and (direction := graph.direction[state]) != NONE:
-        directions = network.directions
-        where = f", as through link {directions.link_ids[directions.link[direction]]}"
+    where = "" if state == NONE else f" through link {name_link(network, graph, state)}"
     return InputError(
         f"On all routes, the model has no solution with {coefficients}: loops cost so little that "
         f"trips would circle for ever{where}. Add the term link_count with a negative "

@@ -69,11 +69,11 @@ class Factors:
         except RuntimeError:  # exactly singular
             raise DivergenceError from None
         upper = lu.U
-        self._pivots = upper.diagonal()
-        is_sound = (self._pivots > _LEAST_PIVOT) & (lu.perm_r == np.arange(len(graph)))
+        self.pivots = upper.diagonal()
+        is_sound = (self.pivots > _LEAST_PIVOT) & (lu.perm_r == np.arange(len(graph)))
         if not is_sound.all():
             raise DivergenceError(int(np.argmin(is_sound)))
-        self._transposed = _off_diagonal(lu.L.T), _off_diagonal(upper.T, self._pivots)
+        self._transposed = _off_diagonal(lu.L.T), _off_diagonal(upper.T, self.pivots)
 
     @cached_property
     def _plain(self) -> list[Rows]:
@@ -82,13 +82,13 @@ class Factors:
     def solve(self, block: F64) -> F64:
         """Turn a block into G @ block."""
         lower, upper = self._plain
-        substitute(lower, self._pivots, upper, block)
+        substitute(lower, self.pivots, upper, block)
         return block
 
     def solve_transposed(self, block: F64) -> F64:
         """Turn a block into G' @ block."""
         upper, lower = map(_rows, self._transposed)
-        substitute(lower, self._pivots, upper, block)
+        substitute(lower, self.pivots, upper, block)
         # Sums may overflow in states from which no walk returns to the ends, and so weigh nothing.
         block[~np.isfinite(block)] = 0.0
         return block
