@@ -49,6 +49,8 @@ from .io.matrix_writer import write_matrix as write_matrix
 from .io.network_reader import read_network as read_network
 from .io.survey_reader import read_survey as read_survey
 from .io.trips_reader import read_trips as read_trips
+from .matrices.demand_estimate import DemandEstimate as DemandEstimate
+from .matrices.estimate_matrix import estimate_demand as estimate_demand
 from .models.comparison import compare as compare
 from .models.fit_files import load_fit as load_fit
 from .models.fit_result import Fit as Fit

@@ -1,0 +1,1 @@
+"""Estimates the trip matrix from a survey, traffic counts and a prior."""
