@@ -3,7 +3,6 @@
 python -m benchmarks.all_routes
 """
 
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -88,12 +87,11 @@ def borlange_trips() -> None:
 
 
 def example_survey() -> None:
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(rc.write_example(Path(temporary) / "example"))
-        network = rc.read_network(
-            folder / "links.parquet", cost="time", two_way="two_way", zones=folder / "zones.csv"
-        )
-        survey = rc.read_survey(folder / "survey.csv", stations=folder / "stations.csv")
+    folder = Path(__file__).parents[1] / "data" / "coquimbo"
+    network = rc.read_network(
+        folder / "links.parquet", cost="time", two_way="two_way", zones=folder / "zones.csv"
+    )
+    survey = rc.read_survey(folder / "survey.csv", stations=folder / "stations.csv")
     scenario = rc.Scenario(network, survey=survey)
     model = rc.Logit(["time", "link_count", "u_turns"])
     print("The example's simulated survey (target: under a minute and 2 GB)")

@@ -8,7 +8,7 @@ import pandas as pd
 
 import routechoice as rc
 
-TERMS = ["cost", "toll", "signal", "link_count"]
+TERMS = ["cost", "scenery", "signal", "link_count"]
 COEFFICIENTS = np.array([-0.7, 0.2, -0.4, -1.3])
 MODEL = rc.Logit([], fixed=dict(zip(TERMS, COEFFICIENTS, strict=True)))
 
@@ -27,7 +27,7 @@ class Town:
         self.tail, self.head = self.links["from_node"].tolist(), self.links["to_node"].tolist()
         self.nodes = sorted({*self.tail, *self.head})
         self.turn = {(row.from_link, row.to_link): row for row in self.turns.itertuples()}
-        self.of_link = self.links[["time", "toll"]].assign(signal=0.0, count=1.0).to_numpy()
+        self.of_link = self.links[["time", "scenery"]].assign(signal=0.0, count=1.0).to_numpy()
 
     @property
     def routes(self):
@@ -80,7 +80,7 @@ def random_town(seed, *, cycles=True):
         ends += [pair[::-1] for pair in ends[:8]] + [(ends[0][1], ends[0][1])]
     links = pd.DataFrame(ends, columns=["from_node", "to_node"]).rename_axis("link_id")
     links = links.reset_index().assign(time=rng.integers(0, 20, len(ends)) / 10)
-    links["toll"] = rng.integers(-2, 3, len(ends)) / 2
+    links["scenery"] = rng.integers(-2, 3, len(ends)) / 2
     pairs = [(a, b) for a, b in product(range(len(ends)), repeat=2) if ends[a][1] == ends[b][0]]
     turns = pd.DataFrame(pairs, columns=["from_link", "to_link"])
     turns["banned"] = rng.random(len(pairs)) < 0.15 * (seed % 2)

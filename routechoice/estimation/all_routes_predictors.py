@@ -110,9 +110,9 @@ class _TripPrediction:
         return self.observed - self._means
 
     def curvature(self, weights: F64) -> F64:
-        """The Hessian of a logsum is the covariance of the terms over the routes."""
-        moments = self.sums.second_moments(self.attributes, weights)
-        return np.asarray((self._means * weights) @ self._means.T - moments)
+        means, hessian = self.sums.gradient_and_hessian(self.attributes, weights)
+        self.__dict__.update(_means=means)  # they come free, and are asked next
+        return -hessian
 
 
 def trips_predictor(

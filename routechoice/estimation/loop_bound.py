@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import EstimationError, warn
 from ..models.recursive_logit import has_solution, name_link
-from ..models.walk_sums import Factors
+from ..models.walk_sums import Factors, block_product
 from ..network.link_graph import LinkGraph
 from ..network.network import Network
 from ..search.arrays import F64, NONE
@@ -38,25 +38,35 @@ class _Penalty(NamedTuple):
     hessian: F64
 
 
-def _powers(factors: Factors, attributes: F64) -> tuple[F64, F64, F64]:
-    """Return (G / bound)^m 1 by state, and its first and second derivatives by the coefficients.
+def _wandering(factors: Factors) -> F64:
+    """Return (G / bound)^m 1, by state."""
+    value = np.ones((len(factors.graph), 1))
+    for _ in range(_POWER):
+        value = factors.solve(value / _LONGEST_WANDER)
+    return value[:, 0]
+
+
+def _log_derivatives(factors: Factors, attributes: F64) -> tuple[F64, F64]:
+    """Return the gradient and the Hessian of the log of the mean of ``_wandering``.
 
     Each step solves (I - M) new = old / bound, and that equation's derivatives.
     """
-    graph = factors.graph
-    by_term = [graph.matrix(factors.weight * one) for one in attributes]
-    by_two = [graph.matrix(factors.weight * a * b) for a, b in product(attributes, repeat=2)]
-    value = np.ones((len(graph), 1))
-    first = np.zeros((len(graph), len(by_term)))
-    second = np.zeros((len(graph), len(by_two)))
+    by_term = factors.derivatives(attributes)
+    by_two = factors.derivatives(np.array([a * b for a, b in product(attributes, repeat=2)]))
+    value = np.ones((len(factors.graph), 1))
+    first = np.zeros((len(value), len(by_term)))
+    second = np.zeros((len(value), len(by_two)))
     for _ in range(_POWER):
         value = factors.solve(value / _LONGEST_WANDER)
-        first = factors.solve(first / _LONGEST_WANDER + np.hstack([m @ value for m in by_term]))
-        across = np.stack([matrix @ first for matrix in by_term], axis=1)
+        direct = np.hstack([block_product(matrix, value) for matrix in by_term])
+        first = factors.solve(first / _LONGEST_WANDER + direct)
+        direct = np.hstack([block_product(matrix, value) for matrix in by_two])
+        across = np.stack([block_product(matrix, first) for matrix in by_term], axis=1)
         across = (across + across.swapaxes(1, 2)).reshape(second.shape)
-        direct = np.hstack([matrix @ value for matrix in by_two])
-        second = factors.solve(second / _LONGEST_WANDER + across + direct)
-    return value, first, second
+        second = factors.solve(second / _LONGEST_WANDER + direct + across)
+    gradient = first.sum(axis=0) / value.sum()
+    moments = second.sum(axis=0).reshape(len(gradient), -1) / value.sum()
+    return gradient, moments - np.outer(gradient, gradient)
 
 
 def _penalty(graph: LinkGraph, attributes: F64, utility: F64) -> _Penalty | None:
@@ -64,13 +74,11 @@ def _penalty(graph: LinkGraph, attributes: F64, utility: F64) -> _Penalty | None
     # Far from the edge G can still be large, where routes branch faster than their utility falls.
     if has_solution(graph, utility - np.log(_SAFE_RADIUS)):
         return None
-    value, first, second = (each.mean(0) for each in _powers(Factors(graph, utility), attributes))
-    if not 1 < value[0] < np.inf:
+    factors = Factors(graph, utility)
+    if not 1 < (mean := _wandering(factors).mean()) < np.inf:
         return None
-    excess = float(np.log(value[0])) / _POWER
-    mean = first / value
-    gradient = mean / _POWER
-    hessian = ((second / value).reshape(len(mean), -1) - np.outer(mean, mean)) / _POWER
+    excess = float(np.log(mean)) / _POWER
+    gradient, hessian = (each / _POWER for each in _log_derivatives(factors, attributes))
     bend = np.expm1(excess)
     slope = bend - excess
     hessian = slope * hessian + bend * np.outer(gradient, gradient)
@@ -168,8 +176,7 @@ class _Bounded(Likelihood):
 
 
 def _warn_of_bound(parts: list[_Arcs], params: F64) -> None:
-    factors = [Factors(part.graph, part.utility(params)) for part in parts]
-    by_part = [_powers(each, np.zeros((1, len(each.weight))))[0][:, 0] for each in factors]
+    by_part = [_wandering(Factors(part.graph, part.utility(params))) for part in parts]
     part, wandering = max(zip(parts, by_part, strict=True), key=lambda pair: pair[1].max())
     state = int(np.argmax(wandering * (part.graph.direction != NONE)))
     warn(

@@ -92,7 +92,6 @@ class SitePasses:
         by_site = weights.reshape(len(self._by_state), -1)
         weighted = self._by_state * np.asarray(by_site @ self.entries.sites_of_state.T)
         by_entry = self.entries.distribute(weighted)
-        hessian = self.sums.second_moments(self.attributes, by_entry)
-        hessian -= (self._means * by_entry) @ self._means.T
+        hessian = self.sums.gradient_and_hessian(self.attributes, by_entry)[1]
         gradients = np.array([self._log_gradient(at).ravel() for at in range(len(hessian))])
         return np.asarray(hessian + (gradients * weighted.ravel()) @ gradients.T)

@@ -8,7 +8,7 @@ of its columns at a time. With M_k the derivative of M by a coefficient, that of
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -117,7 +117,7 @@ class Factors:
         return product
 
 
-def _product(matrix: Rows, block: F64) -> F64:
+def block_product(matrix: Rows, block: F64) -> F64:
     product = np.zeros_like(block)
     multiply(matrix, block, product)
     return product
@@ -128,9 +128,9 @@ def _beyond_dead_ends(cost: Matrix, potential: F64) -> F64:
     known = np.flatnonzero(np.isfinite(potential))
     least = potential[known].min()
     # The farthest that any way in allows, found by one search from a state that leads to them all.
-    lengths: F64 = np.append(cost.data, potential[known] - least)
-    rows = lengths, np.append(cost.indices, known), np.append(cost.indptr, len(lengths))
-    joined = csr_array(rows, (len(potential) + 1, len(potential) + 1))
+    lengths = np.append(cost.data, potential[known] - least)
+    rows: Any = lengths, np.append(cost.indices, known), np.append(cost.indptr, len(lengths))
+    joined: Matrix = csr_array(rows, (len(potential) + 1, len(potential) + 1))
     beyond = dijkstra(joined, indices=[len(potential)])[0, :-1] + least
     extended = np.where(np.isfinite(potential), potential, beyond)
     return np.where(np.isfinite(extended), extended, extended[np.isfinite(extended)].max())
@@ -220,27 +220,30 @@ class WalkSums:
             for block in blocks:
                 sums = factors.columns(block.ends)
                 for by_entry, derivative in zip(gradient, derivatives, strict=True):
-                    growth = factors.solve(_product(derivative, sums))
+                    growth = factors.solve(block_product(derivative, sums))
                     by_entry[block.entries] = growth[block.cells] / block.sums
         return gradient
 
-    def second_moments(self, attributes: F64, weights: F64) -> F64:
-        """Return, by term and term, Σ weight × the mean product of two terms over an entry's walks.
+    def gradient_and_hessian(self, attributes: F64, weights: F64) -> tuple[F64, F64]:
+        """Return the ``gradient``, and Σ weight × the logsum's Hessian: the terms' covariance.
 
-        That is G M_kl G + G M_k G M_l G + G M_l G M_k G, over G.
+        The second derivative of G is G M_kl G + G M_k G M_l G + G M_l G M_k G.
         """
+        gradient = np.empty((len(attributes), len(self.logsums)))
         flows = np.zeros(len(self.utility))
-        across = np.zeros((len(attributes),) * 2)
+        across = np.zeros((len(attributes), len(attributes)))
         for factors, blocks in self._by_scale():
             derivatives = factors.derivatives(attributes)
             for block in blocks:
                 sums = factors.columns(block.ends)
                 adjoint = block.adjoint(factors, weights)
                 flows += factors.through_arcs(adjoint, sums)
-                for row, derivative in zip(across, derivatives, strict=True):
-                    growth = factors.solve(_product(derivative, sums))
-                    row += attributes @ factors.through_arcs(adjoint, growth)
-        return np.asarray((attributes * flows) @ attributes.T + across + across.T)
+                for term, derivative in enumerate(derivatives):
+                    growth = factors.solve(block_product(derivative, sums))
+                    gradient[term, block.entries] = growth[block.cells] / block.sums
+                    across[term] += attributes @ factors.through_arcs(adjoint, growth)
+        moments = (attributes * flows) @ attributes.T + across + across.T
+        return gradient, moments - (gradient * weights) @ gradient.T
 
     def arc_flows(self, trips: F64) -> F64:
         """Return each arc's expected passes, given each entry's trips."""
@@ -262,7 +265,7 @@ class WalkSums:
                 adjoint = block.adjoint(factors, trips)
                 jacobian += attributes * factors.through_arcs(adjoint, sums)
                 for row, forwards, backwards in zip(jacobian, derivatives, transposed, strict=True):
-                    growth = factors.solve(_product(forwards, sums))
+                    growth = factors.solve(block_product(forwards, sums))
                     mean = growth[block.cells] / block.sums
                     seeds = block.spread(-trips[block.entries] * mean / block.sums, len(sums))
                     multiply(backwards, adjoint, seeds)
