@@ -1,0 +1,1 @@
+"""Map matching: GPS traces become trips on the network."""

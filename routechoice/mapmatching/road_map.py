@@ -1,0 +1,146 @@
+"""A network as the matcher sees it: lines in metres, and the legal turns between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import shapely
+
+from ..errors import InputError, pluralise, warn
+from ..network.link_sets import is_connector
+from ..network.network import Network
+from ..network.turns import Turns, possible_turns, unfold_paths
+from ..search.arrays import F64, I32, I64, NONE, offsets, owned
+from ..search.matching.road_grid import RoadGrid, make_grid
+from ..search.matching.transitions import TurnGraph
+from ..tables.geometry import shapes_of
+from ..utils.geodesy import Shapes, local_plane, projected
+
+RIGHT_ANGLE_COST = 30.0
+"""In metres. Of two ways of about the same length, drivers take the straighter."""
+U_TURN_COST = 80.0
+_LONGEST_SEGMENT = 1e6
+_MARGIN = 1000.0
+
+
+class Roads(NamedTuple):
+    """Plain arrays, which can travel to a cluster.
+
+    A link here is a direction, or its copy in the middle of a banned path.
+    """
+
+    grid: RoadGrid
+    graph: TurnGraph
+    first_vertex: I64
+
+
+@dataclass(frozen=True, eq=False)
+class RoadMap:
+    roads: Roads
+    direction: I32
+    """The network's direction for each link of ``roads``."""
+    plane: Any
+    """The coordinate system in metres, or ``None`` if the network states none."""
+    undrawn: int
+    """The number of links that have no line."""
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north, with a margin."""
+        x, y = self.roads.grid[:2]
+        return x.min() - _MARGIN, y.min() - _MARGIN, x.max() + _MARGIN, y.max() + _MARGIN
+
+
+def _legal_turns(network: Network, roads: I64) -> tuple[I32, I32, I32]:
+    """Return the direction of each of the matcher's links, and the turns between those links."""
+    count = len(network.directions)
+    before, after = possible_turns(network.directions)
+    turns = network.turns or Turns.bans(before[:0], after[:0])
+    is_legal = np.isin(before, roads) & np.isin(after, roads) & ~turns.are_banned(before, after)
+    direction, before, after = unfold_paths(turns, count, before[is_legal], after[is_legal])
+    is_kept = np.isin(direction, roads)
+    number = (np.cumsum(is_kept) - 1).astype(np.int32)
+    order = np.argsort(before, kind="stable")
+    order = order[is_kept[before[order]] & is_kept[after[order]]]
+    return direction[is_kept], number[before[order]], number[after[order]]
+
+
+def _vertices(lines: Shapes, name: str) -> tuple[F64, F64, I64]:
+    """Return the lines' vertices, the metres along its line to each, and each line's first."""
+    points, link = shapely.get_coordinates(lines, return_index=True)
+    is_first = np.diff(link, prepend=NONE) > 0
+    step = np.where(is_first, 0.0, np.hypot(*(points - np.roll(points, 1, axis=0)).T))
+    if not step.max() < _LONGEST_SEGMENT:
+        raise InputError(f"{name} has a straight line of over 1,000 km. Check its crs and lines.")
+    # A repeated vertex has no heading. A line of no length keeps its two ends.
+    is_kept = is_first | (step > 0) | (np.roll(is_first, -1) & (np.bincount(link, step) == 0)[link])
+    first = offsets(np.bincount(link[is_kept]))
+    along = np.cumsum(step[is_kept])
+    return points[is_kept], along - np.repeat(along[first[:-1]], np.diff(first)), first
+
+
+def _turn_costs(
+    network: Network, direction: I32, points: F64, first: I64, before: I32, after: I32
+) -> F64:
+    """Return each turn's cost in metres: c (1 - cos angle) where there is a choice of ways."""
+    end, start = first[before + 1] - 1, first[after]
+    arriving = points[end] - points[end - 1]
+    leaving = points[start + 1] - points[start]
+    scale = np.hypot(*arriving.T) * np.hypot(*leaving.T)
+    cosine = np.divide(
+        (arriving * leaving).sum(axis=1), scale, np.ones_like(scale), where=scale > 0
+    )
+    is_back = (
+        network.directions.tail[direction[before]] == network.directions.head[direction[after]]
+    )
+    is_back &= cosine < 0
+    has_choice = np.bincount(before, ~is_back)[before] > 1
+    cost = np.where(is_back, U_TURN_COST, RIGHT_ANGLE_COST * (1 - cosine).clip(0) * has_choice)
+    # Where lines do not meet, the gap counts too: A* needs roads no shorter than straight lines.
+    return np.asarray(cost + np.hypot(*(points[start] - points[end]).T), np.float64)
+
+
+def _build(network: Network) -> RoadMap:
+    name = network.table.name
+    lines = network.lines()
+    is_road = ~is_connector(network)
+    is_drawn = shapely.get_num_coordinates(lines) > 1
+    if not (is_road & is_drawn).any():
+        raise InputError(f"{name} has no lines but those of connectors. Give its roads lines.")
+    plane = local_plane(shapes_of(network.table), network.crs)
+    if plane is None and (np.abs(shapely.total_bounds(lines)) <= (180, 90, 180, 90)).all():
+        raise InputError(
+            f"{name} states no coordinate system, and seems to be in degrees. Give the network "
+            "its crs, such as 'EPSG:4326'."
+        )
+    direction, before, after = _legal_turns(network, np.flatnonzero(is_road & is_drawn))
+    points, along, first = _vertices(projected(lines[direction], network.crs, plane), name)
+    x, y = (owned(axis, np.float64) for axis in points.T)
+    graph = TurnGraph(
+        length=along[first[1:] - 1],
+        start_x=x[first[:-1]],
+        start_y=y[first[:-1]],
+        first=offsets(np.bincount(before, minlength=len(direction))).astype(np.int32),
+        onto=after,
+        turn_cost=_turn_costs(network, direction, points, first, before, after),
+    )
+    link = np.repeat(np.arange(len(direction), dtype=np.int32), np.diff(first))
+    undrawn = len(np.unique(network.directions.link[is_road & ~is_drawn]))
+    return RoadMap(Roads(make_grid(x, y, along, link), graph, first), direction, plane, undrawn)
+
+
+_MAPS = WeakKeyDictionary[Network, RoadMap]()
+
+
+def road_map(network: Network) -> RoadMap:
+    """Return a network's map, which is kept for as long as the network is."""
+    if network not in _MAPS:
+        _MAPS[network] = _build(network)
+    if undrawn := _MAPS[network].undrawn:
+        warn(
+            f"No trace can be matched to {pluralise(undrawn, 'link')} of {network.table.name}, "
+            "for want of a line. Draw them, or give the network a table of nodes."
+        )
+    return _MAPS[network]

@@ -1,0 +1,145 @@
+"""Times as loggers and spreadsheets write them."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError, warn
+from ..search.arrays import F64, I64
+from ..utils.ids import MISSING, as_text
+from .table import Table
+
+_DAY = 86_400.0
+_SPREADSHEET_1970 = 25_569
+_CLOCK = (
+    r"(?i)^(?P<date>.*?)[\sT,_]*(?P<hour>\d{1,2}):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d(?:[.,]\d+)?))?[\s\x{202f}]*(?P<half>[AP]?)\.?M?\.?\s*(?:Z|UTC|GMT)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
+)
+_PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+_DAY_FIRST = ("%d %m %Y", "%d %m %y")
+_MONTH_FIRST = ("%m %d %Y", "%m %d %y")
+_REMEDY = "Write times as 2024-03-31 17:05:09, or as seconds."
+
+
+class Times(NamedTuple):
+    seconds: F64
+    """NaN for a blank."""
+    is_dated: bool
+    """Whether they count from the start of 1970."""
+
+
+def _since_1970(stamps: pd.Series) -> Times:
+    elapsed = pd.to_datetime(stamps, utc=True) - pd.Timestamp(0, tz="UTC")
+    return Times(np.asarray(elapsed.dt.total_seconds(), np.float64), True)
+
+
+def _from_numbers(numbers: F64, series: I64) -> Times:
+    """Numbers are seconds, unless their size or their steps show another unit."""
+    if np.isnan(numbers).all():
+        return Times(numbers, False)
+    size = float(np.nanmedian(numbers))
+    if 1.97e13 < size < 2.1e13:
+        digits = as_text(pd.Series(numbers))
+        return _since_1970(pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce"))
+    if size > 1e11:  # milliseconds, microseconds or nanoseconds
+        return Times(numbers / 1000 ** np.ceil(np.log10(size / 1e11) / 3), True)
+    order = np.lexsort((numbers, series))
+    steps = np.diff(numbers[order])[np.diff(series[order]) == 0]
+    # No receiver gives 200 points a second, so such steps are a spreadsheet's days.
+    if (steps > 0).any() and np.median(steps[steps > 0]) < 0.005:
+        is_dated = size > _SPREADSHEET_1970
+        return Times(np.round((numbers - is_dated * _SPREADSHEET_1970) * _DAY, 3), is_dated)
+    return Times(numbers, False)
+
+
+def _midnights(dates: pd.Series, formats: tuple[str, ...]) -> F64:
+    """Return the seconds at which each date begins, or NaN if none of the formats fits it."""
+
+    def parse(date: str) -> float:
+        words = " ".join(re.findall(r"[^\W_]+", date))
+        for each in formats:
+            with suppress(ValueError):
+                return (datetime.strptime(words, each) - datetime(1970, 1, 1)).total_seconds()
+        return np.nan
+
+    codes, distinct = pd.factorize(dates)
+    return np.array([*map(parse, distinct), np.nan])[codes]
+
+
+def _dates(table: Table, dates: pd.Series, series: I64) -> F64:
+    """Settle whether the day or the month comes first, from the whole column."""
+    by_day, by_month = (
+        _midnights(dates, each + _PLAIN_DATES) for each in (_DAY_FIRST, _MONTH_FIRST)
+    )
+    if np.isnan(by_month).sum() < np.isnan(by_day).sum():
+        return by_month
+    differs = (by_day != by_month) & ~np.isnan(by_day)
+    is_settled = np.isnan(by_day).sum() < np.isnan(by_month).sum()
+    if is_settled or not differs.any() or "." in (example := dates[differs].iloc[0]):
+        return by_day
+    doubt = f"{table.name}: in dates such as {example}, the day or the month could come first."
+    if (pd.Series(by_day - by_month).groupby(series).nunique() > 1).any():
+        raise InputError(f"{doubt} {_REMEDY}")
+    warn(f"{doubt} The day was taken, which changes no match. {_REMEDY}")
+    return by_day
+
+
+def _from_text(table: Table, text: pd.Series, series: I64) -> Times:
+    found = pc.extract_regex(pa.array(text), _CLOCK)
+
+    def part(name: str) -> pd.Series:
+        return pd.Series(pd.array(pc.struct_field(found, name), "str"))
+
+    def number(name: str) -> F64:
+        return np.asarray(part(name).str.replace(",", ".").replace("", "0").astype(float))
+
+    hour, minute, second = map(number, ("hour", "minute", "second"))
+    is_valid = (minute < 60) & (second < 61)
+    half = part("half").str.upper()
+    hour = np.where(half.isin(["A", "P"]), hour % 12 + 12 * (half == "P"), hour)
+    zone = np.where(part("sign") == "-", -60, 60) * (60 * number("hours") + number("minutes"))
+    clock = np.where(is_valid, 3600 * hour + 60 * minute + second - zone, np.nan)
+    dates = part("date").replace("", np.nan)
+    if dates.notna().any():
+        return Times(_dates(table, dates, series) + np.where(hour <= 24, clock, np.nan), True)
+    table.raise_for_rows(
+        part("second") == "",
+        f"the time could be hours and minutes, or minutes and seconds. {_REMEDY}",
+    )
+    # With no date, only the order of the rows shows that midnight has passed.
+    step = pd.Series(clock).groupby(series).ffill().groupby(series).diff().fillna(0)
+    days = (-step / _DAY).round().groupby(series).cumsum().to_numpy()
+    return Times(clock + _DAY * days, False)
+
+
+def read_times(table: Table, column: str, series: I64, date_column: str | None = None) -> Times:
+    """Read a column of times. Rows with the same number in ``series`` come from one clock."""
+    values = table.column(column).reset_index(drop=True)
+    if values.dtype.kind == "M":
+        return _since_1970(values)
+    if values.dtype.kind == "m":
+        return Times(values.dt.total_seconds().to_numpy(np.float64), False)
+    text = None if values.dtype.kind in "iuf" else as_text(values)
+    if text is None or not text.str.contains(r":|\dT\d|\d[-/]\d").any():
+        return _from_numbers(table.numbers(column, default=np.nan), series)
+    text = text.mask(text.str.lower().isin(MISSING))
+    if date_column is not None and text.dropna().str.match(r"\d{1,2}:").all():
+        dates = as_text(table.column(date_column)).reset_index(drop=True)
+        text = dates.str.replace(r"[ T]00:00:00.*", "", regex=True) + " " + text
+    times = None
+    if text.dropna().str.match(r"\d{4}-?\d\d-?\d\d[T ]\d\d").all():
+        with suppress(ValueError):
+            times = _since_1970(pd.to_datetime(text, format="ISO8601", utc=True))
+    times = times or _from_text(table, text, series)
+    table.raise_for_rows(
+        np.isnan(times.seconds) & text.notna().to_numpy(),
+        lambda row: f"{column} is {text.iloc[row]!r}, which is no time. {_REMEDY}",
+    )
+    return times
