@@ -48,7 +48,10 @@ from .io.demand_reader import read_demand as read_demand
 from .io.matrix_writer import write_matrix as write_matrix
 from .io.network_reader import read_network as read_network
 from .io.survey_reader import read_survey as read_survey
+from .io.traces_reader import read_traces as read_traces
 from .io.trips_reader import read_trips as read_trips
+from .mapmatching.match import match_traces as match_traces
+from .mapmatching.matched_traces import MatchedTraces as MatchedTraces
 from .matrices.demand_estimate import DemandEstimate as DemandEstimate
 from .matrices.estimate_matrix import estimate_demand as estimate_demand
 from .models.comparison import compare as compare
@@ -67,6 +70,7 @@ from .plotting.path_plots import plot_reach as plot_reach
 from .scenario.demand import Demand as Demand
 from .scenario.scenario import Scenario as Scenario
 from .scenario.survey import Survey as Survey
+from .scenario.traces import Traces as Traces
 from .scenario.trips import Trips as Trips
 from .siting.placement import Placement as Placement
 from .siting.placement import place_stations as place_stations
