@@ -77,10 +77,12 @@ class PairBenefits:
             per_trip = before["least_cost"] - after["least_cost"]
         else:
             per_trip = (logsum_change / self.marginal_utility).mask(logsum_change == 0, 0.0)
+        cost_before, cost_after = before["expected_cost"], after["expected_cost"]
+        is_same = (cost_after - cost_before).abs() <= _ROUNDING * cost_before
         columns = {
             "trips": before["trips"],
-            "cost_before": before["expected_cost"],
-            "cost_after": after["expected_cost"].mask(is_cut_off, np.inf),
+            "cost_before": cost_before,
+            "cost_after": cost_after.mask(is_same, cost_before).mask(is_cut_off, np.inf),
             "logsum_change": logsum_change.mask(is_cut_off, -np.inf),
             "benefit_per_trip": per_trip,
             "benefit": before["trips"] * per_trip,

@@ -39,10 +39,14 @@ _STOCHASTIC = (
 
 def _add_method(chapter: Chapter, flows: Equilibrium, delay: Delay) -> None:
     routes = "all routes" if isinstance(flows.routes, AllRoutes) else "the routes that were found"
-    given = [f"{name} = {value}" for name, value in asdict(delay).items() if name != "column"]
+    given = [
+        f"{name} from the column “{value}”" if isinstance(value, str) else f"{name} {value:g}"
+        for name, value in asdict(delay).items()
+        if name != "column"
+    ]
     chapter.appendix.blocks += [
         _WARDROP if flows.model is None else _STOCHASTIC.format(routes=routes),
-        f"The delay function is {type(delay).__name__}, on the column {delay.column}, with "
+        f"The delay function is {type(delay).__name__}, on the column “{delay.column}”, with "
         f"{join_words(given)}. Queues do not reach back to other links.",
     ]
     iterations = pluralise(len(flows.history), "iteration")
@@ -53,7 +57,11 @@ def _add_method(chapter: Chapter, flows: Equilibrium, delay: Delay) -> None:
     chapter.appendix.add_figure(draw, caption, 2.4)
     chapter.sheets["convergence"] = flows.history
     if flows.converged:
-        chapter.assure("Convergence", f"Flows and times agree, to a gap of {flows.gap:.1g}.")
+        chapter.assure(
+            "Convergence", f"Flows and times have settled (relative gap {flows.gap:.1g})."
+        )
+    if flows.model is None:
+        chapter.assure("Assumptions", "Everyone is taken to know and use a cheapest route.")
 
 
 def _add_fullest(chapter: Chapter, flows: Equilibrium, roads: pd.DataFrame, labels: Labels) -> None:

@@ -32,8 +32,8 @@ def _add_toll_range(chapter: Chapter, name: str, levels: pd.DataFrame, labels: L
     unit = labels.unit("toll")
     edge = " That is the highest tried." if best["toll"] == levels["toll"].max() else ""
     chapter.add_headline(
-        f"In the scheme “{name}”, a toll of {format_rounded(best['toll'], unit)} takes most: "
-        f"{format_rounded(best['revenue'], unit)}.{edge}",
+        f"In the scheme “{name}”, a toll of {format_rounded(best['toll'], unit)} raises most "
+        f"revenue: {format_rounded(best['revenue'], unit)}.{edge}",
         85,
     )
     draw = partial(plot_toll_range, levels, labels.heading("toll"))
@@ -59,8 +59,9 @@ def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
 
 
 def _add_details(chapter: Chapter, shown: list[SchemeResult], base: BaseMap | None) -> None:
+    """Give each scheme its links and pairs: for a range of tolls, at the one that raises most."""
     for name, each in zip(_file_names(shown), shown, strict=True):
-        links = changed_links(each.result)
+        links = changed_links(each.result).assign(scheme=each.label)
         if base is not None:
             chapter.layers[name] = links
         frame = pd.DataFrame(links).drop(columns="geometry", errors="ignore")
@@ -78,26 +79,32 @@ def schemes_chapter(
     by_segment = [each.result.benefits.assign(scheme=each.label) for each in schemes]
     if schemes[0].result.before.segments:
         chapter.keep("schemes_by_segment", pd.concat(by_segment).set_index("scheme").reset_index())
-    # A range of tolls is shown by the one that takes most.
-    shown = table.iloc[table.groupby("scheme", sort=False)["revenue"].idxmax()]
-    ranked = shown.sort_values(["trips_cut_off", "benefit"], ascending=[True, False], kind="stable")
+    ranked = table.sort_values(["trips_cut_off", "benefit"], ascending=[True, False], kind="stable")
+    # A toll of 0 is there as a yardstick, unless the scheme does more than toll.
+    is_idle = (ranked["toll"] == 0) & (ranked["benefit"] == 0)
+    ranked = ranked if is_idle.all() else ranked[~is_idle]
     best = schemes[ranked.index[0]]
-    among = f"Of {len(shown)} schemes, “{best.label}” is best for travellers. It"
-    subject = among if len(shown) > 1 else f"The scheme “{best.label}”"
+    subject = f"The scheme “{best.label}”"
+    if len(ranked) > 1:
+        verdict = (
+            "is best for travellers" if ranked["benefit"].iloc[0] > 0 else "harms travellers least"
+        )
+        subject = f"Of {len(ranked)} options, “{best.label}” {verdict}. It"
     chapter.add_headline(describe_benefit(subject, best.result, labels), 90)
     _add_table(chapter, table, labels)
-    if len(shown) > 1:
+    if table["scheme"].nunique() > 1:
         heading = heading_with_unit("Benefit to travellers", labels.unit("cost"))
-        bars = shown.assign(scheme=[schemes[row].label for row in shown.index])
+        bars = table.assign(scheme=[each.label for each in schemes])
         caption = (
             "Schemes to the right of the line help travellers, and those to the left harm them."
         )
-        height = min(1.2 + 0.3 * len(bars), 6)
+        height = min(1.2 + 0.22 * len(bars), 6)
         chapter.add_figure(partial(plot_benefits, bars, heading), caption, height)
     for name, levels in table.dropna(subset="toll").groupby("scheme", sort=False):
         _add_toll_range(chapter, str(name), levels, labels)
     if base is not None:
         add_change_map(chapter, best.result, base, f" with “{best.label}”")
-    _add_details(chapter, [schemes[row] for row in shown.index], base)
+    richest = table.groupby("scheme", sort=False)["revenue"].idxmax()
+    _add_details(chapter, [schemes[row] for row in richest], base)
     add_method(chapter, best.result)
     return chapter
