@@ -1,27 +1,16 @@
 """What runs on a Dask worker."""
 
-import copyreg
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, cast
+from typing import cast
 
 from distributed import WorkerPlugin, get_worker
 
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import RouteChoiceError
 from ..search.arrays import I64
-from ..search.hierarchy.hub_labels import HubLabels
 from ..search.workers import Workers
 from .job import Job
-
-
-def _without_spare_room(side: HubLabels) -> tuple[type[HubLabels], tuple[Any, ...]]:
-    """Labels fill a twentieth or so of the room set aside for them. The rest need not travel."""
-    used = side.span.max(initial=0)
-    return HubLabels, tuple(side._replace(hub=side.hub[:used], distance=side.distance[:used]))
-
-
-copyreg.pickle(HubLabels, _without_spare_room)
 
 
 class JobPlugin(WorkerPlugin):

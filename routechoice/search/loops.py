@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import I32, I64, MAX_WEIGHT, NONE, Flags
+from .arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, Flags
 from .graph import Adjacency, Graph
 from .jit import inlined, kernel
 from .routes.forest import Forest
@@ -16,6 +16,8 @@ from .shortest_tree import Tree
 
 # Most needless loops of a via-path turn round within this many arcs of where its legs meet.
 NEAR_ARCS = 4
+NEAR = NEAR_ARCS, NEAR_ARCS
+WHOLE = INFINITE, INFINITE
 
 
 class Junctions(NamedTuple):
@@ -115,34 +117,35 @@ def needless_loop_end(test: LoopTest, begin: int, end: int) -> int:
 
 
 @inlined
-def via_path_loops(
+def via_loop_arcs(
     test: LoopTest,
     outbound: Tree,
     inbound: Tree,
     steps: tuple[int, int, int],
     excess: int,
-    most: int,
-) -> bool:
-    """Tell if a via-path shows a needless loop within ``most`` arcs of where its legs meet.
+    most: tuple[int, int],
+) -> int:
+    """Return how many arcs past its joint a via-path shows a needless loop, or 0 if it shows none.
 
-    ``steps`` are that place in each tree, and where the inbound tree's root is stored. ``excess``
+    The test looks at ``most`` arcs before the joint and after it.
+    ``steps`` are the joint in each tree, and where the inbound tree's root is stored. ``excess``
     is the path's weight less the shortest path's.
     """
     before, after, root = steps
     begin = end = middle = len(test.arcs) // 2
     floor = outbound.weight[before] - excess - test.slack
-    while (
-        outbound.arc[before] != NONE and outbound.weight[before] >= floor and middle - begin < most
-    ):
+    first, last = middle - most[0], middle + most[1]
+    while outbound.arc[before] != NONE and outbound.weight[before] >= floor and begin > first:
         begin -= 1
         test.arcs[begin] = outbound.arc[before]
         before = outbound.parent[before]
     floor = inbound.weight[after] - excess - test.slack
-    while inbound.arc[after] != NONE and inbound.weight[after] >= floor and end - middle < most:
+    while inbound.arc[after] != NONE and inbound.weight[after] >= floor and end < last:
         test.arcs[end] = inbound.arc[after]
         end += 1
         after = root + inbound.parent[after]
-    return needless_loop_end(test, begin, end) != NONE
+    shown_at = needless_loop_end(test, begin, end)
+    return 0 if shown_at == NONE else max(shown_at - middle + 1, 1)
 
 
 class LinkEnds(NamedTuple):

@@ -14,6 +14,7 @@ import routechoice as rc
 from routechoice.search import many_to_many
 from routechoice.search.hierarchy import corridor
 from routechoice.search.hierarchy.reach_bounds import prepare
+from routechoice.search.via import cvp, revc
 
 seeds = st.integers(0, 10**6)
 betas = st.sampled_from([1, 1.2, 1.5, 2, 4])
@@ -77,6 +78,29 @@ def test_turns_on_the_graph_of_links(generators, seed, drawn):
     turns, zones = random_turns(seed, links), {links.from_node[0]}
     network = rc.read_network(links, cost="time", turns=turns, zones=zones)
     check(all_pairs(network), drawn.draw(generators), Oracle.of_turns(links, turns, zones))
+
+
+@either
+@given(seed=seeds, alone=st.booleans(), sweeps=st.booleans(), tied=st.booleans(), drawn=st.data())
+def test_every_way_of_growing_the_trees(generators, seed, alone, sweeps, tied, drawn):
+    links = random_links(seed, 14, tied=tied)
+    network = rc.read_network(links, cost="time", turns=random_turns(seed, links, tied=tied))
+    with pytest.MonkeyPatch.context() as patch:
+        for module in revc, cvp:
+            patch.setattr(module, "is_sparse", lambda *_: alone)
+        patch.setattr(revc, "_NODES_SWEPT_PER_STEP", 10**9 * sweeps)
+        check(some_pairs(network, seed, 40), drawn.draw(generators), Oracle.of_network(network))
+
+
+@pytest.mark.parametrize("generator", [rc.REVC(0.05, 1.6), rc.CVP(3), rc.CVP(25), rc.CVP(None)])
+@pytest.mark.parametrize("seed", [None, 1])
+def test_a_pair_has_the_same_routes_alone_as_in_a_table(generator, seed):
+    network = rc.read_network(grid(30, seed=seed), cost="time", two_way=True)
+    origins, destinations = np.random.default_rng(0).choice(network.nodes, (2, 12), replace=False)
+    table = rc.generate(rc.Scenario(network, origins=origins, destinations=destinations), generator)
+    listed = rc.Scenario(network, pairs=np.column_stack([origins, destinations]))
+    expected = table.of_pairs(listed.od_keys).to_frame()
+    pd.testing.assert_frame_equal(rc.generate(listed, generator).to_frame(), expected)
 
 
 @pytest.mark.parametrize("generator", [rc.REVC(0.1, 1.5), rc.CVP(k=4)])

@@ -43,7 +43,7 @@ def _relax(oracle: DistanceOracle, node: np.uint32, bound: int, touched: int) ->
 
 
 @inlined
-def set_source(oracle: DistanceOracle, source: int) -> None:
+def _set_source(oracle: DistanceOracle, source: int) -> None:
     """Start on a new source, by noting how far up the hierarchy each of its hubs is."""
     if oracle.state[_SOURCE] == source:
         return
@@ -71,12 +71,8 @@ def set_source(oracle: DistanceOracle, source: int) -> None:
 
 
 @inlined
-def distance_to(oracle: DistanceOracle, target: int, by_label: bool) -> int:
-    """Return the distance to a target, or ``INFINITE``.
-
-    A label answers a lone query soonest. Without ``by_label`` the answer is built from the
-    target's upper neighbours, which is cheaper when most of the nodes around are asked for too.
-    """
+def _distance_to(oracle: DistanceOracle, target: int) -> int:
+    """Return the distance to a target, or ``INFINITE``, by its label or its upper neighbours."""
     far = oracle.far
     oracle.stack[0] = target
     waiting = 1
@@ -85,7 +81,7 @@ def distance_to(oracle: DistanceOracle, target: int, by_label: bool) -> int:
         asked = waiting
         if not oracle.is_exact[node]:
             least = oracle.bound[node]
-            if by_label and far.span[node, 1]:
+            if far.span[node, 1]:
                 least = nearest_through_hubs(far, node, oracle.bound)
             else:
                 for slot in range(far.up.first[node], far.up.first[node + 1]):
@@ -108,5 +104,5 @@ def distance_to(oracle: DistanceOracle, target: int, by_label: bool) -> int:
 @called
 def query_distance(oracle: DistanceOracle, source: int, target: int) -> int:
     """Return one distance. It is quickest where the source is that of the last query."""
-    set_source(oracle, source)
-    return distance_to(oracle, target, True)
+    _set_source(oracle, source)
+    return _distance_to(oracle, target)

@@ -141,6 +141,11 @@ class Labelling:
         self.side.span[nodes] = np.column_stack([ends - sizes, ends])
         self._used = int(ends[-1])
 
+    def finished(self) -> HubLabels:
+        """Return the labels without their spare room."""
+        side, used = self.side, self._used
+        return side._replace(hub=side.hub[:used], distance=side.distance[:used])
+
 
 def build_hub_labels(
     hierarchy: Hierarchy, workers: Workers, max_entries: int

@@ -15,6 +15,7 @@ from ..jit import kernel
 from ..workers import Workers
 from .contraction import Hierarchy, contract
 from .hub_labels import MAX_ENTRIES, HubLabels, Labelling, build_hub_labels
+from .sweep import Sweep, make_sweep
 
 
 class ReachGraph(NamedTuple):
@@ -34,6 +35,9 @@ class Prepared(NamedTuple):
     backward: HubLabels
     out: ReachGraph
     into: ReachGraph
+    sweep_out: Sweep
+    """It gives the distances from a node, and ``sweep_into`` those to a node."""
+    sweep_into: Sweep
 
 
 @kernel
@@ -95,4 +99,7 @@ def prepare(graph: Graph, workers: Workers, max_entries: int = MAX_ENTRIES) -> P
         return ReachGraph(*side, graph.cost[side.arc], np.take(reach, side.arc))
 
     out, into = workers.map(with_reach, [graph.out, graph.into])
-    return Prepared(graph, forward.side, backward.side, out, into)
+    labels = forward.finished(), backward.finished()
+    del forward, backward  # frees their last arcs
+    sweeps = (make_sweep(side.up, hierarchy.rounds) for side in labels[::-1])
+    return Prepared(graph, *labels, out, into, *sweeps)

@@ -5,6 +5,7 @@ node at which no such arc meets. Each distinct via-path has exactly one.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,22 @@ from ..dijkstra import Search, make_search
 from ..graph import Graph, max_weight_within
 from ..heap import Heap, make_heap, pop, push
 from ..jit import inlined, kernel
-from ..loops import NEAR_ARCS, Junctions, LoopTest, make_loop_test, via_path_loops
+from ..loops import NEAR, WHOLE, Junctions, LoopTest, make_loop_test, via_loop_arcs
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, record, search_pairs
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, shortest_tree
+from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
+from .ellipse_trees import grow_sides, make_side, restart
 
 BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE = range(3)
 _SHARE_STEPS = 2**52
+# On roads the cheapest few via-paths are close to the shortest, so a lone pair looks there first.
+_FIRST_STRETCH = 1.1
+_MOST_WITHIN_FIRST_STRETCH = 30
+# A pair that is searched alone takes about as long as this many trees of a block.
+_TREES_PER_NARROW_PAIR = 0.6
+_TREES_PER_WIDE_PAIR = 1.3
 _Nodes = NDArray[np.uint32]  # unsigned, which spares each look-up its test for a negative index
 
 
@@ -93,9 +102,9 @@ def _has_loop(trees: _TreePair, last_test: I64, head: int) -> bool:
 def _has_needless_loop(trees: _TreePair, test: LoopTest, head: int) -> bool:
     outbound, inbound = trees.outbound, trees.inbound
     excess = outbound.weight[head] + inbound.weight[head] - outbound.weight[trees.target]
-    if via_path_loops(test, outbound, inbound, (head, head, 0), excess, NEAR_ARCS):
+    if via_loop_arcs(test, outbound, inbound, (head, head, 0), excess, NEAR):
         return True
-    return via_path_loops(test, outbound, inbound, (head, head, 0), excess, INFINITE)
+    return via_loop_arcs(test, outbound, inbound, (head, head, 0), excess, WHOLE) > 0
 
 
 @inlined
@@ -131,8 +140,8 @@ def _record_paths(
     rules: CvpRules,
     scratch: _Scratch,
     test: LoopTest | None,
-    found: ViaRoutes,
     count: int,
+    found: ViaRoutes,
 ) -> int:
     """Record a pair's best via-paths after the first ``count`` routes, and return the new count."""
     ranked, tied = scratch.ranked, scratch.tied
@@ -176,7 +185,13 @@ class _Cvp:
             )
         )
         self.loop_test = PerThread(lambda: junctions and make_loop_test(graph, junctions))
+        self.sides = PerThread(lambda: (make_side(graph), make_side(graph)))
         self.capacity = 4096
+        takes_cheapest = rules.ranking == BY_COST and rules.min_plateau_share == 0
+        is_narrow = takes_cheapest and rules.most <= _MOST_WITHIN_FIRST_STRETCH
+        self.stretches = [_FIRST_STRETCH] if is_narrow and self.beta > _FIRST_STRETCH else []
+        self.stretches.append(self.beta)
+        self.trees_per_pair = _TREES_PER_NARROW_PAIR if is_narrow else _TREES_PER_WIDE_PAIR
 
     def _tree(self, roots: I32, goals: I32, inward: bool) -> Tree:
         search, beta = self.search.get(), self.beta
@@ -203,12 +218,37 @@ class _Cvp:
             count = 0
             for target, slot, limit in rows.tolist():
                 trees = _TreePair(tree, block[slot], self.graph.is_via, source, target, slot, limit)
-                count = _record_paths(trees, self.rules, scratch, test, found, count)
+                count = _record_paths(trees, self.rules, scratch, test, count, found)
             return count
 
         found = collect(fill, self.capacity)
         self.capacity = max(self.capacity, 2 * len(found.slot))
         return found, tree_branches(tree, len(tree.node), found.outbound)
+
+    def search_pair(self, pair: int) -> PairRoutes:
+        source, target = int(self.pairs.source[pair]), int(self.pairs.target[pair])
+        outbound, inbound = self.sides.get()
+        found = collect(lambda _: 0, 0)
+        for stretch in self.stretches:
+            restart(outbound, source)
+            restart(inbound, target)
+            min_weight = grow_sides(self.graph, outbound, inbound, INFINITE)
+            if min_weight == INFINITE:
+                break
+            limit = int(max_weight_within(self.graph, np.array(min_weight), stretch))
+            grow_sides(self.graph, outbound, inbound, limit)
+            nodes = outbound.members[: outbound.size[0]]
+            scratch = self.scratch.get()._replace(vias=nodes[self.graph.is_via[nodes]].view("u4"))
+            ends = source, target, 0
+            trees = _TreePair(outbound.tree, inbound.tree, self.graph.is_via, *ends, limit)
+            rules = self.rules._replace(beta=stretch * (1 + TOLERANCE))
+            fill = partial(_record_paths, trees, rules, scratch, self.loop_test.get(), 0)
+            found = collect(fill, min(self.rules.most, self.capacity))
+            if len(found.slot) == self.rules.most:
+                break
+        size = self.graph.node_count
+        first_legs = tree_branches(outbound.tree, size, found.outbound)
+        return PairRoutes(found, first_legs, tree_branches(inbound.tree, size, found.inbound))
 
 
 def search_cvp(
@@ -222,4 +262,6 @@ def search_cvp(
     """Yield the routes of distinct pairs. Their scores are the plateau and via-node shares."""
     wanted = np.arange(len(pairs.source))
     method = _Cvp(graph, junctions, pairs, rules)
+    if is_sparse(pairs, method.trees_per_pair):
+        return search_each_pair(method.search_pair, wanted, workers, watch)
     return search_pairs(method, pairs, wanted, graph.node_count, workers, watch)

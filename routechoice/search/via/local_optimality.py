@@ -32,6 +32,10 @@ class ViaPath(NamedTuple):
     second: Leg
     forward: DistanceOracle
     backward: DistanceOracle
+    step_of: I32
+    """Each node's step in the outbound tree. It is stale where the node has none."""
+    last_below: I32
+    """For each of that tree's steps, the last one in its subtree."""
 
 
 def make_leg(node_count: int) -> Leg:
@@ -71,7 +75,7 @@ def begin_second_leg(path: ViaPath, root: int, step: int) -> None:
 
 
 @inlined
-def _write_second_leg(path: ViaPath, root: int, last: int, cost: int) -> int:
+def write_second_leg(path: ViaPath, root: int, last: int, cost: int) -> int:
     """Extend the second leg until it costs ``cost`` or ends, and return its last place."""
     second, inbound = path.second, path.inbound
     whole, step = inbound.cost[second.step[0]], second.step[last]
@@ -92,17 +96,26 @@ def _window(path: ViaPath, joint: int, start: int, stop: int) -> tuple[int, int,
 
 
 @inlined
+def _tree_beats(path: ViaPath, start: int, last: int) -> bool:
+    """Tell if the origin's tree itself leads from a window's start to its last node."""
+    leaves, arrives = path.first.step[start], path.step_of[last]
+    return bool(
+        leaves <= arrives <= path.last_below[leaves] and path.outbound.node[arrives] == last
+    )
+
+
+@inlined
 def _is_beaten_from(path: ViaPath, joint: int, start: int, stop: int) -> bool:
     """Test one of several windows that have the same start."""
     first, last, weight = _window(path, joint, start, stop)
-    return query_distance(path.forward, first, last) < weight
+    return _tree_beats(path, start, last) or query_distance(path.forward, first, last) < weight
 
 
 @inlined
 def _is_beaten_to(path: ViaPath, joint: int, start: int, stop: int) -> bool:
     """Test one of several windows that have the same stop."""
     first, last, weight = _window(path, joint, start, stop)
-    return query_distance(path.backward, last, first) < weight
+    return _tree_beats(path, start, last) or query_distance(path.backward, last, first) < weight
 
 
 @inlined
@@ -147,19 +160,19 @@ def first_corner(path: ViaPath, joint: int, needed: int) -> int:
 def least_inner_cost(
     path: ViaPath, root: int, joint: int, best: int, needed: int
 ) -> tuple[int, int]:
-    """Lower ``best``, the first corner, to the least inner cost or to any below ``needed``.
+    """Lower ``best``, at most the first corner, to the least inner cost or any below ``needed``.
 
-    In the latter case, the second value is the stop of the window that has it.
+    If it is lowered, the window that does so stops no later than the second value.
     """
     # Most paths fail close to the joint, so a centred window goes before the staircase.
     start = _widest_start(path, joint, (needed + 1) // 2)
     before = _inner_before(path, joint, start)
-    last = _write_second_leg(path, root, 1, needed - before)
+    last = write_second_leg(path, root, 1, needed - before)
     if _is_beaten_from(path, joint, start, last):
         stop = _earliest_stop(path, joint, start, 1, last)
         return before + path.second.cost[stop - 1], stop
 
-    last = _write_second_leg(path, root, last, best)
+    last = write_second_leg(path, root, last, best)
     start, stop = _widest_start(path, joint, best), 1
     while start < joint and best >= needed:
         last = _first_at_least(path.second.cost, stop, last, best)

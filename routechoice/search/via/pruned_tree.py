@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import I32, NONE
-from ..hierarchy.distance_oracle import DistanceOracle, distance_to, set_source
+from ..arrays import I32, I64, NONE
+from ..hierarchy.distance_oracle import DistanceOracle, query_distance
 from ..hierarchy.reach_bounds import ReachGraph
 from ..jit import inlined, kernel
 from ..shortest_tree import Tree, make_tree, set_root
@@ -18,12 +18,24 @@ from ..shortest_tree import Tree, make_tree, set_root
 class Pruning(NamedTuple):
     """What the pairs of one root ask of its tree."""
 
-    reach_per_cost: float
-    """A locally optimal route needs this much reach of its middle arcs, per unit of its cost."""
-    least_cost: float
-    """No route of these pairs is cheaper."""
+    reach_per_weight: float
+    """A locally optimal route needs this much reach of its middle arcs, per unit of its weight."""
+    slack: float
+    """The most that tie-breakers add to a route's weight."""
+    min_weight: int
+    """No route of these pairs is lighter."""
     radius: int
     """Steps that weigh more than this get no children."""
+    max_weight: int
+    """What a lone pair's routes weigh at most, or ``NONE``. The tree keeps within that ellipse."""
+
+
+class Distances(NamedTuple):
+    """Those of one end of a pair: looked up if they were swept, or else asked of the oracle."""
+
+    end: int
+    oracle: DistanceOracle
+    swept: I64
 
 
 class PrunedTree(NamedTuple):
@@ -47,9 +59,22 @@ def find_step(pruned: PrunedTree, size: int, node: int) -> int:
 
 
 @inlined
+def _distance(distances: Distances, node: int) -> int:
+    if len(distances.swept):
+        return int(distances.swept[node])
+    return query_distance(distances.oracle, distances.end, node)
+
+
+@inlined
+def _has_reach(pruning: Pruning, reach: int, so_far: int, route_weight: int) -> bool:
+    return reach >= so_far or reach >= pruning.reach_per_weight * (route_weight - pruning.slack)
+
+
+@inlined
 def _queue_children(
     graph: ReachGraph,
-    oracle: DistanceOracle,
+    own: Distances,
+    opposite: Distances,
     pruning: Pruning,
     pruned: PrunedTree,
     step: int,
@@ -59,31 +84,36 @@ def _queue_children(
     tree = pruned.tree
     node, came_from = tree.node[step], tree.node[max(tree.parent[step], 0)]
     for slot in range(graph.first[node], graph.first[node + 1]):
-        weight, cost = tree.weight[step] + graph.weight[slot], tree.cost[step] + graph.cost[slot]
-        needed = pruning.reach_per_cost * max(cost, pruning.least_cost)
-        if graph.reach[slot] < needed and graph.reach[slot] < weight:
-            continue
+        weight, reach = tree.weight[step] + graph.weight[slot], graph.reach[slot]
         neighbour = graph.neighbour[slot]
-        if neighbour != came_from and distance_to(oracle, neighbour, False) == weight:
-            pruned.waiting[waiting, 0], pruned.waiting[waiting, 1] = step, slot
-            waiting += 1
+        if neighbour == came_from:
+            continue
+        if not _has_reach(pruning, reach, weight, max(weight, pruning.min_weight)):
+            continue
+        if _distance(own, neighbour) != weight:
+            continue
+        if pruning.max_weight != NONE:
+            via = weight + _distance(opposite, neighbour)
+            if via > pruning.max_weight or not _has_reach(pruning, reach, weight, via):
+                continue
+        pruned.waiting[waiting, 0], pruned.waiting[waiting, 1] = step, slot
+        waiting += 1
     return waiting
 
 
 @kernel
 def grow_pruned_tree(
-    graph: ReachGraph, oracle: DistanceOracle, root: int, pruning: Pruning, pruned: PrunedTree
+    graph: ReachGraph, own: Distances, opposite: Distances, pruning: Pruning, pruned: PrunedTree
 ) -> int:
-    """Grow the root's tree and return its number of steps."""
-    tree = pruned.tree
-    set_source(oracle, root)
+    """Grow the tree of one end and count its steps. Only a lone pair's has use for ``opposite``."""
+    tree, root = pruned.tree, own.end
     set_root(tree, 0, root)
     pruned.step_of[root] = 0
     size, opened, waiting = 1, 0, 0
     while opened < size or waiting:
         if opened < size:
             if tree.weight[opened] <= pruning.radius:
-                waiting = _queue_children(graph, oracle, pruning, pruned, opened, waiting)
+                waiting = _queue_children(graph, own, opposite, pruning, pruned, opened, waiting)
             opened += 1
             continue
         waiting -= 1

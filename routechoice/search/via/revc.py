@@ -12,16 +12,31 @@ import numpy as np
 from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, TOLERANCE
 from ..graph import max_weight_within, tie_slack
 from ..hierarchy.distance_oracle import DistanceOracle, make_oracle, query_distance
-from ..hierarchy.reach_bounds import Prepared
+from ..hierarchy.reach_bounds import Prepared, ReachGraph
+from ..hierarchy.sweep import sweep_down
 from ..jit import kernel
 from ..loops import Junctions, make_loop_test
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, search_pairs
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, slice_tree
+from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
 from .local_optimality import make_leg
-from .pruned_tree import Pruning, grow_pruned_tree, make_pruned_tree
-from .via_candidates import Candidates, OriginQuery, Scratch, TreeBlock, find_routes, index_by_arc
+from .pruned_tree import Distances, PrunedTree, Pruning, grow_pruned_tree, make_pruned_tree
+from .via_candidates import (
+    OriginQuery,
+    Scratch,
+    TreeBlock,
+    find_routes,
+    index_by_arc,
+    make_candidates,
+)
+
+# A pair that is searched alone takes about as long as this many trees of a block.
+_TREES_PER_LONE_PAIR = 0.7
+# To ask the oracle about a tree's step takes about as long as to sweep this many nodes.
+_NODES_SWEPT_PER_STEP = 50
+_UNSWEPT = np.empty(0, np.int64)
 
 
 @kernel
@@ -45,25 +60,35 @@ class _Revc:
         self.loops, self.pruned = rules.loops, rules.pruned
         self.alpha = rules.alpha * (1 - 2 * TOLERANCE)
         # A middle arc must reach half the cost over which its route is locally optimal.
-        self.reach_per_cost = self.alpha * 0.5 * self.graph.units.scale if rules.pruned else 0.0
+        self.reach_per_weight = self.alpha / 2 if rules.pruned else 0.0
         self.scratch = PerThread(self._make_scratch)
-        junctions = None if rules.loops else rules.junctions
+        self.inbound = PerThread(self._make_tree)
+        self.junctions = junctions = None if rules.loops else rules.junctions
         self.loop_test = PerThread(lambda: junctions and make_loop_test(self.graph, junctions))
         self.min_weight = np.empty(len(pairs.source), np.int64)
         workers.map(self._measure, workers.batches(len(self.min_weight), 16))
         self.max_weight = max_weight_within(self.graph, self.min_weight, rules.beta)
+        heaviest = self.max_weight.max(initial=0, where=self.min_weight < INFINITE)
+        self.slack = float(tie_slack(self.graph, heaviest))
         self.capacity = 4096
+        self.swept = PerThread(lambda: np.empty((2, self.graph.node_count), np.int64))
+        self.usual_steps = 0.0
+
+    def _make_tree(self) -> PrunedTree:
+        return make_pruned_tree(self.graph.node_count, len(self.graph.tail))
 
     def _make_scratch(self) -> Scratch:
         graph, forward, backward, *_ = self.prepared
         nodes = graph.node_count
+        junction_count = self.junctions.junction.max() + 1 if self.junctions else nodes
         return Scratch(
-            make_pruned_tree(nodes, len(graph.tail)),
+            self._make_tree(),
             make_leg(nodes),
             make_leg(nodes),
             make_oracle(forward, backward),
             make_oracle(backward, forward),
-            np.zeros(nodes, np.int32),
+            np.zeros(junction_count + 1, np.int32),
+            np.empty(nodes, np.int32),
         )
 
     def _measure(self, batch: slice) -> None:
@@ -72,37 +97,76 @@ class _Revc:
 
     def _pruning(self, pairs: I64) -> Pruning:
         if not self.pruned:
-            return Pruning(0.0, 0.0, MAX_WEIGHT)
-        min_weight, max_weight = self.min_weight[pairs].min(), self.max_weight[pairs].max()
-        least_cost = (min_weight - tie_slack(self.graph, min_weight)) / self.graph.units.scale
-        share = max(1 - self.alpha, 0.5 + TOLERANCE)
-        radius = share * max_weight + tie_slack(self.graph, max_weight)
-        return Pruning(self.reach_per_cost, float(least_cost), min(int(radius), MAX_WEIGHT))
+            return Pruning(0.0, self.slack, 0, MAX_WEIGHT, NONE)
+        min_weight, max_weight = (
+            int(self.min_weight[pairs].min()),
+            int(self.max_weight[pairs].max()),
+        )
+        radius = min(
+            int(max(1 - self.alpha, 0.5 + TOLERANCE) * max_weight + self.slack), MAX_WEIGHT
+        )
+        ellipse = max_weight if len(pairs) == 1 else NONE
+        return Pruning(self.reach_per_weight, self.slack, min_weight, radius, ellipse)
+
+    def _distances(self, pair: int, *, inward: bool, is_wanted: bool = True) -> Distances:
+        """Return the distances of a pair's origin or destination: swept, if trees are large."""
+        scratch, prepared = self.scratch.get(), self.prepared
+        ends = (self.pairs.target if inward else self.pairs.source)[pair : pair + 1]
+        oracle = scratch.backward if inward else scratch.forward
+        if not is_wanted or self.usual_steps * _NODES_SWEPT_PER_STEP < self.graph.node_count:
+            return Distances(int(ends[0]), oracle, _UNSWEPT)
+        swept = self.swept.get()[int(inward)]
+        _measure_pairs(oracle, ends, ends, swept)  # which makes the oracle climb from this end
+        swept[:] = oracle.bound
+        sweep_down(prepared.sweep_into if inward else prepared.sweep_out, swept)
+        return Distances(int(ends[0]), oracle, swept)
+
+    def _grow(
+        self, graph: ReachGraph, own: Distances, other: Distances, rule: Pruning, room: PrunedTree
+    ) -> Tree:
+        size = grow_pruned_tree(graph, own, other, rule, room)
+        self.usual_steps += (size - self.usual_steps) / 8
+        return slice_tree(room.tree, 0, size)
+
+    def _shared_tree(self, pairs: I64, *, inward: bool) -> Tree:
+        own = self._distances(pairs[0], inward=inward)
+        other = self._distances(pairs[0], inward=not inward, is_wanted=len(pairs) == 1)
+        graph = self.prepared.into if inward else self.prepared.out
+        return self._grow(graph, own, other, self._pruning(pairs), self.scratch.get().pruned)
 
     def tree_into(self, pairs: I64) -> Tree:
-        scratch = self.scratch.get()
-        root = int(self.pairs.target[pairs[0]])
-        pruning = self._pruning(pairs)
-        size = grow_pruned_tree(self.prepared.into, scratch.backward, root, pruning, scratch.pruned)
-        return slice_tree(scratch.pruned.tree, 0, size)
+        return self._shared_tree(pairs, inward=True)
 
-    def index(self, trees: Destinations, workers: Workers) -> TreeBlock:
+    def index(self, trees: Destinations, workers: Workers | None) -> TreeBlock:
         return TreeBlock(trees, index_by_arc(trees, len(self.graph.tail), workers))
 
     def meet(self, block: TreeBlock, pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
-        scratch, out = self.scratch.get(), self.prepared.out
-        root = int(self.pairs.source[pairs[0]])
-        size = grow_pruned_tree(out, scratch.forward, root, self._pruning(pairs), scratch.pruned)
-        min_weight, max_weight, needed, onward = np.full((4, len(block.trees.span)), NONE)
+        return self._meet(self._shared_tree(pairs, inward=False), block, pairs, slots)
+
+    def _meet(
+        self, tree: Tree, block: TreeBlock, pairs: I64, slots: I32
+    ) -> tuple[ViaRoutes, Branches]:
+        scratch, size = self.scratch.get(), len(tree.node)
+        min_weight, max_weight = np.full((2, len(block.trees.span)), NONE)
         min_weight[slots], max_weight[slots] = self.min_weight[pairs], self.max_weight[pairs]
-        query = OriginQuery(min_weight, max_weight, self.alpha, self.reach_per_cost, self.loops)
-        candidates = Candidates(np.empty(len(needed), np.int32), needed, onward)
-        fill = partial(
-            find_routes, out, scratch, self.loop_test.get(), size, block, query, candidates
-        )
+        per_weight = self.alpha / self.graph.units.scale, self.reach_per_weight
+        query = OriginQuery(min_weight, max_weight, self.alpha, *per_weight, self.slack, self.loops)
+        state = self.prepared.out, scratch, self.loop_test.get()
+        fill = partial(find_routes, *state, size, block, query, make_candidates(len(min_weight)))
         found = collect(fill, self.capacity)
         self.capacity = max(self.capacity, 2 * len(found.slot))
-        return found, tree_branches(scratch.pruned.tree, size, found.outbound)
+        return found, tree_branches(tree, size, found.outbound)
+
+    def search_pair(self, pair: int) -> PairRoutes:
+        pairs = np.array([pair])
+        prepared, pruning = self.prepared, self._pruning(pairs)
+        ahead, behind = self._distances(pair, inward=False), self._distances(pair, inward=True)
+        outbound = self._grow(prepared.out, ahead, behind, pruning, self.scratch.get().pruned)
+        inbound = self._grow(prepared.into, behind, ahead, pruning, self.inbound.get())
+        size = len(inbound.node)
+        block = self.index(Destinations(inbound, np.array([[0, size]], np.int64)), None)
+        found, first_legs = self._meet(outbound, block, pairs, np.zeros(1, np.int32))
+        return PairRoutes(found, first_legs, tree_branches(inbound, size, found.inbound))
 
 
 def search_revc(
@@ -125,4 +189,6 @@ def search_revc(
     """
     method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned, junctions), workers)
     joined = np.flatnonzero(method.min_weight < INFINITE)
+    if is_sparse(pairs, _TREES_PER_LONE_PAIR):
+        return search_each_pair(method.search_pair, joined, workers, watch)
     return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)

@@ -9,14 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import I32, I64, INFINITE, NONE
+from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, Flags
 from ..hierarchy.distance_oracle import DistanceOracle
 from ..hierarchy.reach_bounds import ReachGraph
 from ..jit import inlined, kernel
-from ..loops import NEAR_ARCS, LoopTest, via_path_loops
+from ..loops import NEAR, NEAR_ARCS, WHOLE, LoopTest, via_loop_arcs
 from ..many_to_many import Destinations, ViaRoutes, record
+from ..shortest_tree import Tree
 from ..workers import Workers
-from .local_optimality import Leg, ViaPath, begin_second_leg, first_corner, least_inner_cost
+from .local_optimality import (
+    Leg,
+    ViaPath,
+    begin_second_leg,
+    first_corner,
+    least_inner_cost,
+    write_second_leg,
+)
 from .pruned_tree import PrunedTree, find_step
 
 # Each share of the work has a counter for every arc.
@@ -43,7 +51,10 @@ class OriginQuery(NamedTuple):
     min_weight: I64
     max_weight: I64
     alpha: float
-    reach_per_cost: float
+    alpha_per_weight: float
+    reach_per_weight: float
+    slack: float
+    """The most that tie-breakers add to a route's weight."""
     loops: bool
 
 
@@ -52,9 +63,18 @@ class Candidates(NamedTuple):
 
     entries: I32
     needed: I64
-    """By slot, the inner cost that the route must reach; ``INFINITE`` once it has failed."""
+    """By slot, a lower bound on the inner cost that the route must reach; 0 for the shortest."""
     onward: I64
     """By slot, the weight from the exit on."""
+    inner: I64
+    """By slot, the least inner cost of the route's beaten windows that are known so far."""
+    is_settled: Flags
+    """By slot, whether no other window has less."""
+
+
+def make_candidates(slots: int) -> Candidates:
+    needed, onward, inner = np.full((3, slots), NONE)
+    return Candidates(np.empty(slots, np.int32), needed, onward, inner, np.empty(slots, np.bool_))
 
 
 class Scratch(NamedTuple):
@@ -63,7 +83,9 @@ class Scratch(NamedTuple):
     second: Leg
     forward: DistanceOracle
     backward: DistanceOracle
-    place_of: I32
+    visits: I32
+    """For each junction, how often the first leg passes it before the joint."""
+    last_below: I32
 
 
 class _Exit(NamedTuple):
@@ -100,29 +122,51 @@ def _fill(trees: Destinations, slots: I64, place: I32, index: ArcIndex) -> None:
             index.weight[entry] = trees.steps.weight[step]
 
 
-def index_by_arc(trees: Destinations, arc_count: int, workers: Workers) -> ArcIndex:
-    """Group the steps of the destinations' trees by arc, in a counting sort on several threads."""
-    slots = np.array_split(np.arange(len(trees.span)), min(workers.threads, _MAX_SHARES))
+def index_by_arc(trees: Destinations, arc_count: int, workers: Workers | None = None) -> ArcIndex:
+    """Group the steps of the destinations' trees by arc, in a counting sort on any threads."""
+    shares = range(min(workers.threads, _MAX_SHARES) if workers else 1)
+    run = workers.map if workers else lambda task, _: [task(0)]
+    slots = np.array_split(np.arange(len(trees.span)), len(shares))
     counts = np.zeros((len(slots), arc_count + 1), np.int32)
     first = np.empty(arc_count + 1, np.int32)
-    workers.map(lambda share: _count_steps(trees, slots[share], counts[share]), range(len(slots)))
+    run(lambda share: _count_steps(trees, slots[share], counts[share]), shares)
     _counts_to_places(counts, first)
     slot, step = np.empty((2, first[-1]), np.int32)
     index = ArcIndex(first, slot, step, np.empty(first[-1], np.int64))
-    workers.map(lambda share: _fill(trees, slots[share], counts[share], index), range(len(slots)))
+    run(lambda share: _fill(trees, slots[share], counts[share], index), shares)
     return index
 
 
 @inlined
-def _has_loop(path: ViaPath, place_of: I32, root: int, joint: int, excess: int) -> bool:
-    """Say whether the legs cross. A loop weighs no more than the excess over the lightest path."""
-    inbound, step = path.inbound, path.second.step[0]
-    end = inbound.weight[step] - excess
-    while step != root and inbound.weight[step] >= end:
-        step = root + inbound.parent[step]
-        place = place_of[inbound.node[step]]
-        if place <= joint and path.outbound.node[path.first.step[place]] == inbound.node[step]:
+def _junction(test: LoopTest | None, node: int) -> int:
+    """Return the junction at a node of the graph, or ``NONE``."""
+    return node if test is None else test.junction[node]
+
+
+@inlined
+def _count_visits(
+    path: ViaPath, test: LoopTest | None, visits: I32, counted: int, wanted: int
+) -> int:
+    """Make ``visits`` count the first leg's ``wanted`` first places, not its ``counted`` first."""
+    for place in range(min(counted, wanted), max(counted, wanted)):
+        junction = _junction(test, path.outbound.node[path.first.step[place]])
+        if junction != NONE:
+            visits[junction] += 1 if counted < wanted else -1
+    return wanted
+
+
+@inlined
+def _legs_cross(
+    inbound: Tree, test: LoopTest | None, visits: I32, root: int, step: int, within: int, most: int
+) -> bool:
+    """Tell if the second leg meets a junction of the first, within a weight and ``most`` steps."""
+    floor = inbound.weight[step] - within
+    for _ in range(most):
+        if visits[_junction(test, inbound.node[step])]:  # NONE picks a spare entry, which stays 0
             return True
+        if step == root or inbound.weight[step] < floor:
+            break
+        step = root + inbound.parent[step]
     return False
 
 
@@ -140,37 +184,115 @@ def _shortlist(
             continue
         needed = 0
         if so_far + onward > query.min_weight[slot]:
-            cost = path.first.cost[leaving.joint] + path.inbound.cost[index.step[entry]]
+            # The exact cost lies far off in memory, and most routes fail without it.
+            bare = so_far + onward - query.slack
             shorter_leg = min(so_far + leaving.weight, onward)
-            if leaving.reach < shorter_leg and leaving.reach < query.reach_per_cost * cost:
+            if leaving.reach < shorter_leg and leaving.reach < query.reach_per_weight * bare:
                 continue
-            needed = max(1, int(np.ceil(query.alpha * cost)))
+            needed = max(1, int(query.alpha_per_weight * bare))
             least = min(least, needed)
         candidates.entries[count], candidates.needed[slot] = entry, needed
         candidates.onward[slot] = onward
+        candidates.inner[slot], candidates.is_settled[slot] = INFINITE, False
         count += 1
     return count, least
 
 
 @inlined
-def _fail_together(
-    path: ViaPath, index: ArcIndex, candidates: Candidates, inner: int, stop: int
+def _share_verdict(
+    inbound: Tree,
+    index: ArcIndex,
+    candidates: Candidates,
+    steps: tuple[int, int],
+    inner: int,
+    settles: bool,
 ) -> None:
-    """Drop every candidate that a beaten window is part of, and too narrow for."""
-    last = path.second.step[stop - 1]
-    arc = path.inbound.arc[last]
-    between = path.inbound.weight[path.second.step[0]] - path.inbound.weight[last]
+    """Tell an inner cost to every candidate that takes the arcs from one step through another."""
+    first, last = steps
+    arc, between = inbound.arc[last], inbound.weight[first] - inbound.weight[last]
     for entry in range(index.first[arc], index.first[arc + 1]):
         slot = index.slot[entry]
-        has_window = candidates.onward[slot] - index.weight[entry] == between
-        if has_window and inner < candidates.needed[slot]:
-            candidates.needed[slot] = INFINITE
+        if candidates.onward[slot] - index.weight[entry] == between:
+            candidates.inner[slot] = min(candidates.inner[slot], inner)
+            candidates.is_settled[slot] |= settles
+
+
+@inlined
+def _test_windows(
+    path: ViaPath,
+    index: ArcIndex,
+    candidates: Candidates,
+    root: int,
+    joint: int,
+    best: int,
+    needed: int,
+) -> int:
+    """Return a route's least inner cost, or any below ``needed``, and share what that shows."""
+    inner, stop = least_inner_cost(path, root, joint, best, needed)
+    steps = path.second.step
+    if inner < best:
+        _share_verdict(path.inbound, index, candidates, (steps[0], steps[stop - 1]), inner, False)
+    if inner >= needed:
+        # A window that stops further on has a greater inner cost, wherever the leg then goes.
+        last = write_second_leg(path, root, 1, inner + 1)
+        if path.second.cost[last] > inner:
+            _share_verdict(
+                path.inbound, index, candidates, (steps[0], steps[last - 1]), inner, True
+            )
+    return inner
+
+
+@inlined
+def _has_needless_loop(
+    path: ViaPath,
+    test: LoopTest | None,
+    visits: I32,
+    index: ArcIndex,
+    candidates: Candidates,
+    steps: tuple[int, int, int],
+    excess: int,
+    most: tuple[int, int],
+) -> bool:
+    """Test a route, and with turns fail every candidate that has the same loop.
+
+    A loop weighs no more than the route's excess over the lightest path.
+    """
+    _, onward, root = steps
+    if test is None:
+        return _legs_cross(path.inbound, test, visits, root, onward, excess, most[1])
+    # Only banned paths, which leave the slack unbounded, let one leg hold a needless loop.
+    if test.slack < MAX_WEIGHT and not _legs_cross(
+        path.inbound, test, visits, root, onward, excess + test.slack, most[1]
+    ):
+        return False
+    arcs = via_loop_arcs(test, path.outbound, path.inbound, steps, excess, most)
+    if arcs:
+        last = onward
+        for _ in range(arcs - 1):
+            last = root + path.inbound.parent[last]
+        _share_verdict(path.inbound, index, candidates, (onward, last), 0, False)
+    return arcs > 0
+
+
+@inlined
+def _ends_needless_loop(
+    path: ViaPath, test: LoopTest | None, visits: I32, block: TreeBlock, leaving: _Exit
+) -> bool:
+    """Tell if the exit itself ends a short needless loop, as it does after most U-turns."""
+    if test is None:
+        return False
+    step, entry = path.first.step[leaving.joint], block.by_arc.first[leaving.arc]
+    steps = step, block.by_arc.step[entry], block.trees.span[block.by_arc.slot[entry], 0]
+    if visits[_junction(test, path.outbound.node[step])] == 0:
+        return False
+    most = 2 * NEAR_ARCS, 1
+    return via_loop_arcs(test, path.outbound, path.inbound, steps, MAX_WEIGHT, most) > 0
 
 
 @inlined
 def _try_exit(
     path: ViaPath,
-    place_of: I32,
+    visits: I32,
     test: LoopTest | None,
     block: TreeBlock,
     query: OriginQuery,
@@ -180,44 +302,58 @@ def _try_exit(
     count: int,
 ) -> int:
     """Test the routes that leave the origin's tree by one arc."""
+    if _ends_needless_loop(path, test, visits, block, leaving):
+        return count
     index, joint = block.by_arc, leaving.joint
+    step = path.first.step[joint]
     waiting, least_needed = _shortlist(path, block, query, leaving, candidates)
     corner = 0
     if least_needed < INFINITE and joint > 0:
         entry = candidates.entries[0]
         begin_second_leg(path, block.trees.span[index.slot[entry], 0], index.step[entry])
-        corner = min(first_corner(path, joint, least_needed), INFINITE - 1)
+        corner = first_corner(path, joint, least_needed)
     for place in range(waiting):
         entry = candidates.entries[place]
         slot, onward = index.slot[entry], index.step[entry]
         needed = candidates.needed[slot]
-        root = block.trees.span[slot, 0]
-        step = path.first.step[joint]
-        if corner < needed:
+        inner = min(corner, candidates.inner[slot])
+        if inner < needed:
             continue
+        root = block.trees.span[slot, 0]
         cost = path.first.cost[joint] + path.inbound.cost[onward]
-        optimality = 1.0
         weight = path.outbound.weight[step] + candidates.onward[slot]
+        optimality = 1.0
         if needed > 0:
+            needed = max(1, int(np.ceil(query.alpha * cost)))
+            if inner < needed:
+                continue
             steps = step, onward, root
             excess = weight - query.min_weight[slot]
-            if test is not None and via_path_loops(
-                test, path.outbound, path.inbound, steps, excess, NEAR_ARCS
+            if not candidates.is_settled[slot]:
+                if test is not None and _has_needless_loop(
+                    path, test, visits, index, candidates, steps, excess, NEAR
+                ):
+                    continue
+                begin_second_leg(path, root, onward)
+                inner = min(inner, cost)
+                inner = _test_windows(path, index, candidates, root, joint, inner, needed)
+            if inner < needed:
+                continue
+            if not query.loops and _has_needless_loop(
+                path, test, visits, index, candidates, steps, excess, WHOLE
             ):
                 continue
-            begin_second_leg(path, root, onward)
-            inner, stop = least_inner_cost(path, root, joint, min(corner, cost), needed)
-            if inner < needed:
-                _fail_together(path, index, candidates, inner, stop)
-                continue
             optimality = inner / cost
-            if test is not None:
-                if via_path_loops(test, path.outbound, path.inbound, steps, excess, INFINITE):
-                    continue
-            elif not query.loops and _has_loop(path, place_of, root, joint, excess):
-                continue
         count = record(found, count, slot, (step, onward - root), cost, weight, (optimality, 0.0))
     return count
+
+
+@inlined
+def _find_subtrees(parent: I32, size: int, last_below: I32) -> None:
+    for step in range(size):
+        last_below[step] = step
+    for step in range(size - 1, 0, -1):
+        last_below[parent[step]] = max(last_below[parent[step]], last_below[step])
 
 
 @kernel
@@ -238,17 +374,28 @@ def find_routes(
     tree = scratch.pruned.tree
     steps, span = block.trees
     count = 0
-    path = ViaPath(tree, steps, scratch.first, scratch.second, scratch.forward, scratch.backward)
+    path = ViaPath(
+        tree,
+        steps,
+        scratch.first,
+        scratch.second,
+        scratch.forward,
+        scratch.backward,
+        scratch.pruned.step_of,
+        scratch.last_below,
+    )
+    _find_subtrees(tree.parent, size, scratch.last_below)
     for slot in range(len(span)):
         step = find_step(scratch.pruned, size, steps.node[span[slot, 0]])
         if step != NONE and query.max_weight[slot] != NONE:
             cost, weight = tree.cost[step], tree.weight[step]
             count = record(found, count, slot, (step, NONE), cost, weight, (1.0, 0.0))
     # In preorder, the first leg needs one new entry per step.
+    counted = 0
     for step in range(size):
         node, joint = tree.node[step], tree.depth[step]
+        counted = _count_visits(path, test, scratch.visits, counted, joint)
         path.first.step[joint], path.first.cost[joint] = step, tree.cost[step]
-        scratch.place_of[node] = joint
         came_from = tree.node[max(tree.parent[step], 0)]
         for slot in range(out.first[node], out.first[node + 1]):
             arc, neighbour = out.arc[slot], out.neighbour[slot]
@@ -258,6 +405,7 @@ def find_routes(
             if child == NONE or tree.arc[child] != arc:
                 leaving = _Exit(joint, arc, out.weight[slot], out.reach[slot])
                 count = _try_exit(
-                    path, scratch.place_of, test, block, query, leaving, candidates, found, count
+                    path, scratch.visits, test, block, query, leaving, candidates, found, count
                 )
+    _count_visits(path, test, scratch.visits, counted, 0)
     return count
