@@ -15,6 +15,7 @@ from ..graph import Graph, max_weight_within, subgraph
 from ..many_to_many import Pairs
 from ..workers import PerThread, Workers
 from .reach_bounds import Prepared, prepare
+from .stored_preparation import preparation_file
 
 # A smaller graph is prepared in a blink, and more pairs than these cover most of any graph.
 _MIN_NODES = 50_000
@@ -58,6 +59,7 @@ class HierarchyCache:
         self._whole: Prepared | None = None
         self._budget = 1.0 if graph.node_count >= least_nodes else 0.0
         self._lock = threading.Lock()
+        self._has_looked_on_disk = False
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_lock": None}
@@ -67,13 +69,23 @@ class HierarchyCache:
 
     def whole(self, workers: Workers) -> Prepared:
         """Return the whole graph's hub labels and reach bounds, which are made once."""
+        self._look_on_disk(workers)
         with self._lock:
             if self._whole is None:
                 self._whole = prepare(self.graph, workers)
+                if file := preparation_file(self.graph):
+                    file.save(self._whole, workers)
             return self._whole
+
+    def _look_on_disk(self, workers: Workers) -> None:
+        with self._lock:
+            if not self._has_looked_on_disk and (file := preparation_file(self.graph)):
+                self._whole = file.load(workers)
+            self._has_looked_on_disk = True
 
     def region(self, pairs: Pairs, beta: float, workers: Workers) -> Region:
         """Return a prepared graph that holds the pairs' routes."""
+        self._look_on_disk(workers)
         if self._whole is None and self._budget > 0 and len(pairs.source) <= _MAX_PAIRS:
             kept = self._corridors(pairs, beta, workers)
             if kept is not None:
