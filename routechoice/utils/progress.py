@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -18,6 +19,33 @@ _QUIET_SECONDS = 0.5
 _SECONDS_BETWEEN_DRAWINGS = 0.2
 _SECONDS_BETWEEN_LOGS = 10.0
 _NOTEBOOK_BAR = 30
+_COMPILING = (
+    "Compiling the code for this machine. That can take a minute, and happens once: it is kept "
+    "for later runs."
+)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait when the first kernel is found not to be on disk."""
+
+    has_spoken = False
+
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if self.has_spoken or not module.startswith("routechoice."):
+            return
+        self.has_spoken = True
+        console = Console(stderr=True)
+        if log.isEnabledFor(logging.INFO):
+            log.info(_COMPILING)
+        elif console.is_terminal or console.is_jupyter:
+            console.print(_COMPILING)
+
+    def on_end(self, compiling: Any) -> None:
+        """Say nothing more."""
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def duration(seconds: float) -> str:

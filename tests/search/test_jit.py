@@ -1,11 +1,15 @@
 """A kernel is compiled again when, and only when, code that it depends on is edited."""
 
 import importlib
+import logging
 import sys
 
+import numba
 import pytest
+from numba.core import event
 
 from routechoice.search import jit
+from routechoice.utils import progress
 
 STEP = """
 from routechoice.search.jit import inlined
@@ -100,3 +104,21 @@ def test_a_kernel_comes_from_disk_until_a_callee_in_another_folder_is_edited(edi
     assert run() == 1
     assert sum(run.stats.cache_hits.values()) == 1
     assert edit("base/steps.py", STEP.format(2))() == 2
+
+
+def test_compiling_is_announced_once_and_only_for_our_own_kernels(caplog):
+    def function_of(module):
+        def function():
+            return 1
+
+        function.__module__ = module
+        return numba.njit(function)
+
+    notices = []
+    with event.install_listener("numba:compile", progress._CompileNotice()):
+        for module in "elsewhere", "routechoice.search", "routechoice.search":
+            caplog.clear()
+            with caplog.at_level(logging.INFO, "routechoice"):
+                function_of(module)()
+            notices.append("happens once" in caplog.text)
+    assert notices == [False, True, False]
