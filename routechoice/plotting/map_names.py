@@ -29,10 +29,11 @@ _RANKS = {
     "secondary": 1,
 }
 _MOST_ROADS, _MOST_ZONES = 9, 14
-_TRIES_A_ROAD = 6
+_TRIES_A_ROAD = 4
 _LONGEST_NAME = 34
 _HALO = {"boxstyle": "square,pad=0.08", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
 _STYLE: dict[str, Any] = {"ha": "center", "parse_math": False, "bbox": _HALO, "fontsize": 6}
+_ROAD_STYLE = {"color": "#555555", "style": "italic"}
 _SIDE_STEP = 4.5  # points; a name stands beside its road or zone, not on it
 
 
@@ -66,7 +67,7 @@ def named_roads(network: Network, lines: Shapes, rank: F64) -> pd.DataFrame:
     across, up = (end - start).T
     roads["angle"] = (np.degrees(np.arctan2(up, across)) + 90) % 180 - 90  # never upside down
     roads["weight"] = rank[kept] * shapely.length(lines[kept])
-    return roads.dropna()
+    return roads.dropna().sort_values("weight", ascending=False, kind="stable")
 
 
 def settle_layout(figure: Figure) -> None:
@@ -93,7 +94,7 @@ class MapNames(Artist):
     """Chooses and places names only when it is drawn, as only then is the view final.
 
     ``roads`` has a row per link: ``name``, its middle ``x`` and ``y``, its ``angle`` in degrees and
-    its ``weight``. ``zones`` has ``name``, ``x`` and ``y``.
+    its ``weight``, weightiest first. ``zones`` has ``name``, ``x`` and ``y``.
     """
 
     def __init__(self, ax: Axes, roads: pd.DataFrame, zones: pd.DataFrame) -> None:
@@ -107,7 +108,7 @@ class MapNames(Artist):
         is_inside = rows["x"].between(*self.ax.get_xlim()) & rows["y"].between(*self.ax.get_ylim())
         return rows[is_inside]
 
-    def _text(self, row: Any, angle: float, **style: Any) -> Text:
+    def _text(self, row: Any, angle: Any, **style: Any) -> Text:
         name = row.name if len(row.name) <= _LONGEST_NAME else f"{row.name[:_LONGEST_NAME]}…"
         beside = np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
         step = beside * _SIDE_STEP * self.ax.figure.dpi / 72
@@ -117,12 +118,12 @@ class MapNames(Artist):
         return text
 
     def _road_texts(self) -> Iterator[Iterator[Text]]:
-        """Yield, for each of the weightiest roads in view, places along it from its middle out."""
-        roads = self._in_view(self.roads)
-        for name in roads.groupby("name")["weight"].sum().nlargest(2 * _MOST_ROADS).index:
-            links = roads[roads["name"] == name].nlargest(_TRIES_A_ROAD, "weight")
-            style = {"color": "#555555", "style": "italic"}
-            yield (self._text(link, link.angle, **style) for link in links.itertuples())
+        """Yield, for each of the weightiest roads in view, its name along its longest links."""
+        roads = self._in_view(self.roads).groupby("name")
+        links = list(roads.head(_TRIES_A_ROAD).itertuples())
+        for name in roads["weight"].sum().nlargest(_MOST_ROADS + 3).index:
+            along = [link for link in links if link.name == name]
+            yield (self._text(link, link.angle, **_ROAD_STYLE) for link in along)
 
     def _taken(self, renderer: RendererBase) -> list[Bbox]:
         ax = self.ax
