@@ -42,8 +42,12 @@ def describe_links(frame: pd.DataFrame, network: Network) -> str:
 
 
 def name_links(frame: pd.DataFrame, network: Network) -> str:
-    """Return the road's name alone, for a headline, or else what ``describe_links`` does."""
-    return _road_of(with_road_names(frame[["link_id"]], network)) or describe_links(frame, network)
+    """Return "High Street" or "a stretch of High Street", or else what ``describe_links`` does."""
+    links = with_road_names(frame[["link_id"]].drop_duplicates(), network)
+    if (road := _road_of(links)) is None:
+        return describe_links(frame, network)
+    whole = network.table.frame["link_id"][as_text(network.table.column("name")) == road]
+    return road if 2 * len(links) >= whole.nunique() else f"a stretch of {road}"
 
 
 def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
