@@ -1,11 +1,11 @@
 """How near ``estimate_demand`` comes to a published matrix, from a simulated survey and counts.
 
-    python scenarios/matrix_accuracy.py [anaheim winnipeg prior wardrop chicago] [--seeds 10]
+    python scenarios/matrix_accuracy.py [anaheim winnipeg prior wardrop delay chicago] [--seeds 10]
 
 The TNTP files are in ROUTECHOICE_DATA/tntp. Their demand is the truth, which no gravity model of
-ours made, and the estimate is for all pairs of zones. Stations stand on random links of the busier
-half, connectors aside, and interview 10% of those who pass. Twice as many other such links have a
-count, which is Poisson about the flow.
+ours made, and the estimate is for all pairs of zones. Stations stand on random links among the
+busiest 15%, connectors aside, and interview 10% of those who pass. Twice as many other such links
+have a count, which is Poisson about the flow. The link error is on the busy links that are left.
 """
 
 import argparse
@@ -39,17 +39,18 @@ class World:
     routes: rc.ChoiceSet
     truth: rc.Assignment
     busy: float = 0.15
+    """The share of the links, from the busiest, on which sites may lie."""
 
     @classmethod
-    def read(cls, name: str, *, wardrop: bool = False, routes: int = 5) -> "World":
+    def read(cls, name: str, *, wardrop: bool = False, busy: float = busy) -> "World":
         folder = Path(os.environ["ROUTECHOICE_DATA"]) / "tntp"
         network = rc.read_network(folder / f"{name}_net.tntp", cost=COST)
         demand = rc.read_demand(next(folder.glob(f"{name}_trips.tntp*")))
         zones = network.zones if len(network.zones) else demand.to_frame()["origin"].unique()
         everyone = rc.Scenario(network, origins=zones, destinations=zones, demand=demand)
-        found = rc.generate(everyone, rc.CVP(k=routes, beta=1.5))
+        found = rc.generate(everyone, rc.CVP(k=5, beta=1.5))
         truth = rc.equilibrium(everyone, DELAY) if wardrop else rc.assign(everyone, found, MODEL)
-        return cls(everyone, found, truth)
+        return cls(everyone, found, truth, busy)
 
     @property
     def trips(self) -> np.ndarray:
@@ -160,7 +161,7 @@ def show(title: str, trials: list[pd.DataFrame]) -> None:
 
 
 def time_chicago(seed: int) -> None:
-    world, random = World.read("ChicagoSketch"), np.random.default_rng(seed)
+    world, random = World.read("ChicagoSketch", busy=0.5), np.random.default_rng(seed)
     surveyed, counted, others = np.split(world.busy_links(random), [100, 600])
     scenario = world.scenario(survey=world.survey(surveyed, random))
     counts = world.counts(counted, random)
@@ -178,23 +179,24 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", default=["anaheim", "winnipeg", "prior", "wardrop"])
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--busy", type=float, default=World.busy, help="the share of links")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.seeds)
     warnings.simplefilter("ignore", rc.RouteChoiceWarning)
     for name, stations in (("Anaheim", 25), ("Winnipeg", 40)):
         if name.lower() in options.studies:
-            world = World.read(name)
+            world = World.read(name, busy=options.busy)
             show(f"{name}, {stations} stations", [survey_trial(world, stations, s) for s in seeds])
         if "prior" in options.studies:
-            world = World.read(name)
+            world = World.read(name, busy=options.busy)
             trials = [prior_trial(world, 2 * stations, seed) for seed in seeds]
             show(f"{name}, a prior and {2 * stations} counts", trials)
         if "wardrop" in options.studies:
-            world = World.read(name, wardrop=True)
+            world = World.read(name, wardrop=True, busy=options.busy)
             trials = [survey_trial(world, stations, seed) for seed in seeds]
             show(f"{name}, Wardrop's drivers taken for a logit's", trials)
         if "delay" in options.studies:
-            world = World.read(name, wardrop=True)
+            world = World.read(name, wardrop=True, busy=options.busy)
             trials = [survey_trial(world, stations, seed, DELAY) for seed in seeds]
             show(f"{name}, Wardrop's drivers, estimated with their delay", trials)
     if "chicago" in options.studies:

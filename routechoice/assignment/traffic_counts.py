@@ -1,6 +1,7 @@
 """Assigned flows beside traffic counts."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from ..io.bearings import read_bearings
 from ..models.route_choice import Sparse
 from ..network.link_sets import LinkSet, first_directions, link_incidence, read_links
 from ..network.network import Network
-from ..scenario.demand import ODMatrix
+from ..scenario.demand import ODMatrix, segment_of_rows
 from ..scenario.places import PlaceResolver
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, NONE, Flags
@@ -168,14 +169,25 @@ def _find_counts(scenario: Scenario, source: Source) -> LinkSet:
     return named._replace(table=named.table.labelled_by("link_id"))
 
 
-def locate_counts(scenario: Scenario, source: Source, hours: float = 1.0) -> tuple[LinkSet, F64]:
+def read_counts(scenario: Scenario, source: Source) -> tuple[LinkSet, F64]:
     """Read traffic counts, and find the directions that each of them covers."""
-    check_float("hours", hours, above=0)
     named = _find_counts(scenario, source)
     counts = named.table.numbers("count", least=0)
     if not counts.any():
         raise InputError(f"{named.table.name} counts no traffic. Give at least one link some.")
-    is_repeated = named.directions.T @ (np.diff(named.directions.indptr) > 1) > 0
+    return named, counts
+
+
+def locate_counts(scenario: Scenario, source: Source, hours: float = 1.0) -> tuple[LinkSet, F64]:
+    """Read counts to compare flows with. Those of different segments may share a link."""
+    check_float("hours", hours, above=0)
+    named, counts = read_counts(scenario, source)
+    is_split = any(each and each.segments for each in (scenario.od_matrix, scenario.survey_counts))
+    segment = pd.factorize(named.table.text("segment"))[0] * is_split
+    is_repeated = np.zeros(len(counts), np.bool_)
+    for rows in (np.flatnonzero(segment == each) for each in np.unique(segment)):
+        watched = named.directions[:, rows]
+        is_repeated[rows] = watched.T @ (np.diff(watched.indptr) > 1) > 0
     if is_repeated.any():
         warn(
             f"{named.table.name} counts the same traffic in several rows, and each is compared "
@@ -194,11 +206,19 @@ def _is_shaping(network: Network, shaped_by: pd.DataFrame, counted: LinkSet) -> 
 
 
 def compare_counts(
-    scenario: Scenario, od_matrix: ODMatrix, link_flow: F64, source: Source, hours: float
+    scenario: Scenario,
+    od_matrix: ODMatrix,
+    link_flow: F64,
+    source: Source,
+    hours: float,
+    segment_flows: Mapping[str, F64] = {},
 ) -> CountComparison:
     """Score flows by GEH = |flow - count| / sqrt((flow + count) / 2), on an hour's traffic."""
     counted, count = locate_counts(scenario, source, hours)
     flow = np.asarray(counted.directions.T @ link_flow)
+    segment = segment_of_rows(counted.table, tuple(segment_flows)) if segment_flows else None
+    for at, own in enumerate(segment_flows.values()):
+        flow = np.where(segment == at, np.asarray(counted.directions.T @ own), flow)
     is_scaled = od_matrix.basis == "relative" and flow.any()
     scale = float(count.sum() / flow.sum()) if is_scaled else 1.0
     flow = flow * scale
@@ -207,6 +227,8 @@ def compare_counts(
     frame = counted.to_frame(scenario.network)
     if counted.table.has("station_id"):
         frame["station_id"] = counted.table.ids("station_id", optional=True).array
+    if segment is not None and (segment != NONE).any():
+        frame["segment"] = counted.table.text("segment").array
     frame = frame.assign(count=count, flow=flow, difference=flow - count, geh=geh)
     if od_matrix.shaped_by is not None:
         frame["shaped_demand"] = _is_shaping(scenario.network, od_matrix.shaped_by, counted)

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, hstack, vstack
 
-from ..assignment.traffic_counts import _find_counts
+from ..assignment.traffic_counts import read_counts
 from ..errors import InputError, join_names, pluralise, warn
 from ..models.route_choice import Sparse
 from ..network.link_sets import LinkSet, first_directions
+from ..scenario.demand import segment_of_rows
 from ..scenario.scenario import Scenario
 from ..scenario.survey import SurveyCounts
 from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.sources import Source
 from ..tables.table import Table
 from .cells import Cells
-from .zone_data import ZoneData, read_zone_data, segment_of_rows
+from .zone_data import ZoneData, read_zone_data
 
 
 def _segments(scenario: Scenario) -> tuple[str, ...]:
@@ -84,11 +85,8 @@ class Evidence:
             survey = survey.of_stations((survey.effort > 0) & (survey.station_links.sum(0) > 0))
         counted, values, segment = None, np.empty(0), np.empty(0, np.int64)
         if counts is not None:
-            counted = _find_counts(scenario, counts)
-            values = counted.table.numbers("count", least=0)
-            if not values.any():
-                raise InputError(f"{counted.table.name} counts no traffic. Give a link some.")
-            segment = segment_of_rows(counted.table, cells)
+            counted, values = read_counts(scenario, counts)
+            segment = segment_of_rows(counted.table, cells.segments)
         zone_data = read_zone_data(zones, scenario, cells)
         evidence = cls(scenario, cells, survey, counted, values, segment, zone_data)
         evidence._check_scale()

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, hstack
 from ..errors import InputError, join_names, pluralise, warn
 from ..models.route_choice import Sparse
 from ..network.directed_links import ROLES
+from ..scenario.demand import segment_of_rows
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.geometry import COORDINATE_COLUMNS
@@ -38,15 +39,6 @@ class ZoneData:
     def is_empty(self) -> Flags:
         """Mark the cells of zones whose total is 0."""
         return np.asarray(self.members @ (self.totals == 0) > 0)
-
-
-def segment_of_rows(table: Table, cells: Cells) -> I64:
-    """Return the position of each row's ``segment``, or ``NONE`` where it has none."""
-    if not table.has("segment") or table.is_blank("segment").all():
-        return np.full(len(table), NONE)
-    known = pd.Index(cells.segments, dtype="str")
-    where = f"a segment of the survey or the demand ({join_names(known) or 'they have none'})"
-    return table.lookup("segment", known, where, optional=True)
 
 
 def _nodes(ids: pd.Series, scenario: Scenario, role: str, by_node: bool) -> I64:
@@ -81,7 +73,7 @@ def _zone_rows(table: Table, scenario: Scenario, cells: Cells) -> tuple[Table, l
         "this is no zone of the scenario. Correct it, or remove the row.",
     )
     table.raise_for_rows(
-        pd.DataFrame({"id": ids, "segment": segment_of_rows(table, cells)}).duplicated(),
+        pd.DataFrame({"id": ids, "segment": segment_of_rows(table, cells.segments)}).duplicated(),
         "an earlier row has the same zone. Keep one row for each.",
     )
     return table, nodes
@@ -133,7 +125,7 @@ def read_zone_data(source: Source | None, scenario: Scenario, cells: Cells) -> Z
         return ZoneData(csr_array((len(cells), 0)), np.empty(0), [], {})
     table = read_table(source, "zones", optional=[*id_columns("zone"), *NAME_COLUMNS, *TOTALS])
     table, nodes = _zone_rows(table, scenario, cells)
-    segment = segment_of_rows(table, cells)
+    segment = segment_of_rows(table, cells.segments)
     is_split = bool((segment != NONE).any())
     table.raise_for_rows((segment == NONE) & is_split, "segment is empty. Fill it in.")
     columns = _size_columns(table)

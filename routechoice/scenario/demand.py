@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import pluralise
+from ..errors import join_names, pluralise
 from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..search.arrays import F64, I64, NONE, Flags
@@ -99,6 +99,15 @@ def od_keys_of_rows(table: Table, network: Network) -> I64:
 def segment_names(table: Table) -> pd.Series:
     """Return each row's segment. It is always text, so that 1 and "1" are the same."""
     return table.ids("segment").astype("str")
+
+
+def segment_of_rows(table: Table, segments: tuple[str, ...]) -> I64:
+    """Return the position of each row's ``segment``, or ``NONE`` where it has none."""
+    if not table.has("segment") or table.is_blank("segment").all():
+        return np.full(len(table), NONE)
+    known = pd.Index(segments, dtype="str")
+    where = f"a segment of the survey or the demand ({join_names(known) or 'they have none'})"
+    return table.lookup("segment", known, where, optional=True)
 
 
 def to_od_matrix(demand: Demand, network: Network) -> ODMatrix:
