@@ -17,7 +17,8 @@ from ..search.arrays import F64
 from .fit_warnings import fit_warnings
 from .likelihood import SampleLikelihood
 from .listed_logit import ListedRoutes
-from .maximisation import Estimates, TermError, UndeterminedError, maximum_likelihood
+from .loop_bound import maximum_within_bound
+from .maximisation import Estimates, TermError, UndeterminedError
 from .observations import Observed, check_fit_options, observe_listed
 from .parameters import Parameters, listed_parameters
 from .sample import Alternatives, Sample
@@ -55,7 +56,7 @@ def _fit_counts(
         extras[RATE] = _first_log_rate(sample, parameters)
     likelihood = SampleLikelihood(sample, parameters, list(extras), stray or 0.0)
     starts = [np.append(start, list(extras.values())) for start in parameters.starts]
-    estimates = maximum_likelihood(likelihood, starts, parameters.tolerance)
+    estimates = maximum_within_bound(likelihood, starts)
     if counts != "negative_binomial":
         return estimates
     seen = np.concatenate([part.rows.weight for part in sample.surveys])
@@ -66,7 +67,7 @@ def _fit_counts(
     likelihood = SampleLikelihood(sample, parameters, [*extras, DISPERSION], stray or 0.0)
     start = np.append(estimates.values, np.log(dispersion))
     try:
-        return maximum_likelihood(likelihood, [start], parameters.tolerance)
+        return maximum_within_bound(likelihood, [start])
     except UndeterminedError:  # too near zero to tell
         return estimates
 
