@@ -104,7 +104,7 @@ def run_study(
         study.threads, study.client = threads, client
         file = study.file
         hashes = file.input_hashes()
-        check_folder(folder, file.inputs(), study.routes_folder)
+        check_folder(folder, file.sections, file.inputs(), study.routes_folder)
         options = study.report_options
         chapter = study_area_chapter(study.scenario, options, file.note, study.base_map)
         if edit := file.sections.get("edit"):
@@ -118,8 +118,7 @@ def run_study(
     study.chapters.append(provenance_chapter(file.sections, hashes, warnings, cut_sheets))
     log.info("Writing %s", folder)
     report = Report(file.title, file.note, file.credit, options, study.chapters, warnings)
-    write_results(folder, report, study.files)
-    return report.summary()
+    return write_results(folder, report, study.files, file.inputs())
 
 
 def run(

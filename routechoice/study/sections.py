@@ -49,6 +49,7 @@ SECTIONS = {
     "model": Section("Logit", (), "model_stage", always=True),
     "fit": Section("fit", _APPLIED),
     "evaluation": Section("evaluation.model_evaluation:EvaluationOptions"),
+    "estimate_demand": Section("estimate_demand", (*_APPLIED, "delay", "vehicles"), "matrix_stage"),
     "equilibrium": Section(
         "study.stages.equilibrium_stage:EquilibriumOptions", (), "equilibrium_stage"
     ),

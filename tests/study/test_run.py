@@ -136,6 +136,17 @@ def test_a_report_that_another_program_holds_open_leaves_earlier_results(
     assert contents(earlier) == before
 
 
+def test_a_rerun_removes_its_own_skims_and_not_the_users(tmp_path):
+    path, out = write_study(tmp_path), tmp_path / "out"
+    plain = path.read_text().partition("[generators.cvp]")[0]
+    path.write_text(f"{plain}[skims]")
+    assert "skims.csv" in rc.run(path, out)["files"]
+    (out / "demand.omx").write_text("mine")
+    path.write_text(plain)
+    rc.run(path, out)
+    assert {"skims.csv", "demand.omx"} & set(contents(out)) == {"demand.omx"}
+
+
 def test_results_never_replace_an_input(tmp_path):
     file = write_study(tmp_path, drawn=True)
     (tmp_path / "links.gpkg").rename(tmp_path / "layers.gpkg")

@@ -26,7 +26,8 @@ def check(study: Study) -> None:
     file = study.file
     for section in (name for name in _NEED_FLOWS if name in file.sections):
         with file.error_context(section):
-            check_has_demand(study.scenario)
+            if "estimate_demand" not in file.sections:
+                check_has_demand(study.scenario)
             if section == "compare_counts":
                 locate_counts(study.scenario, **file.arguments(section))
             if section == "select_link":
