@@ -20,6 +20,7 @@ _FEWEST_HEADLINES, _MOST_HEADLINES = 3, 5
 # With more, or longer ones, the box would not fit on page one.
 _MOST_WARNINGS = 7
 _LONGEST_WARNING = 260
+_INTERVAL = re.compile(r"\d%? to −?[\d.,]+%?\)")
 
 
 def to_json_value(value: Any) -> Any:
@@ -101,6 +102,9 @@ class Report:
         for is_caution, topic in sorted(topics, key=lambda key: not key[0]):
             text = " ".join(dict.fromkeys(topics[is_caution, topic]))
             lines.append(Statement(topic, text, is_caution))
+        if any(map(_INTERVAL.search, self.headlines)):
+            text = "Brackets hold 95% intervals. They allow for chance, not for wrong assumptions."
+            lines.append(Statement("Ranges", text, False))
         return lines if warned else [*lines, Statement("Warnings", "The run gave none.", False)]
 
     def body(self) -> list[tuple[str, list[Block]]]:

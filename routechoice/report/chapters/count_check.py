@@ -26,13 +26,16 @@ def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
     shaping = comparison.shaping
     chapter = Chapter("The flows against traffic counts", Part.VALIDATION)
     links = with_road_names(comparison.links, network)
-    tell = chapter.assure if comparison.geh_share >= _STANDARD and not shaping else chapter.caution
+    is_circular = shaping == len(links)  # if only some are, a warning says how the others fit
+    tell = (
+        chapter.assure if comparison.geh_share >= _STANDARD and not is_circular else chapter.caution
+    )
     tell(
         "Traffic counts",
         f"The flows are within the usual tolerance (GEH below {GOOD_GEH}) at "
         f"{comparison.geh_share:.0%} of {pluralise(len(links), 'count')}; the standard asks for "
         f"{_STANDARD:.0%}."
-        + (" Having shaped the matrix, they are no test of it." if shaping else ""),
+        + (" Having shaped the matrix, they are no test of it." if is_circular else ""),
     )
     chapter.findings.append(
         f"A flow typically misses its count by {format_rounded(comparison.rmse, 'trips')}, or "
