@@ -186,7 +186,7 @@ def _warn_of_doubts(result: WhatIf) -> None:
         if before.model is not None:  # Wardrop's base has spoken for itself
             warn_if_unconverged(before, "The equilibrium before the scheme")
         is_felt = result.is_valued and (result.benefit != 0 or result.change.any())
-        if is_felt and abs(result.benefit) <= result.uncertainty:
+        if is_felt and result.uncertainty > 0 and abs(result.benefit) <= result.uncertainty:
             warn(
                 f"The benefit of {result.benefit:,.3g} is no larger than the "
                 f"{result.uncertainty:,.3g} that the gap leaves uncertain. Ask for a smaller gap."

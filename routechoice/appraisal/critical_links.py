@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..assignment.assign import Assignment
+from ..congestion.equilibrium_result import Equilibrium
 from ..errors import InputError
 from ..network.link_sets import is_connector, sum_by_link
 from ..network.network import Network
@@ -60,6 +61,8 @@ def _price_closures(network: Network, od_matrix: ODMatrix, pairs: I64) -> _Closu
 
 
 def _network_and_demand(source: Scenario | Assignment) -> tuple[Network, ODMatrix]:
+    if isinstance(source, Equilibrium):
+        return source.network, source.od_matrix
     if isinstance(source, Assignment):
         return source.scenario.network, source.od_matrix
     check_type("scenario", source, Scenario, "Scenario(network, ...) or assign")
@@ -80,7 +83,8 @@ def critical_links(scenario: Scenario | Assignment, *, threads: int | None = Non
     Parameters
     ----------
     scenario
-        One with a demand, or an ``Assignment``, whose trips may be estimated from a survey.
+        One with a demand, or an ``Assignment``, whose trips may be estimated from a survey. An
+        ``Equilibrium`` also lends its congested times, which no closure then changes.
     threads
         By default, one for each core.
 

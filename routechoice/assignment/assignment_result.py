@@ -266,7 +266,8 @@ class Assignment(RouteLoading):
         ----------
         source
             A path or frame with ``count``, and ``link_id`` with any ``from_node``; or coordinates
-            with any ``bearing``; or the ``station_id`` of one of the survey's stations.
+            with any ``bearing``; or the ``station_id`` of one of the survey's stations. A row with
+            a ``segment`` is compared with that segment's flow.
         hours
             The period that the trips and the counts cover. GEH is defined on one hour's traffic.
 
@@ -280,7 +281,8 @@ class Assignment(RouteLoading):
         --------
         >>> rc.assign(scenario, routes, fit).compare_counts("traffic_counts.csv").links
         """
-        return compare_counts(self.scenario, self.od_matrix, self.flow, source, hours)
+        by_segment = {name: self.of_segment(name).flow for name in self.segments}
+        return compare_counts(self.scenario, self.od_matrix, self.flow, source, hours, by_segment)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with intervals if there are any, and each direction's line."""

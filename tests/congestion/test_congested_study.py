@@ -53,7 +53,7 @@ def write_congested(folder, model=""):
 
 
 @pytest.mark.parametrize(
-    "model", ["", "[generators.k_shortest]\nk = 8\n[model]\nterms = []\nfixed = { cost = -2 }\n"]
+    "model", ["", "[generators.cvp]\nk = 8\n[model]\nterms = []\nfixed = { cost = -2 }\n"]
 )
 def test_a_congested_study_gives_what_the_calls_give(tmp_path, model):
     path, out = write_congested(tmp_path, model), tmp_path / "out"

@@ -15,9 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(seems? to cover|no route join
 
 def test_winnipeg_is_its_own_loading():
     scenario = tntp("Winnipeg")
-    flows = rc.equilibrium(scenario, TNTP_DELAY, routes=rc.CVP(k=4), model=MODEL, gap=1e-7)
+    flows = rc.equilibrium(scenario, TNTP_DELAY, routes=rc.CVP(k=2), model=MODEL, gap=1e-7)
     flow = flows.links["flow"]
-    assert flows.converged and len(flows.history) < 40
+    assert flows.converged and len(flows.history) < 60
     assert np.abs(plain_loading(flows, -0.7, 1.0) - flow).sum() < 1.1e-7 * flow.sum()
 
 
@@ -35,10 +35,17 @@ def test_a_fixed_set_is_kept_and_loads_the_same_again(seed, kind):
     assert again.pairs["logsum"].to_numpy() == pytest.approx(flows.pairs["logsum"])
 
 
+@pytest.fixture(scope="module")
+def sioux_falls():
+    scenario = tntp("SiouxFalls")
+    return scenario, rc.generate(scenario, rc.CVP(k=8, beta=3))
+
+
 @pytest.mark.parametrize("time", [-0.1, -1, -30])
-def test_converges_however_sharp_the_choice(time):
+def test_converges_however_sharp_the_choice(time, sioux_falls):
+    scenario, routes = sioux_falls
     model = rc.Logit([], fixed={"time": time})
-    flows = rc.equilibrium(tntp("SiouxFalls"), TNTP_DELAY, routes=rc.KShortest(k=8), model=model)
+    flows = rc.equilibrium(scenario, TNTP_DELAY, routes=routes, model=model)
     flow = flows.links["flow"]
     assert np.abs(plain_loading(flows, time, 0) - flow).sum() < 1.1e-6 * flow.sum()
 

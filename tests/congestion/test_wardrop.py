@@ -64,7 +64,7 @@ def test_every_used_route_is_a_cheapest_legal_one(seed, kind, delay):
     assert links["time"].to_numpy() == pytest.approx(DELAYS[delay](free, links["flow"] / 60))
     cheapest = rc.generate(scenario.on(flows.network), rc.KShortest(k=1)).to_frame()
     assert flows.pairs["expected_cost"].to_numpy() == pytest.approx(cheapest["cost"], rel=1e-8)
-    assert len(flows.routes.on(rc.Scenario.on(scenario, flows.network).network))  # they are legal
+    assert len(flows.routes.on(flows.network))  # they are legal
     total = scenario.demand.to_frame()["trips"].sum()
     assert flows.trips + flows.unassigned["trips"].sum() == pytest.approx(total)
     routes = flows.route_flows().explode("links").groupby("links")["trips"].sum()
@@ -134,6 +134,7 @@ def test_select_link_counts_turns_and_skims():
     assert flows.compare_counts(counts).links["difference"].tolist() == pytest.approx([10, 0])
     assert flows.turns["flow"].tolist() == pytest.approx([100, 100])
     assert flows.skim("time")["time"].tolist() == pytest.approx([21.2, 1.1])
+    assert rc.critical_links(flows)["extra_cost"].max() == pytest.approx(0, abs=1e-6)  # a ties b
 
 
 @pytest.mark.parametrize("capacity", [np.nan, 0.0, -5.0])
