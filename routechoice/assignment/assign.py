@@ -128,6 +128,16 @@ def warn_of_other_set(model: ResolvedModel, routes: ChoiceSet | AllRoutes) -> No
         )
 
 
+def _warn_of_circling(share: float, routes: AllRoutes, terms: tuple[str, ...]) -> None:
+    useful = ["link_count", "u_turns"] if routes.u_turns else ["link_count"]
+    lacking = [term for term in useful if term not in terms]
+    remedy = f"Add {' and '.join(lacking)} to the terms" if lacking else "Add terms for turns"
+    warn(
+        f"{share:.0%} of the flow runs in circles, which inflates flows and costs. {remedy}, or "
+        "use generated routes."
+    )
+
+
 def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit) -> Assignment:
     """Share each pair's trips among its routes, and add them up on the links.
 
@@ -138,7 +148,8 @@ def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit
     ----------
     scenario
         With a demand, or else a survey from which each pair's demand is estimated: in trips if
-        the survey has sampling rates, and otherwise in relative units.
+        the survey has sampling rates, and otherwise in relative units. That leaves unseen pairs
+        empty: ``estimate_demand`` gives a better matrix, with intervals.
     routes
         From ``generate``, or ``AllRoutes()``.
     model
@@ -166,8 +177,5 @@ def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit
         trips = assignment.figures["trips"].to_numpy()
         warn_of_ties(scenario.network, routes, assignment.od_keys, trips)
     elif assignment.circling_share > _MUCH_CIRCLING:
-        warn(
-            f"{assignment.circling_share:.0%} of the flow runs in circles, which inflates flows "
-            "and costs. Add the terms link_count and u_turns, or use AllRoutes(u_turns=False)."
-        )
+        _warn_of_circling(assignment.circling_share, routes, resolved.terms)
     return assignment

@@ -22,6 +22,11 @@ class AllRoutes:
     ----------
     Fosgerau, Frejinger and Karlström (2013), "A link based network route choice model with
     unrestricted choice set", Transportation Research Part B 56.
+
+    Examples
+    --------
+    >>> model = rc.Logit([], fixed={"time": -2, "link_count": -1, "u_turns": -4})
+    >>> rc.assign(scenario, rc.AllRoutes(), model).circling_share
     """
 
     _: KW_ONLY

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import BaseModel, Field
 from scipy import stats
 
+from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..errors import InputError, join_names
 from ..search.arrays import F64
@@ -354,6 +355,8 @@ class Fit:
         pandas.Series
             ``probability``, in the order of ``routes.to_frame()``.
         """
+        if isinstance(routes, AllRoutes):
+            raise InputError("AllRoutes lists no routes to predict. Use assign for link flows.")
         check_type("routes", routes, ChoiceSet, "generate")
         parts = [probabilities(block, self, segment) for block in routes.blocks()]
         return pd.Series(np.concatenate([np.empty(0), *parts]), name="probability")

@@ -184,7 +184,7 @@ def roundabout(time):
 
 
 def test_the_flow_in_circles_is_reported():
-    with pytest.warns(rc.RouteChoiceWarning, match="runs in circles"):
+    with pytest.warns(rc.RouteChoiceWarning, match="in circles.*Add link_count and u_turns"):
         flows = rc.assign(roundabout(0.5), rc.AllRoutes(), rc.Logit([], fixed={"time": -1}))
     laps = 1 / (np.exp(1.5) - 1)
     assert_allclose(flows.links["flow"], [100, 100, *[100 * laps] * 3])
@@ -236,3 +236,10 @@ def test_other_bad_input_is_refused():
     flows = rc.assign(ladder(20), rc.AllRoutes(), rc.Logit([], fixed={"time": -1}))
     with pytest.raises(rc.InputError, match="at most 10 links, not 11"):
         _ = flows.select_link(range(11), match="all").trips
+
+
+def test_what_if_gives_the_change_in_logsums():
+    scenario = ladder(5)
+    model = rc.Logit([], fixed={"time": -0.5})
+    scheme = rc.what_if(scenario, rc.AllRoutes(), model, close=2)
+    assert scheme.benefit == pytest.approx(100 * (-1 - logsumexp([-0.5, -1])) / 0.5)
