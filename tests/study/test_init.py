@@ -105,3 +105,15 @@ def test_published_folders(data, tmp_path, pattern, network, demand):
     assert (content["network"]["source"], content["demand"]["source"]) == (network, demand)
     assert any(line.startswith("# fixed") for line in lines_to_fill(tmp_path, said))
     assert is_accepted(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["MOMM_net.net.gz", "matsim_network.xml.gz", "monaco.graphml.gz", "monaco_osmnx.gpkg.gz"],
+)
+def test_other_programs_files_keep_their_own_directions(data, tmp_path, name):
+    for each in (name, "matrix_v_format.mtx"):
+        shutil.copyfile(data / "formats" / each, tmp_path / each)
+    content, _ = drafted(tmp_path)
+    assert content["network"] == {"source": name, "cost": "time"}
+    assert content["demand"] == {"source": "matrix_v_format.mtx"}

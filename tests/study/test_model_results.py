@@ -45,7 +45,7 @@ def test_a_study_on_all_routes_alone_is_fitted_and_loaded(tmp_path):
     flows = rc.assign(scenario, rc.AllRoutes(u_turns=False), rc.load_fit(out / "fit.json"))
     assert summary["assignment"]["cost"] == approx(flows.cost)
     assert summary["assignment"]["circling_share"] == approx(flows.circling_share)
-    assert f"{flows.circling_share:.1%} of the flow goes in circles" in trust_box(out)
+    assert f"{flows.circling_share:.1%} goes in circles" in trust_box(out)
     assert not (out / "routes.parquet").exists()
 
 

@@ -30,6 +30,7 @@ from ..link_tables import (
     with_road_names,
 )
 
+_MUCH_CIRCLING = 0.05
 _MOST_TURNS = 5_000
 _ESTIMATED = (
     "Each pair's trips are estimated from the survey: those who were counted, over the model's "
@@ -77,9 +78,8 @@ def _add_basis(chapter: Chapter, assignment: Assignment, is_congested: bool) -> 
         )
     if isinstance(assignment.routes, AllRoutes):
         share = chapter.summary["assignment"]["circling_share"] = assignment.circling_share
-        chapter.assure(
-            "Circling", f"Every route is open, and {share:.1%} of the flow goes in circles."
-        )
+        if share <= _MUCH_CIRCLING:  # or else a warning says so
+            chapter.assure("Circling", f"Of the flow on all routes, {share:.1%} goes in circles.")
     if not is_congested:
         chapter.assure("Congestion", "It is left out: costs do not rise with traffic.")
 
@@ -110,13 +110,16 @@ def flows_chapter(
     busiest = one_per_road(one_per_stretch(ranked, "flow")).head(TOP)
     mean = assignment.cost / assignment.trips
     cost_unit = labels.unit("cost") or "(in the network's units)"
-    chapter.add_headline(
+    text = (
         f"The network carries {format_rounded(assignment.trips, unit)}, with a mean "
-        f"{labels.name('cost')} of {format_rounded(mean, cost_unit, 2)}. The busiest "
-        f"road is {name_links(busiest.head(1), network)}, with "
-        f"{format_rounded(busiest['flow'].iloc[0])} in one direction.",
-        50,
+        f"{labels.name('cost')} of {format_rounded(mean, cost_unit, 2)}."
     )
+    # Where much of the flow runs in circles, the busiest link is some small loop.
+    if not isinstance(assignment.routes, AllRoutes) or assignment.circling_share <= _MUCH_CIRCLING:
+        road = name_links(busiest.head(1), network)
+        most = format_rounded(busiest["flow"].iloc[0])
+        text += f" The busiest road is {road}, with {most} in one direction."
+    chapter.add_headline(text, 50)
     chapter.summary["assignment"] = {
         "basis": assignment.basis,
         "trips": assignment.trips,

@@ -25,6 +25,7 @@ FILES = (
 )
 # Users have files of such names too, so these count as results only where their section was run.
 _FILES_OF_SECTIONS = {
+    "traces": ("matched_trips.parquet", "matched_points.parquet"),
     "skims": ("skims.csv", "skims.omx", "skims.xlsx"),
     "estimate_demand": ("demand.omx", "demand.csv"),
 }

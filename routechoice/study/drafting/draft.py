@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, RouteChoiceError, join_names
 from ...io.network_reader import read_network
 from ...network.network import Network
+from ...tables.table import header_key
 from ...utils.files import cannot_write
 from ..scenario_file import FORMAT
 from .file_roles import Recognised, recognise_files
@@ -86,7 +87,7 @@ def _try_network(source: Path, file: Recognised) -> tuple[Network | None, str]:
     """Read the network on the likeliest cost. Return it and that cost, or why none would do."""
     problems = []
     own = sorted(filter(_LIKE_TIME.search, file.columns), key=len)
-    for cost in dict.fromkeys([*own, *_USUAL_COSTS]):
+    for cost in dict.fromkeys([_USUAL_COSTS[0], *own, *_USUAL_COSTS]):
         try:
             return read_network(source, cost=cost), cost
         except RouteChoiceError as error:
@@ -95,13 +96,16 @@ def _try_network(source: Path, file: Recognised) -> tuple[Network | None, str]:
 
 
 def _add_directions(lines: _Lines, file: Recognised, network: Network) -> None:
-    flags = {"two_way": "two_?way", "one_way": "one_?way"}
-    for key, pattern in flags.items():
-        if column := next(filter(re.compile(f"{pattern}$", re.I).match, file.columns), None):
-            return lines.guess(key, column, "the column's name says so")
+    """A format's own way of telling directions has been followed, and then links have twins."""
+    columns = {header_key(name): name for name in file.columns}
     tail, head = network.directions.tail, network.directions.head
     has_twin = np.isin(network.od_key(head, tail), network.od_key(tail, head))
-    if file.columns and has_twin.mean() < _FEWEST_TWINS:
+    lacks_twins = bool(columns) and has_twin.mean() < _FEWEST_TWINS
+    if column := columns.get(header_key("two_way")):
+        lines.guess("two_way", column, "the column's name says so")
+    elif lacks_twins and (column := columns.get(header_key("one_way"))):
+        lines.guess("one_way", column, "the column's name says so")
+    elif lacks_twins:
         lines.guess("two_way", True, "hardly any link has a twin that runs the other way")
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from ...errors import RouteChoiceError, join_names
 from ...io.matrix_files import is_matrix
 from ...io.network_formats import NETWORK_FORMATS
+from ...io.visum_matrices import is_visum_matrix
 from ...tables.archives import File, find_file, unpacked
-from ...tables.geometry import has_shapes, shapes_of
+from ...tables.geometry import has_shapes, shapes_of, with_geometry
 from ...tables.sources import read_table
 from ...tables.table import Table
 
@@ -19,7 +20,7 @@ _PLACED = "x lon lng longitude x_coord geometry"
 _COLUMNS = {
     "survey": [_ORIGIN, _DESTINATION, "station_id"],
     "trips": ["trip_id", "seq", "link_id"],
-    "traces": ["trace_id", "time timestamp", _PLACED],
+    "traces": ["trace_id track_id trip_id vehicle_id", "time timestamp datetime", _PLACED],
     "turns": ["from_link", "to_link"],
     "demand": [_ORIGIN, _DESTINATION, "trips volume total"],
     "counts": ["count", f"link_id station_id {_PLACED}"],
@@ -40,7 +41,7 @@ _NAMES = {
     "zones": "zone|taz|centroid",
     "network": "link|network|road|edge",
 }
-_SUFFIXES = {".omx": "demand", ".mtx": "demand", ".fma": "demand", ".gpx": "traces"}
+_SUFFIXES = {".omx": "demand", ".gpx": "traces"}
 _TNTP = {"_trips": "demand", "_node": "nodes", "_flow": None}
 _SIDE_FILES = {".dbf", ".shx", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx"}
 _NO_DATA = {".toml", ".md", ".pdf", ".png", ".jpg", ".svg", ".py", ".docx", ".log", ".qgz"}
@@ -82,7 +83,8 @@ def _by_content(table: Table, stem: str) -> Recognised:
 
 
 def _is_network_format(file: File) -> bool:
-    return any(fits(file) for fits, _ in NETWORK_FORMATS)
+    is_gmns = file.path.is_dir() and file.beside("link.csv") and file.beside("node.csv")
+    return bool(is_gmns) or any(fits(file) for fits, _ in NETWORK_FORMATS)
 
 
 def _recognise(path: Path) -> Recognised:
@@ -93,12 +95,14 @@ def _recognise(path: Path) -> Recognised:
         for ending, role in _TNTP.items():
             if stem.endswith(ending) and file.suffix in (".tntp", ".txt"):
                 return Recognised(role, f"it is a TNTP {ending[1:]} file")
+        if is_visum_matrix(file):
+            return Recognised("demand", "it is a Visum matrix")
         if _is_network_format(file):
             return Recognised("network", "it is in a network format")
         if path.is_dir() and any(path.glob("*.[gG][pP][xX]")):
             return Recognised("traces", "it holds GPX files")
         known = [name for each in _COLUMNS.values() for names in each for name in names.split()]
-        return _by_content(read_table(file, "data", (), known), stem)
+        return _by_content(with_geometry(read_table(file, "data", (), known), None), stem)
 
 
 def recognise_files(folder: Path) -> dict[str, Recognised]:
