@@ -132,6 +132,17 @@ class _PartPoint(PartLikelihood):
             scores[self.place[DISPERSION], self.with_demand] = self.density.dispersion_gradient
         return scores
 
+    @property
+    def information_roots(self) -> F64:
+        """By parameter and row. A column's outer product estimates that row's information."""
+        rows = self.part.rows
+        is_total = rows.weight < 0
+        of_group = np.zeros((len(self.named), len(self.part.od_keys)))
+        of_group[:, rows.group[is_total]] = self.jacobian[:, is_total]
+        weight = rows.weight.clip(min=0)
+        weight[self.with_demand] = -self.density.hessian
+        return np.asarray((self.jacobian - of_group[:, rows.group]) * np.sqrt(weight))
+
     @cached_property
     def hessian(self) -> F64:
         hessian: F64 = np.zeros((len(self.named), len(self.named)))
@@ -206,9 +217,19 @@ class SampleLikelihood(Likelihood):
     def hessian(self, params: F64) -> F64:
         return np.asarray(sum(point.hessian for point in self.points(params)))
 
+    @cached_property
+    def _clusters(self) -> I64:
+        return np.concatenate(list(map(self.sample.clusters, self.sample.parts)))
+
     def score_obs(self, params: F64) -> F64:
-        scores = np.hstack([point.scores for point in self.points(params)])
-        return _sums(scores, np.concatenate(list(map(self.sample.clusters, self.sample.parts))))
+        return _sums(np.hstack([point.scores for point in self.points(params)]), self._clusters)
+
+    def information_obs(self, params: F64) -> F64 | None:
+        """A survey's pairs differ in size far more than the persons of a panel do."""
+        if not self.sample.surveys:
+            return None
+        roots = np.hstack([point.information_roots for point in self.points(params)])
+        return np.stack([_sums(roots * root, self._clusters) for root in roots], axis=1)
 
     def shared_variance(self, params: F64) -> F64 | float:
         """Two persons on a route that was added for just them count together or not at all.

@@ -132,6 +132,9 @@ class _NearEdge(Likelihood):
     def score_obs(self, params: F64) -> F64:
         return self.plain.score_obs(params)
 
+    def information_obs(self, params: F64) -> F64 | None:
+        return self.plain.information_obs(params)
+
     def hessian(self, params: F64) -> F64:
         return self.plain.hessian(params)
 
@@ -170,6 +173,9 @@ class _Bounded(Likelihood):
     def score_obs(self, params: F64) -> F64:
         scores = self.plain.score_obs(params)
         return scores - self.penalty(params).gradient / len(scores)
+
+    def information_obs(self, params: F64) -> F64 | None:
+        return self.plain.information_obs(params)
 
     def hessian(self, params: F64) -> F64:
         return self.plain.hessian(params) - self.penalty(params).hessian

@@ -16,6 +16,8 @@ from ..search.arrays import F64
 MOST_ITERATIONS = 100
 # The least information per traveller, with each term scaled to vary by 1 within a pair.
 _FLAT = 1e-8
+# Without a cluster that tells nearly all, there is no estimate. Fay and Graubard (2001) cap it so.
+_MOST_LEVERAGE = 0.75
 
 
 class TermError(EstimationError):
@@ -56,6 +58,10 @@ class Likelihood(ABC):
 
     def score(self, params: F64) -> F64:
         return np.asarray(self.score_obs(params).sum(axis=0))
+
+    def information_obs(self, params: F64) -> F64 | None:
+        """Return each cluster's part of minus the Hessian, where a few clusters may tell most."""
+        return None
 
     def shared_variance(self, params: F64) -> F64 | float:
         """Return what the score's variance gains from clusters that depend on each other."""
@@ -156,14 +162,33 @@ def _check_optimum(
         raise _term_error(message + " Try it without {}.", names, weakest)
 
 
+def _jackknife(scores: F64, information: F64, hessian: F64) -> F64:
+    """Return the cluster jackknife's covariance, Σ d d' (n - 1) / n for n clusters.
+
+    Leaving out a cluster moves the estimates by about d = (H - its part of H)⁻¹ × its score (Mancl
+    and DeRouen, 2001). The plain sandwich takes d = H⁻¹ × score, and is too small where a few
+    clusters tell most, as the fit bends toward them.
+    """
+    sizes, axes = np.linalg.eigh(-hessian)
+    whitening = axes / np.sqrt(np.abs(sizes))
+    leverage, directions = np.linalg.eigh(whitening.T @ information @ whitening)
+    along = np.einsum("ck,ckd->cd", scores @ whitening, directions)
+    along /= 1 - leverage.clip(max=_MOST_LEVERAGE)
+    shifts = np.einsum("cd,ckd->ck", along, directions) @ whitening.T
+    return np.asarray(shifts.T @ shifts * (len(scores) - 1) / len(scores))
+
+
 def _covariance(likelihood: Likelihood, params: F64, hessian: F64) -> F64:
-    """Return H⁻¹, or the cluster-robust sandwich H⁻¹ (Σ s s') H⁻¹ n / (n - k) for n clusters."""
+    """Return H⁻¹, the jackknife's, or the sandwich H⁻¹ (Σ s s') H⁻¹ n / (n - k) for n clusters."""
     covariance = bread = np.asarray(np.linalg.inv(-hessian), np.float64)
     if likelihood.is_clustered:
         scores = likelihood.score_obs(params)
         if len(scores) <= len(params):
             return bread * np.nan
-        covariance = cov_cluster((scores, bread), np.arange(len(scores)))
+        if (information := likelihood.information_obs(params)) is None:
+            covariance = cov_cluster((scores, bread), np.arange(len(scores)))
+        else:
+            covariance = _jackknife(scores, information, hessian)
     return np.asarray(covariance + np.dot(bread, likelihood.shared_variance(params)) @ bread)
 
 

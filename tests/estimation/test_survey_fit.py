@@ -58,8 +58,14 @@ def test_likelihood_peak_and_clustered_errors_equal_those_by_hand(scenario, fitt
     hessian = approx_hess3(params, lambda at: likelihood(at).sum(), 1e-3 * np.abs(params))
     bread, pairs = np.linalg.inv(hessian), len(scores)
     assert np.abs(bread @ scores.sum(axis=0)).max() < 1e-5
-    sandwich = bread @ scores.T @ scores @ bread * pairs / (pairs - 3)
-    np.testing.assert_allclose(fitted.cov_params(), sandwich, rtol=2e-3)
+    sandwich = bread @ scores.T @ scores @ bread
+    own = approx_fprime(
+        params, lambda at: approx_fprime(at, likelihood, 1e-6, centered=True).ravel(), 1e-5
+    ).reshape(pairs, 3, 3)
+    without_each = np.linalg.solve(hessian - own, scores[:, :, None])[:, :, 0]
+    jackknife = without_each.T @ without_each * (pairs - 1) / pairs
+    np.testing.assert_allclose(fitted.bse, np.diag(jackknife) ** 0.5, rtol=0.01)
+    assert (fitted.bse > 1.01 * np.diag(sandwich) ** 0.5).all()
     assert (fitted.nobs, fitted.pair_count) == (count_table(scenario).sum().sum(), pairs)
 
 
