@@ -172,7 +172,7 @@ def calibrate(
     k
         The most routes for a pair, from 2 to 100.
     generators
-        Those to compare alone, and to add to the pool.
+        Those to compare alone, and to add to the pool. ``AllRoutes()`` lists no routes to pick.
     models
         Each is a ``Logit`` or a list of terms. By default, the multinomial, path-size and C-logit
         on the network's cost, the number of links and, given angles, the turns.

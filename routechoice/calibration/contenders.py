@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..choicesets.all_routes import AllRoutes
 from ..errors import InputError
 from ..generation.generator import Generator
 from ..generation.pair_by_pair import BFSLE, LinkPenalty
@@ -40,6 +41,12 @@ def checked_models(models: Sequence[Logit | Sequence[str]] | None, network: Netw
 def checked_generators(generators: Sequence[Generator] | None, k: int) -> list[Generator]:
     if generators is None:
         return [BFSLE(k), LinkPenalty(k), CVP(k), REVC(0.1, 1.5)]
+    given = generators if isinstance(generators, list | tuple) else [generators]
+    if any(isinstance(each, AllRoutes) for each in given):
+        raise InputError(
+            "calibrate picks k listed routes for each pair, so it cannot try AllRoutes(). Leave it "
+            "out, and compare the table's score with held_out_score on AllRoutes()."
+        )
     if not isinstance(generators, list | tuple) or not all(
         isinstance(each, Generator) for each in generators
     ):

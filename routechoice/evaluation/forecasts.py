@@ -8,7 +8,7 @@ from ..choicesets.survey_routes import SurveyRoutes, survey_routes
 from ..choicesets.trip_overlap import chosen_routes
 from ..estimation.all_routes_predictors import trip_log_probabilities
 from ..generation.job import search_od_pairs
-from ..generation.pair_by_pair import BFSLE
+from ..generation.via_paths import CVP
 from ..models.fit_result import Fit, probabilities, resolve
 from ..models.logit import Logit
 from ..models.route_choice import apply_model
@@ -22,7 +22,7 @@ from ..utils.validation import check_type
 
 def shortest_routes(scenario: Scenario, od_keys: I64) -> ChoiceSet:
     with Workers(1) as workers:
-        return search_od_pairs(scenario.network, od_keys, BFSLE(1), workers)
+        return search_od_pairs(scenario.network, od_keys, CVP(1, beta=1), workers)
 
 
 def survey_cases(

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
+import pandas as pd
 
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.trip_overlap import asked_trips, searched_trips
-from ..errors import EstimationError, InputError, RouteChoiceWarning, join_names, pluralise, warn
+from ..errors import EstimationError, RouteChoiceWarning, join_names, pluralise, warn
 from ..estimation.fitting import fit_sample, observe
 from ..estimation.observations import check_fit_options
 from ..models.fit_result import Fit
@@ -33,29 +34,35 @@ def are_calibrated(routes: ChoiceSet | AllRoutes) -> bool:
     return any(each["name"] == "Calibrated" for each in settings)
 
 
-def _check_unseen(
+def _count_learned(scenario: Scenario, pairs: pd.DataFrame, od_keys: I64) -> int:
+    network = scenario.network
+    ends = [index_of_ids(network.nodes, pairs[end]) for end in ("origin", "destination")]
+    is_known = np.minimum(*ends) != NONE
+    return int(np.isin(od_keys, network.od_key(*ends)[is_known]).sum())
+
+
+def _unseen_model(
     scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Logit, od_keys: I64
-) -> None:
-    """Refuse pairs that a calibration learned from. Warn if it is not known which those are."""
+) -> Logit:
+    """Switch off link preferences that were learned from these pairs. Warn of what may remain."""
     learned = preference_among(model.terms)
-    if learned is not None and learned.pairs is not None:
-        network = scenario.network
-        ends = [
-            index_of_ids(network.nodes, learned.pairs[end]) for end in ("origin", "destination")
-        ]
-        is_known = np.minimum(*ends) != NONE
-        if seen := int(np.isin(od_keys, network.od_key(*ends)[is_known]).sum()):
-            raise InputError(
-                f"The model's link preferences were learned from {seen:,} of these "
-                f"{pluralise(len(od_keys), 'pair')}, so those cannot be held out. Score other "
-                f"pairs. {_OWN_SCORES}"
+    if learned is None or learned.pairs is None:
+        if learned is not None or are_calibrated(routes):
+            what = "routes" if learned is None else "link preferences"
+            warn(
+                f"The {what} were learned in a calibration, so the score is held out only if that "
+                f"saw none of these pairs. {_OWN_SCORES}"
             )
-    elif learned is not None or are_calibrated(routes):
-        what = "routes" if learned is None else "link preferences"
-        warn(
-            f"The {what} were learned in a calibration, so the score is held out only if that saw "
-            f"none of these pairs. {_OWN_SCORES}"
-        )
+        return model
+    if not (seen := _count_learned(scenario, learned.pairs, od_keys)):
+        return model
+    routes_too = " The calibrated routes have seen them too, so even this score is hopeful."
+    warn(
+        f"The model's link preferences were learned from {seen:,} of these "
+        f"{pluralise(len(od_keys), 'pair')}, so it is scored without them."
+        f"{routes_too * are_calibrated(routes)} {_OWN_SCORES}"
+    )
+    return Logit(model.terms, fixed=model.fixed | {learned: 0}, by_segment=model.by_segment)
 
 
 def observed_folds(
@@ -92,7 +99,7 @@ def cross_validate(
 ) -> HeldOut:
     """Predict each fold from a fit to the others. A fit that is ``near`` only speeds the search."""
     scenario = folds.scenario
-    _check_unseen(scenario, routes, model, folds.od_keys)
+    model = _unseen_model(scenario, routes, model, folds.od_keys)
     predictions = HeldOut(folds)
     # The fits' warnings are about their coefficients and errors, which are not shown.
     with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
@@ -145,10 +152,10 @@ def held_out_score(
     HeldOutScore
         Its ``llf`` is in natural logs per traveller, and its ``gain`` is over the shortest route.
 
-    Raises
-    ------
-    InputError
-        If the model has link preferences that were learned from these pairs.
+    Warns
+    -----
+    RouteChoiceWarning
+        If link preferences were learned from these pairs. The model is then scored without them.
 
     Examples
     --------
@@ -193,10 +200,10 @@ def held_out_roc(
     ROC
         Its scores are the held-out chances of passing.
 
-    Raises
-    ------
-    InputError
-        If the model has link preferences that were learned from these pairs.
+    Warns
+    -----
+    RouteChoiceWarning
+        If link preferences were learned from these pairs. The model is then scored without them.
 
     Examples
     --------

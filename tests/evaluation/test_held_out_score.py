@@ -175,8 +175,11 @@ def test_what_a_calibration_saw_is_never_called_held_out(scenario, held_out, tmp
     model = rc.Logit(learned.terms, fixed={learned.terms[1]: 1})
     rc.fit(seen, town().routes, model).save(tmp_path / "fit.json")
     model = rc.load_fit(tmp_path / "fit.json").model
-    with pytest.raises(rc.InputError, match=f"learned from {len(seen.pairs)} of these"):
-        held_out(scenario, town().routes, model, folds=2)
+    with pytest.warns(rc.RouteChoiceWarning, match=f"learned from {len(seen.pairs)} of these"):
+        found = held_out(scenario, town().routes, model, folds=2)
+    figure = "auc" if held_out is rc.held_out_roc else "llf"
+    plain = held_out(scenario, town().routes, TIME, folds=2)
+    assert getattr(found, figure) == pytest.approx(getattr(plain, figure))
     held_out(fresh, town().routes, model, folds=2)
     calibrated = replace(town().routes, generators=({"name": "Calibrated"},))
     with pytest.warns(rc.RouteChoiceWarning, match="routes were learned in a calibration"):
@@ -252,3 +255,8 @@ def test_the_roc_on_all_routes_needs_a_model(scenario):
     assert held_out.auc > rc.roc(scenario, town().routes.filter(k=1)).auc
     with pytest.raises(rc.InputError, match="Pass a model"):
         rc.roc(scenario, rc.AllRoutes())
+
+
+def test_a_calibration_says_why_it_cannot_try_all_routes(scenario):
+    with pytest.raises(rc.InputError, match=r"cannot try AllRoutes.*held_out_score"):
+        rc.calibrate(scenario, generators=[rc.CVP(3), rc.AllRoutes()])
