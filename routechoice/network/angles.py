@@ -55,7 +55,6 @@ def turn_angles(network: Network, before: I32, after: I32) -> F64:
 def _warn_of_unknown_angles(network: Network, before: I32, after: I32, angle: F64) -> None:
     junction = network.directions.head[before]
     is_unknown = np.isnan(angle) & ~network.is_zone[junction]
-    is_unknown &= ~network.is_made_connector[before] & ~network.is_made_connector[after]
     if network.turns is not None:
         is_unknown &= ~network.turns.are_banned(before, after)
     if is_unknown.any():
@@ -72,6 +71,8 @@ def turn_counter(network: Network, kind: str) -> Callable[[I32, I32], F64]:
 
     def count(before: I32, after: I32) -> F64:
         angle = turn_angles(network, before, after)
+        # The line of a connector is no road's, so its angle means nothing.
+        angle[network.is_made_connector[before] | network.is_made_connector[after]] = 0.0
         _warn_of_unknown_angles(network, before, after, angle)
         is_u_turn = np.abs(angle) > _LEAST_U_TURN
         is_aside = (angle if kind == "right_turns" else -angle) > _LEAST_TURN

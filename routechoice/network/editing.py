@@ -1,6 +1,5 @@
 """Closing, changing and adding links, to make a new network."""
 
-import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from .base_network import AnyNetwork, BaseNetwork
 from .components import largest_component
 from .costs import link_costs
 from .directed_links import ID_COLUMNS, DirectedLinks
-from .extension import NewLinks, with_links
+from .extension import NewLinks, column_like, similar_column, with_links
 from .link_sets import Links, LinkSet, name_links, read_links
 from .new_links import Additions, read_new_links
 from .turns import Turns
@@ -28,7 +27,8 @@ Changes = (
     | Mapping[str, Mapping[int, float] | Mapping[str, float]]
     | Sequence[Mapping[str, int | float | str]]
 )
-_MISSPELT = 0.75  # as alike as tiem and time
+_OPENING = ("two_way", "one_way", "closed", "close")
+_SAME_SPEED = 0.05  # allows for rounded times
 
 
 class Edit(NamedTuple):
@@ -66,9 +66,11 @@ def _changed_links(change: Changes, network: BaseNetwork) -> LinkSet:
 
 def _is_new_column(table: Table, name: str, network: BaseNetwork) -> bool:
     """Say whether a column holds numbers, and is neither the network's nor a misspelling of one."""
-    known = [column.casefold() for column in network.numeric_columns()]
-    is_misspelt = difflib.get_close_matches(name.casefold(), known, cutoff=_MISSPELT)
-    if network.table.has(name) or is_misspelt or table.frame[name].dtype == "geometry":
+    if (
+        network.table.has(name)
+        or similar_column(network, name)
+        or table.frame[name].dtype == "geometry"
+    ):
         return False
     numbers, is_text, _ = table.parsed(name)
     return bool(np.isfinite(numbers).sum() > is_text.sum() / 2)
@@ -78,6 +80,11 @@ def _columns_to_change(table: Table, network: BaseNetwork) -> list[str]:
     known = network.numeric_columns()
     ids = set(map(header_key, ID_COLUMNS))
     given = [name for name in table.frame.columns if header_key(name) not in ids]
+    if flags := [name for name in given if header_key(name) in map(header_key, _OPENING)]:
+        raise InputError(
+            f"{table.name}: changing {flags[0]} would neither open nor close a road. Use close, "
+            "with a from_node for one direction, or add a link that runs the other way."
+        )
     used = [
         name
         for name in given
@@ -111,6 +118,38 @@ def _new_values(named: LinkSet, network: BaseNetwork) -> dict[str, F64]:
     return values
 
 
+def _with_times(values: dict[str, F64], network: BaseNetwork) -> dict[str, F64]:
+    """Let a link's time follow its new speed or length, if it was worked out from them."""
+    length, speed, time = (column_like(network, kind) for kind in ("length", "speed", "time"))
+    if time is None or speed is None or not {length, speed} & set(values):
+        return values
+    blank = np.full(len(network.directions), np.nan)
+
+    def old(name: str | None) -> F64:
+        frame = network.table.frame
+        return frame[name].to_numpy(np.float64, na_value=np.nan)[network.row] if name else blank
+
+    def growth(name: str | None) -> F64:
+        new = values.get(name or "", blank)
+        return np.where(np.isnan(new), 1.0, new / old(name))
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factor = pd.Series(old(time) * old(speed) / old(length))
+        times = old(time) * growth(length) / growth(speed)
+        has_new_speed = growth(speed) != 1
+        is_due = np.isnan(values.get(time, blank)) & (has_new_speed | (growth(length) != 1))
+    is_derived = np.isclose(factor, factor.dropna().median(), rtol=_SAME_SPEED) & np.isfinite(times)
+    if (is_stuck := is_due & has_new_speed & ~is_derived).any():
+        ids = network.directions.link_ids[np.unique(network.directions.link[is_stuck])]
+        warn(
+            f"The {time} of links {join_names(ids)} stays as it is, as it does not follow from "
+            f"their length and {speed}. Change it too."
+        )
+    if not (is_due & is_derived).any():
+        return values
+    return values | {time: np.where(is_due & is_derived, times, values.get(time, blank))}
+
+
 def read_edit(
     network: BaseNetwork,
     close: Links | None = (),
@@ -122,6 +161,7 @@ def read_edit(
     if close is not None:
         is_closed = name_links(close, network, "closed links").is_named
     values = {} if change is None else _new_values(_changed_links(change, network), network)
+    values = _with_times(values, network)
     added = None if add is None else read_new_links(add, network)
     more = (0, 0 if added is None else added.direction_count)
     edit = Edit(

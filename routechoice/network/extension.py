@@ -1,5 +1,6 @@
 """Extends a network by links: a scheme's new roads, or the connectors of zones."""
 
+import difflib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from .costs import link_costs
 from .directed_links import DirectedLinks
 from .turns import Turns, u_turn_bans
 
+_MISSPELT = 0.75  # as alike as tiem and time
 _COLUMNS_LIKE = {
     "length": ("length", "distance"),
     "speed": ("speed", "free_speed", "speed_kph"),
@@ -40,6 +42,13 @@ def column_like(network: BaseNetwork, kind: str) -> str | None:
     """Return the network's numeric column of "length", "speed" or "time", if it has one."""
     names = map(network.table.find, _COLUMNS_LIKE[kind])
     return next((name for name in names if name in network.numeric_columns()), None)
+
+
+def similar_column(network: BaseNetwork, name: str) -> str | None:
+    """Return the network's numeric column of which a name may be a misspelling."""
+    known = {column.casefold(): column for column in network.numeric_columns()}
+    close = difflib.get_close_matches(name.casefold(), known, n=1, cutoff=_MISSPELT)
+    return known[close[0]] if close else None
 
 
 def usual_values(network: BaseNetwork) -> dict[str, float]:

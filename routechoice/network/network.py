@@ -37,7 +37,7 @@ class Network(BaseNetwork):
         change
             New values by column and link, such as ``{"time": {12: 3.5}}``, or a table with
             ``link_id`` and the columns to change. A column that the network lacks is added, and
-            is 0 on all other links.
+            is 0 on all other links. A time that follows from speed and length changes with them.
         add
             A table of new links, or a list of mappings. Each has the columns of the cost, and
             ``from_node`` and ``to_node`` or else a line, whose ends are joined to the nearest

@@ -18,7 +18,7 @@ from ..utils.geodesy import Shapes, line_ends, metres_along
 from ..utils.ids import as_ids, concat_ids, index_of_ids, unused_ids
 from .base_network import BaseNetwork
 from .directed_links import ID_COLUMNS
-from .extension import NewLinks, column_like, usual_values
+from .extension import NewLinks, column_like, similar_column, usual_values
 from .snapping import Snapper
 
 Additions = Source | Sequence[Mapping[str, bool | int | float | str]]
@@ -192,6 +192,9 @@ def _given_values(table: Table, network: BaseNetwork) -> pd.DataFrame:
         if header_key(name) in read or table.frame[name].dtype == "geometry":
             continue
         if column not in numeric:
+            meant = None if network.table.has(name) else similar_column(network, name)
+            if meant and meant != network.table.find("two_way"):
+                table.warn_if_misnamed(meant, [name], "the new links have none of their own")
             values[column] = table.typed(name)
         elif network.table.frame[column].dtype.kind == "b":
             values[column] = np.where(

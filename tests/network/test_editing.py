@@ -161,3 +161,32 @@ def test_a_column_of_one_table_of_turns_survives_another_laid_over_it():
 def test_no_edit_is_the_same_network():
     network = town()
     assert network.edit() is network
+
+
+@pytest.mark.parametrize(
+    ("change", "time"),
+    [({"speed": 60}, 1), ({"length": 0.25}, 0.5), ({"speed": 60, "time": 1.5}, 1.5)],
+)
+def test_a_time_follows_its_speed_and_length(change, time):
+    link = town().links.query("from_node == 0 and to_node == 1").link_id.item()
+    edited = town().edit(change=[{"link_id": link, **change}])
+    assert least_cost(edited, 1, 0) == approx(time)
+    assert least_cost(edited, 1, 2) == 2
+
+
+def test_a_time_that_does_not_follow_from_the_speed_stays_with_a_warning():
+    link = town().links.query("from_node == 0 and to_node == 1").link_id.item()
+    measured = town().edit(change={"time": {link: 3}})
+    with pytest.warns(rc.RouteChoiceWarning, match=f"time of links {link} stays"):
+        assert least_cost(measured.edit(change={"speed": {link: 60}}), 0, 1) == 3
+
+
+@pytest.mark.parametrize("column", ["two_way", "oneway", "closed"])
+def test_a_change_cannot_pretend_to_open_or_close_a_road(column):
+    with pytest.raises(rc.InputError, match="neither open nor close"):
+        town().edit(change={column: {3: 1}})
+
+
+def test_a_misspelt_column_of_a_new_link_is_named():
+    with pytest.warns(rc.RouteChoiceWarning, match="no column 'toll'.*If 'tolls'"):
+        town().edit(add=[{"from_node": 0, "to_node": 5, "time": 1, "tolls": 2}])
