@@ -7,7 +7,9 @@ from dataclasses import replace
 import pandas as pd
 
 from ..errors import InputError
+from ..network.directed_links import ZONE_COLUMNS
 from ..scenario.demand import Demand
+from ..scenario.places import zone_columns
 from ..tables.archives import MAX_UNPACKED_MB, File, FileOptions, unpacked
 from ..tables.sources import Source, part_names, read_table
 from ..tables.table import Table
@@ -16,13 +18,15 @@ from .matrix_files import is_matrix, rows_of_matrix, with_index_as_labels
 from .omx import matrix_names, read_omx, written_segments
 from .tntp import is_tntp, read_tntp_trips
 from .visum_matrices import is_visum_matrix, read_visum_matrix
+from .weight_columns import segments_or_unknown
 
 _ENDS = ("origin", "destination")
-# Ours, and the two that come with GMNS networks.
+# Ours, the two that come with GMNS networks, and ours by zone.
 _SPELLINGS = [
     ("origin", "destination", "trips"),
     ("o_zone_id", "d_zone_id", "volume"),
     ("orig_taz", "dest_taz", "total"),
+    (*ZONE_COLUMNS, "trips"),
 ]
 Segments = bool | Sequence[str] | Mapping[str, str]
 
@@ -78,7 +82,7 @@ def _read_segments(
     table = _read_one(source, columns, lookup)
     if segments is True and table.has("segment"):
         return {"": table}
-    ends = {table.column(end).name for end in _ENDS}
+    ends = {*(table.column(end).name for end in _ENDS), *map(table.find, ZONE_COLUMNS)}
     present = [name for name in table.frame.columns if name not in ends]
     return {
         segment: table.with_columns(trips=table.numbers(str(column), least=0))
@@ -90,8 +94,11 @@ def _trips_by_pair(table: Table, segment: str) -> pd.DataFrame:
     table = table.without_rows_set_aside()
     frame = pd.DataFrame({end: table.ids(end) for end in _ENDS})
     frame["trips"] = table.numbers("trips", least=0)
-    if segment or table.has("segment"):
-        frame["segment"] = segment or table.ids("segment").astype("str")
+    if segment or (table.has("segment") and not table.is_blank("segment").all()):
+        frame["segment"] = segment or segments_or_unknown(
+            table, table.ids("segment", optional=True)
+        )
+    frame = frame.assign(**zone_columns(table))
     return frame.set_axis(table.frame.index)[frame["trips"].to_numpy() > 0]
 
 

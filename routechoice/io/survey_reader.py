@@ -5,15 +5,17 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..errors import InputError
+from ..network.directed_links import ZONE_COLUMNS
+from ..scenario.places import zone_columns
 from ..scenario.survey import Survey
 from ..tables.archives import MAX_UNPACKED_MB, FileOptions
 from ..tables.sources import Source, read_table
 from ..tables.table import Table
 from .station_table import read_stations
-from .weight_columns import WEIGHT_COLUMNS, row_expansions, station_expansions
+from .weight_columns import WEIGHT_COLUMNS, row_expansions, segments_or_unknown, station_expansions
 
 _LIKE_COUNT = "counts n number total travellers travelers trips vehicles volume"
-_OPTIONAL = ("count", "segment", "traffic", *WEIGHT_COLUMNS)
+_OPTIONAL = ("count", "segment", "traffic", *WEIGHT_COLUMNS, *ZONE_COLUMNS)
 
 
 def _warn_if_counts_are_unread(table: Table, cases: list[str]) -> None:
@@ -84,8 +86,9 @@ def read_survey(
             "count": table.numbers("count", least=0) if table.has("count") else 1.0,
         }
     )
+    frame = frame.assign(**zone_columns(table))
     if table.has("segment") and not table.is_blank("segment").all():
-        frame["segment"] = table.ids("segment").astype("str")
+        frame["segment"] = segments_or_unknown(table, table.ids("segment", optional=True))
     if (by_row := row_expansions(table, frame)) is not None:
         frame["expansion"] = by_row
     if (by_station := station_expansions(station_table, frame)) is not None:

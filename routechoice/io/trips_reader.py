@@ -5,13 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, join_names, pluralise, warn
 from ..scenario.trips import Trips
 from ..tables.archives import MAX_UNPACKED_MB, FileOptions
 from ..tables.sources import Source, read_table
 from ..tables.table import Table
-from ..utils.ids import as_ids
-from .weight_columns import WEIGHT_COLUMNS, holds_numbers, one_for_each, weight_column
+from ..utils.ids import as_ids, as_text
+from .weight_columns import (
+    WEIGHT_COLUMNS,
+    holds_numbers,
+    one_for_each,
+    segments_or_unknown,
+    weight_column,
+)
 
 _OPTIONAL = ("from_node", "person_id", "segment", *WEIGHT_COLUMNS)
 _LIKE_COUNT = ("count", "counts", "frequency", "freq", "n", "trips", "travellers", "travelers")
@@ -24,16 +30,33 @@ def _weights(table: Table, trip: pd.Series) -> pd.Series | None:
         table.warn_if_misnamed("weight", alike, "each trip counts once")
         return None
     weights = pd.Series(table.numbers(column, default=np.nan))
-    if (weights.groupby(trip).nunique() > 1).mean() > 0.5:
-        warn(
-            f"{table.name}: {column} changes along most trips, so it is no sampling weight and is "
-            "not used. Give each trip one weight, or remove the column."
-        )
+    if _is_of_links(table, column, weights, trip):
         return None
     table.raise_for_rows(weights < 0, f"{column} is negative. Correct it.")
     if not (weights > 0).any():
         raise InputError(f"{table.name}: every {column} is 0. Correct them, or remove the column.")
     return weights
+
+
+def _is_of_links(table: Table, name: str, values: pd.Series, trip: pd.Series) -> bool:
+    """Say whether a column changes along most trips, as that of a road's segment or weight does."""
+    is_varied = bool((values.groupby(trip).nunique() > 1).mean() > 0.5)
+    if is_varied:
+        warn(
+            f"{table.name}: {name} changes along most trips, so it does not describe whole trips "
+            "and is not used. Give each trip one value, or remove the column."
+        )
+    return is_varied
+
+
+def _persons(table: Table, person: pd.Series, trip: pd.Series) -> pd.Series:
+    if len(nameless := trip[person.isna()].unique()):
+        warn(
+            f"{table.name}: person_id is empty in {pluralise(len(nameless), 'trip')} "
+            f"({join_names(nameless)}), so each counts as a person of its own."
+        )
+        person = as_text(person).fillna("person of trip " + as_text(trip))
+    return as_ids(person)
 
 
 def _trip_attributes(table: Table, trip: pd.Series) -> dict[str, pd.Series]:
@@ -42,17 +65,18 @@ def _trip_attributes(table: Table, trip: pd.Series) -> dict[str, pd.Series]:
     given = {} if (weights := _weights(table, trip)) is None else {"weight": weights}
     for name in ("person_id", "segment"):
         if table.has(name) and not table.is_blank(name).all():
-            given[name] = table.ids(name, optional=True)
+            values = table.ids(name, optional=True)
+            given |= {} if _is_of_links(table, name, values, trip) else {name: values}
     filled = {name: one_for_each(table, it, trip, name, "trip") for name, it in given.items()}
-    for name, values in filled.items():
+    if "weight" in filled:
         table.raise_for_rows(
-            values.isna() & ~trip.duplicated(),
-            f"{name} is empty, though other trips have it. Fill it in, or remove the trip.",
+            filled["weight"].isna() & ~trip.duplicated(),
+            "weight is empty, though other trips have it. Fill it in, or remove the trip.",
         )
     if "person_id" in filled:
-        filled["person_id"] = as_ids(filled["person_id"])
+        filled["person_id"] = _persons(table, filled["person_id"], trip)
     if "segment" in filled:
-        filled["segment"] = filled["segment"].astype("str")
+        filled["segment"] = segments_or_unknown(table, filled["segment"])
     return filled
 
 

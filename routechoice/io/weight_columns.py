@@ -1,4 +1,4 @@
-"""The columns that say how many trips an observation stands for."""
+"""The columns that say how many trips an observation stands for, and of which segment."""
 
 import re
 
@@ -12,14 +12,18 @@ WEIGHT_COLUMNS = ("expansion", "weight")
 """Two names for one thing."""
 _LIKE_WEIGHT = re.compile(
     r"expan|^exp_?f|^exp$|factor|weigh|wgt|wght|(^|_)wt($|_)|^w$|traffic"
-    r"|sampl\w*(rate|fraction|share)"
+    r"|sampl\w*(rate|fraction|share)|^(rate|fraction)$"
 )
 _AGREEMENT = 0.05
+UNKNOWN_SEGMENT = "unknown"
 
 
 def weight_column(table: Table, otherwise: str, *also_read: str) -> str | None:
     """Return the name of the table's weights, and warn of columns like them that are not read."""
     given = [name for name in WEIGHT_COLUMNS if table.has(name) and not table.is_blank(name).all()]
+    for name in [name for name in given if not holds_numbers(table, name)]:
+        warn(f"{table.name}: {name} holds no numbers, so it is not used. Rename or remove it.")
+        given.remove(name)
     if len(given) > 1:
         one, other = (table.numbers(name, default=np.nan) for name in given)
         if not np.allclose(one, other, equal_nan=True):
@@ -158,8 +162,23 @@ def station_expansions(table: Table, rows: pd.DataFrame) -> pd.Series | None:
         expansion = expansion.fillna(by_rows.where(by_rows > 0))
     if expansion.isna().all():
         return None
+    if expansion.max() <= 1 and expansion.min() < 1 - _AGREEMENT:
+        warn(
+            f"{table.name}: no station's interview stands for more than one trip, so the "
+            "expansions may be sampling fractions. If so, give 1 over each."
+        )
     table.raise_for_rows(
         expansion.isna() & (interviews > 0),
         "expansion is empty, though other stations have it. Fill it in, or give the traffic.",
     )
     return expansion
+
+
+def segments_or_unknown(table: Table, segment: pd.Series) -> pd.Series:
+    """Make the rows that name no segment one of their own."""
+    if len(blank := np.flatnonzero(segment.isna()).tolist()):
+        warn(
+            f"{table.describe_row(blank[0])}: segment is empty, in {pluralise(len(blank), 'row')} "
+            f"in all, and is taken as {UNKNOWN_SEGMENT!r}. Fill it in."
+        )
+    return segment.astype("str").mask(segment.isna(), UNKNOWN_SEGMENT)

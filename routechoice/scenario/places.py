@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError, join_names, pluralise, warn
-from ..network.directed_links import ROLES
+from ..network.directed_links import ROLES, ZONE_COLUMNS
 from ..network.network import Network
 from ..network.snapping import Snapper
 from ..search.arrays import I64, NONE, Flags
@@ -18,6 +18,8 @@ from ..tables.node_lists import (
     NODE_COLUMNS,
     Places,
     find_id_column,
+    id_column,
+    id_columns,
     name_column,
     names_of,
     place_table,
@@ -54,6 +56,12 @@ class _PlaceNodes(NamedTuple):
 
     def nodes_in(self, table: Table, column: str) -> I64:
         return self.node[table.lookup(column, self.ids, self.where)]
+
+
+def zone_columns(table: Table) -> dict[str, pd.Series]:
+    """Return a table's ``origin_zone`` and ``destination_zone``, if it has both."""
+    names = ZONE_COLUMNS if all(map(table.has, ZONE_COLUMNS)) else ()
+    return {name: table.ids(name, optional=True) for name in names}
 
 
 def _are_same(ids: pd.Index, nodes: pd.Series) -> bool:
@@ -173,7 +181,7 @@ class PlaceResolver:
             warn(f"{table.name} could name places or nodes, and was read as nodes.")
         return None
 
-    def nodes(self, source: Places, role: str, *, by_name: bool = False) -> I64:
+    def nodes(self, source: Places | Table, role: str, *, by_name: bool = False) -> I64:
         """Return the distinct nodes of some origins or destinations.
 
         ``by_name`` says that an id beside a ``node_id`` is how other tables name that node.
@@ -197,6 +205,7 @@ class PlaceResolver:
         if by_name and not column and (not is_by_id or len(table.frame.columns) > 1):
             self._nameless = table
         if is_by_id:
+            self._warn_of_zones_parts(table, id_column(table, id_columns(role)))
             return read_node_list(table, role, network.nodes, network.table.name)
         ids = table.ids(column) if column else pd.Series(np.arange(1, len(table) + 1))
         table.raise_for_rows(
@@ -247,13 +256,41 @@ class PlaceResolver:
         is_intrazonal = np.isin(od_keys, self.network.od_key(start, end))
         return np.where(is_intrazonal, self.network.od_key(origin, origin), od_keys)
 
+    def _known_places(self, role: str) -> _PlaceNodes | None:
+        ties = self.network.zone_ties
+        if role in self.named or ties is None:
+            return self.named.get(role)
+        node = index_of_ids(self.network.nodes, ties.frame["node_id"])
+        return _PlaceNodes(pd.Index(ties.frame["zone_id"]), node, "", ties.frame.get("name"))
+
+    def _is_result(self, table: Table) -> bool:
+        """Say whether a table is one of our own, with each zone beside the node that it lies at."""
+        called = {}
+        for role, named in zip(ROLES, zone_columns(table).values(), strict=False):
+            node = index_of_ids(self.network.nodes, table.ids(role))[named.notna()]
+            named = as_ids(named.dropna())
+            if (places := self._known_places(role)) is None or named.empty:
+                continue
+            places = places.as_called_in(named)
+            found = index_of_ids(places.ids.unique(), named)
+            at = places.node[~places.ids.duplicated()][found]
+            # A place's trips to itself stay at its origin's node.
+            is_elsewhere = (found != NONE) & (at != node) & np.isin(node, places.node)
+            if is_elsewhere.any() or not (at == node)[found != NONE].any():
+                return False
+            called[role] = places
+        self._called |= {role: each for role, each in called.items() if each.names is None}
+        return bool(called)
+
     def in_nodes(self, table: Table) -> Table:
         """Return a table whose ``origin`` and ``destination`` are nodes rather than places."""
+        if self._is_result(table):
+            return table
         unnamed = [role for role in ROLES if role not in self.named]
         zones = self._zone_ids(table, *unnamed) if unnamed else None
         if unnamed and not zones:
             self._check_places_have_ids(table)
-            self._warn_of_zones_parts(table)
+            self._warn_of_zones_parts(table, *ROLES)
         places = {
             role: (zones or self._inherited(table, role))
             if role in unnamed
@@ -274,11 +311,11 @@ class PlaceResolver:
         nodes = self.network.nodes
         return table.with_columns(origin=nodes[origin], destination=nodes[destination])
 
-    def _warn_of_zones_parts(self, table: Table) -> None:
+    def _warn_of_zones_parts(self, table: Table, *columns: str) -> None:
         network = self.network
         parts = network.directions.head[network.is_made_connector & (network.cost == 0)]
         parts = parts[~network.is_zone[parts]].astype(np.int64)
-        if len(parts) and self._are_among(concat_ids(*map(table.ids, ROLES)), parts):
+        if len(parts) and self._are_among(concat_ids(*map(table.ids, columns)), parts):
             warn(
                 f"{table.name} names the nodes of zones that have several, and routes may pass "
                 "through those. Name the zones or, if each node is a zone of its own, give "

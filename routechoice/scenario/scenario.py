@@ -1,20 +1,23 @@
 """The ``Scenario``: a network, the pairs of interest, and what was observed."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, pluralise
-from ..network.directed_links import ROLES, ZONE_COLUMNS
+from ..errors import InputError, join_names, pluralise
+from ..network.directed_links import PAIR_COLUMNS, ROLES
 from ..network.network import Network
 from ..search.arrays import I64
 from ..tables.archives import MAX_UNPACKED_MB, FileOptions
-from ..tables.geometry import Crs, coordinate_system
-from ..tables.node_lists import Places
-from ..tables.sources import Source, read_table
+from ..tables.geometry import COORDINATE_COLUMNS, Crs, coordinate_system
+from ..tables.node_lists import NAME_COLUMNS, Places, id_columns
+from ..tables.sources import Source, check_columns, read_table
+from ..tables.table import Table
 from ..utils.validation import check_float, check_int, check_type
 from .demand import Demand, ODMatrix, od_keys_of_rows, to_od_matrix
 from .places import PlaceResolver
@@ -39,21 +42,43 @@ def _check_size(count: int, most: int) -> None:
         )
 
 
-def _listed_pairs(pairs: PairList, resolver: PlaceResolver) -> I64:
-    if isinstance(pairs, Iterable) and not isinstance(pairs, str | pd.DataFrame):
+def _with_their_columns(
+    sources: dict[str, Any], columns: Mapping[str, str], files: FileOptions
+) -> dict[str, Any]:
+    """Read the sources that are tables, and rename in each what it has of ``columns``."""
+    standard = [*ROLES, *id_columns("zone"), *NAME_COLUMNS, *COORDINATE_COLUMNS]
+    read = dict(sources)
+    unused = dict(columns)
+    for what, source in sources.items():
+        if columns and isinstance(source, str | os.PathLike | pd.DataFrame):
+            table = read_table(files.resolve(source), what, optional=[*standard, *columns.values()])
+            own = {ours: theirs for ours, theirs in columns.items() if table.has(theirs)}
+            read[what] = read_table(table, what, optional=standard, columns=own)
+            unused = {ours: theirs for ours, theirs in unused.items() if ours not in own}
+    if unused:
+        raise InputError(
+            f"columns names {join_names(map(repr, unused.values()))}, which no table of places, "
+            "origins, destinations or pairs has. Correct the name, or leave it out."
+        )
+    return read
+
+
+def _listed_pairs(pairs: PairList | Table, resolver: PlaceResolver) -> I64:
+    if isinstance(pairs, Iterable) and not isinstance(pairs, str | pd.DataFrame | Table):
         try:
-            rows = [(origin, destination) for origin, destination in pairs]
-        except (TypeError, ValueError):
-            raise InputError("pairs must hold an origin and a destination for each pair.") from None
-        pairs = pd.DataFrame(rows, columns=ROLES, dtype=object)
+            rows = list(map(tuple, pairs))
+        except TypeError:
+            rows = [()]
+        sizes = set(map(len, rows)) or {2}
+        if sizes not in ({2}, {4}):  # the rows of our own frames may have the zones too
+            raise InputError("pairs must hold an origin and a destination for each pair.")
+        pairs = pd.DataFrame(rows, columns=PAIR_COLUMNS[: sizes.pop()], dtype=object)
     table = read_table(resolver.files.resolve(pairs), "pairs", ROLES)
-    if all(map(table.has, ZONE_COLUMNS)):  # one of our own frames, whose ends are nodes
-        return np.unique(od_keys_of_rows(table, resolver.network))
     return np.unique(od_keys_of_rows(resolver.in_nodes(table), resolver.network))
 
 
 def _end_nodes(
-    given: list[Places | None], places: Places | None, resolver: PlaceResolver
+    given: list[Places | Table | None], places: Places | Table | None, resolver: PlaceResolver
 ) -> list[I64 | None]:
     """Return the origins' and the destinations' nodes: those given, or the places, or the zones."""
     zones = np.flatnonzero(resolver.network.is_zone)
@@ -97,6 +122,9 @@ class Scenario:
         The places that the survey, the demand and ``pairs`` name, if these are not nodes: a table
         of ids, each with a point, a polygon or a ``node_id``. Other tables may call them by
         id or by ``name``, and results repeat that as ``origin_zone`` and ``destination_zone``.
+    columns
+        The own names of standard columns in ``places``, ``origins``, ``destinations`` and
+        ``pairs``, such as ``{"zone_id": "TAZ10"}``.
     crs
         The coordinate system of places and stations that state none. By default, the network's.
     max_snap_distance
@@ -152,6 +180,7 @@ class Scenario:
         trips: Trips | None = None,
         demand: Demand | None = None,
         places: Places | None = None,
+        columns: Mapping[str, str] | None = None,
         crs: Crs | None = None,
         max_snap_distance: float = 500.0,
         max_pairs: int = 50_000_000,
@@ -167,10 +196,11 @@ class Scenario:
         reach = check_float("max_snap_distance", max_snap_distance, above=0)
         files = FileOptions(encoding, max_unpacked_mb)
         resolver = PlaceResolver(network, coordinate_system(crs), reach, files)
-        ends = _end_nodes([origins, destinations], places, resolver)
+        lists = {"origins": origins, "destinations": destinations, "places": places, "pairs": pairs}
+        read = _with_their_columns(lists, check_columns({} if columns is None else columns), files)
+        ends = _end_nodes([read["origins"], read["destinations"]], read["places"], resolver)
         survey = None if survey is None else resolver.survey(survey)
-        is_in_nodes = demand is not None and all(map(demand.table.has, ZONE_COLUMNS))  # an estimate
-        if demand is not None and not is_in_nodes:
+        if demand is not None:
             demand = replace(demand, table=resolver.in_nodes(demand.table))
         self.__dict__.update(
             survey=survey,
@@ -189,7 +219,7 @@ class Scenario:
         if pairs is not None and has_ends:
             raise InputError("Give the scenario either pairs, or origins and destinations.")
         if pairs is not None:
-            keys = _listed_pairs(pairs, resolver)
+            keys = _listed_pairs(read["pairs"], resolver)
         elif has_ends or (len(keys) == 0 and ends[0] is not None):
             keys = _every_pair(ends, network, most)
             if (kept := resolver.with_intrazonal_pairs(keys)) is not keys:

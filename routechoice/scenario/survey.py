@@ -17,6 +17,7 @@ from ..tables.table import Table
 from .demand import od_keys_of_rows
 
 Sparse: TypeAlias = "csr_array[np.float64]"
+_MANY_EXPECTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +35,8 @@ class Survey:
     def counts(self) -> pd.DataFrame:
         """The rows as they were read: ``origin``, ``destination``, ``station_id``, ``count``.
 
-        Any ``segment`` follows, and ``expansion`` if the rows have weights.
+        Any ``segment`` follows, and ``expansion`` if the rows have weights. ``origin_zone`` and
+        ``destination_zone`` are kept if the source has both.
         """
         return self.count_table.frame.reset_index(drop=True)
 
@@ -139,6 +141,26 @@ def _relative_weights(rows: pd.DataFrame, station: I64) -> F64:
     return np.asarray(np.divide(expansion * interviews, trips, out=0 * trips, where=trips > 0))
 
 
+def _warn_of_unstopped_segments(counts: SurveyCounts) -> None:
+    """A station that did not stop a segment makes it seem to shun that road."""
+    by_pair: F64 = counts.seen.sum(axis=1)
+    cells = counts.seen.tocoo()
+    elsewhere = by_pair[cells.row] - cells.data
+    ratio = np.divide(cells.data, elsewhere, out=0 * elsewhere, where=elsewhere > 1e-9)
+    gaps = []
+    for name, (seen, _) in counts.by_segment.items():
+        # What the station would have seen, were its pairs made up as at the other stations.
+        expected = np.bincount(cells.col, ratio * seen.sum(axis=1)[cells.row], seen.shape[1])
+        is_missed = (seen.sum(axis=0) == 0) & (expected >= _MANY_EXPECTED)
+        gaps += [f"{name} at station {station}" for station in counts.stations[is_missed]]
+    if gaps:
+        warn(
+            f"The survey has no {join_names(gaps)}, though other stations saw many of the same "
+            "pairs. They are taken to avoid that road. If they were just not stopped there, make "
+            "each segment a survey of its own, with the stations that stopped it."
+        )
+
+
 def index_survey(survey: Survey, network: Network) -> SurveyCounts:
     """Check a survey's ids against the network, and add up its rows."""
     by_station = survey.stations.groupby("station_id")
@@ -170,4 +192,6 @@ def index_survey(survey: Survey, network: Network) -> SurveyCounts:
     names = sorted(rows["segment"].unique()) if "segment" in rows else []
     by_segment = {name: add_up(count * (rows["segment"] == name).to_numpy()) for name in names}
     shifts = first["shifts"].to_numpy(np.float64)
-    return SurveyCounts(pairs, stations, shifts, rates, *add_up(count), by_segment, watched)
+    counts = SurveyCounts(pairs, stations, shifts, rates, *add_up(count), by_segment, watched)
+    _warn_of_unstopped_segments(counts)
+    return counts

@@ -170,6 +170,8 @@ def read_table(
     table = replace(table, frame=table.frame.set_axis(names, axis=1)).renamed(columns)
     _check_keys(columns, [*required, *optional], table, what)
     for name in required:
+        if name in ("origin", "destination") and not table.has(name) and table.has(f"{name}_zone"):
+            table = table.renamed({name: f"{name}_zone"})
         table.column(name)
     # Links keep their rows until their numbers and nodes are settled, and trips go whole.
     return table if what in ("links", "trips") else table.without_rows_set_aside()

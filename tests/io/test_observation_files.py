@@ -80,7 +80,6 @@ def test_no_column_of_weights_is_dropped_in_silence(rows, stations, message):
         ({"weight": [2, None, 2]}, None, "weight is empty"),
         ({"weight": [2, -1, 2]}, None, "negative"),
         ({"traffic": [80, 90, 20]}, None, "another traffic"),
-        ({"segment": ["car", None, "car"]}, None, "segment is empty"),
     ],
 )
 def test_a_faulty_design_is_refused(rows, stations, message):
@@ -176,3 +175,45 @@ def test_weights_that_change_along_trips_are_not_taken_for_sampling_weights():
         assert "weight" not in trips_of([1, 2], weight=[1, 2]).to_frame()
     with pytest.raises(rc.InputError, match="this trip another weight"):
         trips_of([1, 2], [3, 4], weight=[1, 2, 5, 5])
+
+
+@pytest.mark.parametrize(
+    ("rows", "stations", "message"),
+    [
+        ({"segment": ["car", None, "car"]}, None, "row 1: segment is empty.*'unknown'"),
+        ({"weight": "heavy"}, None, "weight holds no numbers"),
+        (None, {"weight": "heavy"}, "weight holds no numbers"),
+        (None, {"rate": [0.1, 0.2]}, "If 'rate' holds"),
+        (None, {"expansion": [0.1, 0.2]}, "may be sampling fractions"),
+    ],
+)
+def test_a_doubtful_column_of_a_survey_is_named_and_loses_nobody(rows, stations, message):
+    with pytest.warns(rc.RouteChoiceWarning, match=message):
+        assert counts_of(rows, stations).seen.sum() == 9
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "message", "read"),
+    [
+        ("segment", [10, 20, 30, 40], "segment changes along most trips", None),
+        ("weight", "heavy", "weight holds no numbers", None),
+        ("segment", ["work", None, None, None], "segment is empty", ["work", "unknown"]),
+        ("person_id", [7, 7, None, None], "a person of its own", ["7", "person of trip 2"]),
+    ],
+)
+def test_a_doubtful_column_of_trips_is_named_and_loses_no_trip(name, values, message, read):
+    steps = pd.DataFrame({"trip_id": [1, 1, 2, 2], "seq": [1, 2, 1, 2], "link_id": [1, 2, 3, 4]})
+    with pytest.warns(rc.RouteChoiceWarning, match=message):
+        frame = rc.read_trips(steps.assign(**{name: values})).to_frame()
+    assert len(frame) == 4
+    assert (frame[name].unique().tolist() if name in frame else None) == read
+
+
+def test_a_station_that_did_not_stop_a_segment_is_named():
+    rows = [("A", "car", 90), ("A", "lorry", 60), ("B", "car", 80)]
+    rows = pd.DataFrame(rows, columns=["station_id", "segment", "count"])
+    rows = rows.assign(origin=1, destination=4)
+    network = rc.read_network(diamond(), cost="time")
+    with pytest.warns(rc.RouteChoiceWarning, match="has no lorry at station B, though"):
+        rc.Scenario(network, survey=rc.read_survey(rows, stations=STATIONS))
+    rc.Scenario(network, survey=rc.read_survey(rows.assign(count=[9, 2, 8]), stations=STATIONS))

@@ -10,6 +10,7 @@ from samples import diamond
 from towns import at, layer, least_cost, line, town, town_links
 
 import routechoice as rc
+from routechoice.models.terms import term_matrix
 
 ZONE_COLUMNS = ["origin_zone", "destination_zone"]
 
@@ -151,3 +152,16 @@ def test_zones_by_coordinates_need_a_drawn_network():
 def test_a_table_may_name_centroids_beside_other_nodes():
     scenario = rc.Scenario(town(zones=villages()), demand=demand_of(("Pal", 5, 1)))
     assert scenario.network.directions.name_pairs(scenario.od_keys) == "Pal to node 5"
+
+
+def test_the_angle_of_a_connector_makes_no_turn():
+    network = town(zones=spots((0.2, 0.3), (2.9, 0.3), name=["West", "East"]), connectors=1)
+    scenario = rc.Scenario(network, pairs=[("West", "East")])
+    routes = rc.generate(scenario, rc.KShortest(1))
+    assert not term_matrix(routes, ["left_turns", "right_turns", "u_turns"]).any()
+
+
+def test_origins_that_are_nodes_of_a_larger_zone_are_named():
+    network = town(zones=pd.DataFrame({"zone_id": ["A", "A", "B"], "node_id": [0, 1, 15]}))
+    with pytest.warns(rc.RouteChoiceWarning, match="nodes of zones that have several"):
+        rc.Scenario(network, origins=[0], destinations=["B"])

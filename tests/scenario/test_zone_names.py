@@ -129,3 +129,41 @@ def test_a_place_left_at_one_node_and_reached_at_another_keeps_its_own_trips():
 def test_a_scenarios_network_keeps_its_places():
     scenario = rc.Scenario(between_towns().network, demand=demand_of(("Anyós", "Canillo", 1)))
     assert scenario.pairs.to_numpy().tolist() == [[102, 104, "Anyós", "Canillo"]]
+
+
+@pytest.mark.parametrize(
+    ("as_zones", "columns"), [(False, slice(4)), (True, slice(4)), (False, slice(2, 4))]
+)
+def test_a_result_reads_back_as_it_is_though_zones_have_each_other_s_node_ids(as_zones, columns):
+    table = pd.DataFrame({"zone_id": [104, 101], "node_id": [101, 104]})
+    network = valley(zones=table if as_zones else None)
+    places = None if as_zones else table
+    pairs = rc.Scenario(valley(), places=table, pairs=[(104, 101)]).pairs
+    assert pairs.to_numpy().tolist() == [[101, 104, 104, 101]]
+    frame = pairs.iloc[:, columns]
+    stations = pd.DataFrame({"station_id": [1], "link_id": 2})
+    for given in [
+        {"pairs": frame},
+        {"pairs": frame.itertuples(index=False)},
+        {"demand": rc.read_demand(frame.assign(trips=5))},
+        {"survey": rc.read_survey(frame.assign(station_id=1), stations=stations)},
+    ]:
+        assert rc.Scenario(network, places=places, **given).pairs.equals(pairs)
+
+
+def test_the_user_s_own_zone_columns_do_not_turn_places_into_nodes():
+    places = pd.DataFrame({"zone_id": [104, 101], "node_id": [101, 104]})
+    pairs = pd.DataFrame(
+        [(104, 101, "West", "East")], columns=["origin", "destination", *ZONE_COLUMNS]
+    )
+    assert zones_in(rc.Scenario(valley(), places=places, pairs=pairs).pairs) == [[104, 101]]
+
+
+def test_columns_names_the_headers_of_places_and_pairs():
+    places = pd.DataFrame({"TAZ10": ["w", "e"], "N": [101, 104]})
+    pairs = pd.DataFrame({"von": ["e"], "nach": ["w"]})
+    columns = {"zone_id": "TAZ10", "node_id": "N", "origin": "von", "destination": "nach"}
+    scenario = rc.Scenario(valley(), places=places, pairs=pairs, columns=columns)
+    assert scenario.pairs.to_numpy().tolist() == [[104, 101, "e", "w"]]
+    with pytest.raises(rc.InputError, match="columns names 'von', 'nach', which no table"):
+        rc.Scenario(valley(), places=places, columns=columns)
