@@ -12,6 +12,7 @@ from ..arrays import I32, I64, NONE
 from ..hierarchy.distance_oracle import DistanceOracle, query_distance
 from ..hierarchy.reach_bounds import ReachGraph
 from ..jit import inlined, kernel
+from ..references import by_reference
 from ..shortest_tree import Tree, make_tree, set_root
 
 
@@ -107,13 +108,15 @@ def grow_pruned_tree(
 ) -> int:
     """Grow the tree of one end and count its steps. Only a lone pair's has use for ``opposite``."""
     tree, root = pruned.tree, own.end
+    near = Distances(own.end, by_reference(own.oracle), own.swept)
+    far = Distances(opposite.end, by_reference(opposite.oracle), opposite.swept)
     set_root(tree, 0, root)
     pruned.step_of[root] = 0
     size, opened, waiting = 1, 0, 0
     while opened < size or waiting:
         if opened < size:
             if tree.weight[opened] <= pruning.radius:
-                waiting = _queue_children(graph, own, opposite, pruning, pruned, opened, waiting)
+                waiting = _queue_children(graph, near, far, pruning, pruned, opened, waiting)
             opened += 1
             continue
         waiting -= 1

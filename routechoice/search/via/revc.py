@@ -17,6 +17,7 @@ from ..hierarchy.sweep import sweep_down
 from ..jit import kernel
 from ..loops import Junctions, make_loop_test
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, search_pairs
+from ..references import by_reference
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, slice_tree
 from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
@@ -41,8 +42,9 @@ _UNSWEPT = np.empty(0, np.int64)
 
 @kernel
 def _measure_pairs(oracle: DistanceOracle, source: I32, target: I32, weight: I64) -> None:
+    shared = by_reference(oracle)
     for pair in range(len(source)):
-        weight[pair] = query_distance(oracle, source[pair], target[pair])
+        weight[pair] = query_distance(shared, source[pair], target[pair])
 
 
 class _Rules(NamedTuple):

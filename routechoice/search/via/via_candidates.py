@@ -15,6 +15,7 @@ from ..hierarchy.reach_bounds import ReachGraph
 from ..jit import inlined, kernel
 from ..loops import NEAR, NEAR_ARCS, WHOLE, LoopTest, via_loop_arcs
 from ..many_to_many import Destinations, ViaRoutes, record
+from ..references import by_reference
 from ..shortest_tree import Tree
 from ..workers import Workers
 from .local_optimality import (
@@ -296,15 +297,15 @@ def _try_exit(
     test: LoopTest | None,
     block: TreeBlock,
     query: OriginQuery,
-    leaving: _Exit,
     candidates: Candidates,
+    leaving: _Exit,
     found: ViaRoutes,
     count: int,
 ) -> int:
     """Test the routes that leave the origin's tree by one arc."""
     if _ends_needless_loop(path, test, visits, block, leaving):
         return count
-    index, joint = block.by_arc, leaving.joint
+    index, joint = by_reference(block.by_arc), leaving.joint
     step = path.first.step[joint]
     waiting, least_needed = _shortlist(path, block, query, leaving, candidates)
     corner = 0
@@ -374,16 +375,18 @@ def find_routes(
     tree = scratch.pruned.tree
     steps, span = block.trees
     count = 0
-    path = ViaPath(
-        tree,
-        steps,
+    legs = ViaPath(
+        by_reference(tree),
+        by_reference(steps),
         scratch.first,
         scratch.second,
-        scratch.forward,
-        scratch.backward,
+        by_reference(scratch.forward),
+        by_reference(scratch.backward),
         scratch.pruned.step_of,
         scratch.last_below,
     )
+    path, loop_test = by_reference(legs), by_reference(test)
+    meeting = by_reference(block), by_reference(query), by_reference(candidates)
     _find_subtrees(tree.parent, size, scratch.last_below)
     for slot in range(len(span)):
         step = find_step(scratch.pruned, size, steps.node[span[slot, 0]])
@@ -394,7 +397,7 @@ def find_routes(
     counted = 0
     for step in range(size):
         node, joint = tree.node[step], tree.depth[step]
-        counted = _count_visits(path, test, scratch.visits, counted, joint)
+        counted = _count_visits(path, loop_test, scratch.visits, counted, joint)
         path.first.step[joint], path.first.cost[joint] = step, tree.cost[step]
         came_from = tree.node[max(tree.parent[step], 0)]
         for slot in range(out.first[node], out.first[node + 1]):
@@ -404,8 +407,6 @@ def find_routes(
             child = find_step(scratch.pruned, size, neighbour)
             if child == NONE or tree.arc[child] != arc:
                 leaving = _Exit(joint, arc, out.weight[slot], out.reach[slot])
-                count = _try_exit(
-                    path, scratch.visits, test, block, query, leaving, candidates, found, count
-                )
-    _count_visits(path, test, scratch.visits, counted, 0)
+                count = _try_exit(path, scratch.visits, loop_test, *meeting, leaving, found, count)
+    _count_visits(path, loop_test, scratch.visits, counted, 0)
     return count
