@@ -7,6 +7,7 @@ round, which compiles, is not counted.
 import argparse
 import importlib
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -14,9 +15,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 THIS_CHECKOUT = Path(__file__).resolve().parents[1]
+_OTHER = "ROUTECHOICE_OTHER_CHECKOUT"
 
 
 class Trial(NamedTuple):
@@ -60,11 +63,54 @@ def time_generation(checkout: Path, *, city: str, side: int, repeats: int) -> Tr
     return Trial(measured.wall, measured.cpu, len(measured.result))
 
 
+def time_turns(checkout: Path) -> Trial:
+    """Time Borlänge with its table of turns, preparation included."""
+    rc = import_from(checkout)
+    from benchmarks import networks
+    from benchmarks.measure import measure
+
+    generator = rc.REVC(0.05, 2)
+    rc.generate(networks.between_random(networks.borlange(turns=True), 3), generator)
+    scenario = networks.between_random(networks.borlange(turns=True), 100)
+    measured = measure(lambda: rc.generate(scenario, generator, threads=2))
+    return Trial(measured.wall, measured.cpu, len(measured.result))
+
+
+def time_list(checkout: Path, *, name: str) -> Trial:
+    """Time 1,000 random pairs on Sydney, once it is prepared."""
+    rc = import_from(checkout)
+    from benchmarks import networks
+    from benchmarks.measure import measure
+
+    network = networks.tntp("Sydney")
+    generator = rc.REVC(0.2, 1.5) if name == "REVC" else rc.CVP(10)
+    rc.generate(networks.listed_random(network, 4), generator)
+    scenario = networks.listed_random(network, 1000)
+    measured = measure(lambda: rc.generate(scenario, generator, threads=2))
+    return Trial(measured.wall, measured.cpu, len(measured.result))
+
+
+def time_example(checkout: Path, *, compiles: bool) -> Trial:
+    """Time the other checkout's example, from the import to the PDF."""
+    with TemporaryDirectory(prefix="routechoice-") as folder:
+        if compiles:
+            os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "kernels"))
+        wall, cpu = time.perf_counter(), time.process_time()
+        scenario = Path(os.environ[_OTHER], "data", "coquimbo", "scenario.toml")
+        import_from(checkout).run(scenario, Path(folder, "results"), threads=2)
+        return Trial(time.perf_counter() - wall, time.process_time() - cpu)
+
+
 CASES: dict[str, Callable[[Path], Trial]] = {
     "import": partial(time_import, every_name=False),
     "import_all": partial(time_import, every_name=True),
     "borlange": partial(time_generation, city="Borlänge", side=100, repeats=5),
     "sydney": partial(time_generation, city="Sydney", side=316, repeats=1),
+    "turns": time_turns,
+    "list_revc": partial(time_list, name="REVC"),
+    "list_cvp": partial(time_list, name="CVP"),
+    "example": partial(time_example, compiles=False),
+    "first_run": partial(time_example, compiles=True),
 }
 
 
@@ -119,6 +165,7 @@ def main() -> None:
         if options.trial:
             print(json.dumps(CASES[case](checkout)))
         else:
+            os.environ[_OTHER] = str(checkout)
             compare(case, checkout, options.rounds)
 
 

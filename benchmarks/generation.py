@@ -1,5 +1,8 @@
 """Choice-set generation at city and at state size. Each function is one case."""
 
+import os
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pandas as pd
 
@@ -61,6 +64,7 @@ def _check_against_full_trees(scenario: rc.Scenario, routes: rc.ChoiceSet, count
 
 def florida() -> None:
     """Florida, 100 × 100 (real topology, synthetic times)."""
+    os.environ["ROUTECHOICE_CACHE"] = "off"
     warm_up(REVC)
     scenario = networks.florida(100)
     first = show("REVC, preparation and search", _generate(scenario))
@@ -78,8 +82,24 @@ def florida() -> None:
     _check_against_full_trees(scenario, search.result, 12)
 
 
+def stored() -> None:
+    """Florida, prepared and then read back from disk (real topology, synthetic times)."""
+    warm_up(REVC)
+
+    def prepare() -> Measured[None]:
+        hierarchies = networks.florida(1).network.mapping.hierarchies
+        with Workers(2) as workers:
+            return Measured(None, *measure(lambda: hierarchies.whole(workers))[1:])
+
+    with TemporaryDirectory(prefix="routechoice-") as folder:
+        os.environ["ROUTECHOICE_CACHE"] = folder
+        first, again = show("prepare and write", prepare()), show("read and check", prepare())
+    show_ratio("time over the first's", again.wall / first.wall, "under 0.1")
+
+
 def one_pair() -> None:
     """Florida, one pair, nothing prepared (real topology, synthetic times)."""
+    os.environ["ROUTECHOICE_CACHE"] = "off"
     warm_up(rc.CVP(), REVC)
     scenario = networks.florida(1)
     ours = show("CVP", median_of(3, lambda: _generate(scenario, rc.CVP())))
@@ -108,13 +128,10 @@ def sydney() -> None:
 
 def sparse() -> None:
     """Sydney, lists of pairs drawn from all 3,264 zones, prepared."""
-    network, random = networks.tntp("Sydney"), np.random.default_rng(0)
+    network = networks.tntp("Sydney")
     rc.generate(between_random(network, 2), REVC)
     few, many = (
-        show(
-            f"REVC, {count} pairs",
-            _generate(rc.Scenario(network, pairs=random.choice(network.zones, (count, 2)))),
-        )
+        show(f"REVC, {count} pairs", _generate(networks.listed_random(network, count)))
         for count in (100, 1000)
     )
     show_ratio("time for ten times the pairs", many.wall / few.wall, "about 10, not 100")
@@ -153,4 +170,4 @@ def fit() -> None:
     show_ratio("time over the search's", fitted.wall / search.wall, "1 or less")
 
 
-CASES = [borlange, florida, one_pair, sydney, sparse, flat, fit]
+CASES = [borlange, florida, stored, one_pair, sydney, sparse, flat, fit]

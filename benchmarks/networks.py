@@ -20,8 +20,15 @@ def between_random(network: rc.Network, count: int) -> rc.Scenario:
     return rc.Scenario(network, origins=origins, destinations=destinations)
 
 
-def borlange() -> rc.Network:
-    return rc.read_network(data_folder() / "borlange" / "links.csv", cost="time")
+def listed_random(network: rc.Network, count: int) -> rc.Scenario:
+    """Return a list of pairs of zones, few of which share an end."""
+    return rc.Scenario(network, pairs=np.random.default_rng(0).choice(network.zones, (count, 2)))
+
+
+def borlange(*, turns: bool = False) -> rc.Network:
+    folder = data_folder() / "borlange"
+    table = folder / "turns.csv" if turns else None
+    return rc.read_network(folder / "links.csv", cost="time", turns=table)
 
 
 def tntp(name: str, cost: str = "free_flow_time") -> rc.Network:
@@ -51,4 +58,5 @@ def grid(side: int) -> rc.Network:
 
 def warm_up(*generators: rc.REVC | rc.CVP) -> None:
     """Compile or load the kernels, on a network that takes no time."""
-    rc.generate(between_random(grid(12), 5), generators)
+    rc.generate(between_random(grid(12), 8), generators)
+    rc.generate(between_random(grid(12), 1), generators)  # a lone pair has kernels of its own
