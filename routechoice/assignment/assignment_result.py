@@ -120,6 +120,9 @@ class Assignment(RouteLoading):
         A turn comes from ``from_node`` along ``from_link``, and at ``node_id`` takes ``to_link``
         towards ``to_node``. Its ``flow`` follows, and that of each segment.
         """
+        return self.turn_table()
+
+    def turn_table(self) -> pd.DataFrame:
         directions = self.scenario.network.directions
         flows = flow_columns(
             {own.segment if self.parts else None: own._turn_flows for own in self._parts()}
