@@ -142,7 +142,7 @@ def flows_chapter(
     _add_unassigned(chapter, assignment)
     add_sheet(chapter, "flows", links[is_used].drop(columns="std_error", errors="ignore"), "flow")
     add_sheet(chapter, "pair_costs", assignment.pairs, "trips")
-    add_sheet(chapter, "turns", assignment.turns, "flow", _MOST_TURNS)
+    add_sheet(chapter, "turns", assignment.turn_table(), "flow", _MOST_TURNS)
     return chapter
 
 
