@@ -1,8 +1,8 @@
 from .appraisal.critical_links import critical_links as critical_links
 from .appraisal.what_if import WhatIf as WhatIf
 from .appraisal.what_if import what_if as what_if
-from .assignment.assign import Assignment as Assignment
 from .assignment.assign import assign as assign
+from .assignment.assignment_result import Assignment as Assignment
 from .assignment.select_link import Selection as Selection
 from .assignment.skims import skim as skim
 from .assignment.traffic_counts import CountComparison as CountComparison

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..assignment.assign import Assignment
+from ..assignment.assignment_result import Assignment
 from ..congestion.equilibrium_result import Equilibrium
 from ..errors import InputError
 from ..network.link_sets import is_connector, sum_by_link

@@ -8,11 +8,12 @@ import pandas as pd
 
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import pluralise, warn
+from ..errors import join_names, pluralise, warn
 from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit, ResolvedModel
 from ..models.route_choice import RouteChoice, RouteProbabilities
 from ..models.terms import LinkValues
+from ..network.network import Network
 from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
@@ -22,8 +23,6 @@ from .assignment_result import FIGURES, NO_STATION, NOT_SEARCHED, Assignment, me
 from .route_loading import RouteLoading
 from .survey_expansion import demand_to_load
 from .ties import warn_of_ties
-
-__all__ = ["NO_STATION", "Assignment", "assign"]
 
 _FEW_ROUTES = 1_000_000
 _MUCH_CIRCLING = 0.05
@@ -128,6 +127,19 @@ def warn_of_other_set(model: ResolvedModel, routes: ChoiceSet | AllRoutes) -> No
         )
 
 
+def warn_of_old_routes(network: Network, routes: ChoiceSet | AllRoutes) -> None:
+    """Routes that were found before an edit take none of its new or cheaper links."""
+    old = routes.network if isinstance(routes, ChoiceSet) else None
+    if old is None or old.cost is network.cost:
+        return
+    cost_before = np.append(old.cost, np.inf)[network.directions.index_in(old.directions)]
+    if len(links := np.unique(network.directions.link[network.cost < cost_before * (1 - 1e-6)])):
+        warn(
+            f"The routes were found before links {join_names(network.directions.link_ids[links])} "
+            "were added or made cheaper, so these get no flow. Generate them again on this network."
+        )
+
+
 def _warn_of_circling(share: float, routes: AllRoutes, terms: tuple[str, ...]) -> None:
     useful = ["link_count", "u_turns"] if routes.u_turns else ["link_count"]
     lacking = [term for term in useful if term not in terms]
@@ -170,6 +182,7 @@ def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit
         check_type("routes", routes, ChoiceSet, "generate or AllRoutes()")
     resolved = resolve(model)
     warn_of_other_set(resolved, routes)
+    warn_of_old_routes(scenario.network, routes)
     od_matrix = demand_to_load(scenario, routes, resolved)
     assignment = load_demand_on_routes(scenario, routes, model, od_matrix)
     _warn_of_gaps(assignment)

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..assignment.assign import Assignment
+from ..assignment.assignment_result import Assignment
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..evaluation.model_evaluation import EvaluationOptions

@@ -190,3 +190,12 @@ def test_a_change_cannot_pretend_to_open_or_close_a_road(column):
 def test_a_misspelt_column_of_a_new_link_is_named():
     with pytest.warns(rc.RouteChoiceWarning, match="no column 'toll'.*If 'tolls'"):
         town().edit(add=[{"from_node": 0, "to_node": 5, "time": 1, "tolls": 2}])
+
+
+def test_routes_from_before_a_new_link_are_not_loaded_in_silence():
+    demand = rc.read_demand(pd.DataFrame({"origin": [0], "destination": 2, "trips": 10}))
+    scenario = rc.Scenario(town(), demand=demand)
+    routes = rc.generate(scenario, rc.KShortest(1))
+    future = scenario.network.edit(add=[{"link_id": 99, "from_node": 0, "to_node": 2, "time": 1}])
+    with pytest.warns(rc.RouteChoiceWarning, match="before links 99 were added"):
+        rc.assign(scenario.on(future), routes, rc.Logit([], fixed={"time": -1}))

@@ -43,9 +43,11 @@ def test_the_routes_are_the_same(results):
 
 
 def test_the_coefficients_are_the_same(summary):
-    columns = ["term", "estimate", "std_error"]
-    today, released = (pd.DataFrame(each["coefficients"])[columns] for each in (summary, SUMMARY))
-    pd.testing.assert_frame_equal(today, released, rtol=1e-5)
+    today, released = (pd.DataFrame(each["coefficients"]) for each in (summary, SUMMARY))
+    columns = ["term", "estimate"]
+    pd.testing.assert_frame_equal(today[columns], released[columns], rtol=1e-5)
+    # The release's plain sandwich ran small.
+    assert (today["std_error"] / released["std_error"]).dropna().between(1, 1.05).all()
 
 
 def test_the_flows_are_the_same(results):

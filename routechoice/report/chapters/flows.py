@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...assignment.assign import NO_STATION, Assignment
+from ...assignment.assignment_result import NO_STATION, Assignment
 from ...assignment.select_link import Selection
 from ...choicesets.all_routes import AllRoutes
 from ...errors import pluralise

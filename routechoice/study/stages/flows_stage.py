@@ -1,6 +1,7 @@
 """The stage that assigns the trips, compares them with counts and traces selected links."""
 
-from ...assignment.assign import Assignment, assign
+from ...assignment.assign import assign
+from ...assignment.assignment_result import Assignment
 from ...assignment.select_link import read_selection
 from ...assignment.survey_expansion import check_has_demand
 from ...assignment.traffic_counts import locate_counts
