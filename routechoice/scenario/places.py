@@ -28,7 +28,7 @@ from ..tables.node_lists import (
 )
 from ..tables.table import Table
 from ..utils.geodesy import is_on_earth, projected
-from ..utils.ids import as_ids, concat_ids, index_of_ids
+from ..utils.ids import as_ids, as_text, concat_ids, index_of_ids
 from .survey import Survey
 
 _REPEATED_ID = "an earlier row has the same id."
@@ -268,9 +268,10 @@ class PlaceResolver:
         called = {}
         for role, named in zip(ROLES, zone_columns(table).values(), strict=False):
             node = index_of_ids(self.network.nodes, table.ids(role))[named.notna()]
-            named = as_ids(named.dropna())
-            if (places := self._known_places(role)) is None or named.empty:
+            if (places := self._known_places(role)) is None or named.isna().all():
                 continue
+            named = as_text(named.dropna())
+            named = as_ids(named.str.partition(" + ")[0])  # places that share a node
             places = places.as_called_in(named)
             found = index_of_ids(places.ids.unique(), named)
             at = places.node[~places.ids.duplicated()][found]

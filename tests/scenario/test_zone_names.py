@@ -167,3 +167,10 @@ def test_columns_names_the_headers_of_places_and_pairs():
     assert scenario.pairs.to_numpy().tolist() == [[104, 101, "e", "w"]]
     with pytest.raises(rc.InputError, match="columns names 'von', 'nach', which no table"):
         rc.Scenario(valley(), places=places, columns=columns)
+
+
+def test_a_result_reads_back_as_it_is_where_places_share_a_node():
+    places = pd.DataFrame({"zone_id": [104, 101, 7], "node_id": [101, 104, 104]})
+    pairs = rc.Scenario(valley(), places=places, pairs=[(104, 101)]).pairs
+    assert zones_in(pairs) == [["104", "101 + 7"]]
+    assert rc.Scenario(valley(), places=places, pairs=pairs).pairs.equals(pairs)
