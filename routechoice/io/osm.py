@@ -201,6 +201,14 @@ def _warn_of_doubtful_ways(extract: _Extract, name: str) -> None:
             warn(f"{name} has {pluralise(len(ways), 'way')} {what}: {join_names(ways)}.")
 
 
+def _warn_of_tolls(extract: _Extract, name: str) -> None:
+    if tolled := [way for way, (tags, _, _) in extract.ways.items() if tags.get("toll") == "yes"]:
+        warn(
+            f"{name} marks {pluralise(len(tolled), 'way')} as tolled, but gives no amount, so toll "
+            f"is 0 there: {join_names(tolled)}. Set it with edit."
+        )
+
+
 def read_osm(file: File, options: ReadOptions) -> RawNetwork:
     profile = PROFILES[check_option("mode", options.mode or "car", PROFILES)]
     extract = _read_extract(file, profile)
@@ -223,6 +231,9 @@ def read_osm(file: File, options: ReadOptions) -> RawNetwork:
     frame = frame.assign(speed=speed, speed_is_default=is_default, length=length, time=time)
     if profile.is_bicycle:
         frame["cycleway_length"] = length * frame["cycle_facility"].isin(["path", "track", "lane"])
+    if "toll" in options.cost:
+        frame["toll"] = 0.0
+        _warn_of_tolls(extract, file.name)
     table = with_shapes(Table.numbered(frame, file.name), lines, crs)
     turns = partial(
         restricted_turns, extract.relations, profile, options.u_turns or False, file.name

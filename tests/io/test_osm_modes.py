@@ -162,3 +162,10 @@ def test_what_was_deleted_in_an_editor_is_left_out(read):
     assert [links for _, links in routes_of(read(text), 1, 12)] == [["1_1", "2_1"]]
     with pytest.raises(rc.InputError, match="one of 'car', 'hgv', 'bike'"):
         read(text, "tram")
+
+
+def test_a_cost_with_a_toll_starts_from_zeros_and_names_the_tolled_ways(tmp_path):
+    (tmp_path / "map.osm").write_text(osm(numbered_ways(["toll=no", "toll=yes"])))
+    with pytest.warns(rc.RouteChoiceWarning, match="1 way as tolled.*: 2"):
+        network = rc.read_network(tmp_path / "map.osm", cost={"time": 1, "toll": 4})
+    assert network.links["toll"].tolist() == [0] * 4
