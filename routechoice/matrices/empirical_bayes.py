@@ -19,7 +19,7 @@ _IMAGINED = 2.0
 _COUNT_ERROR = 0.025
 _GRAVITY_SHAPE, _PRIOR_SHAPE, _GAP_SHAPE = 1.5, 8.0, 0.3
 _LEAST_CHANCE = 1e-6
-_MOST_ROUNDS, _SETTLED = 40, 0.03
+_MOST_ROUNDS, _SETTLED = 20, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class MatrixFit:
     def refit(self, is_used: Flags) -> F64:
         """Return the trips that some of the sites give, at the same variances."""
         posterior = self.problem.posterior(self.variances, is_used & self.problem.is_reached)
-        return np.exp(find_mode(posterior, self.point, 0.5)[0].log_trips)
+        return np.exp(find_mode(posterior, self.point, 0.5 + 1e-4 * len(self.trips))[0].log_trips)
 
 
 def _updated(default: float, squares: float, freedom: float) -> float:
@@ -162,14 +162,15 @@ def _count_errors(fit: MatrixFit, curvature: Curvature) -> tuple[float, F64, F64
     own = size[is_used]
     surprise = np.zeros(len(counts))
     surprise[is_used] = -miss / np.sqrt(doubt + own + (fit.count_error * own) ** 2)
-    is_sound = np.abs(surprise[is_used]) < CONTRADICTION
-    weight = (fit.count_error * own * is_sound) ** 2
+    # Distrust sets in gradually, or a count near the limit would go in and out for ever.
+    distrust = (np.abs(surprise[is_used]) - CONTRADICTION + 1).clip(0, 1)
+    weight = (fit.count_error * own) ** 2 * (1 - distrust)
     # A suspect enters as a large miss, not a huge one: where many are suspect, all are inexact.
-    suspects = (~is_sound).sum()
+    suspects = distrust.sum()
     squares = fit.count_error**2 * (weight @ multiplier**2 + suspects * 3**2)
     error = _updated(_COUNT_ERROR**2, squares, weight @ precision + suspects) ** 0.5
     variance = size + (error * size) ** 2
-    variance[is_used] = np.where(is_sound, variance[is_used], miss**2)
+    variance[is_used] = variance[is_used] ** (1 - distrust) * (miss**2) ** distrust
     return error, variance, surprise
 
 
@@ -200,7 +201,7 @@ def fit_matrix(problem: MatrixProblem, start: MatrixFit | None = None) -> Matrix
     has_survey = problem.evidence.survey is not None
     share_error = route_share_error(problem) * (problem.evidence.effort.mean() if has_survey else 0)
     design_effect = _design_effect(problem)
-    for _ in range(_MOST_ROUNDS):
+    for rounds in range(_MOST_ROUNDS):
         curvature = fit.curvature()
         point, gain = descend(curvature)
         if gain > 0.01 * len(point.log_trips) + 10:  # too far from the mode to judge the misses
@@ -208,6 +209,8 @@ def fit_matrix(problem: MatrixProblem, start: MatrixFit | None = None) -> Matrix
             continue
         learn_shape = _shape_from_interviews if has_survey else _shape_from_sums
         error, count_variance, surprise = _count_errors(fit, curvature)
+        if rounds > 3:  # or two counts that contradict each other are dropped and taken up in turn
+            count_variance = np.sqrt(count_variance * fit.variances.count_variance)
         sampled = fit.trips * np.exp(point.coefficients[-1])
         weight = 1 / (design_effect + share_error * sampled)
         spread = _spreads(problem, curvature, point)

@@ -24,7 +24,7 @@ from ..search.arrays import F64
 
 _MOST_STEPS = 60
 _LONGEST_STEP = 3.0  # in the log of a cell's trips
-_ENTRIES_AT_ONCE = 4_000_000
+_ENTRIES_AT_ONCE = 1_000_000
 
 
 def scale_rows(matrix: Sparse, factor: F64) -> Sparse:
@@ -33,15 +33,23 @@ def scale_rows(matrix: Sparse, factor: F64) -> Sparse:
 
 
 def quadratic_forms(rows: Sparse, middle: F64) -> F64:
-    """Return the diagonal of rows × middle × rows'."""
-    step = max(_ENTRIES_AT_ONCE // len(middle), 1)
-    forms = []
-    for first in range(0, rows.shape[0], step):
-        part = rows[first : first + step]
-        row = np.arange(part.shape[0]).repeat(np.diff(part.indptr))
-        products = np.asarray(part @ middle)[row, part.indices] * part.data
-        forms.append(np.bincount(row, products, part.shape[0]))
-    return np.concatenate(forms).astype(np.float64)
+    """Return the diagonal of rows × middle × rows', taking rows of equal length together."""
+    forms = np.zeros(rows.shape[0])
+    lengths = np.diff(rows.indptr)
+    for length in np.unique(lengths[lengths > 0]).tolist():
+        alike = np.flatnonzero(lengths == length)
+        is_long = length > len(middle) / 10
+        step = max(_ENTRIES_AT_ONCE // (len(middle) if is_long else length**2), 1)
+        for part in np.split(alike, range(step, len(alike), step)):
+            if is_long:
+                dense = rows[part].toarray()
+                forms[part] = (dense @ middle * dense).sum(axis=1)
+                continue
+            entries = rows.indptr[part, None] + np.arange(length)
+            columns, values = rows.indices[entries], rows.data[entries]
+            picked = middle.take(columns[:, :, None] * len(middle) + columns[:, None, :])
+            forms[part] = (np.einsum("nij,nj->ni", picked, values) * values).sum(axis=1)
+    return forms
 
 
 class Point(NamedTuple):

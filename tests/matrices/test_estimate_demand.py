@@ -318,3 +318,11 @@ def test_the_result_has_a_row_for_each_pair(town):
     assert cells["trips"].between(cells["lower"], cells["upper"]).all()
     assert (cells["lower"] >= 0).all()
     assert set(cells.query("origin == destination")["basis"]) <= {"intrazonal"}
+
+
+def test_a_count_of_one_segment_is_compared_with_its_own_flow():
+    rows = frame([(1, 3, 90, "car"), (1, 3, 10, "lorry")], "origin destination trips segment")
+    scenario = rc.Scenario(corridor(), demand=rc.read_demand(rows))
+    flows = rc.assign(scenario, rc.generate(scenario, rc.CVP(k=2)), MODEL)
+    counts = frame([(1, 12, "lorry"), (1, 80, "car"), (2, 95, None)], "link_id count segment")
+    assert flows.compare_counts(counts).links["flow"].tolist() == pytest.approx([10, 90, 100])

@@ -1,6 +1,7 @@
 """The stage that estimates the demand, which all later stages then use."""
 
 from functools import partial
+from importlib.util import find_spec
 
 from ...errors import InputError, warn
 from ...io.matrix_writer import write_matrix
@@ -42,4 +43,5 @@ def run(study: Study) -> None:
         )
     study.scenario = estimate.scenario
     study.chapters.append(matrix_chapter(estimate, study.labels, study.base_map))
-    study.files["demand.omx"] = partial(write_matrix, estimate.demand)
+    name = "demand.omx" if find_spec("h5py") else "demand.csv"
+    study.files[name] = partial(write_matrix, estimate.demand)
