@@ -13,7 +13,7 @@ from ..search.arrays import F64, NONE, Flags
 from .matrix_problem import MatrixProblem, Variances
 from .posterior import Curvature, Point, descend, find_mode, quadratic_forms
 
-CONTRADICTION = 4.0
+CONTRADICTION = 3.5
 """The standard errors by which a count must miss the others' prediction, to be suspect."""
 _IMAGINED = 2.0
 _COUNT_ERROR = 0.025
@@ -44,7 +44,10 @@ class MatrixFit:
     def refit(self, is_used: Flags) -> F64:
         """Return the trips that some of the sites give, at the same variances."""
         posterior = self.problem.posterior(self.variances, is_used & self.problem.is_reached)
-        return np.exp(find_mode(posterior, self.point, 0.5 + 1e-4 * len(self.trips))[0].log_trips)
+        start = self.point
+        if not (is_used.any() or len(posterior.measured)):  # the prior's own mode is known
+            start = Point(posterior.offset + posterior.design @ posterior.mean, posterior.mean)
+        return np.exp(find_mode(posterior, start, 0.5 + 1e-4 * len(self.trips))[0].log_trips)
 
 
 def _updated(default: float, squares: float, freedom: float) -> float:
@@ -163,7 +166,7 @@ def _count_errors(fit: MatrixFit, curvature: Curvature) -> tuple[float, F64, F64
     surprise = np.zeros(len(counts))
     surprise[is_used] = -miss / np.sqrt(doubt + own + (fit.count_error * own) ** 2)
     # Distrust sets in gradually, or a count near the limit would go in and out for ever.
-    distrust = (np.abs(surprise[is_used]) - CONTRADICTION + 1).clip(0, 1)
+    distrust = (np.abs(surprise[is_used]) - CONTRADICTION + 0.5).clip(0, 1)
     weight = (fit.count_error * own) ** 2 * (1 - distrust)
     # A suspect enters as a large miss, not a huge one: where many are suspect, all are inexact.
     suspects = distrust.sum()
@@ -179,7 +182,9 @@ def _first_fit(problem: MatrixProblem) -> MatrixFit:
     counts = problem.evidence.counts
     size = np.maximum(counts, counts.mean() if len(counts) else 0)
     shape = _default_shape(problem)
-    variances = Variances(problem.gravity.spread, shape, size + (0.2 * size) ** 2, shape * 0 + 1)
+    variances = Variances(
+        problem.normal_prior[1], shape, size + (0.2 * size) ** 2, np.ones_like(shape)
+    )
     posterior = problem.posterior(variances, problem.is_reached)
     point, _ = find_mode(posterior, problem.start, 0.01 * len(shape) + 1)
     return MatrixFit(problem, variances, point, 4 * _COUNT_ERROR, np.zeros(len(counts)))

@@ -8,7 +8,7 @@ from ..choicesets.choiceset import ChoiceSet
 from ..congestion.delays import Delay, check_delay
 from ..congestion.solve import check_routes_and_model
 from ..congestion.vehicles import Vehicles
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit
 from ..models.route_choice import apply_model
@@ -22,7 +22,13 @@ from .empirical_bayes import MatrixFit, fit_matrix
 from .evidence import Evidence
 from .matrix_problem import MatrixProblem
 from .matrix_tables import cell_table, cost_table, total_table, zone_table
-from .matrix_warnings import bend, check_totals_hold, warn_of_held_out, warn_of_unused_evidence
+from .matrix_warnings import (
+    bend,
+    check_totals_hold,
+    warn_of_conflicts,
+    warn_of_held_out,
+    warn_of_unused_evidence,
+)
 from .site_validation import hold_out
 
 
@@ -30,11 +36,11 @@ def _result(fit: MatrixFit, gap: float) -> DemandEstimate:
     problem = fit.problem
     evidence = problem.evidence
     check_totals_hold(fit)
-    if not fit.converged:
-        warn("The matrix has not settled, so its sources may contradict each other. Check them.")
     warn_of_unused_evidence(problem)
     held_out = hold_out(fit)
     warn_of_held_out(held_out, evidence.has_rates)
+    moved = bend(fit)
+    warn_of_conflicts(fit, moved)
     curvature = fit.curvature()
     return DemandEstimate(
         evidence=evidence,
@@ -44,7 +50,7 @@ def _result(fit: MatrixFit, gap: float) -> DemandEstimate:
         zones=zone_table(problem, curvature),
         costs=cost_table(problem, problem.of_all_cells(fit.trips)),
         held_out=held_out,
-        moved=bend(fit),
+        moved=moved,
         count_error=fit.count_error if len(evidence.counts) else np.nan,
         gap=gap,
     )

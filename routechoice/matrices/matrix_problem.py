@@ -122,7 +122,7 @@ class MatrixProblem:
         return Posterior(
             gravity.design,
             gravity.offset,
-            self.start.coefficients,
+            self.normal_prior[0],
             variances.spread,
             variances.shape,
             variances.interview_weight * (self.interviews @ stations.astype(np.float64)),
@@ -134,10 +134,10 @@ class MatrixProblem:
 
     @cached_property
     def start(self) -> Point:
-        """The prior's means, with a level and a sampling rate of the right size."""
+        """The coefficients' means, with a level and a sampling rate of the right size."""
         evidence, gravity = self.evidence, self.gravity
-        mean = gravity.mean.copy()
-        log_trips = gravity.offset + gravity.design @ mean
+        coefficients = gravity.mean.copy()
+        log_trips = gravity.offset + gravity.design @ coefficients
         trips = np.exp(log_trips)
         interviews = self.interviews.sum()
         expected = trips @ self.exposure(evidence.effort)
@@ -146,18 +146,30 @@ class MatrixProblem:
                 "No route passes a station that has interviews. Check the stations' links and "
                 "directions."
             )
-        if evidence.prior is None:
-            counts = evidence.counts[self.is_reached[evidence.station_count :]]
-            known = counts.sum() + evidence.zones.totals.sum()
-            modelled = (trips @ self.count_passes).sum() + (trips @ self.zone_members).sum()
-            if evidence.has_rates:
-                known, modelled = interviews, expected
-            if not (known and modelled):
-                raise InputError(
-                    "No route passes a link on which traffic was counted, so nothing tells how "
-                    "many travel. Check the counts' links and directions."
-                )
-            mean[0] = np.log(known / modelled)
+        known = np.append(evidence.counts, evidence.zones.totals)
+        modelled = np.asarray(trips @ hstack([self.count_passes, self.zone_members]))
+        if evidence.has_rates:
+            coefficients[0] = np.log(interviews / expected)
+        elif (is_telling := known * modelled > 0).any():
+            coefficients[0] = np.median(np.log(known[is_telling] / modelled[is_telling]))
+        elif evidence.prior is None:
+            raise InputError(
+                "No route passes a link on which traffic was counted, so nothing tells how many "
+                "travel. Check the counts' links and directions."
+            )
         if evidence.survey is not None and not evidence.has_rates:
-            mean[-1] = np.log(interviews / expected) - mean[0]
-        return Point(log_trips + mean[0], mean)
+            coefficients[-1] = np.log(interviews / expected) - coefficients[0]
+        return Point(log_trips + coefficients[0], coefficients)
+
+    @cached_property
+    def normal_prior(self) -> tuple[F64, F64]:
+        """The coefficients' means and spreads.
+
+        A prior matrix that is far from the data's scale loses its say in the level, or the data
+        would be taken for errors.
+        """
+        mean, spread = self.start.coefficients.copy(), self.gravity.spread.copy()
+        if self.evidence.prior is not None:
+            spread[0] = max(spread[0], 2 * abs(mean[0]))
+            mean[0] = 0.0
+        return mean, spread

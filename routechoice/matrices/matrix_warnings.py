@@ -14,7 +14,8 @@ from .zone_data import TOTALS_TOLERANCE
 _FEW_SITES, _LITTLE_BETTER = 5, 0.9
 _MUCH_MOVED, _MUCH_LONGER = 0.2, 0.15
 _MANY_OFF_ROUTE = 0.02
-_OTHER_SCALE = 1.25
+_OTHER_SCALE, _FAR_FROM_PRIOR = 1.25, 1.5
+_POOR_COUNTS = 0.25
 
 
 def _name_sites(sites: pd.DataFrame) -> str:
@@ -99,6 +100,25 @@ def warn_of_held_out(held_out: pd.DataFrame, has_rates: bool) -> None:
                 f"The counts show {ratio:.2g} times the traffic that the expanded survey does, so "
                 "the matrix can fit only one of them. Give both for the same period and vehicles."
             )
+
+
+def warn_of_conflicts(fit: MatrixFit, moved: float) -> None:
+    if not fit.converged:
+        warn("The matrix has not settled, so its sources may contradict each other. Check them.")
+    if fit.count_error > _POOR_COUNTS:
+        warn(
+            "The counts contradict each other, the routes or the other data, and so had little say "
+            f"in the matrix: their error seems to be {fit.count_error:.0%}. Check their links, "
+            "directions and period, and the route model."
+        )
+    prior = fit.problem.evidence.prior
+    if prior is None or moved > _MUCH_MOVED:
+        return
+    if abs(np.log(fit.trips.sum() / prior.sum())) > np.log(_FAR_FROM_PRIOR):
+        warn(
+            f"The matrix has {fit.trips.sum():,.0f} trips, and the prior {prior.sum():,.0f}. "
+            "Check that all sources cover the same period and vehicles."
+        )
 
 
 def moved_share(before: F64, after: F64) -> float:

@@ -225,7 +225,7 @@ def test_with_a_delay_routes_and_matrix_agree(town, is_wardrop):
     flow = rc.equilibrium(result.scenario, delay, **choice).flow
     fitted = result.held_out["fitted"][15:]
     assert np.abs(flow[links[15:]] - fitted).sum() / fitted.sum() < 0.01
-    with pytest.warns(Warned) if is_wardrop else np.errstate():
+    with pytest.warns(Warned):
         uncongested = rc.estimate_demand(scenario, town.routes, MODEL, counts=counts)
     assert town.likeness(result) > town.likeness(uncongested)
 
@@ -326,3 +326,12 @@ def test_a_count_of_one_segment_is_compared_with_its_own_flow():
     flows = rc.assign(scenario, rc.generate(scenario, rc.CVP(k=2)), MODEL)
     counts = frame([(1, 12, "lorry"), (1, 80, "car"), (2, 95, None)], "link_id count segment")
     assert flows.compare_counts(counts).links["flow"].tolist() == pytest.approx([10, 90, 100])
+
+
+@pytest.mark.parametrize("factor", [0.001, 10])
+@pytest.mark.parametrize("source", ["counts", "survey"])
+def test_a_prior_of_another_scale_gives_way_with_a_warning(town, source, factor):
+    observed = {source: getattr(town, source)(town.busy(20))}
+    with pytest.warns(Warned, match="same period"):
+        result = town.estimate(demand=town.prior(factor=factor), **observed)
+    assert result.trips == pytest.approx(town.truth["trips"].sum(), rel=0.1)

@@ -56,6 +56,7 @@ def test_the_section_needs_routes(tmp_path):
         run(tmp_path, START + "generators.cvp = { k = 4 }", **tables_of(Town()))
 
 
+@pytest.mark.filterwarnings("ignore:There are no ROC curves")
 def test_a_count_at_the_station_that_expanded_the_survey_is_no_validation(tmp_path):
     text = f"""\
 format = 1
