@@ -90,7 +90,7 @@ class DemandEstimate:
         pandas.DataFrame
             ``origin``, ``destination``, any zones' ids and ``segment``, ``trips`` between ``lower``
             and ``upper``, ``interviews``, ``basis`` and any ``prior``. The basis is the most direct
-            evidence: ``"interviews"`` (the pair passes a station, even if nobody was met),
+            evidence: ``"interviews"`` (it has some, or 1% of its trips pass a station),
             ``"counts"``, ``"prior"`` or ``"gravity"``. A pair is left at 0 by a ``"zone total"``
             of 0, or if it is ``"intrazonal"`` or has ``"no route"``, and no prior.
         """

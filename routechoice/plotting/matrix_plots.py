@@ -72,7 +72,7 @@ def plot_desire_lines(
         return ax
     trips = pairs["trips"].to_numpy()[busiest]
     is_surveyed = pairs["is_surveyed"].to_numpy()[busiest] > 0
-    kinds = [(is_surveyed, BLUE, "Passes a station"), (~is_surveyed, ORANGE, "Passes none")]
+    kinds = [(is_surveyed, BLUE, "Some pass a station"), (~is_surveyed, ORANGE, "None does")]
     handles = []
     for is_shown, colour, label in kinds:
         if is_shown.any():

@@ -26,10 +26,10 @@ _METHOD = (
 )
 _POOR_ERROR, _MUCH_UNSEEN = 0.25, 0.25
 _BASES = {
-    "interviews": "are between places with a survey station on the way",
-    "counts": "have only a count on the way",
-    "prior": "rest on the prior alone",
-    "gravity": "rest on the gravity model alone",
+    "interviews": "to pairs of which at least a few pass a survey station",
+    "counts": "to pairs that pass only a count",
+    "prior": "to pairs that rest on the prior alone",
+    "gravity": "to pairs that rest on the gravity model alone",
 }
 _PAIRS: Columns = {
     **PAIR_COLUMNS,
@@ -81,7 +81,7 @@ def _add_totals(chapter: Chapter, estimate: DemandEstimate) -> dict[str, float]:
     shares = {basis: float(by_basis.get(basis, 0)) for basis in _BASES}
     parts = (f"{shares[basis]:.0%} {text}" for basis, text in _BASES.items() if shares[basis])
     chapter.findings.append(
-        f"The matrix comes from {_sources(estimate)}. Of its trips, {join_words(parts)}."
+        f"The matrix comes from {_sources(estimate)}. Its trips belong {join_words(parts)}."
     )
     if (unseen := shares["prior"] + shares["gravity"]) > _MUCH_UNSEEN:
         chapter.caution("Matrix", f"{unseen:.0%} of its trips pass no station and no count.")
