@@ -98,10 +98,12 @@ def estimate_demand(
 
     Examples
     --------
-    >>> estimate = rc.estimate_demand(scenario, routes, fit)
+    >>> city = rc.Scenario(network, demand=rc.read_demand("demand.csv"))
+    >>> found = rc.generate(city, rc.REVC(alpha=0.1, beta=1.5))
+    >>> estimate = rc.estimate_demand(city, found, fit, counts="traffic_counts.csv")
     >>> estimate.to_frame().nlargest(5, "trips")
     >>> estimate.held_out
-    >>> flows = rc.assign(estimate.scenario, routes, fit)
+    >>> flows = rc.assign(estimate.scenario, found, fit)
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
     if delay is None and vehicles is not None:
