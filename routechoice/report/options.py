@@ -65,7 +65,8 @@ class ReportOptions:
             raise InputError("name both origin and destination, or neither.")
         network = scenario.network
         origin, destination = map(network.node_position, self.nodes(scenario), ROLES)
-        if network.od_key(origin, destination) not in scenario.od_keys:
+        has_pairs = len(scenario.od_keys) > 0  # traces have none until they are matched
+        if has_pairs and network.od_key(origin, destination) not in scenario.od_keys:
             raise InputError(
                 f"{self.origin} to {self.destination} is not a pair of the scenario. Name one "
                 "that is."

@@ -10,10 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError, collect_warnings
+from ..errors import collect_warnings
 from ..models.logit import Logit
 from ..report.chapters.provenance import provenance_chapter
-from ..report.chapters.study_area import describe_edit, study_area_chapter
 from ..report.composition import Report
 from ..report.writers.pdf import check_logo
 from ..report.writers.results_folder import check_folder, write_results
@@ -45,14 +44,6 @@ def _new_study(file: ScenarioFile, scenario: Scenario) -> Study:
     return Study(file, scenario, file.generators(), model, evaluation, options)
 
 
-def _check_pairs(study: Study) -> None:
-    if len(study.scenario.od_keys) == 0 and "traces" not in study.file.sections:
-        raise InputError(
-            f"{study.file.path} has no pairs. Add a [survey], or origins and destinations under "
-            "[scenario]."
-        )
-
-
 def _check_report(study: Study) -> None:
     options = study.report_options
     with study.file.error_context("report"):
@@ -63,7 +54,7 @@ def _check_report(study: Study) -> None:
 
 def _checks(file: ScenarioFile) -> list[Callable[[Study], None]]:
     own = [stage.check for stage in _stages(file) if hasattr(stage, "check")]
-    return [_check_pairs, *own, _check_report]
+    return [*own, _check_report]
 
 
 def study_checks(file: ScenarioFile, scenario: Scenario) -> list[Callable[[], None]]:
@@ -105,11 +96,6 @@ def run_study(
         file = study.file
         hashes = file.input_hashes()
         check_folder(folder, file.sections, file.inputs(), study.routes_folder)
-        options = study.report_options
-        chapter = study_area_chapter(study.scenario, options, file.note, study.base_map)
-        if edit := file.sections.get("edit"):
-            chapter.assure("Network", describe_edit(edit))
-        study.chapters.append(chapter)
         for stage in _stages(file, calibrate):
             stage.run(study)
     for chapter in study.chapters:
@@ -117,6 +103,7 @@ def run_study(
     cut_sheets = [text for chapter in study.chapters for text in chapter.cut_sheets]
     study.chapters.append(provenance_chapter(file.sections, hashes, warnings, cut_sheets))
     log.info("Writing %s", folder)
+    options = study.report_options
     report = Report(file.title, file.note, file.credit, options, study.chapters, warnings)
     return write_results(folder, report, study.files, file.inputs())
 

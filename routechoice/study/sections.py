@@ -35,7 +35,7 @@ _APPLIED = ("scenario", "routes", "model")
 SECTIONS = {
     **{name: Section(f"read_{name}") for name in READERS},
     "edit": Section("Network.edit", ("self",)),
-    "scenario": Section("Scenario", READERS),
+    "scenario": Section("Scenario", READERS, "study_area_stage", always=True),
     "generators.revc": Section("REVC"),
     "generators.cvp": Section("CVP"),
     "generators.bfsle": Section("BFSLE"),
