@@ -124,6 +124,8 @@ def read_zone_data(source: Source | None, scenario: Scenario, cells: Cells) -> Z
     if source is None:
         return ZoneData(csr_array((len(cells), 0)), np.empty(0), [], {})
     table = read_table(source, "zones", optional=[*id_columns("zone"), *NAME_COLUMNS, *TOTALS])
+    if len(table) == 0:
+        raise InputError(f"{table.name} has no zones. Add rows below its column names.")
     table, nodes = _zone_rows(table, scenario, cells)
     segment = segment_of_rows(table, cells.segments)
     is_split = bool((segment != NONE).any())

@@ -277,6 +277,7 @@ def test_a_survey_needs_a_scale(town):
         ("counts", [(1, 5), (99, 5)], "link_id count", "row 1: link_id 99 is not a link"),
         ("counts", [(1, 5, "bus")], "link_id count segment", "bus is not a segment"),
         ("zones", [(1, 9), (2, 9), (3, 1), (4, 1)], "zone_id population", "nothing to estimate"),
+        ("zones", [], "zone_id productions", "has no zones"),
         ("zones", [(7, 9)], "zone_id productions", r"zone_id 7\): this is no zone"),
         ("zones", [(1, 9), (1, 3)], "zone_id productions", "same zone"),
         ("zones", [(1, -9)], "zone_id productions", "negative"),
