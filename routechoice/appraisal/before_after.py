@@ -13,12 +13,11 @@ from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..congestion.delays import Delay
 from ..congestion.deterministic import solve_wardrop
-from ..congestion.equilibrium_result import Equilibrium, warn_if_unconverged
+from ..congestion.equilibrium_result import Equilibrium
 from ..congestion.model_costs import Search, SharedSearch
 from ..congestion.problem import Convergence, EquilibriumProblem, SolverOptions
 from ..congestion.stochastic import RouteSet, grow_sets, solve_on_sets
 from ..congestion.vehicles import VehicleClass, Vehicles, vehicle_classes, with_cost
-from ..errors import warn
 from ..models.fit_result import Fit, resolve
 from ..models.logit import Logit
 from ..models.terms import LinkValues
@@ -26,7 +25,8 @@ from ..scenario.demand import ODMatrix
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, NONE
 from .common_set import Found, SchemeSearch, common_sets, open_to
-from .scheme import Scheme, TollColumns, toll_column, warn_of_idle_columns
+from .doubts import warn_if_set_follows_toll, warn_of_doubts
+from .scheme import Scheme, TollColumns, toll_column, warn_of_idle_columns, warn_of_unread_capacity
 from .what_if_result import WhatIf
 
 
@@ -88,7 +88,7 @@ class Appraiser:
             convergence = Convergence(self.options)
             start = self._start(after)
             grown, _ = grow_sets(self._problem(after), sets, model, search, convergence, start)
-            return [[Found(own.listed, scheme.whole.od_keys)] for own in grown]
+            return [[Found(own.listed, scheme.whole.od_keys, True)] for own in grown]
         stream = None if self.stream is None else SharedSearch(self.stream, then=self.search)
         return [
             SchemeSearch(scheme, old, new, resolve(model, old.segment), base, search, stream).run()
@@ -108,8 +108,8 @@ class Appraiser:
 
     def _listed_sets(
         self, schemes: Sequence[Scheme], sides: list[_Side], model: Fit | Logit
-    ) -> list[Sequence[ChoiceSet]]:
-        """Return, for each side, each class's part of the one common set."""
+    ) -> tuple[list[Sequence[ChoiceSet]], bool]:
+        """Return each side's and class's part of the common set, and if the amounts shaped it."""
         before, *afters = sides
         bases = [own.listed_routes("A common set") for own in self.base._parts()]
         found = [
@@ -126,13 +126,18 @@ class Appraiser:
             )
             for at, own in enumerate(before.classes)
         ]
-        return list(zip(*by_class, strict=True))
+        is_shaped = any(
+            each.at_new_costs for of_scheme in found for own in of_scheme for each in own
+        )
+        return list(zip(*by_class, strict=True)), is_shaped
 
     def compare(self, schemes: Sequence[Scheme]) -> list[WhatIf]:
         """Compare variants of a scheme that add the same links, all on one common set."""
         sides = [self._side(each) for each in (schemes[0].before, *(s.after for s in schemes))]
         model = self.base.model
         warn_of_idle_columns(schemes[0], sides[1].classes, model, self.delay, self.vehicles)
+        warn_of_unread_capacity(schemes[0], self.delay)
+        is_shaped = False
         for own in sides[1].classes:
             toll_column(self.toll, own.segment, own.network)
         if model is None:
@@ -142,14 +147,16 @@ class Appraiser:
                 sides
             )
             if not isinstance(self.base.routes, AllRoutes):
-                sets = self._listed_sets(schemes, sides, model)
+                sets, is_shaped = self._listed_sets(schemes, sides, model)
             loads = [self._load(side, own, model) for side, own in zip(sides, sets, strict=True)]
         results = [
-            WhatIf(loads[0], after, scheme, self.toll)
+            WhatIf(loads[0], after, scheme, self.base, self.toll)
             for scheme, after in zip(schemes, loads[1:], strict=True)
         ]
         for result in results:
-            _warn_of_doubts(result)
+            warn_of_doubts(result)
+        if is_shaped and len(results) == 1:
+            warn_if_set_follows_toll(results[0])
         return results
 
 
@@ -171,23 +178,3 @@ def load_classes(
     if not od_matrix.segments:
         return parts[str(None)]
     return replace(sum_segments(parts, od_matrix), scenario=scenario)
-
-
-def _warn_of_doubts(result: WhatIf) -> None:
-    before, after = result.before, result.after
-    joined = after.trips - before.trips + result.cut_off["trips"].sum()
-    if joined > 1e-9 * after.trips:
-        warn(
-            f"The benefit leaves out {joined:,.6g} {after.unit} that had no route before the "
-            "scheme. Their flows are in after, but what they gain cannot be valued."
-        )
-    if isinstance(before, Equilibrium) and isinstance(after, Equilibrium):
-        warn_if_unconverged(after, "The equilibrium after the scheme")
-        if before.model is not None:  # Wardrop's base has spoken for itself
-            warn_if_unconverged(before, "The equilibrium before the scheme")
-        is_felt = result.is_valued and (result.benefit != 0 or result.change.any())
-        if is_felt and result.uncertainty > 0 and abs(result.benefit) <= result.uncertainty:
-            warn(
-                f"The benefit of {result.benefit:,.3g} is no larger than the "
-                f"{result.uncertainty:,.3g} that the gap leaves uncertain. Ask for a smaller gap."
-            )

@@ -14,6 +14,7 @@ from ..assignment.assignment_result import Assignment
 from ..congestion.equilibrium_result import Equilibrium
 from ..congestion.model_costs import CostSensitivity
 from ..congestion.stochastic import logsum_response
+from ..models.terms import OVERLAP_TERMS
 from ..search.arrays import F64, I64, NONE
 from ..utils.ids import index_of
 
@@ -27,6 +28,20 @@ def _logsum_gradient(flows: Assignment) -> F64:
         pairs = index_of(block.od_keys, flows.od_keys)
         gradient[pairs] = flows.resolved.widen(block.logsum_gradient())
     return gradient + logsum_response(flows) if isinstance(flows, Equilibrium) else gradient
+
+
+def _variety(flows: Assignment) -> F64:
+    """Return, by pair, how far the logsum exceeds the mean utility of the routes taken.
+
+    That is the entropy of the choice. Overlap terms only correct it, so they count here too.
+    """
+    model = flows.resolved
+    coefficients = np.where(np.isin(model.terms, OVERLAP_TERMS), 0.0, model.coefficients)
+    variety = np.zeros(len(flows.od_keys))
+    for block, _ in flows.by_pair():
+        pairs = index_of(block.od_keys, flows.od_keys)
+        variety[pairs] = block.logsums() - block.logsum_gradient() @ coefficients
+    return variety
 
 
 def _logarithmic_mean(one: F64, other: F64) -> F64:
@@ -88,6 +103,15 @@ class PairBenefits:
             "benefit": before["trips"] * per_trip,
         }
         return pd.DataFrame(columns).set_axis(self.before.od_keys)
+
+    @cached_property
+    def choice_benefit(self) -> float:
+        """The part of the benefit that is no change in what the routes taken are like."""
+        if self.before.model is None:
+            return 0.0
+        change = np.append(_variety(self.after), np.nan)[self._place_after] - _variety(self.before)
+        change[np.abs(change) <= _ROUNDING * (1 + self.before.figures["logsum"].abs())] = 0.0
+        return float(np.nansum(self.table["trips"] * change / self.marginal_utility))
 
     @property
     def is_valued(self) -> bool:

@@ -36,6 +36,8 @@ class Found(NamedTuple):
 
     routes: ChoiceSet
     od_keys: I64
+    at_new_costs: bool = False
+    """Whether the search saw how large a change is."""
 
 
 def _keys_in(od_keys: I64, old: ChoiceSet | Network, new: ChoiceSet | Network) -> I64:
@@ -98,12 +100,14 @@ class SchemeSearch:
         is_closed = side.is_closed
         if avoided is not None:
             is_closed = is_closed | avoided[side.network.directions.index_in(whole.directions)]
-        if self.stream is not None and side is self.after and avoided is None:
-            return [Found(self.stream(side.scenario, self.weights, is_closed), od_keys)]
+        at_new_costs = side is self.after and avoided is None
+        if self.stream is not None and at_new_costs:
+            routes = self.stream(side.scenario, self.weights, is_closed)
+            return [Found(routes, od_keys, len(od_keys) > 0)]
         if len(od_keys) == 0 or is_closed.all():
             return []
         some = restrict_pairs(side.scenario, _keys_in(od_keys, whole, side.network))
-        return [Found(self.search(some, self.weights, is_closed), od_keys)]
+        return [Found(self.search(some, self.weights, is_closed), od_keys, at_new_costs)]
 
     def _round_dearer_links(self, users: _Users, is_edited: Flags) -> list[Found]:
         """Add the ways round them, whatever they now cost.
@@ -112,10 +116,10 @@ class SchemeSearch:
         routes pay a part of it is the edited network itself searched.
         """
         found = self._find(self.after, users.any_link, is_edited)
-        for routes, _ in self._find(self.after, np.union1d(users.several_links, users.unequally)):
+        for each in self._find(self.after, np.union1d(users.several_links, users.unequally)):
             found += [
-                Found(routes, users.unequally),
-                Found(routes.filter(k=1), users.several_links),
+                each._replace(od_keys=users.unequally),
+                each._replace(routes=each.routes.filter(k=1), od_keys=users.several_links),
             ]
         return found
 
@@ -133,9 +137,9 @@ class SchemeSearch:
         is_few = is_edited.sum() <= max(_FEW_LINKS, _FEW_SHARE * len(is_edited))
         if ((is_open & ~was_open) | (rise < 0)).any():  # anybody might be drawn to these
             found = self._find(self.after, scheme.whole.od_keys)
-            for routes, _ in found:
-                od_keys = np.union1d(od_keys, self._users(routes, is_edited, rise).any_link)
-            found = [Found(routes, od_keys) for routes, _ in found]
+            for each in found:
+                od_keys = np.union1d(od_keys, self._users(each.routes, is_edited, rise).any_link)
+            found = [each._replace(od_keys=od_keys) for each in found]
         elif is_few and (was_open == is_open).all():
             found = self._round_dearer_links(users, is_edited)
         else:
@@ -149,7 +153,7 @@ def join_routes(block: ChoiceSet, found: Sequence[Found], whole: Network) -> Cho
     """Add what was found for a block's pairs, on the network that has all links."""
     own = _keys_in(np.append(block.od_keys, block.unrouted_keys), block, whole)
     sets = [move_routes(block, whole)]
-    for routes, od_keys in found:
+    for routes, od_keys, _ in found:
         if len(keys := _keys_in(np.intersect1d(own, od_keys), whole, routes)):
             sets.append(move_routes(routes.of_pairs(keys), whole))
     if sum(map(len, sets[1:])) == 0:

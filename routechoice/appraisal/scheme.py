@@ -63,6 +63,18 @@ def toll_column(toll: TollColumns, segment: str | None, network: Network) -> str
     return network.table.find(name)
 
 
+def warn_of_unread_capacity(scheme: Scheme, delay: Delay | None) -> None:
+    added = scheme.edit.added
+    if added is None or delay is None or isinstance(delay.capacity, str | Mapping):
+        return
+    given = added.values.filter(regex="(?i)^capacity$").stack().dropna()
+    if (given != delay.capacity).any():
+        warn(
+            f"The new links' own capacity is not used, as the delay gives every link "
+            f"{delay.capacity:g}. Give it a column of capacities, or capacities by class."
+        )
+
+
 def warn_of_idle_columns(
     scheme: Scheme,
     classes: list[VehicleClass],
@@ -74,6 +86,7 @@ def warn_of_idle_columns(
     network = scheme.after.network
     settings = [] if delay is None else [getattr(delay, field.name) for field in fields(delay)]
     settings += [vehicle.allowed for vehicle in (vehicles or {}).values()]
+    settings += ["capacity"] if delay and isinstance(delay.capacity, Mapping) else []
     heeded = {network.table.find(name) for name in settings if isinstance(name, str)}
     costs = {name for own in classes for name in cost_weights(own.network)}
     if model is None:

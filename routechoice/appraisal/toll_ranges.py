@@ -68,6 +68,7 @@ class SchemeResult(NamedTuple):
         if result.before.has_intervals:
             row["lower"], row["upper"] = result.benefit_interval()
         return row | {
+            "choice_benefit": result.choice_benefit,
             "uncertainty": result.uncertainty,
             "extra_cost": result.extra_cost,
             "revenue": result.revenue,

@@ -13,6 +13,7 @@ from ..assignment.survey_expansion import check_has_demand, demand_to_load
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
 from ..congestion.delays import Delay, check_delay
+from ..congestion.equilibrium_result import warn_of_open_classes
 from ..congestion.model_costs import Search, SharedSearch
 from ..congestion.problem import GAP, MAX_ITERATIONS, SolverOptions
 from ..congestion.solve import (
@@ -164,4 +165,6 @@ def what_if(
         base = _assign_classes(scheme.before, choices, search, model, vehicles)
     else:
         base = assign(scheme.before, choices, model)
-    return Appraiser(base, search, stream, delay, vehicles, options, toll).compare([scheme])[0]
+    [result] = Appraiser(base, search, stream, delay, vehicles, options, toll).compare([scheme])
+    warn_of_open_classes(result.before, result.after)
+    return result

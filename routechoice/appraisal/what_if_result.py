@@ -55,6 +55,8 @@ class WhatIf:
         On the edited network.
     benefit, benefits, uncertainty
         What travellers gain, in all and by segment.
+    choice_benefit
+        How much of the benefit is a wider or narrower choice alone.
     revenue, extra_cost
         The takings of tolls, and the change in the total cost.
     links, pairs, cut_off
@@ -66,6 +68,8 @@ class WhatIf:
     after: Assignment
     """On the edited network."""
     scheme: Scheme
+    base: Assignment
+    """The network as it was, on its own routes rather than the common set."""
     toll: TollColumns = None
 
     def __repr__(self) -> str:
@@ -96,7 +100,7 @@ class WhatIf:
             One of the demand's segments.
         """
         before, after = self.before.of_segment(segment), self.after.of_segment(segment)
-        return replace(self, before=before, after=after)
+        return replace(self, before=before, after=after, base=self.base.of_segment(segment))
 
     @cached_property
     def _parts(self) -> list[PairBenefits]:
@@ -105,10 +109,19 @@ class WhatIf:
     def _spread(self, side: Assignment, values: F64, missing: float = 0.0) -> F64:
         return self.scheme.spread(side.scenario.network, values, missing)
 
+    def flow_of(self, side: Assignment) -> F64:
+        return self._spread(side, side.flow)
+
+    @property
+    def base_shift(self) -> float:
+        """How far ``before`` is from ``base``: the summed difference, over the summed flows."""
+        base = self.flow_of(self.base)
+        return float(np.abs(self.flow_of(self.before) - base).sum() / (base.sum() or 1.0))
+
     @cached_property
     def change(self) -> F64:
         """Of each direction's flow. What is no more than rounding is 0."""
-        before, after = (self._spread(side, side.flow) for side in (self.before, self.after))
+        before, after = map(self.flow_of, (self.before, self.after))
         return np.where(np.abs(after - before) > 1e-10 * before, after - before, 0.0)
 
     @property
@@ -119,7 +132,7 @@ class WhatIf:
         saturation follow for each side, like ``time_before`` and ``saturation_after``.
         """
         sides = {"before": self.before, "after": self.after}
-        columns = {name: self._spread(side, side.flow) for name, side in sides.items()}
+        columns = {name: self.flow_of(side) for name, side in sides.items()}
         columns["change"] = self.change
         for segment in self.before.segments:
             columns[segment_name("change", segment)] = self.of_segment(segment).change
@@ -206,6 +219,15 @@ class WhatIf:
             )
             return np.nan
         return float(sum(part.table["benefit"].sum() for part in self._parts))
+
+    @property
+    def choice_benefit(self) -> float:
+        """The part of ``benefit`` that a logit gives for a wider choice, or takes for a narrower.
+
+        Even a copy of an old road earns it. The rest is the change in the mean utility of the
+        routes taken, overlap aside, in units of cost. It is 0 at Wardrop's equilibrium.
+        """
+        return sum(part.choice_benefit for part in self._parts) if self.is_valued else np.nan
 
     def _half_width(self, parts: list[PairBenefits], alpha: float) -> float:
         gradient = np.sum([part.gradient.sum(axis=0) for part in parts], axis=0)

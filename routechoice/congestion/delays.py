@@ -1,6 +1,7 @@
 """Volume-delay functions, which rewrite one link column from the flow."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import ClassVar, NamedTuple
 
@@ -12,6 +13,7 @@ from ..network.network import Network
 from ..search.arrays import F64, Flags
 from ..search.wardrop.delay_curves import AKCELIK_CURVE, BPR_CURVE, CONICAL_CURVE, Curves
 from ..utils.validation import check_float
+from .class_tables import ClassTable, split_table, values_by_class
 
 
 class LinkDelays(NamedTuple):
@@ -37,7 +39,7 @@ class Delay(ABC):
 
     column: str
     _: KW_ONLY
-    capacity: float | str
+    capacity: float | str | ClassTable
 
     kind: ClassVar[int]
     must_exceed: ClassVar[dict[str, float]] = {}
@@ -48,18 +50,30 @@ class Delay(ABC):
             raise InputError(f"column is {self.column!r}. Name the column of free-flow times.")
         bounds = {"capacity": 0, **self.must_exceed}
         for name in (field.name for field in fields(self)):
-            if not isinstance(value := getattr(self, name), str):
-                check_float(
-                    name, value, **{"above" if name in bounds else "least": bounds.get(name, 0)}
-                )
+            value = getattr(self, name)
+            bound = {"above" if name in bounds else "least": bounds.get(name, 0)}
+            if name == "capacity" and isinstance(value, Mapping):
+                for each, number in split_table(name, value)[1].items():
+                    check_float(f"The {name} of {each!r}", number, **bound)
+            elif not isinstance(value, str):
+                check_float(name, value, **bound)
 
     def _given(self, network: Network, name: str) -> F64:
         """Return a parameter for each direction, with NaN for an empty cell."""
         value = getattr(self, name)
+        if isinstance(value, Mapping):
+            return values_by_class(network, name, value)
         if not isinstance(value, str):
             return np.full(len(network.directions), float(value))
         table = network.table.labelled_by("link_id")
-        table.column(value, remedy=f"Add it, or set the delay's {name} to a number.")
+        remedy = f"Add it, or set the delay's {name} to a number."
+        if name == "capacity" and table.has("road_class"):
+            remedy = (
+                "Add it, or give capacities by class: capacity={'road_class': {'primary': 1800, "
+                "'other': 600}}, or in a scenario file "
+                "capacity.road_class = { primary = 1800, other = 600 }."
+            )
+        table.column(value, remedy=remedy)
         return table.numbers(value, default=np.nan, least=0)[network.row]
 
     def _parameter(self, network: Network, name: str, is_needed: Flags) -> F64:
@@ -80,6 +94,9 @@ class Delay(ABC):
         """Read and check the parameters. A connector with no capacity is never congested."""
         free_time = network.values(self.column, least=0)
         capacity = self._given(network, "capacity")
+        if not isinstance(self.capacity, str | Mapping):  # it is meant for roads
+            is_labelled = (network.table.text("road_class") == "connector").to_numpy()
+            capacity[is_labelled[network.row] & is_connector(network)] = np.nan
         has_capacity = capacity > 0
         alpha, beta, is_sensitive = self._shape(
             network, free_time, has_capacity | ~is_connector(network)
@@ -107,13 +124,16 @@ class BPR(Delay):
         The link column of free-flow times. The network's cost and the model's terms follow it.
     capacity
         Of each direction, in passenger-car units over the period that the demand covers. It may
-        be empty on a zone's connector, and where the time cannot change.
+        be empty on a zone's connector, and where the time cannot change. Give a number, a link
+        column, or a number for each class of link, with ``"other"`` for the rest. A link's own
+        value in a column ``capacity`` comes before its class's.
     alpha, beta
-        Each is a number or a link column, as is ``capacity``.
+        Each is a number or a link column.
 
     Examples
     --------
     >>> delay = rc.BPR("time", capacity="capacity")
+    >>> by_class = rc.BPR("time", capacity={"road_class": {"primary": 1800, "other": 600}})
     >>> tntp = rc.BPR("time", capacity="capacity", alpha="b", beta="power")
     """
 

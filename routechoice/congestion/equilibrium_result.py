@@ -17,6 +17,7 @@ from ..network.network import Network
 from ..search.arrays import F64
 from .moving_routes import with_column
 from .problem import Convergence, EquilibriumProblem
+from .ties import are_classes_open, are_turns_open
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,6 +91,25 @@ class Equilibrium(Assignment):
         """
         pcu = {"pcu": self.pcu} if self.problem.od_matrix.segments else {}
         return super().links.assign(**pcu, **{self.column: self.time}, saturation=self.saturation)
+
+    @property
+    def has_open_turns(self) -> bool:
+        return self.model is None and are_turns_open(self)
+
+    @cached_property
+    def has_open_classes(self) -> bool:
+        return self.model is None and are_classes_open(self, self.problem)
+
+    @property
+    def turns(self) -> pd.DataFrame:
+        """Turning volumes, as for an ``Assignment``. A warning says if they may not be unique."""
+        if self.has_open_turns:
+            warn(
+                "These turning volumes may be one answer of several: at a Wardrop equilibrium, "
+                "travellers can trade routes of equal cost without changing any link's flow. A "
+                "stochastic equilibrium has one answer."
+            )
+        return self.turn_table()
 
     def select_link(self, link_id: Links, *, match: str = "any") -> Selection:
         """Follow those who use a link, or a set of links, as for an ``Assignment``.
@@ -183,6 +203,16 @@ def warn_if_unconverged(result: Equilibrium, which: str = "The equilibrium") -> 
             f"{which} has not converged: its gap is {result.gap:.2g} after "
             f"{len(result.history)} iterations, not {result.problem.options.gap:g}. Raise "
             "max_iterations, or ask for a larger gap."
+        )
+
+
+def warn_of_open_classes(*results: Assignment) -> None:
+    if any(isinstance(each, Equilibrium) and each.has_open_classes for each in results):
+        warn(
+            "Each segment's flow on a link is one answer of several: at a Wardrop equilibrium, "
+            "segments can trade routes that cost the same to both. The links' totals in "
+            "passenger-car units and the pairs' costs hold. A stochastic equilibrium has one "
+            "answer."
         )
 
 

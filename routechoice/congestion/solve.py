@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..assignment.assign import _warn_of_gaps, warn_of_other_set
+from ..assignment.assign import _warn_of_gaps, warn_of_old_routes, warn_of_other_set
 from ..assignment.assignment_result import Assignment
 from ..assignment.survey_expansion import check_has_demand, demand_to_load
 from ..choicesets.all_routes import AllRoutes
@@ -19,7 +19,12 @@ from ..scenario.scenario import Scenario
 from ..utils.validation import check_type
 from .delays import Delay, check_delay
 from .deterministic import solve_wardrop
-from .equilibrium_result import Equilibrium, warn_if_unconverged, warn_of_periods
+from .equilibrium_result import (
+    Equilibrium,
+    warn_if_unconverged,
+    warn_of_open_classes,
+    warn_of_periods,
+)
 from .model_costs import Search, SharedSearch
 from .moving_routes import avoiding, move_routes
 from .problem import GAP, MAX_ITERATIONS, EquilibriumProblem, SolverOptions
@@ -99,6 +104,8 @@ def find_equilibrium(
         check_model(problem, model)
         warn_of_other_set(resolve(model), routes)
         if isinstance(routes, ChoiceSet):
+            if search is None:
+                warn_of_old_routes(scenario.network, routes)
             routes = routes.in_memory().on(scenario.network)
         shared = None if search is None or isinstance(routes, AllRoutes) else SharedSearch(search)
         sets = [class_routes(own, routes, shared) for own in problem.classes]
@@ -170,7 +177,9 @@ def equilibrium(
     if model is not None:
         resolve(model)
     if routes is None or isinstance(routes, ChoiceSet | AllRoutes):
-        return find_equilibrium(scenario, delay, routes, None, model, vehicles, options)
+        result = find_equilibrium(scenario, delay, routes, None, model, vehicles, options)
+        warn_of_open_classes(result)
+        return result
     if not isinstance(routes, Generator | list | tuple):
         raise InputError(f"routes is {routes!r}. Pass a choice set, a generator or AllRoutes().")
     search = partial(generate, generator=routes, threads=threads)

@@ -15,6 +15,8 @@ TOLLED = rc.Logit([], fixed={"time": -0.5, "toll": -0.25, "log_path_size": 1})
 DELAY = rc.BPR("time", capacity=60)
 TWO_ROADS = [("a", 1, 2, 10.0, 100.0), ("b", 1, 2, 15.0, 300.0)]
 ignore_doubts = pytest.mark.filterwarnings("ignore:.*(seems? to cover|no route joins|tie)")
+# On so few routes, one more in the common set moves much of the flow.
+pytestmark = pytest.mark.filterwarnings("ignore:The flows before the scheme differ")
 
 
 def busiest_link(scenario):
@@ -100,6 +102,7 @@ def test_fewer_pay_as_a_toll_rises(seed, generator):
     assert (np.diff(paying) <= 1e-10).all() and paying[-1] < paying[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*depend on the size of this toll")
 @pytest.mark.parametrize(("old", "new"), [(0, 40), (40, 0)])
 def test_a_toll_in_the_model_alone_brings_the_free_road_into_the_set(old, new):
     scenario = town([("a", 1, 2, 10, old), ("b", 1, 2, 16, 0)], "time toll", [(1, 2, 1000)])
@@ -140,6 +143,7 @@ def test_a_model_that_ignores_cost_has_no_benefit():
         assert np.isnan(result.benefit)
 
 
+@pytest.mark.filterwarnings("ignore:.*reward for having more")
 @pytest.mark.parametrize("generator", [GENERATOR, rc.AllRoutes()])
 def test_a_new_road_by_hand(generator):
     scenario = town([("m", 5, 7, 10.0), ("n", 8, 5, 1.0)], "time", [(5, 7, 100), (5, 8, 3)])
@@ -170,6 +174,7 @@ def test_a_toll_at_stochastic_equilibrium_by_scipy(generator):
     assert result.benefit == approx(250 * (state(6)[1] - state(0)[1]) / 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:Each segment.s flow")
 @pytest.mark.parametrize("way", [{"delay": LINEAR}, {"generator": GENERATOR, "model": MNL}])
 def test_a_lorry_ban_cuts_off_lorries_alone(way):
     rows = [(*row, True) for row in [*TWO_ROADS, ("c", 2, 3, 1.0, 500.0)]]

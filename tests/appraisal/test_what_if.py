@@ -36,6 +36,7 @@ def flows_by_direction(links, column="flow"):
 
 
 @cases
+@pytest.mark.filterwarnings("ignore:The flows before the scheme differ")
 def test_a_closure_equals_a_network_built_without_the_link(seed, kind):
     case = random_case(seed, kind)
     before = assigned_to_cheapest(scenario_of(*case), 6)

@@ -52,6 +52,7 @@ def write_congested(folder, model=""):
     return path
 
 
+@pytest.mark.filterwarnings("ignore:Each segment.s flow")
 @pytest.mark.parametrize(
     "model", ["", "[generators.cvp]\nk = 8\n[model]\nterms = []\nfixed = { cost = -2 }\n"]
 )
@@ -72,6 +73,7 @@ def test_a_congested_study_gives_what_the_calls_give(tmp_path, model):
     assert {"bypass.gpkg", "gates.csv"} <= set(figures["inputs"])
     text = " ".join(pages(out))
     assert "“bypass” is best for travellers" in text and "Congestion adds" in text
+    assert ("Equal routes" in text) == (not model)
     layer = gpd.read_file(out / "layers.gpkg", layer="scheme_bypass")
     assert layer.query("added")["after"].sum() == approx(bypass.links["after"].iloc[-1])
     flows = rc.equilibrium(scenario, routes=choice[0], model=choice[1], **settings)

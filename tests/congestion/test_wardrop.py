@@ -99,6 +99,7 @@ def test_two_values_of_time_and_a_toll_by_hand():
     assert skim[["cost", "toll", "time"]].tolist() == pytest.approx([85 / 3, 40 / 9, 235 / 9])
 
 
+@pytest.mark.filterwarnings("ignore:Each segment.s flow")
 def test_each_class_is_at_equilibrium_on_its_own_links():
     scenario = tntp("SiouxFalls")
     links = scenario.network.links.assign(

@@ -1,11 +1,13 @@
 """The chapter on an equilibrium: where the roads are full, and how well it has converged."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
 
 import pandas as pd
 
 from ...choicesets.all_routes import AllRoutes
+from ...congestion.class_tables import ClassTable, split_table
 from ...congestion.delays import Delay
 from ...congestion.equilibrium_result import Equilibrium
 from ...errors import pluralise
@@ -37,10 +39,28 @@ _STOCHASTIC = (
 )
 
 
+def _describe_parameter(name: str, value: float | str | ClassTable) -> str:
+    if isinstance(value, Mapping):
+        column, numbers = split_table(name, value)
+        listed = "; ".join(f"{each} {number:,g}" for each, number in numbers.items())
+        return f"{name} by “{column}” where a link has none of its own ({listed})"
+    return f"{name} from the column “{value}”" if isinstance(value, str) else f"{name} {value:g}"
+
+
+def _add_ties(chapter: Chapter, flows: Equilibrium) -> None:
+    doubtful = ["turning volumes"] * flows.has_open_turns
+    doubtful += ["each segment's flows"] * flows.has_open_classes
+    if doubtful:
+        chapter.caution(
+            "Equal routes",
+            f"Some routes cost the same, so {join_words(doubtful)} may be one answer of several.",
+        )
+
+
 def _add_method(chapter: Chapter, flows: Equilibrium, delay: Delay) -> None:
     routes = "all routes" if isinstance(flows.routes, AllRoutes) else "the routes that were found"
     given = [
-        f"{name} from the column “{value}”" if isinstance(value, str) else f"{name} {value:g}"
+        _describe_parameter(name, value)
         for name, value in asdict(delay).items()
         if name != "column"
     ]
@@ -118,4 +138,5 @@ def congestion_chapter(
         _add_fullest(chapter, flows, roads, labels)
         add_sheet(chapter, "congestion", roads, "saturation", 1_000)
     _add_method(chapter, flows, delay)
+    _add_ties(chapter, flows)
     return chapter

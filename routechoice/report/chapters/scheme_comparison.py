@@ -13,7 +13,14 @@ from ..document import Chapter, Columns, Interval, Part
 from ..formatting import format_rounded, heading_with_unit
 from ..labels import Labels
 from ..link_tables import FEW_ROWS, MOST_ROWS, add_sheet
-from .what_if_results import add_change_map, add_method, changed_links, describe_benefit
+from .what_if_results import (
+    add_change_map,
+    add_method,
+    add_notes,
+    changed_links,
+    describe_benefit,
+    list_changes,
+)
 
 _LONGEST_NAME = 16  # leaves room in a sheet's name
 
@@ -46,6 +53,7 @@ def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
         "scheme": "Scheme",
         "toll": (labels.heading("toll"), ",g"),
         "benefit": Interval(benefit) if "lower" in table else benefit,
+        "choice_benefit": "Of it, choice",
         "revenue": heading_with_unit("Revenue", labels.unit("toll")),
         "paying": "Paying",
         "trips_cut_off": "Cut off",
@@ -53,6 +61,8 @@ def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
     unused = [name for name in list(columns)[3:] if not table[name].any()]
     unused += ["toll"] * bool(table["toll"].isna().all())
     caption = "What travellers gain by each scheme. A loss is negative."
+    if table["choice_benefit"].any():
+        caption += " Choice is the value of having more or fewer routes, however alike."
     if table["revenue"].any():
         caption += " Tolls count as a loss to those who pay them."
     chapter.add_table(table.drop(columns=unused), caption, columns)
@@ -104,6 +114,9 @@ def schemes_chapter(
         _add_toll_range(chapter, str(name), levels, labels)
     if base is not None:
         add_change_map(chapter, best.result, base, f" with “{best.label}”")
+    add_notes(chapter, best.result)
+    links = pd.DataFrame(changed_links(best.result)).drop(columns="geometry", errors="ignore")
+    list_changes(chapter, best.result, links, f" with “{best.label}”")
     richest = table.groupby("scheme", sort=False)["revenue"].idxmax()
     _add_details(chapter, [schemes[row] for row in richest], base)
     add_method(chapter, best.result)

@@ -35,6 +35,9 @@ from ..link_tables import (
     with_road_names,
 )
 
+_MUCH_CHOICE = 0.25  # of the benefit
+_VISIBLE_SHIFT = 1e-4
+
 
 def _describe_links(result: WhatIf, is_edited: Flags) -> str:
     network = result.network
@@ -58,17 +61,19 @@ def _describe(result: WhatIf) -> str:
     return " and ".join(parts)
 
 
-def _list_changes(chapter: Chapter, result: WhatIf, links: pd.DataFrame) -> None:
+def list_changes(
+    chapter: Chapter, result: WhatIf, links: pd.DataFrame, scheme: str = ""
+) -> pd.DataFrame:
     changed = links[(links["change"] != 0) & ~is_connector(result.network)[links.index]]
     ranked = one_per_stretch(changed.sort_values("change", kind="stable"), "before", "change")
     gains = ranked[ranked["change"] > 0][::-1]
     losses = ranked[ranked["change"] < 0]
     largest = pd.concat(one_per_road(each).head(5) for each in (gains, losses))
-    chapter.summary["what_if"]["largest_changes"] = largest
     columns = {**LINK_COLUMNS, "before": "Before", "after": "After", "change": "Change"}
-    caption = f"The roads that gain and lose most {result.before.unit}, in one direction."
+    caption = f"The roads that gain and lose most {result.before.unit}{scheme}, in one direction."
     if len(largest):
         chapter.add_table(largest, caption, columns)
+    return largest
 
 
 def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
@@ -87,6 +92,13 @@ def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
     )
     if gain == 0:
         text = f"{subject} makes no difference to those who can still travel."
+    elif result.is_valued and result.choice_benefit / gain > _MUCH_CHOICE:
+        rest = gain - result.choice_benefit
+        amount = format_rounded(abs(rest), unit)
+        text += (
+            f" Leaving aside the value of having {'more' if gain > 0 else 'fewer'} routes to "
+            f"choose from, they {'gain' if rest >= 0 else 'lose'} {amount}."
+        )
     if len(cut_off := result.cut_off):
         lost = format_amount(cut_off["trips"].sum())
         text += f" It cuts off {lost} {result.before.unit} of {pluralise(len(cut_off), 'pair')}."
@@ -113,6 +125,20 @@ def add_change_map(chapter: Chapter, result: WhatIf, base: BaseMap, scheme: str 
     marks, unit = result.edit.marks, result.before.unit
     draw = partial(plot_flow_changes, roads, result.change, marks, unit=unit)
     chapter.add_figure(draw, caption, 4.5, lead=90)
+
+
+def add_notes(chapter: Chapter, result: WhatIf) -> None:
+    """Say what new links carry, and why the flows before are not those of the other chapters."""
+    if (is_added := result.edit.is_added).any():
+        flow = format_rounded(result.flow_of(result.after)[is_added].max(), result.after.unit)
+        chapter.findings.append(f"The busiest new link carries {flow} in one direction.")
+    if result.base_shift > _VISIBLE_SHIFT:
+        percent = format_rounded(100 * result.base_shift, digits=2)
+        chapter.findings.append(
+            f"The flows before the change differ by {percent}% in all from today's flows in the "
+            "other chapters. To compare like with like, travellers here may also take today "
+            "the routes that were found for the changed network."
+        )
 
 
 def add_method(chapter: Chapter, result: WhatIf) -> None:
@@ -158,6 +184,7 @@ def _summary(result: WhatIf) -> dict[str, object]:
         "benefit": result.benefit,
         "benefit_lower": bounds[0],
         "benefit_upper": bounds[1],
+        "choice_benefit": result.choice_benefit,
         "uncertainty": result.uncertainty,
         "revenue": result.revenue,
     }
@@ -177,6 +204,7 @@ def what_if_chapter(result: WhatIf, labels: Labels, base: BaseMap | None) -> Cha
         chapter.findings.append(
             f"Tolls take {format_rounded(result.revenue, labels.unit('toll'))}."
         )
+    add_notes(chapter, result)
     add_method(chapter, result)
     chapter.summary["what_if"] = _summary(result)
     links = changed_links(result)
@@ -184,7 +212,7 @@ def what_if_chapter(result: WhatIf, labels: Labels, base: BaseMap | None) -> Cha
         add_change_map(chapter, result, base)
         chapter.layers["what_if_flows"] = links
     links = pd.DataFrame(links).drop(columns="geometry", errors="ignore")
-    _list_changes(chapter, result, links)
+    chapter.summary["what_if"]["largest_changes"] = list_changes(chapter, result, links)
     if result.before.segments:
         _add_segments(chapter, result, labels)
     if len(cut_off := result.cut_off):

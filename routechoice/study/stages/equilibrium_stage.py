@@ -28,7 +28,7 @@ class EquilibriumOptions:
 
     delay: Literal["bpr", "conical", "akcelik"] = "bpr"
     column: str = "time"
-    capacity: float | str
+    capacity: float | str | dict[str, dict[str, float]]
     alpha: float | str | None = None
     beta: float | str | None = None
     j: float | str | None = None
