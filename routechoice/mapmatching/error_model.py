@@ -10,10 +10,11 @@ import numpy as np
 from ..search.arrays import F64, I64, Flags
 from ..search.matching.viterbi import TOP_SPEED, Observations, Tolerances
 
-_MAP_ERROR = 4.0  # a link's line is not quite where vehicles drive
+_MAP_ERROR = 5.0  # a link's line is not quite where vehicles drive
 _TAIL = 6.0
 _LEAST_RADIUS = 50.0
 _RETURN_COST = 400.0
+_TURNING = 50.0  # a U-turn within a link costs this many times sigma
 _DETOUR_SPEED = 25.0
 _HEADING_COST = 30.0
 _HEADING_REACH = 60.0
@@ -42,7 +43,8 @@ class Settings(NamedTuple):
 
     @property
     def tolerances(self) -> Tolerances:
-        return Tolerances(self.sigma, _TAIL, self.radius, _RETURN_COST, _DETOUR_SPEED)
+        turning_cost = _TURNING * self.sigma
+        return Tolerances(self.sigma, _TAIL, self.radius, _RETURN_COST, turning_cost, _DETOUR_SPEED)
 
 
 class Points(NamedTuple):

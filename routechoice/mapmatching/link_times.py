@@ -33,7 +33,11 @@ def link_times(network: Network, roads: RoadMap, matching: Matching, seconds: F6
     """Return a row for each direction that some vehicle drove from end to end."""
     length = roads.roads.graph.length[matching.link]
     passes = pd.DataFrame({"length": length, "time": _pass_times(length, matching, seconds)})
-    passes = passes.set_axis(roads.direction[matching.link]).dropna()
+    # A vehicle that comes straight back may have turned anywhere along the link.
+    comes_back = matching.link == np.roll(roads.roads.graph.back[matching.link], 1)
+    comes_back &= ~matching.starts_trip
+    is_whole = ~(comes_back | np.roll(comes_back, -1))
+    passes = passes.set_axis(roads.direction[matching.link])[is_whole].dropna()
     table = passes.groupby(level=0).agg(
         length=("length", "first"),
         passes=("time", "size"),

@@ -18,7 +18,7 @@ from ..search.matching.transitions import TurnGraph
 from ..tables.geometry import shapes_of
 from ..utils.geodesy import Shapes, local_plane, projected
 
-RIGHT_ANGLE_COST = 30.0
+RIGHT_ANGLE_COST = 40.0
 """In metres. Of two ways of about the same length, drivers take the straighter."""
 U_TURN_COST = 80.0
 _LONGEST_SEGMENT = 1e6
@@ -102,6 +102,16 @@ def _turn_costs(
     return np.asarray(cost + np.hypot(*(points[start] - points[end]).T), np.float64)
 
 
+def _ways_back(network: Network, direction: I32, length: F64, before: I32, after: I32) -> I32:
+    """Return each link's other direction, where one may turn onto it at the link's end."""
+    tail, head = network.directions.tail[direction], network.directions.head[direction]
+    is_back = (tail[before] == head[after]) & (before != after)
+    is_back &= np.abs(length[before] - length[after]) < 0.01
+    back = np.full(len(direction), NONE, np.int32)
+    back[before[is_back]] = after[is_back]
+    return back
+
+
 def _build(network: Network) -> RoadMap:
     name = network.table.name
     lines = network.lines()
@@ -118,13 +128,15 @@ def _build(network: Network) -> RoadMap:
     direction, before, after = _legal_turns(network, np.flatnonzero(is_road & is_drawn))
     points, along, first = _vertices(projected(lines[direction], network.crs, plane), name)
     x, y = (owned(axis, np.float64) for axis in points.T)
+    length = along[first[1:] - 1]
     graph = TurnGraph(
-        length=along[first[1:] - 1],
+        length=length,
         start_x=x[first[:-1]],
         start_y=y[first[:-1]],
         first=offsets(np.bincount(before, minlength=len(direction))).astype(np.int32),
         onto=after,
         turn_cost=_turn_costs(network, direction, points, first, before, after),
+        back=_ways_back(network, direction, length, before, after),
     )
     link = np.repeat(np.arange(len(direction), dtype=np.int32), np.diff(first))
     undrawn = len(np.unique(network.directions.link[is_road & ~is_drawn]))

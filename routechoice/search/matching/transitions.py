@@ -30,6 +30,8 @@ class TurnGraph(NamedTuple):
     first: I32
     onto: I32
     turn_cost: F64
+    back: I32
+    """For each link, the same road the other way if a U-turn onto it is legal, or ``NONE``."""
 
 
 class Targets(NamedTuple):
@@ -75,7 +77,7 @@ def make_targets(graph: TurnGraph) -> Targets:
 
 def make_road_search(graph: TurnGraph) -> RoadSearch:
     links = len(graph.length)
-    seeds = (MAX_SKIPPED + 1) * MAX_CANDIDATES * int(np.diff(graph.first).max())
+    seeds = 2 * (MAX_SKIPPED + 1) * MAX_CANDIDATES * int(np.diff(graph.first).max())
     return RoadSearch(
         np.empty(links),
         np.empty(links),

@@ -65,6 +65,8 @@ class Tolerances(NamedTuple):
     radius: float
     return_cost: float
     """Of a break, where the trace comes back to the network."""
+    turning_cost: float
+    """Of a U-turn in the middle of a link."""
     detour_speed: float
     """The metres a second by which a way may be longer than the straight line."""
 
@@ -82,6 +84,7 @@ class Trellis(NamedTuple):
     offset: F64
     score: F64
     source: I64
+    """Twice the place before, plus one if the vehicle turned round there; or ``NONE``."""
     move: I32
 
 
@@ -91,6 +94,8 @@ class Decoded(NamedTuple):
     segment: I32
     offset: F64
     move: I32
+    turns: Flags
+    """Whether the vehicle turned round at the place before."""
     step: I64
     """The position of its link in the route."""
 
@@ -104,7 +109,8 @@ def make_trellis(points: int) -> Trellis:
 
 def make_decoded(points: int) -> Decoded:
     segment = np.full(points, NONE, np.int32)
-    return Decoded(segment, np.zeros(points), np.zeros_like(segment), np.zeros(points, np.int64))
+    kinds = np.float64, np.int32, np.bool_, np.int64
+    return Decoded._make([segment, *(np.zeros(points, kind) for kind in kinds)])
 
 
 @inlined
@@ -177,9 +183,15 @@ def _set_out(
                 link = grid.link[trellis.segment[place]]
                 offset = trellis.offset[place]
                 score = trellis.score[place] + skipped
-                _stay_on_link(targets, link, offset, score, place, seen.weight[point], limits)
-                at_end = score + graph.length[link] - offset
-                leave_link(search, graph, link, at_end, score + longest, place, NONE, goal, bound)
+                ceiling = score + longest
+                for turns in range(1 + (graph.back[link] != NONE)):
+                    if turns:
+                        link, offset = graph.back[link], graph.length[link] - offset
+                        score += limits.turning_cost
+                    source = 2 * place + turns
+                    _stay_on_link(targets, link, offset, score, source, seen.weight[point], limits)
+                    at_end = score + graph.length[link] - offset
+                    leave_link(search, graph, link, at_end, ceiling, source, NONE, goal, bound)
             bound = search_bound(targets, count, seen.beam[point])
         skipped += seen.skip_cost[earlier]
         passes_far |= trellis.is_far[earlier]
@@ -244,7 +256,7 @@ def decode(
                 misfit += against_heading(grid, segment, seen.east[point], seen.north[point])
                 targets.misfit[target] = misfit
                 targets.score[target] = min(unstarted, resumed) + misfit
-                targets.source[target] = last if resumed < unstarted else NONE
+                targets.source[target] = 2 * last if resumed < unstarted else NONE
                 targets.move[target] = STARTS
             begin(search, grid, targets, count)
             _set_out(grid, graph, seen, limits, search, targets, count, trellis, start, point)
@@ -259,7 +271,8 @@ def decode(
             decoded.segment[point] = trellis.segment[last]
             decoded.offset[point] = trellis.offset[last]
             decoded.move[point] = trellis.move[last]
-            last = trellis.source[last]
+            decoded.turns[point] = trellis.source[last] != NONE and trellis.source[last] % 2 == 1
+            last = trellis.source[last] // 2
 
 
 @kernel
@@ -279,6 +292,11 @@ def join_places(
         if decoded.segment[point] == NONE:
             continue
         link = grid.link[decoded.segment[point]]
+        if decoded.turns[point]:
+            last = graph.back[last]
+            size += 1
+            if size <= len(route):
+                route[size - 1] = last
         added = int(decoded.move[point] == STARTS)
         if decoded.move[point] == DRIVES:
             goal = graph.start_x[link], graph.start_y[link]
