@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from routechoice.search.routes.forest import as_lists
 from routechoice.utils.geodesy import local_plane, projected
 
 
@@ -31,3 +32,18 @@ def drive(network, routes, *, every, error, speed=11.0, memory=0.0, seed=0):
     if plane is not None:
         x, y = shapely.get_coordinates(projected(shapely.points(x, y), plane, network.crs)).T
     return pd.DataFrame({"trace_id": trace.astype(int), "time": time, "x": x, "y": y})
+
+
+def choose_routes(network, routes, coefficients, count, seed=0):
+    """Draw travellers evenly among the pairs, and their routes from a path-size logit."""
+    first, steps = as_lists(routes.forest)
+    route = np.repeat(np.arange(len(routes)), np.diff(first))
+    pair = routes.pair_of_route
+    minutes = network.values("time")[steps]
+    users = pd.Series(route).groupby([pair[route], steps]).transform("size").to_numpy()
+    time = np.bincount(route, minutes)
+    size = np.bincount(route, minutes / users) / time
+    odds = np.exp(coefficients["time"] * time) * size ** coefficients["log_path_size"]
+    chances = odds / np.bincount(pair, odds)[pair]
+    drawn = np.random.default_rng(seed).choice(len(chances), count, p=chances / chances.sum())
+    return [steps[first[each] : first[each + 1]] for each in drawn]

@@ -18,7 +18,7 @@ from ..search.matching.viterbi import (
     make_decoded,
     make_trellis,
 )
-from .error_model import Points, Settings, observe
+from .error_model import LEAST_INTERVAL, Points, Settings, observe
 from .road_map import Roads
 
 
@@ -99,7 +99,7 @@ class Matcher:
         is_first, is_stopped = _split(points, settings)
         points = points._replace(is_first=is_first)
         is_spaced = np.zeros(len(is_first), np.bool_)
-        mark_spaced(points.x, points.y, bounds(is_first), settings.spacing, is_spaced)
+        mark_spaced(*points[:3], bounds(is_first), settings.spacing, LEAST_INTERVAL, is_spaced)
         spaced = np.flatnonzero(is_spaced & ~(is_first & np.roll(is_first, -1)))
         seen = observe(points, spaced, settings)
         decoded, route = self.decode(seen, bounds(is_first[spaced]), settings.tolerances)
@@ -143,7 +143,7 @@ class Matcher:
         metres = before[end] + decoded.offset[last] - before[start] - decoded.offset[first]
         is_trip = metres >= settings.radius
         is_driven = np.repeat(is_trip, end - start + 1)
-        tip = np.minimum(length / 2, 2 * settings.sigma)
+        tip = np.minimum(length / 2, 3 * settings.sigma)
         is_driven[start] &= (start == end) | (length[start] - decoded.offset[first] >= tip[start])
         is_driven[end] &= (start == end) | (decoded.offset[last] >= tip[end])
         return np.repeat(is_trip, np.diff(edges)), is_driven

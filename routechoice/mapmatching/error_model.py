@@ -10,12 +10,12 @@ import numpy as np
 from ..search.arrays import F64, I64, Flags
 from ..search.matching.viterbi import TOP_SPEED, Observations, Tolerances
 
+LEAST_INTERVAL = 1.5
+"""Points that are fewer seconds apart repeat each other's error, so only one is decoded."""
 _MAP_ERROR = 5.0  # a link's line is not quite where vehicles drive
 _TAIL = 6.0
 _LEAST_RADIUS = 50.0
 _RETURN_COST = 400.0
-_TURNING = 50.0  # a U-turn within a link costs this many times sigma
-_DETOUR_SPEED = 25.0
 _HEADING_COST = 30.0
 _HEADING_REACH = 60.0
 _DENSE_SECONDS = 10.0
@@ -43,8 +43,15 @@ class Settings(NamedTuple):
 
     @property
     def tolerances(self) -> Tolerances:
-        turning_cost = _TURNING * self.sigma
-        return Tolerances(self.sigma, _TAIL, self.radius, _RETURN_COST, turning_cost, _DETOUR_SPEED)
+        return Tolerances(
+            sigma=self.sigma,
+            tail=_TAIL,
+            radius=self.radius,
+            end_reach=2.5 * self.sigma,
+            return_cost=_RETURN_COST,
+            turning_cost=50 * self.sigma,
+            detour_speed=25.0,
+        )
 
 
 class Points(NamedTuple):

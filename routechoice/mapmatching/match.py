@@ -9,7 +9,7 @@ import pyproj
 from ..errors import InputError, join_names, pluralise, warn
 from ..network.network import Network
 from ..scenario.traces import Traces
-from ..search.arrays import F64, Flags, ranges
+from ..search.arrays import F64, Flags
 from ..utils.geodesy import is_on_earth
 from ..utils.validation import check_float, check_type
 from .batches import match_batches
@@ -22,9 +22,11 @@ SPARSE_SECONDS = 45.0
 """Beyond this interval, filling gaps with shortest paths shifts a model's coefficients."""
 _FIRST_GUESS = 10.0
 _WORST_ACCURACY = 200.0
-_PILOT_RUN = 25
+_PILOT_STEP = 10.0
+_PILOT_RUN = 30
 _PILOT_RUNS = 8, 120
 _MEDIAN_TO_SIGMA = 1.4826
+_SAMPLE = 100
 _NOWHERE = 1e8  # stands for coordinates that cannot be projected
 
 
@@ -47,25 +49,29 @@ def _are_on_map(x: F64, y: F64, crs: Any, roads: RoadMap) -> Flags:
 
 
 def _swapped_traces(traces: Traces, crs: Any, roads: RoadMap, matching: Matching) -> Flags:
-    """Mark the traces that lie on the map only with x and y exchanged. Refuse if no other does."""
+    """Mark the traces that lie on the map only with x and y exchanged."""
     is_lost = ~np.isin(traces.trace, traces.trace[matching.step >= 0])
     if not is_lost.any():
         return np.zeros(len(traces), np.bool_)
     trace, x, y = traces.trace[is_lost], traces.x[is_lost], traces.y[is_lost]
     as_given = np.bincount(trace, _are_on_map(x, y, crs, roads), len(traces))
     exchanged = np.bincount(trace, _are_on_map(y, x, crs, roads), len(traces))
-    if is_lost.all() and not as_given.any():
-        if exchanged.any():
-            raise InputError(
-                f"{traces.name}: longitude and latitude, or x and y, seem to be swapped. No point "
-                "lies on the network, but exchanged they do. Exchange the two columns."
-            )
-        if traces.crs is None:
-            raise InputError(
-                f"{traces.name}: no point lies on the network, if x and y are in the network's "
-                "coordinate system. Give their crs, or name them lon and lat."
-            )
     return np.asarray((as_given == 0) & (exchanged > 0))
+
+
+def _pilot(points: Points) -> Points:
+    """Return short runs of points, spread evenly over the driving and long enough to match."""
+    count = len(points.x)
+    step = np.hypot(np.diff(points.x, prepend=0.0), np.diff(points.y, prepend=0.0))
+    travelled = np.cumsum(np.minimum(step, _PILOT_STEP) * ~points.is_first)
+    runs = int(np.clip(count // (10 * _PILOT_RUN), *_PILOT_RUNS))
+    marks = np.linspace(0, travelled[-1], runs, endpoint=False)[:, None]
+    marks = marks + _PILOT_STEP * (np.arange(_PILOT_RUN) - 1e-6)
+    chosen = np.unique(np.searchsorted(travelled, marks).clip(max=count - 1))
+    pilot = points.take(chosen)
+    is_first = np.diff(np.cumsum(points.is_first)[chosen], prepend=0) > 0
+    is_far = np.diff(travelled[chosen], prepend=0.0) > 2.5 * _PILOT_STEP
+    return pilot._replace(is_first=is_first | is_far)
 
 
 def _estimate_accuracy(roads: RoadMap, points: Points, settings: Settings) -> float:
@@ -73,13 +79,7 @@ def _estimate_accuracy(roads: RoadMap, points: Points, settings: Settings) -> fl
 
     The distance from the nearest road would be too small wherever roads are dense.
     """
-    count = len(points.x)
-    runs = int(np.clip(count // (10 * _PILOT_RUN), *_PILOT_RUNS))
-    size = min(_PILOT_RUN, count)
-    starts = np.linspace(0, count - size, runs).astype(np.int64)
-    chosen = np.unique(ranges(starts, np.full(runs, size)))
-    pilot = points.take(chosen)
-    pilot = pilot._replace(is_first=pilot.is_first | (np.diff(chosen, prepend=-2) > 1))
+    pilot = _pilot(points)
     # A standing vehicle repeats one error many times.
     is_moving = np.hypot(np.diff(pilot.x, prepend=0.0), np.diff(pilot.y, prepend=0.0)) > 1
     matcher = Matcher(roads.roads)
@@ -94,6 +94,14 @@ def _estimate_accuracy(roads: RoadMap, points: Points, settings: Settings) -> fl
         if accuracy <= 1.1 * settings.accuracy:
             return accuracy
         settings = settings._replace(accuracy=accuracy)
+
+
+def _warn_of_undrawn_links(network: Network, roads: RoadMap) -> None:
+    if roads.undrawn:
+        warn(
+            f"No trace can be matched to {pluralise(roads.undrawn, 'link')} of "
+            f"{network.table.name}, for want of a line. Draw them, or give it a table of nodes."
+        )
 
 
 def _warn_of_losses(matched: MatchedTraces) -> None:
@@ -122,6 +130,42 @@ def _warn_if_sparse(matched: MatchedTraces) -> None:
             f"{SPARSE_SECONDS:.0f} s, which are filled with the shortest way. Fit models on denser "
             "traces if you can."
         )
+
+
+def checked_settings(accuracy: float | None, max_gap: float, max_stop: float) -> Settings:
+    given = _FIRST_GUESS if accuracy is None else accuracy
+    return Settings(
+        check_float("accuracy", given, least=0, most=_WORST_ACCURACY),
+        check_float("max_gap", max_gap, above=0),
+        check_float("max_stop", max_stop, above=0),
+    )
+
+
+def system_of_points(network: Network, traces: Traces) -> Any:
+    """Return the traces' coordinate system. Refuse traces that the network cannot be laid under."""
+    roads = road_map(network)
+    if is_on_earth(traces.crs) and roads.plane is None:
+        raise InputError(
+            f"{traces.name} has a coordinate system, but {network.table.name} states none. "
+            "Give the network its crs."
+        )
+    crs = traces.crs if is_on_earth(traces.crs) else network.crs
+    sample = slice(None, None, len(traces.x) // _SAMPLE + 1)
+    if any(
+        _are_on_map(traces.x[at], traces.y[at], crs, roads).any() for at in (sample, slice(None))
+    ):
+        return crs
+    if _are_on_map(traces.y, traces.x, crs, roads).any():
+        raise InputError(
+            f"{traces.name}: longitude and latitude, or x and y, seem to be swapped. No point lies "
+            "on the network, but exchanged they do. Exchange the two columns."
+        )
+    if traces.crs is None:
+        raise InputError(
+            f"{traces.name}: no point lies on the network, if x and y are in the network's "
+            "coordinate system. Give their crs, or name them lon and lat."
+        )
+    return crs
 
 
 def match_traces(
@@ -173,19 +217,9 @@ def match_traces(
     """
     check_type("network", network, Network, "read_network")
     check_type("traces", traces, Traces, "read_traces")
-    given = _FIRST_GUESS if accuracy is None else accuracy
-    settings = Settings(
-        check_float("accuracy", given, least=0, most=_WORST_ACCURACY),
-        check_float("max_gap", max_gap, above=0),
-        check_float("max_stop", max_stop, above=0),
-    )
+    settings = checked_settings(accuracy, max_gap, max_stop)
     roads = road_map(network)
-    if is_on_earth(traces.crs) and roads.plane is None:
-        raise InputError(
-            f"{traces.name} has a coordinate system, but {network.table.name} states none. "
-            "Give the network its crs."
-        )
-    crs = traces.crs if is_on_earth(traces.crs) else network.crs
+    crs = system_of_points(network, traces)
     x, y = _in_metres(traces.x, traces.y, crs, roads)
     points = Points(x, y, traces.seconds, np.diff(traces.trace, prepend=-1) > 0)
     if accuracy is None:
@@ -193,6 +227,7 @@ def match_traces(
     matching = match_batches(roads, points, settings, threads, client)
     is_swapped = _swapped_traces(traces, crs, roads, matching)
     matched = MatchedTraces(network, traces, roads, points, settings, matching, is_swapped)
+    _warn_of_undrawn_links(network, roads)
     _warn_of_losses(matched)
     _warn_if_sparse(matched)
     return matched

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.axes import Axes
 
 from ..errors import InputError, did_you_mean, pluralise
 from ..network.network import Network
@@ -20,6 +20,9 @@ from .decoding import Matching, Status
 from .error_model import Points, Settings
 from .link_times import link_times
 from .road_map import RoadMap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 STATUS_NAMES = ("matched", "outlier", "stopped", "off the network", "too short")
 
@@ -77,6 +80,11 @@ class MatchedTraces:
     @cached_property
     def _direction(self) -> I32:
         return self.roads.direction[self.matching.link]
+
+    @property
+    def passes(self) -> F64:
+        """For each direction of the network, how often the trips drive it."""
+        return np.bincount(self._direction, minlength=len(self.network.directions)).astype(float)
 
     @cached_property
     def trips(self) -> Trips:
@@ -196,7 +204,7 @@ class MatchedTraces:
         """
         return link_times(self.network, self.roads, self.matching, self.source.seconds)
 
-    def plot(self, trace_id: object, *, ax: Axes | None = None) -> Axes:
+    def plot(self, trace_id: object, *, ax: "Axes | None" = None) -> "Axes":
         """Draw one trace over its match.
 
         Parameters
@@ -206,7 +214,7 @@ class MatchedTraces:
         ax
             The axes to draw on. By default, those of a new figure.
         """
-        from ..plotting.base_map import BaseMap
+        from ..plotting.base_map import BaseMap  # matplotlib is slow to import
         from ..plotting.trace_plots import plot_trace
 
         ids = pd.Index(self.source.summary["trace_id"])

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pyproj
 import shapely
 
-from ..errors import InputError, pluralise, warn
+from ..errors import InputError
 from ..network.link_sets import is_connector
 from ..network.network import Network
 from ..network.turns import Turns, possible_turns, unfold_paths
@@ -112,6 +113,14 @@ def _ways_back(network: Network, direction: I32, length: F64, before: I32, after
     return back
 
 
+def _plane(network: Network) -> Any:
+    """Return a transverse Mercator on the network: several times quicker than its local plane."""
+    if (local := local_plane(shapes_of(network.table), network.crs)) is None:
+        return None
+    lat, lon = (each.value for each in local.coordinate_operation.params[:2])
+    return pyproj.CRS(proj="tmerc", lat_0=lat, lon_0=lon, datum="WGS84")
+
+
 def _build(network: Network) -> RoadMap:
     name = network.table.name
     lines = network.lines()
@@ -119,7 +128,7 @@ def _build(network: Network) -> RoadMap:
     is_drawn = shapely.get_num_coordinates(lines) > 1
     if not (is_road & is_drawn).any():
         raise InputError(f"{name} has no lines but those of connectors. Give its roads lines.")
-    plane = local_plane(shapes_of(network.table), network.crs)
+    plane = _plane(network)
     if plane is None and (np.abs(shapely.total_bounds(lines)) <= (180, 90, 180, 90)).all():
         raise InputError(
             f"{name} states no coordinate system, and seems to be in degrees. Give the network "
@@ -150,9 +159,4 @@ def road_map(network: Network) -> RoadMap:
     """Return a network's map, which is kept for as long as the network is."""
     if network not in _MAPS:
         _MAPS[network] = _build(network)
-    if undrawn := _MAPS[network].undrawn:
-        warn(
-            f"No trace can be matched to {pluralise(undrawn, 'link')} of {network.table.name}, "
-            "for want of a line. Draw them, or give the network a table of nodes."
-        )
     return _MAPS[network]

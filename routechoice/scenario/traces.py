@@ -51,7 +51,7 @@ class Traces:
         """
         time: Any = self.seconds
         if self.is_dated:
-            time = pd.to_datetime(np.rint(time * 1e3).astype(np.int64), unit="ms", utc=True)
+            time = pd.to_datetime(1000 * np.rint(time * 1e3).astype(np.int64), unit="us", utc=True)
         east, north = ("lon", "lat") if self.crs and self.crs.is_geographic else ("x", "y")
         ids = self.summary["trace_id"].array.take(self.trace)
         return pd.DataFrame({"trace_id": ids, "time": time, east: self.x, north: self.y})

@@ -54,12 +54,14 @@ def mark_stops(
 
 
 @kernel
-def mark_spaced(x: F64, y: F64, sections: I64, spacing: float, is_spaced: Flags) -> None:
-    """Mark each section's ends, and each point that lies ``spacing`` from the last one marked."""
+def mark_spaced(
+    x: F64, y: F64, time: F64, sections: I64, metres: float, seconds: float, is_spaced: Flags
+) -> None:
+    """Mark each section's ends, and each point that is so far and so long from the last marked."""
     for section in range(len(sections) - 1):
         last, end = sections[section], sections[section + 1]
         is_spaced[last] = is_spaced[end - 1] = True
         for point in range(last + 1, end):
-            if not _are_within(x, y, last, point, spacing):
+            if time[point] - time[last] >= seconds and not _are_within(x, y, last, point, metres):
                 is_spaced[point] = True
                 last = point

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import F64, I32, I64, NONE, Flags
 from ..jit import inlined, kernel
-from .road_grid import MAX_CANDIDATES, RoadGrid, against_heading, find_candidates, norm
+from .road_grid import MAX_CANDIDATES, Candidates, RoadGrid, against_heading, find_candidates, norm
 from .transitions import (
     DRIVES,
     MAX_SKIPPED,
@@ -33,6 +33,7 @@ TOP_SPEED = 70.0
 """In metres a second. A trace that moves faster has jumped."""
 _SPIKE_SPEED = 20.0  # going out of one's way faster than this is an error of the receiver
 _BURST_SECONDS = 10.0
+_DETOUR_SECONDS = 30.0  # over a shorter time, a vehicle keeps close to a straight line
 # These two are in search radii.
 _FAR = 4.0
 _LEEWAY = 5.0  # for the errors of two points, and for turns
@@ -63,6 +64,8 @@ class Tolerances(NamedTuple):
     tail: float
     """The degrees of freedom of Student's t, which the errors follow."""
     radius: float
+    end_reach: float
+    """The end of a link is a candidate only within this of the nearest one's distance."""
     return_cost: float
     """Of a break, where the trace comes back to the network."""
     turning_cost: float
@@ -120,6 +123,22 @@ def _misfit(distance: float, limits: Tolerances) -> float:
 
 
 @inlined
+def _drop_far_ends(
+    grid: RoadGrid, graph: TurnGraph, places: Candidates, count: int, reach: float
+) -> int:
+    """Most candidates are the ends of links ahead and behind, whose roads have nearer ones."""
+    kept = 0
+    for place in range(count):
+        is_inside = 0 < places.offset[place] < graph.length[grid.link[places.segment[place]]] - 1e-6
+        if is_inside or places.distance[place] <= places.distance[0] + reach:
+            places.segment[kept] = places.segment[place]
+            places.offset[kept] = places.offset[place]
+            places.distance[kept] = places.distance[place]
+            kept += 1
+    return kept
+
+
+@inlined
 def _may_follow(seen: Observations, earlier: int, point: int, passes_far: bool) -> bool:
     """Tell whether the points between two may be outliers, and not a drive off the network."""
     if earlier == point - 1:
@@ -173,7 +192,8 @@ def _set_out(
     for earlier in range(point - 1, max(start, point - 1 - MAX_SKIPPED) - 1, -1):
         gap = norm(goal[0] - seen.x[earlier], goal[1] - seen.y[earlier])
         seconds = seen.time[point] - seen.time[earlier]
-        longest = gap + limits.detour_speed * seconds + _LEEWAY * limits.radius
+        detour = limits.detour_speed * seconds * seconds / (seconds + _DETOUR_SECONDS)
+        longest = gap + detour + _LEEWAY * limits.radius
         if (
             trellis.least[earlier] + skipped + gap - limits.radius <= bound
             and gap <= TOP_SPEED * seconds + 2 * limits.radius
@@ -250,6 +270,7 @@ def decode(
             trellis.is_far[point] = count == 0 and not find_candidates(
                 grid, goal[0], goal[1], _FAR * limits.radius, targets.places
             )
+            count = _drop_far_ends(grid, graph, targets.places, count, limits.end_reach)
             for target in range(count):
                 misfit = seen.weight[point] * _misfit(targets.places.distance[target], limits)
                 segment = targets.places.segment[target]

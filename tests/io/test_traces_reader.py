@@ -1,0 +1,136 @@
+"""GPS points as loggers and spreadsheets save them."""
+
+import shutil
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+
+import routechoice as rc
+
+STAMPS = pd.date_range("2024-03-30 23:59:50", periods=4, freq="5s")
+POINTS = pd.DataFrame(
+    {"trace_id": 7, "time": STAMPS, "lon": [-8.61, -8.611, -8.612, -8.613], "lat": 41.1412}
+)
+EXPECTED = POINTS.assign(time=STAMPS.tz_localize("UTC").as_unit("us"))
+EPOCH = (STAMPS - pd.Timestamp(0)).total_seconds().to_numpy()
+
+
+def assert_clean(source, **options):
+    pd.testing.assert_frame_equal(rc.read_traces(source, **options).to_frame(), EXPECTED)
+
+
+def gpx(*names):
+    points = "".join(
+        f'<trkpt lat="{lat}" lon="{lon}"><ele>3</ele><time>{time.isoformat()}Z</time></trkpt>'
+        for _, time, lon, lat in POINTS.to_numpy()
+    )
+    tracks = "".join(f"<trk><name>{it}</name><trkseg>{points}</trkseg></trk>" for it in names)
+    return f'<?xml version="1.0"?><gpx xmlns="http://www.topografix.com/GPX/1/1">{tracks}</gpx>'
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        *map(
+            STAMPS.strftime,
+            [
+                "%Y-%m-%dT%H:%M:%SZ",
+                "%Y-%m-%d %H:%M:%S.000 UTC",
+                "%Y/%m/%d %H:%M:%S",
+                "%d/%m/%Y %H:%M:%S",
+                "%m/%d/%Y %I:%M:%S %p",
+                "%d.%m.%y %H:%M:%S,0",
+                "%d-%b-%Y %H:%M:%S",
+                "%Y%m%dT%H%M%SZ",
+                "%Y%m%d%H%M%S",
+            ],
+        ),
+        (STAMPS + pd.Timedelta("2h")).strftime("%Y-%m-%d %H:%M:%S+02:00"),
+        (STAMPS - pd.Timedelta("210min")).strftime("%d %B %Y %H:%M:%S -0330"),
+        EPOCH * 1e3,
+        EPOCH * 1e6,
+        EPOCH / 86400 + 25569,
+    ],
+    ids=lambda time: str(time[0]),
+)
+def test_reads_times(time, tmp_path):
+    POINTS.assign(time=time).to_csv(tmp_path / "gps.csv", index=False)
+    assert_clean(tmp_path / "gps.csv")
+
+
+@pytest.mark.parametrize("time", [EPOCH, [0, 5, 10, 15], STAMPS.strftime("%H:%M:%S")])
+def test_reads_seconds_and_clocks_past_midnight(time):
+    assert list(np.diff(rc.read_traces(POINTS.assign(time=time)).to_frame()["time"])) == [5, 5, 5]
+
+
+def test_reads_a_loggers_own_columns_and_layers(tmp_path):
+    log = {"Date (UTC)": STAMPS.date, "Time (UTC)": STAMPS.time}
+    log = pd.DataFrame(log | {"Latitude": POINTS["lat"], "Longitude": POINTS["lon"]})
+    log.to_csv(tmp_path / "7.txt", sep="\t", index=False)
+    log.to_excel(tmp_path / "7.xlsx", index=False)
+    shapes = gpd.points_from_xy(POINTS["lon"], POINTS["lat"], crs=4326)
+    gpd.GeoDataFrame(POINTS[["trace_id", "time"]], geometry=shapes).to_file(tmp_path / "7.gpkg")
+    (tmp_path / "7.gpx").write_text(gpx("Morning"))
+    for ending in "txt", "xlsx", "gpkg", "gpx":
+        assert_clean(tmp_path / f"7.{ending}")
+    assert_clean(POINTS.rename(columns={"time": "at"}), columns={"time": "at"})
+
+
+def test_a_folder_keeps_its_files_traces_apart(tmp_path):
+    folder = tmp_path / "logs"
+    (folder / "march").mkdir(parents=True)
+    (folder / "ann.gpx").write_text(gpx("out", "back"))
+    (folder / "march" / "bo.gpx").write_text(gpx("out"))
+    POINTS.to_csv(folder / "van.csv", index=False)
+    ids = ["7", "ann/back", "ann/out", "march/bo"]
+    assert list(rc.read_traces(folder).summary["trace_id"]) == ids
+    archive = shutil.make_archive(tmp_path / "logs", "zip", folder)
+    assert list(rc.read_traces(archive).summary["trace_id"]) == ids
+    POINTS.to_csv(folder / "car.csv", index=False)
+    (folder / "ride.fit").write_bytes(b"")
+    with pytest.warns(rc.RouteChoiceWarning, match=r"not read.*ride\.fit"):
+        assert {"car/7", "van/7"} < set(rc.read_traces(folder).summary["trace_id"])
+
+
+def test_sorts_drops_and_counts():
+    later = STAMPS[-1] + pd.Timedelta("5s")
+    bad = [POINTS[:1].assign(time=later, lon=0, lat=0), POINTS[:1].assign(lat=np.nan)]
+    with pytest.warns(rc.RouteChoiceWarning, match="2 points with no time.*1 point with a repeat"):
+        traces = rc.read_traces(pd.concat([POINTS.iloc[[0, 2, 1, 3, 3]], *bad]))
+    pd.testing.assert_frame_equal(traces.to_frame(), EXPECTED)
+    counts = {"trace_id": 7, "points": 4, "out_of_order": 1, "repeated": 1, "unusable": 2}
+    assert traces.summary.to_dict("records") == [counts]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"lon": 47.6, "lat": -122.1}, "seem to be swapped"),
+        ({"lon": 532000.0, "lat": 4555000.0}, "Give decimal degrees"),
+        (
+            {"time": ["10:00:00", "10:00:05", "noon", "10:00:15"]},
+            "row 2 .*'noon', which is no time",
+        ),
+        ({"time": ["59:50.0", "59:55.0", "00:00", "00:05"]}, "minutes and seconds"),
+        ({"time": STAMPS.strftime("%d/%m/%Y %H:%M")}, "lost their seconds"),
+        ({"time": (STAMPS - pd.Timedelta("25D")).strftime("%d/%m/%Y %X")}, "the day or the month"),
+        ({"lon": np.nan}, "no point with both"),
+    ],
+)
+def test_refuses(changes, message):
+    with pytest.raises(rc.InputError, match=message):
+        rc.read_traces(POINTS.assign(**changes))
+
+
+def test_warns_of_vehicles_that_share_a_trace():
+    both = pd.concat([POINTS, POINTS.assign(lat=41.2)])
+    with pytest.warns(rc.RouteChoiceWarning) as caught:
+        rc.read_traces(both)
+    assert "several vehicles share a trace" in str(caught[0].message)
+
+
+def test_reads_seattles_log_as_published(data):
+    frame = rc.read_traces(data / "gps" / "seattle" / "gps_data.txt.gz").to_frame()
+    assert (len(frame), str(frame["time"][0])) == (7531, "2009-01-17 20:27:37+00:00")
