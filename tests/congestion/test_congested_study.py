@@ -94,6 +94,7 @@ def test_a_congested_study_gives_what_the_calls_give(tmp_path, model):
         ("capacity = 250", 'capacity = 250\nroutes = "fixed"', "needs a [model]"),
         ("pcu = 2", "pce = 2", "Did you mean 'pcu'"),
         ('tolled = "gates.csv"', "", "Give both tolls"),
+        ('"gates.csv"', '"7_1"', "7_1 is not a link"),
         ("close = 7", "close = 700", "[schemes.closure]"),
         ('["time", "cost"]', '["tiem"]', "[skims]"),
     ],

@@ -62,7 +62,10 @@ class SchemeOptions(EditOptions):
             return super().edits(network)
         has_more = bool(self.close or self.change or self.add) or self.close == 0
         edit = super().edits(network)[0] if has_more else None
-        return toll_edits(network, edit, self.tolled, self.levels, self.toll)
+        tolled = self.tolled
+        if isinstance(tolled, Path) and not tolled.suffix and not tolled.exists():
+            tolled = [tolled.name]  # an id that is text, as OpenStreetMap's are
+        return toll_edits(network, edit, tolled, self.levels, self.toll)
 
 
 def _sections(study: Study) -> list[str]:
