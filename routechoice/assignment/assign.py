@@ -125,6 +125,11 @@ def warn_of_other_set(model: ResolvedModel, routes: ChoiceSet | AllRoutes) -> No
             f"The model was fitted on {model.route_set} routes but is applied to {used} routes, "
             "where the same coefficients mean other behaviour. Fit it on the routes to assign."
         )
+    elif model.route_set and isinstance(routes, AllRoutes) and routes.u_turns != model.u_turns:
+        warn(
+            f"The model was fitted on AllRoutes(u_turns={model.u_turns}) but is applied with "
+            f"u_turns={routes.u_turns}. Use the same routes for both."
+        )
 
 
 def warn_of_old_routes(network: Network, routes: ChoiceSet | AllRoutes) -> None:

@@ -1,6 +1,6 @@
 """The ``Assignment``: trips on routes and links, and what can be asked of them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -262,7 +262,9 @@ class Assignment(RouteLoading):
         links = read_selection(self.scenario.network, link_id, match)
         return Selection(self, links, 1 if match == "any" else len(links.table))
 
-    def compare_counts(self, source: Source, *, hours: float = 1.0) -> CountComparison:
+    def compare_counts(
+        self, source: Source, *, hours: float = 1.0, columns: Mapping[str, str] | None = None
+    ) -> CountComparison:
         """Compare the flows with traffic counts. Relative flows are scaled to the counts' total.
 
         Parameters
@@ -273,6 +275,8 @@ class Assignment(RouteLoading):
             a ``segment`` is compared with that segment's flow.
         hours
             The period that the trips and the counts cover. GEH is defined on one hour's traffic.
+        columns
+            The source's own names for standard columns, such as ``{"count": "aadt"}``.
 
         Returns
         -------
@@ -285,7 +289,9 @@ class Assignment(RouteLoading):
         >>> rc.assign(scenario, routes, fit).compare_counts("traffic_counts.csv").links
         """
         by_segment = {name: self.of_segment(name).flow for name in self.segments}
-        return compare_counts(self.scenario, self.od_matrix, self.flow, source, hours, by_segment)
+        return compare_counts(
+            self.scenario, self.od_matrix, self.flow, source, hours, by_segment, columns
+        )
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return ``links``, with intervals if there are any, and each direction's line."""

@@ -155,10 +155,15 @@ def _place_counts(table: Table, scenario: Scenario) -> LinkSet:
     return LinkSet(table.with_columns(from_node=from_node), watched)
 
 
-def _find_counts(scenario: Scenario, source: Source) -> LinkSet:
+def _find_counts(
+    scenario: Scenario, source: Source | Table, columns: Mapping[str, str] | None
+) -> LinkSet:
     what, network = "traffic counts", scenario.network
     if isinstance(source, str | os.PathLike | pd.DataFrame):
-        table = read_table(source, what, ["count"], _PLACING_COLUMNS).labelled_by("station_id")
+        source = read_table(
+            source, what, ["count"], [*_PLACING_COLUMNS, "segment"], columns=columns
+        )
+        table = source.labelled_by("station_id")
         has_links = table.has("link_id") and not table.is_blank("link_id").any()
         has_bearings = table.has("bearing") and network.has_geometry and not table.has("from_node")
         if len(table) == 0:
@@ -169,19 +174,23 @@ def _find_counts(scenario: Scenario, source: Source) -> LinkSet:
     return named._replace(table=named.table.labelled_by("link_id"))
 
 
-def read_counts(scenario: Scenario, source: Source) -> tuple[LinkSet, F64]:
+def read_counts(
+    scenario: Scenario, source: Source, columns: Mapping[str, str] | None = None
+) -> tuple[LinkSet, F64]:
     """Read traffic counts, and find the directions that each of them covers."""
-    named = _find_counts(scenario, source)
+    named = _find_counts(scenario, source, columns)
     counts = named.table.numbers("count", least=0)
     if not counts.any():
         raise InputError(f"{named.table.name} counts no traffic. Give at least one link some.")
     return named, counts
 
 
-def locate_counts(scenario: Scenario, source: Source, hours: float = 1.0) -> tuple[LinkSet, F64]:
+def locate_counts(
+    scenario: Scenario, source: Source, hours: float = 1.0, columns: Mapping[str, str] | None = None
+) -> tuple[LinkSet, F64]:
     """Read counts to compare flows with. Those of different segments may share a link."""
     check_float("hours", hours, above=0)
-    named, counts = read_counts(scenario, source)
+    named, counts = read_counts(scenario, source, columns)
     is_split = any(each and each.segments for each in (scenario.od_matrix, scenario.survey_counts))
     segment = pd.factorize(named.table.text("segment"))[0] * is_split
     is_repeated = np.zeros(len(counts), np.bool_)
@@ -212,9 +221,10 @@ def compare_counts(
     source: Source,
     hours: float,
     segment_flows: Mapping[str, F64] = {},
+    columns: Mapping[str, str] | None = None,
 ) -> CountComparison:
     """Score flows by GEH = |flow - count| / sqrt((flow + count) / 2), on an hour's traffic."""
-    counted, count = locate_counts(scenario, source, hours)
+    counted, count = locate_counts(scenario, source, hours, columns)
     flow = np.asarray(counted.directions.T @ link_flow)
     segment = segment_of_rows(counted.table, tuple(segment_flows)) if segment_flows else None
     for at, own in enumerate(segment_flows.values()):

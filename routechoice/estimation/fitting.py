@@ -22,7 +22,7 @@ from .maximisation import Estimates, TermError, UndeterminedError
 from .observations import Observed, check_fit_options, observe_listed
 from .parameters import Parameters, listed_parameters
 from .sample import Alternatives, Sample
-from .unlisted_sample import UnlistedRoutes, observe_unlisted, unlisted_parameters
+from .unlisted_sample import Unlisted, UnlistedRoutes, observe_unlisted, unlisted_parameters
 
 _NO_STRAY = 1e-10
 _FIRST_STRAY_ROOT = 0.05
@@ -158,7 +158,8 @@ def fit_sample(
     """Fit a model to a sample of its terms. A fit that is ``near`` may speed the search."""
     _check_telling(sample, model)
     _check_segments(sample, model)
-    is_listed = isinstance(sample.parts[0].routes, ListedRoutes)
+    routes = sample.parts[0].routes
+    is_listed = isinstance(routes, ListedRoutes)
     if is_listed:
         parameters = listed_parameters(cast(Sample[ListedRoutes], sample), model)
     else:
@@ -191,6 +192,7 @@ def fit_sample(
         segments=sample.segments,
         errors=sample.errors,
         route_set="listed" if is_listed else "all",
+        u_turns=not isinstance(routes, Unlisted) or routes.routes.u_turns,
         sampling=("rates" if sample.has_rates else "shifts") if has_survey else "",
     )
 

@@ -41,6 +41,7 @@ class FitFacts(BaseModel):
     segments: tuple[str, ...] = ()
     errors: str = ""
     route_set: Literal["listed", "all"] = "listed"
+    u_turns: bool = True
     sampling: str = ""
 
 
@@ -108,6 +109,8 @@ class Fit:
     """The kind of standard error, such as ``"clustered by person"``. Empty for the plain kind."""
     route_set: str = "listed"
     """``"all"`` if it was fitted on ``AllRoutes``, and otherwise ``"listed"``."""
+    u_turns: bool = True
+    """False if it was fitted on ``AllRoutes(u_turns=False)``."""
     sampling: str = ""
     """With a survey, what told the stations' efforts apart: ``"shifts"`` or ``"rates"``."""
 
@@ -396,6 +399,7 @@ def resolve(model: Fit | Logit, segment: str | None = None) -> ResolvedModel:
         segments=tuple(sorted(own)),
         segment=segment,
         route_set=fit.route_set if fit.free else None,
+        u_turns=fit.u_turns,
     )
 
 

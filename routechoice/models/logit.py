@@ -159,6 +159,8 @@ class ResolvedModel:
     """The one to which the model is being applied."""
     route_set: str | None = None
     """What it was fitted on, if it was: ``"listed"`` or ``"all"`` routes."""
+    u_turns: bool = True
+    """Whether those were open to U-turns."""
 
     def for_segment(self, segment: str | None) -> Self:
         return replace(self, segment=segment)

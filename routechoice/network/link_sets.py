@@ -91,14 +91,14 @@ def _warn_if_rows_of_links(named: LinkSet, network: BaseNetwork) -> None:
 
 
 def read_links(
-    links: LinkTable | Link | Iterable[Mapping[str, object]],
+    links: LinkTable | Table | Link | Iterable[Mapping[str, object]],
     network: BaseNetwork,
     what: str,
     *others: str,
     has_values: bool = False,
 ) -> LinkSet:
     """Find links in the network. ``what`` names them in messages; ``others`` are needed columns."""
-    if not isinstance(links, str | os.PathLike | pd.DataFrame):
+    if not isinstance(links, str | os.PathLike | pd.DataFrame | Table):
         is_one = isinstance(links, Mapping) or not isinstance(links, Iterable)
         listed = cast(Iterable[Link], [links] if is_one else links)
         links = _frame_of(listed, what, has_values or bool(others))

@@ -1,6 +1,10 @@
 """The ``Network`` that users hold."""
 
+from collections.abc import Mapping
+
+from ..tables.sources import with_standard_columns
 from .base_network import BaseNetwork
+from .directed_links import ID_COLUMNS
 from .editing import Changes, apply_edit, read_edit
 from .link_sets import Links
 from .new_links import Additions
@@ -25,7 +29,12 @@ class Network(BaseNetwork):
     """
 
     def edit(
-        self, *, close: Links = (), change: Changes | None = None, add: Additions | None = None
+        self,
+        *,
+        close: Links = (),
+        change: Changes | None = None,
+        add: Additions | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> "Network":
         """Close, change and add links.
 
@@ -44,6 +53,8 @@ class Network(BaseNetwork):
             nodes. A link is one-way unless its ``two_way`` is true. Without ``link_id``, new links
             are numbered on from the largest id. A missing length is taken from the line, and a
             missing time from the speed.
+        columns
+            The own names of standard columns in those tables, such as ``{"time": "minutes"}``.
 
         Returns
         -------
@@ -59,4 +70,6 @@ class Network(BaseNetwork):
         """
         if isinstance(close, list | tuple) and not close and change is None and add is None:
             return self
-        return apply_edit(self, read_edit(self, close, change, add))
+        standard = [*ID_COLUMNS, "two_way", "length", "speed", *self.numeric_columns()]
+        tables = with_standard_columns({"changes": change, "new links": add}, columns, standard)
+        return apply_edit(self, read_edit(self, close, tables["changes"], tables["new links"]))

@@ -32,7 +32,7 @@ _TOUCHING = 5.0
 def _read(add: Additions, network: BaseNetwork) -> Table:
     if isinstance(add, Mapping) and any(map(pd.api.types.is_list_like, add.values())):
         add = pd.DataFrame(add)
-    if not isinstance(add, str | os.PathLike | pd.DataFrame):
+    if not isinstance(add, str | os.PathLike | pd.DataFrame | Table):
         rows = list(add) if isinstance(add, Sequence) else [add]
         if not all(isinstance(row, Mapping) for row in rows):
             raise InputError(f"add is {add!r}. Give a table, or a mapping for each new link.")

@@ -1,22 +1,20 @@
 """The ``Scenario``: a network, the pairs of interest, and what was observed."""
 
-import os
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, join_names, pluralise
+from ..errors import InputError, pluralise
 from ..network.directed_links import PAIR_COLUMNS, ROLES
 from ..network.network import Network
 from ..search.arrays import I64
 from ..tables.archives import MAX_UNPACKED_MB, FileOptions
 from ..tables.geometry import COORDINATE_COLUMNS, Crs, coordinate_system
 from ..tables.node_lists import NAME_COLUMNS, Places, id_columns
-from ..tables.sources import Source, check_columns, read_table
+from ..tables.sources import Source, read_table, with_standard_columns
 from ..tables.table import Table
 from ..utils.validation import check_float, check_int, check_type
 from .demand import Demand, ODMatrix, od_keys_of_rows, to_od_matrix
@@ -24,6 +22,7 @@ from .places import PlaceResolver
 from .survey import Survey, SurveyCounts, index_survey
 from .trips import ObservedRoutes, Trips, index_trips
 
+_STANDARD_COLUMNS = [*ROLES, *id_columns("zone"), *NAME_COLUMNS, *COORDINATE_COLUMNS]
 PairList = Source | Iterable[tuple[object, object]]
 
 
@@ -40,27 +39,6 @@ def _check_size(count: int, most: int) -> None:
             f"The scenario has {count:,} pairs, more than max_pairs = {most:,}. "
             "Name fewer origins or destinations, or raise max_pairs."
         )
-
-
-def _with_their_columns(
-    sources: dict[str, Any], columns: Mapping[str, str], files: FileOptions
-) -> dict[str, Any]:
-    """Read the sources that are tables, and rename in each what it has of ``columns``."""
-    standard = [*ROLES, *id_columns("zone"), *NAME_COLUMNS, *COORDINATE_COLUMNS]
-    read = dict(sources)
-    unused = dict(columns)
-    for what, source in sources.items():
-        if columns and isinstance(source, str | os.PathLike | pd.DataFrame):
-            table = read_table(files.resolve(source), what, optional=[*standard, *columns.values()])
-            own = {ours: theirs for ours, theirs in columns.items() if table.has(theirs)}
-            read[what] = read_table(table, what, optional=standard, columns=own)
-            unused = {ours: theirs for ours, theirs in unused.items() if ours not in own}
-    if unused:
-        raise InputError(
-            f"columns names {join_names(map(repr, unused.values()))}, which no table of places, "
-            "origins, destinations or pairs has. Correct the name, or leave it out."
-        )
-    return read
 
 
 def _listed_pairs(pairs: PairList | Table, resolver: PlaceResolver) -> I64:
@@ -197,7 +175,7 @@ class Scenario:
         files = FileOptions(encoding, max_unpacked_mb)
         resolver = PlaceResolver(network, coordinate_system(crs), reach, files)
         lists = {"origins": origins, "destinations": destinations, "places": places, "pairs": pairs}
-        read = _with_their_columns(lists, check_columns({} if columns is None else columns), files)
+        read = with_standard_columns(lists, columns, _STANDARD_COLUMNS, files)
         ends = _end_nodes([read["origins"], read["destinations"]], read["places"], resolver)
         survey = None if survey is None else resolver.survey(survey)
         if demand is not None:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -15,7 +16,7 @@ import pyarrow.parquet as pq
 import pyogrio
 
 from ..errors import InputError, did_you_mean, join_names
-from .archives import File, choose_part, find_file, unpacked
+from .archives import File, FileOptions, choose_part, find_file, unpacked
 from .cells import header_score
 from .delimited import read_delimited
 from .other_formats import refuse_other_formats
@@ -175,3 +176,28 @@ def read_table(
         table.column(name)
     # Links keep their rows until their numbers and nodes are settled, and trips go whole.
     return table if what in ("links", "trips") else table.without_rows_set_aside()
+
+
+def with_standard_columns(
+    sources: dict[str, Any],
+    columns: Mapping[str, str] | None,
+    standard: Sequence[str],
+    files: FileOptions | None = None,
+) -> dict[str, Any]:
+    """Read the sources that are tables, and rename in each what it has of ``columns``."""
+    columns = check_columns({} if columns is None else columns)
+    read = dict(sources)
+    unused = dict(columns)
+    for what, source in sources.items():
+        if columns and isinstance(source, str | os.PathLike | pd.DataFrame):
+            file = source if files is None else files.resolve(source)
+            table = read_table(file, what, optional=[*standard, *columns.values()])
+            own = {ours: theirs for ours, theirs in columns.items() if table.has(theirs)}
+            read[what] = read_table(table, what, optional=standard, columns=own)
+            unused = {ours: theirs for ours, theirs in unused.items() if ours not in own}
+    if unused:
+        raise InputError(
+            f"columns names {join_names(map(repr, unused.values()))}, which no table of "
+            f"{' or '.join(sources)} has. Correct the name, or leave it out."
+        )
+    return read

@@ -105,3 +105,12 @@ def test_a_fit_belongs_to_its_kind_of_set():
         rc.assign(scenario, rc.AllRoutes(), FIT)
     with pytest.warns(rc.RouteChoiceWarning, match="fitted on all routes"):
         rc.assign(scenario, rc.generate(scenario, rc.KShortest(2)), replace(FIT, route_set="all"))
+
+
+def test_a_fit_remembers_that_u_turns_were_closed(tmp_path):
+    scenario = one_way_town("demand", False)
+    replace(FIT, route_set="all", u_turns=False).save(tmp_path / "fit.json")
+    fit = rc.load_fit(tmp_path / "fit.json")
+    rc.assign(scenario, rc.AllRoutes(u_turns=False), fit)
+    with pytest.warns(rc.RouteChoiceWarning, match=r"fitted on AllRoutes\(u_turns=False\)"):
+        rc.assign(scenario, rc.AllRoutes(), fit)

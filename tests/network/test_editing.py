@@ -199,3 +199,23 @@ def test_routes_from_before_a_new_link_are_not_loaded_in_silence():
     future = scenario.network.edit(add=[{"link_id": 99, "from_node": 0, "to_node": 2, "time": 1}])
     with pytest.warns(rc.RouteChoiceWarning, match="before links 99 were added"):
         rc.assign(scenario.on(future), routes, rc.Logit([], fixed={"time": -1}))
+
+
+def test_edits_and_counts_may_keep_their_own_column_names():
+    links = pd.DataFrame({"link_id": [1, 2], "from_node": [1, 2], "to_node": [2, 3], "time": 5.0})
+    network = rc.read_network(links, cost="time")
+    change = pd.DataFrame({"road": [1], "minutes": [7.0]})
+    add = pd.DataFrame({"a": [1], "b": [3], "minutes": [4.0]})
+    own = {"link_id": "road", "time": "minutes", "from_node": "a", "to_node": "b"}
+    edited = network.edit(change=change, add=add, columns=own)
+    assert edited.links.set_index("link_id").time.to_dict() == {1: 7, 2: 5, 3: 4}
+    with pytest.raises(rc.InputError, match="'hours', which no table"):
+        network.edit(change=change, columns={"link_id": "road", "time": "hours"})
+
+    demand = rc.read_demand(pd.DataFrame({"origin": [1], "destination": [3], "trips": [90]}))
+    scenario = rc.Scenario(edited, demand=demand)
+    routes = rc.generate(scenario, rc.KShortest(1))
+    flows = rc.assign(scenario, routes, rc.Logit([], fixed={"time": -1}))
+    counts = pd.DataFrame({"road": [3], "aadt": [100]})
+    compared = flows.compare_counts(counts, columns={"link_id": "road", "count": "aadt"})
+    assert compared.links[["count", "flow"]].to_numpy().tolist() == [[100, 90]]

@@ -109,7 +109,8 @@ def _add_origin_of_data(chapter: Chapter, simulated: list[str], note: str) -> No
 
 
 def describe_edit(keys: Iterable[str]) -> str:
-    done = join_words({"close": "closed", "change": "changed", "add": "added"}[key] for key in keys)
+    verbs = {"close": "closed", "change": "changed", "add": "added"}
+    done = join_words(verbs[key] for key in keys if key in verbs)
     return f"It is not the network as read: links were {done} for the whole study."
 
 

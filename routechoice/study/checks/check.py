@@ -53,8 +53,10 @@ def _edited(file: ScenarioFile, network: Network, errors: _ErrorLog) -> Network:
     edit: Callable[..., Network] = partial(file.call, "edit", self=network)
     if (edited := errors.attempt(edit)) is not None:
         return edited
-    for key in file.sections["edit"]:
-        errors.attempt(partial(edit, **dict.fromkeys(set(file.sections["edit"]) - {key})))
+    for key in (key for key in file.sections["edit"] if key != "columns"):
+        errors.attempt(
+            partial(edit, **dict.fromkeys(set(file.sections["edit"]) - {key, "columns"}))
+        )
     return network
 
 
