@@ -113,6 +113,8 @@ class Report:
         for chapter in (each for each in self.chapters if each.part < Part.APPENDIX):
             opening = " ".join(text for text in _findings(chapter) if text not in self.headlines)
             blocks = [block for block in chapter.blocks if block is not self.lead_figure]
+            if len(blocks) < len(chapter.blocks):
+                opening = f"{opening} See also Figure 1, at the front.".strip()
             if blocks and isinstance(blocks[0], str):
                 opening = f"{opening} {blocks.pop(0)}".strip()
             chapters.append((chapter.title, [opening, *blocks] if opening else blocks))

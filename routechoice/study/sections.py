@@ -35,6 +35,7 @@ _APPLIED = ("scenario", "routes", "model")
 SECTIONS = {
     **{name: Section(f"read_{name}") for name in READERS},
     "edit": Section("Network.edit", ("self",)),
+    "traces": Section("study.stages.traces_stage:TraceOptions", (), "traces_stage"),
     "scenario": Section("Scenario", READERS, "study_area_stage", always=True),
     "generators.revc": Section("REVC"),
     "generators.cvp": Section("CVP"),

@@ -48,16 +48,18 @@ def _add_trust(
         return
     low, high = (format_rounded(end, digits=2) for end in rows["estimate"].agg(["min", "max"]))
     spread = f"runs from {low} to {high}" if low != high else f"is {low}"
-    text = f"The coefficient of {labels.name(term)} {spread} on {len(rows)} sets of routes"
+    text = (
+        f"Fitted on {len(rows)} sets of routes in turn, the weight of {labels.name(term)} {spread}"
+    )
     if comparison.disagreements:
         chapter.add_headline(
             "What the model says about travellers depends on which routes they are taken to "
             "consider, so its coefficients should not be carried over to other routes.",
             57,
         )
-        chapter.caution("Choice of routes", f"{text}, and some coefficients clearly differ.")
+        chapter.caution("Choice of routes", f"{text}, and some weights clearly differ.")
     else:
-        chapter.assure("Choice of routes", f"{text}; none differs by more than its uncertainty.")
+        chapter.assure("Choice of routes", f"{text}; no weight clearly differs.")
 
 
 def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:
