@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import pluralise
 from .document import Block, Chapter, FigureBlock, Heading, Part, Statement
 from .formatting import join_words
+from .labels import in_plain_words
 from .options import ReportOptions
 
 SUMMARY_FORMAT = 1
@@ -38,7 +39,7 @@ def to_json_value(value: Any) -> Any:
 
 
 def _first_sentence(text: str) -> str:
-    sentence = re.split(r"(?<=[^.][.?]) (?=[A-Z])", text, maxsplit=1)[0]
+    sentence = re.split(r"(?<=[^.][.?]) (?=[A-Z])", in_plain_words(text), maxsplit=1)[0]
     return sentence if len(sentence) <= _LONGEST_WARNING else f"{sentence[:_LONGEST_WARNING]}…"
 
 

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 from .formatting import capitalised, heading_with_unit
 
+_COLUMN_NAMES = {"time": "travel time", "free_flow_time": "travel time", "length": "distance"}
 _PLAIN_NAMES = {
-    "time": "travel time",
-    "free_flow_time": "travel time",
-    "length": "distance",
     "cost": "generalised cost",
     "log_cost": "logarithm of cost",
     "log_path_size": "distinctness from other routes",
@@ -44,7 +42,7 @@ class Labels:
         """Return words for the middle of a sentence, such as "toll (lorry)"."""
         term, segment = split_segment(str(term))
         column = self.cost_column if term == "cost" else term
-        plain = _PLAIN_NAMES.get(column.lower(), column.replace("_", " "))
+        plain = (_COLUMN_NAMES | _PLAIN_NAMES).get(column.lower(), column.replace("_", " "))
         return heading_with_unit(self._lookup(self.names, term) or plain, segment)
 
     def unit(self, term: str) -> str:
@@ -54,3 +52,8 @@ class Labels:
     def heading(self, term: str) -> str:
         """Return a column's or a row's heading, such as "Travel time (min)"."""
         return heading_with_unit(capitalised(self.name(term)), self.unit(term))
+
+
+def in_plain_words(text: str) -> str:
+    """Replace those built-in terms in a message that are no words, such as ``log_path_size``."""
+    return re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda word: _PLAIN_NAMES.get(word[0], word[0]), text)

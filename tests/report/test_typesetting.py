@@ -180,3 +180,8 @@ def test_a_logarithmic_axis_shows_numbers_and_no_markup(tmp_path):
     chapter.add_figure(lambda ax: ax.semilogy([1, 0.001]), "A fall.", 3)
     pdf.write_pdf(report_of(chapter), tmp_path / "report.pdf")
     assert "0.001" in pages(tmp_path)[0] and "$" not in pages(tmp_path)[0]
+
+
+def test_the_box_gives_a_warnings_first_sentence_in_plain_words():
+    line = report_of(warnings=["log_path_size is 0.5 in my_links.csv. Remove it."]).trust[0]
+    assert line.text == "distinctness from other routes is 0.5 in my_links.csv."

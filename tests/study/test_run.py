@@ -184,6 +184,10 @@ def test_the_example_recovers_its_model_and_says_on_every_page_that_it_is_simula
     assert command("check", tmp_path / "scenario.toml").exit_code == 0
     assert command("run", tmp_path / "scenario.toml", "--out", tmp_path / "out").exit_code == 0
     assert all("simulated" in page for page in pages(tmp_path / "out"))
+    first = pages(tmp_path / "out")[0]
+    assert "How far to trust this" in first and "_" not in first and "23739" not in first
+    assert (tmp_path / "out" / "report.pdf").stat().st_size < 3_000_000
+    assert summary(tmp_path / "out")["warnings"] == []
     estimates = {row["term"]: row for row in summary(tmp_path / "out")["coefficients"]}
     for term, truth in {"time": -0.6, "log_path_size": 1, "stray": 0.002}.items():
         assert estimates[term]["lower"] < truth < estimates[term]["upper"]
