@@ -6,7 +6,8 @@ import pandas as pd
 
 from ..models.fit_result import Fit
 
-_TIME = re.compile("time|minutes|seconds|^cost$", re.IGNORECASE)
+_TIME = re.compile("time|minutes|seconds|^(cost|length|distance)$", re.IGNORECASE)
+_STAND_INS = ("cost", "length", "distance")
 _MONEY = re.compile("toll|fare|price|fee$|charge|money", re.IGNORECASE)
 # A unit of these is nothing that a traveller could be offered.
 _NO_QUANTITY = re.compile("log_|commonality|stretch|link_preference|local_optimality|plateau_share")
@@ -18,9 +19,9 @@ def is_money(term: str) -> bool:
 
 
 def time_term(fit: Fit) -> str | None:
-    """Return the term in which the others are valued: a time, or else the network's cost."""
+    """Return the term in which the others are valued: a time, or else a cost or length."""
     terms = [term for term in fit.model.terms if _TIME.search(term)]
-    return min(terms, key=lambda term: (term == "cost", len(term)), default=None)
+    return min(terms, key=lambda term: (term in _STAND_INS, len(term)), default=None)
 
 
 def trade_offs(fit: Fit) -> pd.DataFrame:

@@ -21,6 +21,8 @@ _FEWEST_HEADLINES, _MOST_HEADLINES = 3, 5
 # With more, or longer ones, the box would not fit on page one.
 _MOST_WARNINGS = 7
 _LONGEST_WARNING = 260
+# A fit that is made only for comparison bears on no headline figure.
+_OF_ANOTHER_SET = re.compile(r"On [\w ]+: ")
 _INTERVAL = re.compile(r"\d%? to −?[\d.,]+%?\)")
 
 
@@ -39,7 +41,7 @@ def to_json_value(value: Any) -> Any:
 
 
 def _first_sentence(text: str) -> str:
-    sentence = re.split(r"(?<=[^.][.?]) (?=[A-Z])", in_plain_words(text), maxsplit=1)[0]
+    sentence = in_plain_words(re.split(r"(?<=[^.][.?]) (?=[A-Za-z])", text, maxsplit=1)[0])
     return sentence if len(sentence) <= _LONGEST_WARNING else f"{sentence[:_LONGEST_WARNING]}…"
 
 
@@ -93,8 +95,9 @@ class Report:
             said.append(Statement("Validation", "Nothing was checked against observations.", True))
         # The last stages' warnings bear most directly on the findings.
         warned = list(dict.fromkeys(map(_first_sentence, reversed(self.warnings))))
-        lines = [Statement("Warning", text, True) for text in warned[:_MOST_WARNINGS]]
-        if left := len(warned[_MOST_WARNINGS:]):
+        shown = [text for text in warned if not _OF_ANOTHER_SET.match(text)][:_MOST_WARNINGS]
+        lines = [Statement("Warning", text, True) for text in shown]
+        if left := len(warned) - len(shown):
             text = f"The last appendix has {pluralise(left, 'further warning')}."
             lines.append(Statement("Warning", text, True))
         topics: dict[tuple[bool, str], list[str]] = {}

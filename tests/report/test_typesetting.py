@@ -183,5 +183,7 @@ def test_a_logarithmic_axis_shows_numbers_and_no_markup(tmp_path):
 
 
 def test_the_box_gives_a_warnings_first_sentence_in_plain_words():
-    line = report_of(warnings=["log_path_size is 0.5 in my_links.csv. Remove it."]).trust[0]
+    warnings = ["log_path_size is 0.5 in my_links.csv. Remove it.", "On CVP: Few pass."]
+    line, rest = report_of(warnings=warnings).trust[:2]
+    assert "1 further warning" in rest.text
     assert line.text == "distinctness from other routes is 0.5 in my_links.csv."

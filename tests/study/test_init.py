@@ -117,3 +117,12 @@ def test_other_programs_files_keep_their_own_directions(data, tmp_path, name):
     content, _ = drafted(tmp_path)
     assert content["network"] == {"source": name, "cost": "time"}
     assert content["demand"] == {"source": "matrix_v_format.mtx"}
+
+
+def test_traces_and_lines_in_degrees(tmp_path):
+    line = '1,2,"LINESTRING (-8.6 41.1, -8.59 41.1)"'
+    (tmp_path / "roads.csv").write_text(f"from_node,to_node,wkt\n{line}\n")
+    (tmp_path / "log.csv").write_text("trace_id,time,lon,lat\n1,0,-8.6,41.1\n1,60,-8.59,41.1\n")
+    content, _ = drafted(tmp_path)
+    assert (content["network"]["crs"], content["traces"]) == ("EPSG:4326", {"source": "log.csv"})
+    assert is_accepted(tmp_path)

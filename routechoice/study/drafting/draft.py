@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ...errors import InputError, RouteChoiceError, join_names
 from ...io.network_reader import read_network
@@ -109,6 +110,16 @@ def _add_directions(lines: _Lines, file: Recognised, network: Network) -> None:
         lines.guess("two_way", True, "hardly any link has a twin that runs the other way")
 
 
+def _add_crs(lines: _Lines, network: Network) -> None:
+    extent = np.abs(shapely.get_coordinates(network.lines())).max(axis=0)
+    if extent[0] <= 180 and extent[1] <= 90:
+        lines.guess("crs", "EPSG:4326", "the coordinates could be longitudes and latitudes")
+    else:
+        lines.gap(
+            'crs = "EPSG:"', "for maps with a scale and for GPS, the lines' coordinate system"
+        )
+
+
 def _add_network(lines: _Lines, folder: Path) -> tuple[Network | None, str]:
     lines.add("", "[network]")
     lines.file("source", "network")
@@ -122,6 +133,8 @@ def _add_network(lines: _Lines, folder: Path) -> tuple[Network | None, str]:
         is_time = _LIKE_TIME.search(cost)
         lines.guess("cost", cost, "drivers keep it low" if is_time else "no time was found")
         _add_directions(lines, lines.files[name], network)
+        if network.has_geometry and network.crs is None:
+            _add_crs(lines, network)
     for role in filter(lines.names, ("zones", "turns", "nodes")):
         if role != "nodes" or network is None or not network.has_geometry:
             lines.file(role, role, None)
