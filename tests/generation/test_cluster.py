@@ -36,10 +36,13 @@ def client():
         yield client
 
 
+@pytest.mark.filterwarnings("ignore:The flows before the scheme differ")
 def test_a_what_if_searches_on_the_cluster(client):
     demand = rc.read_demand(town().pairs.assign(trips=1))
     scenario, model = rc.Scenario(town().network, demand=demand), rc.Logit([], fixed={"cost": -1})
-    options = {"close": town().network.links.link_id[0], "routes": rc.generate(scenario, REVC)}
+    routes = rc.generate(scenario, REVC)
+    links = rc.assign(scenario, routes, model).links
+    options = {"close": links.link_id[links.flow.idxmax()], "routes": routes}
     with distributed.get_task_stream(client) as tasks:
         spread = rc.what_if(scenario, REVC, model, client=client, **options)
     assert len(tasks.data) > 0
