@@ -30,7 +30,7 @@ def main() -> None:
     pairs = np.random.default_rng(0).choice(gates, (PAIRS, 2), replace=False)
     routes = rc.generate(rc.Scenario(network, pairs=pairs.tolist()), GENERATOR)
     driven = simulator["choose_routes"](network, routes, TRUTH, TRIPS)
-    metres = sum(network.values("length")[route].sum() for route in driven)
+    kilometres = sum(network.values("length")[route].sum() for route in driven)
     print(f"True: {TRUTH}")
     for every in 5, 15, 30, 60, 120:
         points = simulator["drive"](network, driven, every=every, error=ERROR)
@@ -45,10 +45,10 @@ def main() -> None:
         ]
         # The truth has no taste for short routes beyond their time. Here, one may show.
         wider = rc.fit(scenario, found, rc.Logit([*TRUTH, "length"]))
-        lower, upper = 1000 * wider.conf_int().loc["length"]
-        shown.append(f"a km {1000 * wider.params['length']:.2f} ({lower:.2f} to {upper:.2f})")
+        lower, upper = wider.conf_int().loc["length"]
+        shown.append(f"a km {wider.params['length']:.2f} ({lower:.2f} to {upper:.2f})")
         exact = rc.coverage(scenario, found, overlap=1)
-        print(f"{every} s:", *shown, f"length {length / metres - 1:+.1%}, listed {exact:.0%}")
+        print(f"{every} s:", *shown, f"length {length / kilometres - 1:+.1%}, listed {exact:.0%}")
 
 
 if __name__ == "__main__":

@@ -46,5 +46,5 @@ def link_times(network: Network, roads: RoadMap, matching: Matching, seconds: F6
         std_seconds=("time", "std"),
     )
     table["speed_kmh"] = 3.6 * table["length"] / table["mean_seconds"].where(lambda it: it > 0)
-    links = network.directions.to_frame().iloc[table.index]
-    return pd.concat([links, table], axis=1).reset_index(drop=True)
+    links: pd.DataFrame = network.directions.to_frame().iloc[table.index]
+    return links.join(table).reset_index(drop=True)

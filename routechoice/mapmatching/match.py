@@ -19,7 +19,7 @@ from .matched_traces import MatchedTraces
 from .road_map import RoadMap, road_map
 
 SPARSE_SECONDS = 45.0
-"""Beyond this interval, filling gaps with shortest paths shifts a model's coefficients."""
+"""Beyond this interval, filling gaps with shortest paths changes many routes, and then a model."""
 _FIRST_GUESS = 10.0
 _WORST_ACCURACY = 200.0
 _PILOT_STEP = 10.0

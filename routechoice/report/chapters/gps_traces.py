@@ -48,7 +48,9 @@ def _trace_fates(traces: pd.DataFrame) -> pd.DataFrame:
         "One trip, from the whole trace",
     )
     fate = ("Left out: " + traces["reason"]).fillna(pd.Series(kept))
-    table = traces.groupby(fate.rename("outcome"))["trips"].agg(traces="size", trips="sum")
+    table = traces.groupby(fate.rename("outcome")).agg(
+        traces=("trips", "size"), trips=("trips", "sum")
+    )
     table = table.sort_values(["trips", "traces"], ascending=False).reset_index()
     return table.assign(share=table["traces"] / len(traces))
 
