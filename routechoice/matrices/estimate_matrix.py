@@ -1,5 +1,7 @@
 """``estimate_demand``: the trip matrix from a survey, traffic counts and a prior."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..assignment.assign import warn_of_other_set
@@ -62,6 +64,7 @@ def estimate_demand(
     model: Fit | Logit | None,
     *,
     counts: Source | None = None,
+    count_columns: Mapping[str, str] | None = None,
     zones: Source | None = None,
     delay: Delay | None = None,
     vehicles: Vehicles | None = None,
@@ -84,6 +87,8 @@ def estimate_demand(
     counts
         A path or frame with ``count``, the vehicles in the matrix's period, placed as for
         ``Assignment.compare_counts``. A row with a ``segment`` counts only that one.
+    count_columns
+        The counts' own names for standard columns, such as ``{"count": "vehicles"}``.
     zones
         A path or frame with ``zone_id``, and ``productions`` or ``attractions``: totals that the
         matrix must meet. Every other column of numbers, such as population, is a size with which a
@@ -117,7 +122,7 @@ def estimate_demand(
         if model is None:
             raise InputError("model is None. Pass a Fit, or a Logit with every term fixed.")
         warn_of_other_set(resolve(model), routes)
-    evidence = Evidence.of(scenario, counts, zones)
+    evidence = Evidence.of(scenario, counts, zones, count_columns)
     stray = 0.0 if model is None else resolve(model).stray
     if delay is not None:
         congested = CongestedRoutes(evidence, routes, model, delay, vehicles)

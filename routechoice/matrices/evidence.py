@@ -1,5 +1,6 @@
 """What is known of the trips: the prior, interviews at stations, and traffic counts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -73,8 +74,16 @@ class Evidence:
     zones: ZoneData
 
     @classmethod
-    def of(cls, scenario: Scenario, counts: Source | None, zones: Source | None) -> Self:
+    def of(
+        cls,
+        scenario: Scenario,
+        counts: Source | None,
+        zones: Source | None,
+        count_columns: Mapping[str, str] | None = None,
+    ) -> Self:
         """Read and check all that needs no routes."""
+        if counts is None and count_columns is not None:
+            raise InputError("count_columns is given without counts. Give both, or neither.")
         if len(scenario.od_keys) == 0:
             raise InputError("The scenario has no pairs. Give it origins and destinations.")
         cells = Cells(scenario.network.directions, scenario.od_keys, _segments(scenario))
@@ -85,7 +94,7 @@ class Evidence:
             survey = survey.of_stations((survey.effort > 0) & (survey.station_links.sum(0) > 0))
         counted, values, segment = None, np.empty(0), np.empty(0, np.int64)
         if counts is not None:
-            counted, values = read_counts(scenario, counts)
+            counted, values = read_counts(scenario, counts, count_columns)
             segment = segment_of_rows(counted.table, cells.segments)
         zone_data = read_zone_data(zones, scenario, cells)
         evidence = cls(scenario, cells, survey, counted, values, segment, zone_data)

@@ -19,6 +19,8 @@ from .evidence import Evidence
 from .zone_data import TOTALS
 
 MOST_UNKNOWNS = 12_000
+RARELY = 0.01
+"""A pair of which a smaller share of the trips passes a site counts as passing none."""
 _FREE, _FIXED = 5.0, 1e-6
 # What a pair that the prior lacks is first given, as a share of its zones' mean pair.
 _GAP_SHARE = 0.02
@@ -84,6 +86,18 @@ def _size_terms(evidence: Evidence, is_live: Flags) -> list[_Term]:
     return terms
 
 
+def _unseen_terms(passes: F64, is_surprise: Flags, doubt: float) -> list[_Term]:
+    """The pairs that the sites miss are no random sample, and may differ as a whole.
+
+    The trend with the share that is missed is learned from the pairs that are partly seen. It need
+    not hold for those that are never seen, so these share an error that no site can reduce: a model
+    discrepancy, in the sense of Kennedy and O'Hagan (2001).
+    """
+    missed = (1 - passes).clip(min=0)
+    is_unseen = ((passes < RARELY) & ~is_surprise).astype(np.float64)
+    return [_Term(_column(each), 0.0, _UNSEEN * doubt**0.5) for each in (missed, is_unseen)]
+
+
 def _prior_offset(prior: F64, ends: list[I64]) -> F64:
     """A pair that the prior lacks gets a little, in step with its zones' totals."""
     weights = [np.bincount(end, prior + 0.01 * prior.mean())[end] for end in ends]
@@ -91,7 +105,7 @@ def _prior_offset(prior: F64, ends: list[I64]) -> F64:
     return np.log(np.where(prior > 0, prior, _GAP_SHARE * prior.mean() * filling / filling.mean()))
 
 
-def gravity_model(evidence: Evidence, use: RouteUse, is_live: Flags) -> Gravity:
+def gravity_model(evidence: Evidence, use: RouteUse, stray: float, is_live: Flags) -> Gravity:
     """Build the model for the cells that may hold trips."""
     cells, prior = evidence.cells, evidence.prior
     ends = [end[is_live] for end in cells.ends]
@@ -115,9 +129,10 @@ def gravity_model(evidence: Evidence, use: RouteUse, is_live: Flags) -> Gravity:
         # A noisy prior exaggerates the differences between pairs.
         terms.append(_Term(_column(_centred(np.where(is_gap, np.nan, offset))), 0.0, 0.1))
     if evidence.survey is not None:
-        # The pairs that pass no site are no random sample, and may differ as a whole.
-        passes: F64 = use.passes.sum(axis=1)[is_live]
-        terms.append(_Term(_column((1 - passes).clip(min=0)), 0.0, _UNSEEN * doubt**0.5))
+        # Unless drivers may stray, an interview off its pair's routes shows a fault of the routes,
+        # and must not raise all the pairs that are unseen.
+        is_surprise = (evidence.seen.sum(axis=1)[is_live] > 0) & (stray == 0)
+        terms += _unseen_terms(use.passes.sum(axis=1)[is_live], is_surprise, doubt)
         # Some zones' trips are longer than others'.
         slopes = [csr_array(_effects(end) * log_cost[:, None]) for end in ends]
         if sum(each.shape[1] for each in slopes) <= _MOST_SLOPES:

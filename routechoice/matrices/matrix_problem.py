@@ -52,7 +52,7 @@ class MatrixProblem:
         is_live &= ~evidence.zones.is_empty
         if not is_live.any():
             raise InputError("The zones' totals leave no pair any trips. Correct them.")
-        return cls(evidence, use, stray, is_live, gravity_model(evidence, use, is_live))
+        return cls(evidence, use, stray, is_live, gravity_model(evidence, use, stray, is_live))
 
     def with_passes(self, passes: Sparse) -> Self:
         return replace(self, use=self.use._replace(passes=passes))

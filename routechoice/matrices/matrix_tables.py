@@ -12,12 +12,12 @@ from ..search.arrays import F64, Flags
 from ..utils.ids import as_ids, concat_ids
 from .cells import indicator
 from .empirical_bayes import MatrixFit
+from .gravity import RARELY
 from .matrix_problem import MatrixProblem
 from .posterior import Curvature
 from .zone_data import TOTALS
 
 _TAIL = 0.025
-_RARELY = 0.01  # A pair of which fewer trips pass a site counts as passing none.
 _COST_BANDS = 12
 
 
@@ -45,7 +45,7 @@ def _basis(problem: MatrixProblem) -> np.ndarray:
     evidence = problem.evidence
 
     def passes(sites: Sparse) -> Flags:
-        return problem.of_all_cells(sites.sum(axis=1)) >= _RARELY
+        return problem.of_all_cells(sites.sum(axis=1)) >= RARELY
 
     has_prior = evidence.prior is not None
     reasons = {

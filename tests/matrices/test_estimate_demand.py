@@ -57,6 +57,29 @@ def test_intervals_cover_the_truth():
     assert np.mean(zones) > 0.88
 
 
+def test_no_survey_makes_the_sum_of_the_unseen_pairs_sure(town):
+    """However well the gravity model fits where it is seen, it may be off by 20% elsewhere."""
+    town.truth["trips"] = 1e5
+    town.flows = town.load(town.truth)
+    result = town.estimate(survey=town.survey(town.busy(30)))
+    unseen = result.to_frame().query("basis == 'gravity'")["trips"].sum()
+    total = result.totals.iloc[-1]
+    assert unseen > 0.05 * total["trips"]
+    assert (total["upper"] - total["lower"]) / 2 > 1.95 * 0.2 * unseen
+
+
+def test_counts_may_have_their_own_column_names(town):
+    counts = town.counts(town.busy(8))
+    names = {"count": "AADT", "link_id": "Road", "from_node": "A"}
+    scenario = town.scenario(demand=town.prior())
+    plain = rc.estimate_demand(scenario, town.routes, MODEL, counts=counts)
+    own = counts.rename(columns=names)
+    named = rc.estimate_demand(scenario, town.routes, MODEL, counts=own, count_columns=names)
+    pd.testing.assert_frame_equal(named.to_frame(), plain.to_frame())
+    with pytest.raises(rc.InputError, match="count_columns is given without counts"):
+        rc.estimate_demand(scenario, town.routes, MODEL, count_columns=names)
+
+
 def test_counts_correct_a_prior(town):
     prior = town.prior(factor=0.9)
     result = town.estimate(town.counts(town.busy(40)), demand=prior)

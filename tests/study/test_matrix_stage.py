@@ -76,3 +76,12 @@ compare_counts = {{ source = "counts.csv" }}
             counts=frame([(1, 400)], "link_id count"),
         )
     assert summary["traffic_counts"]["shaped_the_matrix"] == 1
+
+
+def test_the_counts_keep_their_own_column_names(tmp_path):
+    tables = tables_of(Town())
+    counted = tables["counts"]["count"].tolist()
+    tables["counts"] = tables["counts"].rename(columns={"count": "Kfz"})
+    text = START.replace('"counts.csv"', '"counts.csv", count_columns = { count = "Kfz" }')
+    held_out = run(tmp_path, text + MODEL, **tables)["estimated_demand"]["held_out"]
+    assert [site["observed"] for site in held_out] == counted

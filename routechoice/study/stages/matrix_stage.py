@@ -22,7 +22,8 @@ def check(study: Study) -> None:
             raise InputError(
                 "Nothing says which routes the trips take. Add a [model] or an [equilibrium]."
             )
-        Evidence.of(study.scenario, given.get("counts"), given.get("zones"))
+        columns = given.get("count_columns")
+        Evidence.of(study.scenario, given.get("counts"), given.get("zones"), columns)
 
 
 def run(study: Study) -> None:
