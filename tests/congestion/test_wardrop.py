@@ -1,6 +1,7 @@
 """Wardrop's equilibrium against published optima, SciPy's gap and cases worked by hand."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -197,7 +198,10 @@ def test_warns_of_what_is_unreachable_or_unconverged():
     assert flows.gap == pytest.approx(plain_gap(scenario, flows.links, flows.links["time"]))
 
 
-def test_stops_on_ctrl_c(monkeypatch):
+def test_stops_on_ctrl_c(monkeypatch, request):
+    # A job in the background starts with Ctrl-C ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     scenario, renew, calls = tntp("Winnipeg"), projection.renew_routes, []
 
     def interrupting(*arguments):
