@@ -81,7 +81,10 @@ def _add_basis(chapter: Chapter, assignment: Assignment, is_congested: bool) -> 
         if share <= _MUCH_CIRCLING:  # or else a warning says so
             chapter.assure("Circling", f"Of the flow on all routes, {share:.1%} goes in circles.")
     if not is_congested:
-        chapter.assure("Congestion", "It is left out: costs do not rise with traffic.")
+        chapter.assure(
+            "Congestion",
+            "It is left out: roads do not slow as they fill, so delays may be understated.",
+        )
 
 
 def _add_segments(chapter: Chapter, assignment: Assignment, labels: Labels) -> None:

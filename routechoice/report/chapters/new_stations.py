@@ -27,7 +27,7 @@ _METHODS = {
 
 def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> None:
     first, last = placement.curve.iloc[0], placement.curve.iloc[-1]
-    stations = pluralise(len(placement.chosen), "new station")
+    stations = pluralise(len(placement.chosen), "new survey station")
     if placement.aim == "precision":
         ratios = placement.error_ratios
         gains = (
@@ -40,14 +40,18 @@ def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> Non
         return
     today = f", against {first['share']:.1%} today" if first["share"] else ""
     chapter.add_headline(
-        f"With {stations}, placed to meet most travellers, a survey would intercept "
+        f"With {stations}, placed to meet most travellers, the survey would intercept "
         f"{last['share']:.1%} of all trips{today}.",
         40,
     )
     bound = f"No choice could reach more than {last['share'] + placement.gap:.1%}."
     chapter.findings.append(
         f"Simply taking the busiest links would intercept {last['busiest']:.1%} of trips. "
-        + (bound if placement.gap else "No choice does better than the one proposed.")
+        + (
+            bound
+            if placement.gap
+            else "No choice intercepts more than the stations for most travellers."
+        )
     )
 
 

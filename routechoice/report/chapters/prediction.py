@@ -185,8 +185,8 @@ def held_out_chapter(score: HeldOutScore) -> Chapter:
     chapter.keep("held_out_shares", score.to_frame())
     times = format_interval(*np.exp([score.gain, gain_lower, gain_upper]))
     text = (
-        f"On journeys that it had not seen, the model finds what travellers did {times} times as "
-        "likely as if all took the shortest route."
+        f"On journeys that it had not seen, the model gives the true outcome {times} times the "
+        "chance that it gets by assuming that all take the shortest route."
     )
     if gain_lower > 0:
         chapter.assure("Prediction", text)

@@ -48,9 +48,7 @@ def _add_trust(
         return
     low, high = (format_rounded(end, digits=2) for end in rows["estimate"].agg(["min", "max"]))
     spread = f"runs from {low} to {high}" if low != high else f"is {low}"
-    text = (
-        f"Fitted on {len(rows)} sets of routes in turn, the weight of {labels.name(term)} {spread}"
-    )
+    text = f"With {len(rows)} ways of listing routes, the weight of {labels.name(term)} {spread}"
     if comparison.disagreements:
         chapter.add_headline(
             "What the model says about travellers depends on which routes they are taken to "
@@ -59,7 +57,7 @@ def _add_trust(
         )
         chapter.caution("Choice of routes", f"{text}, and some weights clearly differ.")
     else:
-        chapter.assure("Choice of routes", f"{text}; no weight clearly differs.")
+        chapter.assure("Choice of routes", f"{text}; they agree on what drivers prefer.")
 
 
 def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:

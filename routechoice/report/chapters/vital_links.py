@@ -61,13 +61,14 @@ def critical_chapter(
         added = format_rounded(detours["extra_cost"].iloc[0], labels.unit("cost"))
         road = name_links(detours[:1], network)
         dearest = (
-            f"Going by cheapest routes, losing {road} would force the dearest detours: {added} "
+            f"If all take their best route, losing {road} would force the worst detours: {added} "
             f"more {cost} in all."
         )
     vital = "No single road cuts anyone off."
     if len(cuts):
         lost = format_rounded(cuts["cut_off"].iloc[0], unit)
-        vital = f"Losing {name_links(cuts[:1], network)} would cut off most: {lost}."
+        road = name_links(cuts[:1], network)
+        vital = f"Losing {road} would leave {lost} with no route, more than any other."
     chapter.add_headline(f"{dearest} {vital}", 38)
     chapter.appendix.blocks.append(_METHOD)
     tables = {"Dearest detours": detours, "Most trips cut off": cuts}

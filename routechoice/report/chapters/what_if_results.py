@@ -88,7 +88,7 @@ def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
     percent = format_rounded(100 * abs(gain) / (result.cost_at_stake or 1), digits=2)
     text = (
         f"{subject} {effect} the equivalent of {amount}, or {percent}% "
-        f"of their {labels.name('cost')}."
+        f"of the {labels.name('cost')} of all trips."
     )
     if gain == 0:
         text = f"{subject} makes no difference to those who can still travel."
@@ -136,8 +136,8 @@ def add_notes(chapter: Chapter, result: WhatIf) -> None:
         percent = format_rounded(100 * result.base_shift, digits=2)
         chapter.findings.append(
             f"The flows before the change differ by {percent}% in all from today's flows in the "
-            "other chapters. To compare like with like, travellers here may also take today "
-            "the routes that were found for the changed network."
+            "other chapters. That is because, to compare like with like, this chapter offers "
+            "travellers one common set of routes before and after."
         )
 
 
