@@ -16,8 +16,8 @@ from ..network.link_sets import Links
 from ..network.network import Network
 from ..search.arrays import F64
 from .moving_routes import with_column
+from .nonunique_flows import are_classes_open, are_turns_open
 from .problem import Convergence, EquilibriumProblem
-from .ties import are_classes_open, are_turns_open
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

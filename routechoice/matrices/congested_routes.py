@@ -16,9 +16,9 @@ from ..errors import warn
 from ..models.fit_result import Fit
 from ..models.logit import Logit
 from ..search.arrays import F64
-from .cells import RouteUse, route_use
 from .empirical_bayes import MatrixFit, fit_matrix
 from .evidence import Evidence
+from .matrix_cells import RouteUse, route_use
 from .matrix_problem import MatrixProblem
 
 _OPTIONS = SolverOptions(gap=1e-5)

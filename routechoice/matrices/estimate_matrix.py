@@ -17,11 +17,11 @@ from ..models.route_choice import apply_model
 from ..scenario.scenario import Scenario
 from ..tables.sources import Source
 from ..utils.validation import check_type
-from .cells import route_use
 from .congested_routes import CongestedRoutes
 from .demand_estimate import DemandEstimate
 from .empirical_bayes import MatrixFit, fit_matrix
 from .evidence import Evidence
+from .matrix_cells import route_use
 from .matrix_problem import MatrixProblem
 from .matrix_tables import cell_table, cost_table, total_table, zone_table
 from .matrix_warnings import (

@@ -19,7 +19,7 @@ from ..scenario.survey import SurveyCounts
 from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.sources import Source
 from ..tables.table import Table
-from .cells import Cells
+from .matrix_cells import Cells
 from .zone_data import ZoneData, read_zone_data
 
 

@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..models.route_choice import Sparse
 from ..network.directed_links import ROLES
 from ..search.arrays import F64, I64, NONE, Flags
-from .cells import RouteUse, indicator
 from .evidence import Evidence
+from .matrix_cells import RouteUse, indicator
 from .zone_data import TOTALS
 
 MOST_UNKNOWNS = 12_000

@@ -10,9 +10,9 @@ from scipy.sparse import csr_array, hstack
 from ..errors import InputError
 from ..models.route_choice import Sparse
 from ..search.arrays import F64, NONE, Flags
-from .cells import RouteUse
 from .evidence import Evidence
 from .gravity import Gravity, gravity_model
+from .matrix_cells import RouteUse
 from .posterior import Point, Posterior
 
 _TOTALS_ERROR = 0.001

@@ -10,9 +10,9 @@ from ..models.route_choice import Sparse
 from ..network.directed_links import ROLES
 from ..search.arrays import F64, Flags
 from ..utils.ids import as_ids, concat_ids
-from .cells import indicator
 from .empirical_bayes import MatrixFit
 from .gravity import RARELY
+from .matrix_cells import indicator
 from .matrix_problem import MatrixProblem
 from .posterior import Curvature
 from .zone_data import TOTALS

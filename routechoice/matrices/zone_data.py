@@ -17,7 +17,7 @@ from ..tables.node_lists import NAME_COLUMNS, id_column, id_columns, name_column
 from ..tables.sources import Source, read_table
 from ..tables.table import Table, header_key
 from ..utils.ids import index_of_ids
-from .cells import Cells, indicator
+from .matrix_cells import Cells, indicator
 
 TOTALS = ("productions", "attractions")
 TOTALS_TOLERANCE = 0.01

@@ -9,7 +9,7 @@ from ...calibration.fold_scores import LEAST_TRIP_CHANCE
 from ...errors import pluralise
 from ..document import Chapter, Columns, Content, Interval, Part
 from ..formatting import format_interval
-from .prediction import add_coverage_figure
+from .validation_scores import add_coverage_figure
 
 _METHOD = (
     "The {pairs:,} observed pairs were split into {folds} parts. Each trial learned from the "

@@ -23,13 +23,13 @@ from ...models.logit import Logit
 from ...models.terms import LinkValues, additive_term, check_terms
 from ...network.network import Network
 from ...report.chapters.choice_model import model_chapter
-from ...report.chapters.prediction import (
+from ...report.chapters.set_choice import sets_chapter
+from ...report.chapters.validation_scores import (
     add_station_counts,
     coverage_chapter,
     held_out_chapter,
     prediction_chapter,
 )
-from ...report.chapters.set_choice import sets_chapter
 from ...utils.progress import log
 from ..state import Study
 
