@@ -146,6 +146,7 @@ class Matcher:
         tip = np.minimum(length / 2, 3 * settings.sigma)
         is_driven[start] &= (start == end) | (length[start] - decoded.offset[first] >= tip[start])
         is_driven[end] &= (start == end) | (decoded.offset[last] >= tip[end])
+        is_trip &= np.logical_or.reduceat(is_driven, start)  # two tips leave no link to stand on
         return np.repeat(is_trip, np.diff(edges)), is_driven
 
     def _place(
