@@ -1,13 +1,12 @@
 """What all pictures share: colours, style, and a map of the network to draw on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
-from textwrap import fill
+from textwrap import wrap
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -15,16 +14,17 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
-from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from pyproj.exceptions import CRSError
 
 from ..network.link_sets import is_connector
 from ..network.network import Network
 from ..search.arrays import F64, I32, I64, NONE, offsets
-from ..utils.geodesy import Shapes
+from ..utils.geodesy import Shapes, local_plane, projected
 from ..utils.ids import index_of_ids
-from .map_names import MapNames, is_free, marker_boxes, named_roads, road_ranks, settle_layout
+from .free_space import text_size
+from .map_names import MapNames, named_roads, road_ranks
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do that in grey print.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
@@ -33,10 +33,8 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
 INK, GREY, ROAD = "#222222", "#777777", "#cfcfcf"
 MAIN_ROAD = "#a6a6a6"
-_PAPER: dict[str, Any] = {"facecolor": "white", "zorder": -1, "rasterized": True}
-_LEGEND_INCHES = 0.9
-_LONGEST_LABEL = 24
-_LABEL_BOX = {"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
+_LEGEND_FONT = 7.5
+_LEGEND_KEYS = 36  # points, for the keys and the margins
 _LINES_PER_PATH = 2_000
 
 
@@ -49,33 +47,6 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.5, 6.5)) -> Axes
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
-    """Label points in turn, once the axes are final. Return how many labels found no free space."""
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    settle_layout(figure)
-    taken = marker_boxes(ax, points)
-    others = (box for box in [ax.get_legend(), *ax.artists] if not isinstance(box, MapNames | None))
-    taken += [box.get_window_extent() for box in [*others, *ax.texts]]
-    left_out = 0
-    for point, label in zip(points, map(str, labels), strict=True):
-        if len(label) > _LONGEST_LABEL:  # long names tend to differ at their ends
-            label = f"{label[:8]}…{label[9 - _LONGEST_LABEL :]}"
-        note = ax.annotate(label, tuple(point), (0, 0), textcoords="offset points", bbox=_LABEL_BOX)
-        note.set(fontsize=7, parse_math=False, zorder=9, in_layout=False)
-        for right, up in [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]:
-            note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
-            note.set_position((5 * right, 5 * up))
-            box = note.get_window_extent()
-            if is_free(box, ax, taken):
-                taken.append(box)
-                break
-        else:
-            note.remove()
-            left_out += 1
-    return left_out
-
-
 def mark_points(
     ax: Axes, points: F64, label: str, marker: str, colour: str, size: float = 55
 ) -> PathCollection:
@@ -84,19 +55,36 @@ def mark_points(
     return marks
 
 
-def legend_below(ax: Axes, handles: Sequence[Artist], title: str = "", columns: int = 4) -> None:
-    """Put a legend under a map, or in its corner if the subject leaves that side empty."""
+def _clear_left_side(ax: Axes, points: float) -> bool:
+    """Move a map's subject to the right of a strip this wide, if it need not shrink for that."""
+    per_pixel = ax.dataLim.height / ax.bbox.height
+    spare = ax.bbox.width * per_pixel - ax.dataLim.width
+    strip = points * ax.figure.dpi / 72 * per_pixel
+    if spare < strip:
+        return False
+    ax.update_datalim([(ax.dataLim.x0 - max(2 * strip - spare, 0), ax.dataLim.y0)])
+    ax.autoscale_view()
+    return True
+
+
+def add_map_legend(ax: Axes, handles: Sequence[Artist], title: str = "", columns: int = 4) -> None:
+    """Put a legend in a map's corner if the subject leaves room beside it, and else under it."""
     if not handles:
         return
-    free_side = (ax.bbox.width - ax.bbox.height * ax.dataLim.width / ax.dataLim.height) / 2
-    if free_side / ax.figure.dpi > _LEGEND_INCHES:
-        legend = ax.legend(handles=handles, loc="upper left", fontsize=7.5, alignment="left")
+    font = FontProperties(size=_LEGEND_FONT)
+    lines = wrap(title, 22)
+    labels = (str(each.get_label()) for each in handles)
+    entry = _LEGEND_KEYS + max(text_size(label, font)[0] for label in labels)
+    if _clear_left_side(ax, max([entry, *(10 + text_size(line, font)[0] for line in lines)])):
+        legend = ax.legend(handles=handles, loc="upper left", prop=font, alignment="left")
         legend.get_frame().set(alpha=0.9, linewidth=0)
-        title = fill(title, 22)
+        legend.set_in_layout(False)
+        title = "\n".join(lines)
     else:
-        legend = ax.legend(handles=handles, loc="upper center", ncols=columns, fontsize=7.5)
+        columns = int(np.clip(ax.bbox.width * 72 / ax.figure.dpi // entry, 1, columns))
+        legend = ax.legend(handles=handles, loc="upper center", ncols=columns, prop=font)
         legend.set(bbox_to_anchor=(0.5, 0), frame_on=False)
-    legend.set_title(title, FontProperties(size=7.5))
+    legend.set_title(title, font)
     legend.set_zorder(10)
     for text in [legend.get_title(), *legend.get_texts()]:
         text.set_parse_math(False)  # it may hold a dollar sign
@@ -117,26 +105,34 @@ def add_lines(
     return drawn
 
 
-def _long_paths(lines: Shapes) -> list[Path]:
-    """A few long paths are far quicker to draw than very many short ones."""
-    paths = []
-    for start in range(0, len(lines), _LINES_PER_PATH):
-        parts = shapely.get_parts(lines[start : start + _LINES_PER_PATH])
-        points, part = shapely.get_coordinates(parts, return_index=True)
-        paths.append(Path(points, np.where(np.diff(part, prepend=-1), Path.MOVETO, Path.LINETO)))
-    return paths
+def _long_paths(lines: Shapes, starts: I64 | None = None) -> tuple[list[Path], I64]:
+    """Join lines into a few long paths, which are far quicker to draw than very many short ones.
+
+    A path begins at each line of ``starts``, among others. Return each path's first line too.
+    """
+    parts, line = shapely.get_parts(lines, return_index=True)
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    codes = np.where(np.diff(part, prepend=-1), Path.MOVETO, Path.LINETO).astype(Path.code_type)
+    regular = np.arange(0, len(lines), _LINES_PER_PATH)
+    first = regular if starts is None else np.union1d(regular, starts)
+    ends = np.searchsorted(line[part], np.append(first, len(lines)))
+    return [Path(points[low:high], codes[low:high]) for low, high in pairwise(ends)], first
 
 
-def _add_paths(ax: Axes, paths: list[Path], colour: str, width: float) -> PathCollection:
-    drawn = PathCollection(paths, facecolors="none", edgecolors=colour, linewidths=width)
-    drawn.set(capstyle="round", joinstyle="round", rasterized=True, snap=False, in_layout=False)
+def _add_paths(ax: Axes, paths: list[Path], colour: str, widths: float | F64) -> PathCollection:
+    drawn = PathCollection(paths, facecolors="none", edgecolors=colour, linewidths=widths)
+    drawn.set(rasterized=True, snap=False, in_layout=False, joinstyle="bevel", zorder=0)
     ax.add_collection(drawn, autolim=False)
     return drawn
 
 
-def add_mesh(ax: Axes, lines: Shapes, colour: str, width: float) -> PathCollection:
-    """Draw very many lines in one style, as pixels."""
-    return _add_paths(ax, _long_paths(lines), colour, width)
+def add_mesh(ax: Axes, lines: Shapes, colour: str, widths: F64) -> PathCollection:
+    """Draw very many lines of a few different widths, as pixels."""
+    order = np.argsort(widths, kind="stable")
+    paths, first = _long_paths(lines[order], np.flatnonzero(np.diff(widths[order], prepend=0)))
+    drawn = _add_paths(ax, paths, colour, widths[order][first])
+    drawn.set(capstyle="round", joinstyle="round", zorder=1)
+    return drawn
 
 
 class BaseMap:
@@ -146,17 +142,25 @@ class BaseMap:
         self.network = network
         self.zone_names = zone_names
         """By role and id, where zones have both an id and a name."""
-        lines = gpd.GeoSeries(network.lines(), crs=network.crs)
-        self.in_metres = False
-        with suppress(RuntimeError, ValueError):  # no system, or a local one
-            lines = lines.to_crs(lines.estimate_utm_crs())
-            self.in_metres = True
-        self.lines: Shapes = lines.to_numpy()
+        lines = network.lines()
+        self._plane = None
+        with suppress(CRSError):  # coordinates that their system cannot place on earth
+            self._plane = local_plane(lines, network.crs)
+        self.in_metres = self._plane is not None
+        self.lines = self.project(lines)
         """For each direction."""
+
+    def project(self, shapes: Shapes) -> Shapes:
+        """Turn shapes in the network's coordinates into the map's."""
+        return projected(shapes, self.network.crs, self._plane)
+
+    @cached_property
+    def _node_points(self) -> F64:
+        return self.network.directions.node_points(self.lines)
 
     def node_points(self, nodes: I32 | I64) -> F64:
         """Return where nodes lie: NaN for one that has no drawn link."""
-        return self.network.directions.node_points(self.lines)[nodes]
+        return self._node_points[nodes]
 
     def midpoints(self, directions: I32 | I64) -> F64:
         middles = shapely.line_interpolate_point(self.lines[directions], 0.5, normalized=True)
@@ -174,7 +178,7 @@ class BaseMap:
         is_road = ~is_connector(self.network)
         is_drawn = ~self.network.is_reversed & (is_road | (is_road.mean() < 0.5))
         is_main = self._rank > 0
-        return _long_paths(self.lines[is_drawn & ~is_main]), _long_paths(self.lines[is_main])
+        return _long_paths(self.lines[is_drawn & ~is_main])[0], _long_paths(self.lines[is_main])[0]
 
     @cached_property
     def _named_roads(self) -> pd.DataFrame:
@@ -211,14 +215,13 @@ class BaseMap:
         ax.margins(0)
         ax.set_aspect("equal", adjustable="datalim")
         ax.autoscale_view()
-        ax.set(xticks=[], yticks=[])
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_visible(False)
         ax.spines[:].set(visible=True, color=ROAD)
-        # Pixels that are all opaque take far less room in a PDF.
-        ax.add_patch(Rectangle((0, 0), 1, 1, transform=ax.transAxes, **_PAPER))
         side_streets, main_roads = self._paths
-        _add_paths(ax, side_streets, ROAD, 0.4 if main_roads else 0.6).set_zorder(0)
+        _add_paths(ax, side_streets, ROAD, 0.4 if main_roads else 0.6)
         if main_roads:
-            _add_paths(ax, main_roads, MAIN_ROAD, 0.7).set_zorder(0)
+            _add_paths(ax, main_roads, MAIN_ROAD, 0.7)
         ax.add_artist(MapNames(ax, self._named_roads, self._named_zones))
         if self.in_metres:
             _add_scale_bar(ax, (high - low).max() + 2 * margin)
@@ -231,6 +234,7 @@ def _add_scale_bar(ax: Axes, span: float) -> None:
     style = {"pad": 0.4, "sep": 3, "size_vertical": span / 300, "fontproperties": {"size": 8}}
     bar = AnchoredSizeBar(ax.transData, metres, label, "lower right", **style)
     bar.patch.set(linewidth=0, alpha=0.8)
+    bar.set_in_layout(False)
     ax.add_artist(bar)
 
 

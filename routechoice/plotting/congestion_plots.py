@@ -18,11 +18,11 @@ from .base_map import (
     GREY,
     RED,
     BaseMap,
+    add_map_legend,
     axes_or_new,
     base_map_of,
-    legend_below,
 )
-from .flow_maps import _draw_bands, _draw_roads, _two_way_volume
+from .flow_maps import draw_bands, draw_roads, two_way_volume
 
 # Ever darker, so that they keep their order in grey print.
 _SATURATION_BANDS = {
@@ -38,21 +38,18 @@ def plot_saturation(roads: Network | BaseMap, flow: F64, saturation: F64, ax: Ax
     """Draw each road as wide as its flow, coloured by its fuller direction."""
     base = base_map_of(roads)
     directions = base.network.directions
-    volume = _two_way_volume(base, np.where(is_connector(base.network), 0, flow))
+    volume = two_way_volume(base, np.where(is_connector(base.network), 0, flow))
     fullest = np.zeros(len(directions.link_ids))
     np.maximum.at(fullest, directions.link, np.nan_to_num(saturation))
-    ax = _draw_roads(base, ax, volume)
+    ax = draw_roads(base, ax, volume)
     bounds = [least for least, _ in _SATURATION_BANDS.values()]
     handles = []
     for (label, (_, colour)), (low, high) in zip(
         _SATURATION_BANDS.items(), pairwise([*bounds, np.inf]), strict=True
     ):
-        drawn = len(ax.collections)
-        _draw_bands(ax, base, volume * ((low <= fullest) & (fullest < high)), volume.max(), colour)
-        for mesh in ax.collections[drawn:]:
-            mesh.set_zorder(mesh.get_zorder() + low)
+        draw_bands(ax, base, volume * ((low <= fullest) & (fullest < high)), volume.max(), colour)
         handles.append(Line2D([], [], color=colour, linewidth=4, label=label))
-    legend_below(ax, handles, "Share of capacity in use. A road is as wide as its flow.")
+    add_map_legend(ax, handles, "Share of capacity in use. A road is as wide as its flow.")
     return ax
 
 

@@ -25,19 +25,20 @@ from .base_map import (
     RED,
     SKY,
     BaseMap,
+    add_map_legend,
     add_mesh,
     axes_or_new,
     base_map_of,
-    label_points,
-    legend_below,
     mark_points,
 )
+from .point_labels import label_points, spread_markers
 
 # Dark against light, so that the two stay apart in grey print.
 MORE, LESS = "#8c2d04", SKY
 _WIDEST, _THINNEST, _WIDTH_STEP = 6.0, 0.2, 0.1
 _MANY_LINKS = 300
 _FRINGE = 0.01  # of the distance driven, on each side
+_ALWAYS_IN_VIEW = 0.12  # of the largest volume
 _AIMS = {"travellers": ("most travellers", "o", RED), "precision": ("precision", "s", GREEN)}
 
 
@@ -45,7 +46,7 @@ def _one_direction_each(base: BaseMap) -> I64:
     return base.network.directions.of_link[:, 0].astype(np.int64)
 
 
-def _two_way_volume(base: BaseMap, values: F64) -> F64:
+def two_way_volume(base: BaseMap, values: F64) -> F64:
     """Give each link the sum over its line, which may have a link for each direction."""
     directions = base.network.directions
     first = _one_direction_each(base)
@@ -65,23 +66,23 @@ def _subject(base: BaseMap, volume: F64) -> F64:
     weights *= np.nan_to_num(shapely.length(base.lines[shown]))
     ends = [_FRINGE, 1 - _FRINGE]
     corners: F64 = np.quantile(middles, ends, axis=0, weights=weights, method="inverted_cdf")
-    return corners
+    is_wide = (volume[is_shown] > _ALWAYS_IN_VIEW * volume.max()) & (weights > 0)
+    return np.vstack([corners, shapely.get_coordinates(base.lines[shown[is_wide]])])
 
 
-def _draw_roads(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
+def draw_roads(base: BaseMap, ax: Axes | None, volume: F64, marked: I64 | None = None) -> Axes:
     ax = axes_or_new(ax)
     marks = shapely.get_coordinates(base.lines[[] if marked is None else marked])
     base.draw(ax, np.vstack([_subject(base, volume), marks]))
     return ax
 
 
-def _draw_bands(ax: Axes, base: BaseMap, volume: F64, most: float, colour: str) -> None:
-    """Draw each link as wide as its volume."""
+def draw_bands(ax: Axes, base: BaseMap, volume: F64, most: float, colour: str) -> None:
+    """Draw each link as wide as its volume, over any bands that were drawn before."""
     steps = np.rint(_WIDEST * volume / (most or 1) / _WIDTH_STEP)
-    lines = base.lines[_one_direction_each(base)]
-    for step in np.unique(steps[steps > 0]):
-        width = max(step * _WIDTH_STEP, _THINNEST)
-        add_mesh(ax, lines[steps == step], colour, width).set_zorder(1 + step / 1000)
+    if (is_shown := steps > 0).any():
+        lines = base.lines[_one_direction_each(base)[is_shown]]
+        add_mesh(ax, lines, colour, np.maximum(steps[is_shown] * _WIDTH_STEP, _THINNEST))
 
 
 def _width_legend(most: float, colour: str, sign: str = "") -> list[Artist]:
@@ -105,13 +106,13 @@ def plot_link_flows(
 ) -> Axes:
     """Draw each link as wide as its flow, and mark any ``selected`` directions."""
     base = base_map_of(roads)
-    volume = _two_way_volume(base, flow)
-    ax = _draw_roads(base, ax, volume, selected)
-    _draw_bands(ax, base, volume, volume.max(), BLUE)
+    volume = two_way_volume(base, flow)
+    ax = draw_roads(base, ax, volume, selected)
+    draw_bands(ax, base, volume, volume.max(), BLUE)
     handles = _width_legend(volume.max(), BLUE)
     if selected is not None:
         handles.append(mark_points(ax, base.midpoints(selected), "Selected link", "D", ORANGE))
-    legend_below(ax, handles, _both_ways(unit))
+    add_map_legend(ax, handles, _both_ways(unit))
     return ax
 
 
@@ -125,20 +126,18 @@ def plot_flow_changes(
 ) -> Axes:
     """``marked`` holds the directions that were "Closed", and those that were "Changed"."""
     base = base_map_of(roads)
-    change = _two_way_volume(base, flow_change)
+    change = two_way_volume(base, flow_change)
     most = float(np.abs(change).max())
-    ax = _draw_roads(
-        base, ax, np.abs(change), np.flatnonzero(np.any(list(marked.values()), axis=0))
-    )
-    _draw_bands(ax, base, -change, most, LESS)
-    _draw_bands(ax, base, change, most, MORE)
+    ax = draw_roads(base, ax, np.abs(change), np.flatnonzero(np.any(list(marked.values()), axis=0)))
+    draw_bands(ax, base, -change, most, LESS)
+    draw_bands(ax, base, change, most, MORE)
     pairs = zip(_width_legend(most, MORE, "+"), _width_legend(most, LESS, "−"), strict=True)
     handles = [handle for pair in pairs for handle in pair]
     for (label, is_edited), marker in zip(marked.items(), "XDP", strict=False):
         if is_edited.any():
             points = base.midpoints(np.flatnonzero(is_edited))
             handles.append(mark_points(ax, points, label, marker, INK, 70))
-    legend_below(ax, handles, f"Change in {_both_ways(unit).lower()}")
+    add_map_legend(ax, handles, f"Change in {_both_ways(unit).lower()}")
     return ax
 
 
@@ -147,9 +146,10 @@ def plot_ranked_links(base: BaseMap, ax: Axes, kinds: dict[str, tuple[I64, list[
     points = [base.midpoints(_one_direction_each(base)[links]) for links, _ in kinds.values()]
     base.draw(ax, np.concatenate(points) if sum(map(len, points)) > 3 else None)
     looks = zip(points, kinds, "oX", (RED, INK), strict=True)
-    legend_below(ax, [mark_points(ax, *look) for look in looks if len(look[0])])
+    markers = [mark_points(ax, *look) for look in looks if len(look[0])]
+    add_map_legend(ax, markers)
     labels = [name for _, names in kinds.values() for name in names]
-    return label_points(ax, np.concatenate(points), labels)
+    return label_points(ax, spread_markers(ax, markers), labels)
 
 
 class ProposedStations(NamedTuple):
@@ -170,27 +170,24 @@ def plot_stations(
     unit: str,
 ) -> Axes:
     base = base_map_of(roads)
-    volume = _two_way_volume(base, flow)
+    volume = two_way_volume(base, flow)
     proposed = [each.directions for each in proposals]
     standing = first_directions(existing[:, np.flatnonzero(existing.sum(axis=0))])
-    ax = _draw_roads(base, ax, volume, np.concatenate([standing, *proposed]))
-    _draw_bands(ax, base, volume, volume.max(), SKY)
-    marks: list[Artist] = []
-    if len(standing):
-        marks.append(mark_points(ax, base.midpoints(standing), "Existing", "^", INK, 30))
+    ax = draw_roads(base, ax, volume, np.concatenate([standing, *proposed]))
+    draw_bands(ax, base, volume, volume.max(), SKY)
+    marks = []
     for name, directions, _ in proposals:
         aim, marker, colour = _AIMS[name]
-        is_round = marker == "o"  # smaller and on top, so that both show on one link
         points = base.midpoints(directions)
-        size = 45 if is_round else 75
-        marks.append(mark_points(ax, points, f"New, for {aim}", marker, colour, size))
-        marks[-1].set_zorder(6 + is_round)
+        marks.append(mark_points(ax, points, f"New, for {aim}", marker, colour, 45))
+    if len(standing):
+        marks.append(mark_points(ax, base.midpoints(standing), "Existing", "^", INK, 30))
     scale = _width_legend(volume.max(), SKY)
     for line in scale:
-        line.set_label(f"{line.get_label()} {unit}")
-    legend_below(ax, [*marks, *scale], columns=2)
+        line.set_label(f"{line.get_label()} {unit}, both ways")
+    add_map_legend(ax, [*marks, *scale], columns=2)
     names = [name for each in proposals for name in each.names]
-    label_points(ax, base.midpoints(np.concatenate(proposed)), names)
+    label_points(ax, spread_markers(ax, marks)[: len(names)], names)
     return ax
 
 

@@ -1,6 +1,6 @@
 """The names of roads and zones on a map, placed wherever its subject leaves room."""
 
-from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,14 @@ import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
-from matplotlib.transforms import Bbox
 
 from ..network.network import Network
 from ..search.arrays import F64, I64
 from ..utils.geodesy import Shapes, line_ends
 from ..utils.ids import as_text
+from .free_space import FreeSpace, from_page, text_size, to_page
 
 _CLASS_COLUMNS = ("road_class", "highway", "facility_type", "link_type", "link_type_name")
 _RANKS = {
@@ -28,13 +28,14 @@ _RANKS = {
     "arterial": 2,
     "secondary": 1,
 }
-_MOST_ROADS, _MOST_ZONES = 9, 14
-_TRIES_A_ROAD = 4
+_MOST_ROADS, _MOST_ZONES = 8, 14
+_TRIES_A_ROAD = 16
 _LONGEST_NAME = 34
-_HALO = {"boxstyle": "square,pad=0.08", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
-_STYLE: dict[str, Any] = {"ha": "center", "parse_math": False, "bbox": _HALO, "fontsize": 6}
-_ROAD_STYLE = {"color": "#555555", "style": "italic"}
-_SIDE_STEP = 4.5  # points; a name stands beside its road or zone, not on it
+_HALO = {"boxstyle": "square,pad=0.08", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+_STYLE: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "bbox": _HALO}
+# In points. A name stands beside its road or zone, not on it.
+_SIDE_STEPS = np.array([5.5, -5.5, 8.5, -8.5])
+_PADDING = np.array([6, 1])
 
 
 def road_ranks(network: Network) -> F64:
@@ -70,26 +71,6 @@ def named_roads(network: Network, lines: Shapes, rank: F64) -> pd.DataFrame:
     return roads.dropna().sort_values("weight", ascending=False, kind="stable")
 
 
-def settle_layout(figure: Figure) -> None:
-    """Give the axes their final places and limits, without the cost of drawing them."""
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-    for ax in figure.axes:
-        ax.apply_aspect()
-
-
-def marker_boxes(ax: Axes, points: F64) -> list[Bbox]:
-    """Return the room that markers at these points take, in pixels."""
-    radius = 3 * ax.figure.dpi / 72
-    centres = ax.transData.transform(points[np.isfinite(points).all(axis=1)])
-    return [Bbox([centre - radius, centre + radius]) for centre in centres]
-
-
-def is_free(box: Bbox, ax: Axes, taken: list[Bbox]) -> bool:
-    frame = ax.bbox
-    return frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken)
-
-
 class MapNames(Artist):
     """Chooses and places names only when it is drawn, as only then is the view final.
 
@@ -108,49 +89,54 @@ class MapNames(Artist):
         is_inside = rows["x"].between(*self.ax.get_xlim()) & rows["y"].between(*self.ax.get_ylim())
         return rows[is_inside]
 
-    def _text(self, row: Any, angle: Any, **style: Any) -> Text:
-        name = row.name if len(row.name) <= _LONGEST_NAME else f"{row.name[:_LONGEST_NAME]}…"
-        beside = np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
-        step = beside * _SIDE_STEP * self.ax.figure.dpi / 72
-        x, y = self.ax.transData.transform((row.x, row.y)) + step
-        text = Text(x, y, name, rotation=angle, rotation_mode="anchor", **_STYLE, **style)
-        text.set_figure(self.ax.figure)
+    def _place(self, space: FreeSpace, name: str, spots: F64, font: FontProperties) -> Text | None:
+        """Set a name beside the first of some spots (x, y and angle) where it covers nothing."""
+        name = " ".join(name.split())
+        name = name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
+        size = text_size(name, font) + _PADDING
+        turn = np.radians(spots[:, 2])
+        beside = np.column_stack([-np.sin(turn), np.cos(turn)])
+        centres = (to_page(self.ax, spots[:, :2]) + _SIDE_STEPS[:, None, None] * beside).reshape(
+            -1, 2
+        )
+        angles = np.tile(spots[:, 2], len(_SIDE_STEPS))
+        clutter = space.clutter(centres, size, angles)
+        if clutter[best := clutter.argmin()] > 0:
+            return None
+        space.take(centres[best], size + 4, angles[best])
+        x, y = from_page(self.ax, centres[best])
+        text = Text(x, y, name, fontproperties=font, rotation=angles[best], **_STYLE)
+        text.set(figure=self.ax.figure, transform=self.ax.transData, color="#444444")
         return text
 
-    def _road_texts(self) -> Iterator[Iterator[Text]]:
-        """Yield, for each of the weightiest roads in view, its name along its longest links."""
-        roads = self._in_view(self.roads).groupby("name")
-        links = list(roads.head(_TRIES_A_ROAD).itertuples())
-        for name in roads["weight"].sum().nlargest(_MOST_ROADS + 3).index:
-            along = [link for link in links if link.name == name]
-            yield (self._text(link, link.angle, **_ROAD_STYLE) for link in along)
+    def _texts(self) -> list[Text]:
+        """Return the names of the first zones, and of the weightiest roads, that find room."""
+        zones = self._in_view(self.zones).head(10 * _MOST_ZONES)
+        roads = self._in_view(self.roads)
+        if zones.empty and roads.empty:
+            return []
+        space = FreeSpace(self.ax)
+        bold, italic = FontProperties(size=6, weight="bold"), FontProperties(size=6, style="italic")
+        of_zones = (
+            self._place(space, name, np.array([[x, y, 0]]), bold)
+            for name, x, y in zones[["name", "x", "y"]].to_numpy()
+        )
+        spots, by_name = roads[["x", "y", "angle"]].to_numpy(), roads.groupby("name")
+        of_roads = (
+            self._place(space, name, spots[by_name.indices[name][:_TRIES_A_ROAD]], italic)
+            for name in by_name["weight"].sum().nlargest(2 * _MOST_ROADS).index
+        )
+        return [
+            *islice(filter(None, of_zones), _MOST_ZONES),
+            *islice(filter(None, of_roads), _MOST_ROADS),
+        ]
 
-    def _taken(self, renderer: RendererBase) -> list[Bbox]:
-        ax = self.ax
-        others = [each for each in (*ax.texts, *ax.artists, ax.get_legend()) if each is not self]
-        boxes = [each.get_window_extent(renderer) for each in others if each is not None]
-        for marks in ax.collections:
-            if marks.get_zorder() >= 5:
-                boxes += marker_boxes(ax, np.asarray(marks.get_offsets()))
-        return boxes
+    def fix(self) -> None:
+        """Place the names now and for good, as the view is final."""
+        for text in self._texts():
+            self.ax.add_artist(text).set(zorder=self.zorder, in_layout=False)
+        self.remove()
 
     def draw(self, renderer: RendererBase) -> None:
-        taken = self._taken(renderer)
-
-        def place(choices: Iterator[Text]) -> bool:
-            for text in choices:
-                box = text.get_window_extent(renderer).padded(3)
-                if is_free(box, self.ax, taken):
-                    taken.append(box)
-                    text.draw(renderer)
-                    return True
-            return False
-
-        zones = self._in_view(self.zones).head(10 * _MOST_ZONES).itertuples()
-        zone_texts = (iter([self._text(zone, 0, weight="bold", color="#333333")]) for zone in zones)
-        for subjects, most in ((zone_texts, _MOST_ZONES), (self._road_texts(), _MOST_ROADS)):
-            placed = 0
-            for choices in subjects:
-                placed += place(choices)
-                if placed == most:
-                    break
+        for text in self._texts():
+            text.draw(renderer)

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import StrMethodFormatter
 
 from ..search.arrays import I64
-from .base_map import BLUE, GREY, INK, ORANGE, RED, BaseMap, axes_or_new, legend_below
+from .base_map import BLUE, GREY, INK, ORANGE, RED, BaseMap, add_map_legend, axes_or_new
 
 _MOST_LINES = 80
 _WIDEST = 6.0
@@ -84,5 +84,5 @@ def plot_desire_lines(
     typical = float(f"{0.75 * trips.max():.1g}")
     width = _WIDEST * typical / trips.max()
     handles.append(Line2D([], [], color=GREY, linewidth=width, label=f"{typical:,g} trips"))
-    legend_below(ax, handles, f"The {len(trips)} busiest pairs, both ways")
+    add_map_legend(ax, handles, f"The {len(trips)} busiest pairs, both ways")
     return ax

@@ -1,10 +1,17 @@
 """Pictures of paths: one pair's routes, their lower envelope, and the reach of nodes."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import GraphicsContextBase, RendererBase
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.patheffects import AbstractPathEffect
+from matplotlib.transforms import IdentityTransform, Transform
 
 from ..errors import InputError
 from ..network.directed_links import ROLES
@@ -21,23 +28,46 @@ from .base_map import (
     INK,
     BaseMap,
     add_lines,
+    add_map_legend,
     axes_or_new,
     base_map_of,
-    legend_below,
     mark_points,
 )
 
-_NAMED_ROUTES = 5
+_LANES = (0, 1, -1, 2, -2)
+_NAMED_ROUTES = len(_LANES)
+_LANE_WIDTH = 2.0  # points
 _CHART_SIZE = (6.5, 4.0)
 _NAMED_PATHS = 12
 # The map leaves the nodes of least reach to its grey roads.
 _SHOWN_RANGE = 15
 
 
+class _InLane(AbstractPathEffect):
+    """Draws a line some points to its left, so that routes on one road lie side by side."""
+
+    def __init__(self, points: float) -> None:
+        super().__init__()
+        self.points = points
+
+    def draw_path(
+        self,
+        renderer: RendererBase,
+        gc: GraphicsContextBase,
+        tpath: Path,
+        affine: Transform,
+        rgbFace: Any = None,  # noqa: N803
+    ) -> None:
+        point = np.asarray(renderer.points_to_pixels(1.0)).item()
+        line = shapely.simplify(shapely.linestrings(affine.transform(tpath.vertices)), 0.6 * point)
+        for part in shapely.get_parts(shapely.offset_curve(line, self.points * point)):
+            renderer.draw_path(gc, Path(shapely.get_coordinates(part)), IdentityTransform())
+
+
 def plot_routes(
     roads: Network | BaseMap, od_key: I64, routes: Forest, costs: pd.DataFrame, ax: Axes | None
 ) -> Axes:
-    """Draw the cheapest routes each in its own style, and the others in grey."""
+    """Draw the cheapest routes side by side, each in its own style, and the others in grey."""
     base = base_map_of(roads)
     ax = axes_or_new(ax)
     lines = route_lines(routes, base.lines)
@@ -46,20 +76,24 @@ def plot_routes(
     handles: list[Artist] = []
     for route, (cost, stretch) in enumerate(zip(named["cost"], named["stretch"], strict=True)):
         note = f"+{stretch - 1:.1%}" if route else "least"
-        line = add_lines(ax, lines[[route]], label=f"Route {route}: {cost:,.4g} ({note})")
-        line.set(color=COLOURS[route], linestyle=[DASHES[route]], capstyle="butt")
-        line.set(linewidth=1.6 if route else 4, zorder=3 if route else 2)
-        handles.append(line)
+        style: dict[str, Any] = {"color": COLOURS[route], "linewidth": 0.9 * _LANE_WIDTH}
+        style["label"] = f"Route {route}: {cost:,.4g} ({note})"
+        style["linestyle"] = DASHES[route]
+        line = add_lines(ax, lines[[route]], zorder=3, **style)
+        line.set(capstyle="butt", path_effects=[_InLane(_LANES[route] * _LANE_WIDTH)])
+        handles.append(Line2D([], [], **style))
     if len(others := lines[_NAMED_ROUTES:]):
         label = f"{len(others):,} more"
-        handles.append(add_lines(ax, others, colors=GREY, linewidths=0.9, zorder=1, label=label))
+        handles.append(
+            add_lines(ax, others, colors="#555555", linewidths=0.8, zorder=1, label=label)
+        )
     ends = zip(base.network.od_nodes(od_key), ROLES, ("From", "To"), "os", strict=True)
     for node, role, word, marker in ends:
         label = f"{word} {base.place_labels(node, role)[0]}"
         end = mark_points(ax, base.node_points(node), label, marker, "white", 60)
         end.set(edgecolor=INK, linewidth=1.8)
         handles.append(end)
-    legend_below(ax, handles, columns=3)
+    add_map_legend(ax, handles, columns=3)
     return ax
 
 

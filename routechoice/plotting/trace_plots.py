@@ -1,6 +1,5 @@
 """A GPS trace over the links that it was matched to."""
 
-import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
@@ -19,8 +18,8 @@ from .base_map import (
     SKY,
     BaseMap,
     add_lines,
+    add_map_legend,
     axes_or_new,
-    legend_below,
     mark_points,
 )
 
@@ -37,10 +36,7 @@ def plot_trace(
 ) -> Axes:
     """Draw points, given in the network's coordinates, and the directions of each trip."""
     ax = axes_or_new(ax)
-    if base.in_metres:
-        plane = gpd.GeoSeries(base.network.lines(), crs=base.network.crs).estimate_utm_crs()
-        points = gpd.GeoSeries(points, crs=base.network.crs).to_crs(plane).to_numpy()
-    places = shapely.get_coordinates(points)
+    places = shapely.get_coordinates(base.project(points))
     driven = base.lines[np.concatenate([np.empty(0, np.int32), *trips])]
     base.draw(ax, np.vstack([places[status != "outlier"], shapely.get_coordinates(driven)]))
     view = ax.dataLim.frozen()
@@ -57,5 +53,5 @@ def plot_trace(
             label = name.capitalize()
             handles.append(mark_points(ax, places[status == name], label, marker, colour, 30))
     ax.dataLim.set(view)  # one wild outlier should not shrink the trace to a dot
-    legend_below(ax, handles)
+    add_map_legend(ax, handles)
     return ax

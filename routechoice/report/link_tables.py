@@ -41,7 +41,7 @@ def describe_links(frame: pd.DataFrame, network: Network) -> str:
     return f"link {ids}" if len(links) == 1 else f"{pluralise(len(links), 'link')} ({ids})"
 
 
-def name_links(frame: pd.DataFrame, network: Network) -> str:
+def road_in_words(frame: pd.DataFrame, network: Network) -> str:
     """Return "High Street" or "a stretch of High Street", or else what ``describe_links`` does."""
     links = with_road_names(frame[["link_id"]].drop_duplicates(), network)
     if (road := _road_of(links)) is None:

@@ -116,7 +116,7 @@ def test_a_map_adds_up_directions_that_have_ids_of_their_own():
     demand = demand_of(*[(a, b, 100) for a, b in ends])
     flows = assigned(rc.Scenario(rc.read_network(links, cost="time"), demand=demand))
     ax = flows.plot(ax=Figure().add_subplot())
-    assert [drawn.get_linewidth()[0] for drawn in ax.collections[1:]] == approx([3, 6])
+    assert list(ax.collections[1].get_linewidth()) == approx([3, 6])
 
 
 def test_a_streamed_study_gives_the_same_answers_and_leaves_no_folder_behind(tmp_path):
@@ -189,7 +189,7 @@ def drawn_diamond(first_id=1):
 def test_a_link_is_drawn_as_wide_as_its_flow_on_the_legends_scale():
     result = drawn_diamond()
     ax = result.plot(ax=Figure().add_subplot())
-    widths = [drawn.get_linewidth()[0] for drawn in ax.collections if drawn.get_zorder() > 0]
+    widths = list(ax.collections[1].get_linewidth())
     line, label = ax.get_legend().get_lines()[0], ax.get_legend().get_texts()[0].get_text()
     per_trip = line.get_linewidth() / float(label)
     assert widths == approx(np.unique(result.links.flow) * per_trip, abs=0.05)

@@ -20,9 +20,9 @@ from ..labels import Labels
 from ..link_tables import (
     TOP,
     add_sheet,
-    name_links,
     one_per_road,
     one_per_stretch,
+    road_in_words,
     with_road_names,
 )
 
@@ -88,7 +88,7 @@ def _add_fullest(chapter: Chapter, flows: Equilibrium, roads: pd.DataFrame, labe
     ranked = roads.sort_values("saturation", ascending=False, kind="stable")
     fullest = one_per_road(one_per_stretch(ranked.head(5000), "flow", "saturation")).head(TOP)
     chapter.summary["equilibrium"]["fullest"] = fullest
-    road = name_links(fullest.head(1), flows.scenario.network)
+    road = road_in_words(fullest.head(1), flows.scenario.network)
     share = fullest["saturation"].iloc[0]
     chapter.findings.append(f"The fullest road is {road}, at {share:.0%} of its capacity.")
     unit = labels.unit(flows.column)

@@ -24,9 +24,9 @@ from ..link_tables import (
     TOP,
     add_sheet,
     describe_links,
-    name_links,
     one_per_road,
     one_per_stretch,
+    road_in_words,
     with_road_names,
 )
 
@@ -119,7 +119,7 @@ def flows_chapter(
     )
     # Where much of the flow runs in circles, the busiest link is some small loop.
     if not isinstance(assignment.routes, AllRoutes) or assignment.circling_share <= _MUCH_CIRCLING:
-        road = name_links(busiest.head(1), network)
+        road = road_in_words(busiest.head(1), network)
         most = format_rounded(busiest["flow"].iloc[0])
         text += f" The busiest road is {road}, with {most} in one direction."
     chapter.add_headline(text, 50)
@@ -164,7 +164,7 @@ def selection_chapter(
     network = assignment.scenario.network
     unit = assignment.unit
     named = selection.link_set.to_frame(network)
-    road = name_links(named, network)
+    road = road_in_words(named, network)
     chapter = Chapter("Who uses the selected links", Part.FLOWS, f"who uses {road}")
     which = "" if len(named) == 1 else "any of " if selection.needed == 1 else "all of "
     way = ", in the direction named" if "from_node" in named else ""

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 
 from ...errors import pluralise
 from ...network.network import Network
-from ...plotting.base_map import BLUE, RED, BaseMap, label_points, legend_below, mark_points
+from ...plotting.base_map import BLUE, RED, BaseMap, add_map_legend, mark_points
+from ...plotting.point_labels import label_points, spread_markers
 from ...scenario.scenario import Scenario
 from ...scenario.survey import SurveyCounts
 from ...search.arrays import F64, I64
@@ -40,8 +41,10 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
     ]
     if counts is not None:
         marks.append(mark_points(ax, points, "Survey station", "^", RED, 34))
-    legend_below(ax, marks)
-    if counts is not None and (unlabelled := label_points(ax, points, counts.stations)):
+    add_map_legend(ax, marks)
+    if counts is None:
+        return None
+    if unlabelled := label_points(ax, spread_markers(ax, marks[1:]), counts.stations):
         return f"There is no room for the names of {pluralise(unlabelled, 'station')}."
     return None
 

@@ -13,7 +13,8 @@ from ...evaluation.model_evaluation import EvaluationOptions
 from ...evaluation.roc_curve import ROC
 from ...evaluation.score_result import HeldOutScore
 from ...evaluation.set_comparison import SurveyComparison, TripComparison
-from ...plotting.base_map import BLUE, COLOURS, DASHES, GREY, label_points
+from ...plotting.base_map import BLUE, COLOURS, DASHES, GREY
+from ...plotting.point_labels import label_points
 from ..document import Chapter, Columns, Interval, Part
 from ..formatting import format_interval
 

@@ -18,8 +18,8 @@ from ..link_tables import (
     LINK_COLUMNS,
     TOP,
     add_sheet,
-    name_links,
     one_per_stretch,
+    road_in_words,
     with_road_names,
 )
 
@@ -59,7 +59,7 @@ def critical_chapter(
     dearest = "No closure of a road forces a detour."
     if len(detours):
         added = format_rounded(detours["extra_cost"].iloc[0], labels.unit("cost"))
-        road = name_links(detours[:1], network)
+        road = road_in_words(detours[:1], network)
         dearest = (
             f"If all take their best route, losing {road} would force the worst detours: {added} "
             f"more {cost} in all."
@@ -67,7 +67,7 @@ def critical_chapter(
     vital = "No single road cuts anyone off."
     if len(cuts):
         lost = format_rounded(cuts["cut_off"].iloc[0], unit)
-        road = name_links(cuts[:1], network)
+        road = road_in_words(cuts[:1], network)
         vital = f"Losing {road} would leave {lost} with no route, more than any other."
     chapter.add_headline(f"{dearest} {vital}", 38)
     chapter.appendix.blocks.append(_METHOD)

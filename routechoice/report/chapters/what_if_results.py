@@ -29,9 +29,9 @@ from ..link_tables import (
     PAIR_COLUMNS,
     TOP,
     add_sheet,
-    name_links,
     one_per_road,
     one_per_stretch,
+    road_in_words,
     with_road_names,
 )
 
@@ -44,7 +44,7 @@ def _describe_links(result: WhatIf, is_edited: Flags) -> str:
     link = network.directions.link
     halved = np.isin(link[~is_edited], link[is_edited]).sum()
     some = "" if halved == is_edited.sum() else f", {halved:,} of them"
-    text = name_links(network.directions.to_frame()[is_edited], network)
+    text = road_in_words(network.directions.to_frame()[is_edited], network)
     return f"{text}{some} in one direction{',' if some else ''}" if halved else text
 
 

@@ -79,7 +79,7 @@ def check_logo(logo: Path) -> None:
 
 def _item(block: Block) -> Item:
     if isinstance(block, FigureBlock):
-        return {"kind": "figure", "caption": block.caption, "file": None, "block": block}
+        return {"kind": "figure", "caption": block.caption, "files": [], "block": block}
     if isinstance(block, TableBlock):
         return table_content(block)
     if isinstance(block, Bullets):
@@ -167,8 +167,8 @@ def write_pdf(report: Report, path: Path) -> None:
             if item["kind"] == "figure":
                 points = item.get("picture_height", 72 * item["block"].height)
                 inches = (width - 2 * _SIDE_MARGIN) / 72, points / 72
-                item["file"] = f"{number}.svg"
-                item["caption"] = draw_figure(item["block"], inches, folder / item["file"])
-                printed += (folder / item["file"]).read_text("utf-8")
+                files, item["caption"] = draw_figure(item["block"], inches, folder / str(number))
+                item["files"] = [file.name for file in files]
+                printed += files[-1].read_text("utf-8")
         warn_of_missing_letters(printed)
         compiler(False).compile(output=str(path))

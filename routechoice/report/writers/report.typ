@@ -117,8 +117,12 @@
 })
 
 #let pictured(item) = {
-  let picture(height) = if item.file != none {
-    image(item.file, width: 100%, height: height, fit: "contain", alt: item.caption)
+  let picture(height) = if item.files != () {
+    let layer = image.with(width: 100%, height: height, fit: "contain", alt: item.caption)
+    block(width: 100%, {
+      for file in item.files.slice(0, -1) { place(top + left, layer(file)) }
+      layer(item.files.last())
+    })
   }
   let captioned(body) = figure(body, kind: image, caption: item.caption)
   if "height" not in item { return captioned(block(picture(auto))) }
