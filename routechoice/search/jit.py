@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from . import lean_compiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Parsing every kernel file would slow the import. A false match only makes a key too cautious.
 _IMPORT = re.compile(r"^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:.*\\\n)*.*)", re.MULTILINE)
@@ -34,7 +36,7 @@ def _read_module(root: Path, module: str) -> tuple[str, set[str]]:
 
 
 @functools.cache
-def _cache_key(module: str) -> str:
+def source_hash(module: str) -> str:
     """Hash a module, and all of its own package that it imports, directly or through others."""
     root = Path(sys.modules[module.partition(".")[0]].__path__[0])
     sources: dict[str, str] = {}
@@ -47,9 +49,13 @@ def _cache_key(module: str) -> str:
     return hashlib.sha256((text + os.environ.get("NUMBA_BOUNDSCHECK", "")).encode()).hexdigest()
 
 
-def _compile(function: Function, **options: bool) -> Any:
+def _named_by_source(function: Function) -> Function:
     # Numba names its cache files after the function, and misses edits to callees in other files.
-    function.__qualname__ += "_" + _cache_key(function.__module__)[:12]
+    function.__qualname__ += "_" + source_hash(function.__module__)[:12]
+    return function
+
+
+def _dispatcher(function: Function, **options: Any) -> Any:
     # Without the runtime, threads do not fight over the reference counts of shared arrays.
     # The price is that a kernel cannot allocate: its caller hands it every buffer.
     return numba.njit(
@@ -59,18 +65,29 @@ def _compile(function: Function, **options: bool) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and keep the result on disk if there is room."""
-    compiled = _compile(function)
+    options = {"pipeline_class": lean_compiler.KernelCompiler} if lean_compiler.IS_SUPPORTED else {}
+    compiled = _dispatcher(_named_by_source(function), **options)
     # No folder is writable, or NUMBA_DISABLE_JIT has left the function plain.
     with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
     return cast(Function, compiled)
 
 
+def _step(function: Function, *, is_inlined: bool) -> Function:
+    function = _named_by_source(function)
+    if not lean_compiler.IS_SUPPORTED:
+        return cast(
+            Function, _dispatcher(function, forceinline=is_inlined, no_cpython_wrapper=True)
+        )
+    lean_compiler.register_step(function, is_inlined=is_inlined)
+    return function
+
+
 def inlined(function: Function) -> Function:
     """Compile a step that only kernels call. It is merged in, as bundles are dear to pass."""
-    return cast(Function, _compile(function, forceinline=True, no_cpython_wrapper=True))
+    return _step(function, is_inlined=True)
 
 
 def called(function: Function) -> Function:
     """Compile a long step that kernels call from many places, which would be slow to merge in."""
-    return cast(Function, _compile(function, no_cpython_wrapper=True))
+    return _step(function, is_inlined=False)

@@ -15,7 +15,7 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 Bundle = TypeVar("Bundle")
 
 
-class _Reference(types.Type):
+class _Reference(types.Type):  # type: ignore[misc]
     def __init__(self, bundle: Any) -> None:
         self.bundle = bundle
         super().__init__(f"Reference({bundle})")

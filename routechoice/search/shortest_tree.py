@@ -59,7 +59,7 @@ def set_root(tree: Tree, step: int, root: int) -> None:
 
 
 @inlined
-def _attach(graph: Graph, near: I32, search: Search, tree: Tree, node: int) -> None:
+def attach(graph: Graph, near: I32, search: Search, tree: Tree, node: int) -> None:
     arc = search.parent_arc[node]
     if arc == NONE:
         set_root(tree, node, node)
@@ -87,7 +87,7 @@ def _grow_tree(
         node = settle(search, adjacency, MAX_WEIGHT if goal < len(goals) else radius)
         if node == NONE:
             return
-        _attach(graph, near, search, tree, node)
+        attach(graph, near, search, tree, node)
 
 
 def shortest_tree(

@@ -1,14 +1,16 @@
 """A kernel is compiled again when, and only when, code that it depends on is edited."""
 
+import gc
 import importlib
 import logging
 import sys
 
 import numba
+import numpy as np
 import pytest
 from numba.core import event
 
-from routechoice.search import jit
+from routechoice.search import jit, lean_compiler
 from routechoice.utils import progress
 
 STEP = """
@@ -45,7 +47,7 @@ def forget_toy():
     for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
         del sys.modules[name]
     jit._read_module.cache_clear()
-    jit._cache_key.cache_clear()
+    jit.source_hash.cache_clear()
     importlib.invalidate_caches()
 
 
@@ -104,6 +106,35 @@ def test_a_kernel_comes_from_disk_until_a_callee_in_another_folder_is_edited(edi
     assert run() == 1
     assert sum(run.stats.cache_hits.values()) == 1
     assert edit("base/steps.py", STEP.format(2))() == 2
+
+
+NESTED = """
+from routechoice.search.jit import called, inlined, kernel
+
+@inlined
+def scaled(value, factor):
+    return value * factor
+
+@called
+def total(values, limits, extra):
+    low, high = limits
+    result = 0 if extra is None else extra[0]
+    for place in range(low, high):
+        result += scaled(values[place], factor=2**33)
+    return result
+
+@kernel
+def run(values):
+    return total(values, (0, values[1]), None) + total(values, (1, 3), values) + scaled(0.5, 3)
+"""
+
+
+@pytest.mark.parametrize("is_lean", [lean_compiler.IS_SUPPORTED, False])
+def test_both_compilers_agree_with_python(edit, monkeypatch, is_lean):
+    monkeypatch.setattr(lean_compiler, "IS_SUPPORTED", is_lean)
+    run = edit("feature/caller.py", NESTED)
+    assert run(np.array([5, 2, 7], np.int32)) == (5 + 2 + 2 + 7) * 2**33 + 5 + 1.5
+    assert gc.isenabled()
 
 
 def test_compiling_is_announced_once_and_only_for_our_own_kernels(caplog):

@@ -42,7 +42,7 @@ def test_the_same_network_is_read_back_and_another_is_not(prepared, tmp_path):
 
 def test_other_code_does_not_open_the_file(prepared, monkeypatch):
     routes()
-    monkeypatch.setattr(stored_preparation, "_cache_key", lambda _: "another version")
+    monkeypatch.setattr(stored_preparation, "source_hash", lambda _: "another version")
     routes()
     assert len(prepared) == 2
 

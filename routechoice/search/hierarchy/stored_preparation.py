@@ -23,7 +23,7 @@ from platformdirs import user_cache_path
 
 from ..arrays import I32, offsets
 from ..graph import Graph
-from ..jit import _cache_key
+from ..jit import source_hash
 from ..workers import Workers
 from .reach_bounds import Prepared
 
@@ -61,7 +61,7 @@ class PreparationFile:
     @cached_property
     def path(self) -> Path:
         graph = self.graph
-        digest = hashlib.sha256(f"{_cache_key(__name__)} {graph.node_count}".encode())
+        digest = hashlib.sha256(f"{source_hash(__name__)} {graph.node_count}".encode())
         for column in graph.tail, graph.head, graph.weight, graph.cost:
             digest.update(column.data)
         return self.folder / (digest.hexdigest()[:32] + _SUFFIX)

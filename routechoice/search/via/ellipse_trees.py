@@ -13,7 +13,7 @@ from ..dijkstra import Search, make_search, settle, start
 from ..graph import Graph
 from ..heap import pop
 from ..jit import inlined, kernel
-from ..shortest_tree import Tree, _attach, make_tree
+from ..shortest_tree import Tree, attach, make_tree
 
 _NODES_PER_TURN = 64
 
@@ -64,7 +64,7 @@ def _take_turn(graph: Graph, inward: bool, side: Side, other: Side, limit: int) 
             search.counts[0] = pop(search.heap, search.counts[0])
             continue
         settle(search, adjacency, INFINITE)
-        _attach(graph, near, search, side.tree, node)
+        attach(graph, near, search, side.tree, node)
         side.members[side.size[0]] = node
         side.size[0] += 1
         lightest = min(lightest, weight + other.search.distance[node])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import I32, I64, INFINITE
+from ..bisection import first_at_least
 from ..hierarchy.distance_oracle import DistanceOracle, query_distance
 from ..jit import inlined
 from ..shortest_tree import Tree
@@ -43,18 +44,6 @@ def make_leg(node_count: int) -> Leg:
 
 
 @inlined
-def _first_at_least(cost: I64, low: int, high: int, least: int) -> int:
-    """Return the first place from ``low`` on that costs ``least`` or more, or else ``high``."""
-    while low < high:
-        middle = (low + high) >> 1
-        if cost[middle] < least:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@inlined
 def _inner_before(path: ViaPath, joint: int, start: int) -> int:
     return int(path.first.cost[joint] - path.first.cost[start + 1])
 
@@ -62,7 +51,7 @@ def _inner_before(path: ViaPath, joint: int, start: int) -> int:
 @inlined
 def _widest_start(path: ViaPath, joint: int, inner: int) -> int:
     """Return the earliest start that adds less than ``inner``."""
-    return _first_at_least(path.first.cost, 1, joint, path.first.cost[joint] - inner + 1) - 1
+    return first_at_least(path.first.cost, 1, joint, path.first.cost[joint] - inner + 1) - 1
 
 
 @inlined
@@ -175,7 +164,7 @@ def least_inner_cost(
     last = write_second_leg(path, root, last, best)
     start, stop = _widest_start(path, joint, best), 1
     while start < joint and best >= needed:
-        last = _first_at_least(path.second.cost, stop, last, best)
+        last = first_at_least(path.second.cost, stop, last, best)
         if last == stop or not _is_beaten_from(path, joint, start, last):
             break
         stop = _earliest_stop(path, joint, start, stop, last)
