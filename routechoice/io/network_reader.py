@@ -18,6 +18,7 @@ from ..tables.node_lists import (
 )
 from ..tables.sources import Source, check_columns, read_table
 from ..tables.table import Table
+from ..utils.memory import return_freed_memory
 from ..utils.validation import check_bool, check_float, check_int
 from .graphs import Graph
 from .lines import with_straight_lines
@@ -27,6 +28,7 @@ from .osmnx import is_osmnx
 from .raw_network import RawNetwork, ReadOptions, TurnMaker
 from .turn_table import TURN_COLUMNS, read_turns
 
+_MANY_LINKS = 50_000
 _PLACE_COLUMNS = ("node_id", "x", "y", "lon", "lat")
 _SIDE_COLUMNS = {
     "turns": TURN_COLUMNS,
@@ -211,4 +213,9 @@ def read_network(
         ties=raw.ties,
     )
     listed = tables.get("zones", raw.zones)
-    return network if listed is None else with_zones(network, place_table(listed, "zone"), count)
+    if listed is not None:
+        network = with_zones(network, place_table(listed, "zone"), count)
+    if len(table) > _MANY_LINKS:
+        del raw, table
+        return_freed_memory()  # about as much again as the network takes
+    return network

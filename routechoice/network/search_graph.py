@@ -108,24 +108,26 @@ class GraphMapping:
 
 
 class _Layout(NamedTuple):
-    tail: I64
-    head: I64
+    tail: I32 | I64
+    head: I32 | I64
     cost: F64
     identity: Hashes
-    direction: I64
-    source: I64
-    target: I64
+    direction: I32 | I64
+    source: I32 | I64
+    target: I32 | I64
     is_via: Flags
     junctions: Junctions | None = None
 
 
 def _node_based(directions: DirectedLinks, cost: F64, identity: Hashes, is_zone: Flags) -> _Layout:
-    source = np.arange(len(is_zone))
-    target = np.where(is_zone, len(is_zone) + np.cumsum(is_zone) - 1, source)
-    kept = np.flatnonzero(directions.tail != directions.head)
-    tail, head = source[directions.tail[kept]], target[directions.head[kept]]
+    source = np.arange(len(is_zone), dtype=np.int32)
+    target = np.where(is_zone, len(is_zone) + np.cumsum(is_zone, dtype=np.int32) - 1, source)
+    is_loop = directions.tail == directions.head
+    kept = ~is_loop if is_loop.any() else slice(None)  # a slice copies nothing
+    tail, head = directions.tail[kept], target[directions.head[kept]]
+    direction = np.arange(len(directions), dtype=np.int32)[kept]
     is_via = np.ones(len(is_zone) + is_zone.sum(), np.bool_)
-    return _Layout(tail, head, cost[kept], identity[kept], kept, source, target, is_via)
+    return _Layout(tail, head, cost[kept], identity[kept], direction, source, target, is_via)
 
 
 def _edge_based(
@@ -185,10 +187,9 @@ def _numbers_for_locality(layout: _Layout) -> I32:
     links = csr_array((np.ones(len(layout.tail)), (layout.tail, layout.head)), shape=(count, count))
     busiest = int(np.argmax(np.bincount(layout.tail, minlength=count) * layout.is_via))
     order = depth_first_order(links, busiest, directed=False, return_predecessors=False)
-    rank = np.arange(count, 2 * count)
-    rank[order] = np.arange(len(order))
-    number = np.empty(count, np.int32)
-    number[np.argsort(rank, kind="stable")] = np.arange(count)
+    number = np.full(count, NONE, np.int32)
+    number[order] = np.arange(len(order))
+    number[number == NONE] = np.arange(len(order), count)
     return number
 
 
@@ -218,7 +219,9 @@ def map_network(
             junctions = junctions._replace(slack=int(weight[layout.direction == NONE].max()))
     order = np.argsort((tail.astype(np.int64) << 32) | head, kind="stable")
     is_via = layout.is_via[old_number]
-    graph = make_graph(tail[order], head[order], weight[order], exact[order], is_via, units)
+    for values in tail, head, weight, exact:
+        values[:] = values[order]  # in place, so that only one of them is ever held twice
+    graph = make_graph(tail, head, weight, exact, is_via, units)
     direction = layout.direction[order].astype(np.int32)
     ends = number[layout.source], number[layout.target]
     return GraphMapping(graph, *ends, direction, decimals, HierarchyCache(graph), junctions)

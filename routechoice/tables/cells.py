@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import lru_cache
 
 import pandas as pd
 
@@ -15,9 +16,14 @@ def _filled(row: Sequence[object]) -> int:
     return sum(cell is not None and str(cell).strip() != "" for cell in row)
 
 
+@lru_cache(maxsize=32)
+def _header_keys(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(header_key, names))
+
+
 def header_score(row: Sequence[object], expected: Sequence[str]) -> int:
     """Count the expected columns that a row names."""
-    return len({header_key(cell) for cell in row} & set(map(header_key, expected)))
+    return len(_header_keys(tuple(expected)).intersection(map(header_key, row)))
 
 
 def _header_position(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> int:

@@ -34,6 +34,7 @@ def decimal_mark(text: pd.Series) -> str | None:
 
 def _are_plain(cells: Any) -> bool:
     """Say whether all are bare digits with at most a point, which is surely a decimal one."""
+    cells = pc.unique(cells)
 
     def count(pattern: str) -> int:
         return int(pc.sum(pc.match_substring_regex(cells, f"^{pattern}$"), min_count=0).as_py())

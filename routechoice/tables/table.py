@@ -16,6 +16,7 @@ from .inspection import FollowOnError, are_excused, are_set_aside, set_aside
 from .numbers import decimal_mark, parse_numbers
 
 _WORD = re.compile(r"(?!(?:na|n/a|nan|null)\s*$)[^\W\d]", re.IGNORECASE)
+_SPACING = re.compile(r"[\s_-]+")
 _ROUNDED = r"[0-9]([.,][0-9]+)?E\+[0-9]{2}"
 _ADD_COLUMN = "Add the column, or rename the one that holds it."
 _IS_EMPTY = "is empty. Fill it in, or remove the row."
@@ -31,13 +32,18 @@ def _are_of(values: pd.Series, kind: Any) -> Flags:
     return np.array([isinstance(value, kind) for value in values], np.bool_)
 
 
+def _has_codes(values: pd.Series) -> bool:
+    """Say whether a leading zero or a sixteenth digit would be lost from any cell as a number."""
+    return bool(as_text(values).drop_duplicates().str.match(r"0[0-9]|[0-9]{16}").any())
+
+
 def snake_case(name: object) -> str:
-    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+    return _SPACING.sub("_", str(name).strip().casefold())
 
 
 def header_key(name: object) -> str:
     """Return what is left of a header without its case and spacing."""
-    return snake_case(name).replace("_", "")
+    return _SPACING.sub("", str(name).casefold())
 
 
 def find_column(columns: Sequence[str], name: str, source: str) -> str | None:
@@ -285,7 +291,10 @@ class Table:
         """Return true or false. With a default, the column or any of its cells may be missing."""
         if default is not None and not self.has(column):
             return np.full(len(self), default)
-        text = as_text(self.column(column)).str.casefold()
+        values = self.column(column)
+        if values.dtype == np.bool_:
+            return values.to_numpy(copy=True)
+        text = as_text(values).str.casefold()
         is_true = text.isin(TRUE).to_numpy()
         is_blank = text.isna().to_numpy()
         self.raise_for_rows(
@@ -305,8 +314,7 @@ class Table:
             if any(map(_WORD.match, map(str, values.head(20).dropna()))):
                 return values
             numbers, is_text, is_ambiguous = self.parsed(column)
-            is_code = as_text(values).str.match(r"0[0-9]|[0-9]{16}").any()
-            if not (is_text.any() or is_ambiguous.any() or is_code):
+            if not (is_text.any() or is_ambiguous.any() or _has_codes(values)):
                 is_whole = bool(((np.abs(numbers) < 2**53) & (np.rint(numbers) == numbers)).all())
                 return pd.Series(numbers, name=values.name).astype(np.int64 if is_whole else float)
         return values

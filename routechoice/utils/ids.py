@@ -53,15 +53,19 @@ def _cell_text(value: object) -> str | None:
 
 def as_text(values: pd.Series) -> pd.Series:
     """Return each value as trimmed text. Blanks are missing, and whole floats lose their point."""
-    if pd.api.types.is_integer_dtype(values) or isinstance(values.dtype, pd.StringDtype):
-        text = values.astype("str")
+    if values.dtype == np.bool_:
+        cells = pc.if_else(values.to_numpy(), "True", "False")
+    elif pd.api.types.is_integer_dtype(values) or isinstance(values.dtype, pd.StringDtype):
+        cells = pa.array(values.astype("str"))
     else:
-        text = pd.Series([_cell_text(value) for value in values], values.index, dtype="str")
-    cells = pc.replace_substring(pa.array(text), "\u00a0", " ")
-    cells = pc.utf8_trim(pc.utf8_trim_whitespace(cells), _INVISIBLE)
-    cells = pc.if_else(pc.equal(cells, ""), None, cells)
-    text = pd.Series(pd.array(cells, "str"), values.index, name=values.name)
+        cells = pa.array(pd.array([_cell_text(value) for value in values], "str"))
+    cells = pc.utf8_trim_whitespace(cells)
     is_ascii = pc.all(pc.string_is_ascii(cells), min_count=0).as_py()
+    if not is_ascii:
+        cells = pc.utf8_trim(pc.replace_substring(cells, "\u00a0", " "), _INVISIBLE)
+    if pc.any(is_blank := pc.equal(cells, "")).as_py():
+        cells = pc.if_else(is_blank, None, cells)
+    text = pd.Series(pd.array(cells, "str"), values.index, name=values.name)
     return text if is_ascii else text.str.normalize("NFC")
 
 
@@ -69,7 +73,8 @@ def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
     """Return ids as int64 or as text. Where any is missing, they are text."""
     series = values if isinstance(values, pd.Series) else pd.Series(list(values), dtype=object)
     is_numeric = series.dtype.kind in "iuf" and bool(series.notna().all())
-    if is_numeric and (series.abs() < 10**18).all() and (series % 1 == 0).all():
+    is_short = is_numeric and (series.abs() < 10**18).all()
+    if is_short and (series.dtype.kind != "f" or (series % 1 == 0).all()):
         return series.astype(np.int64)
     text = as_text(series)
     if text.str.fullmatch(_PLAIN_INTEGER).all():
