@@ -105,7 +105,7 @@ def load_demand_on_routes(
     return sum_segments(parts, od_matrix)
 
 
-def _warn_of_gaps(assignment: Assignment) -> None:
+def warn_of_gaps(assignment: Assignment) -> None:
     problems = {
         NO_STATION: "whose routes pass no station, so that the survey cannot tell their demand",
         NOT_SEARCHED: "for which no routes were asked",
@@ -190,7 +190,7 @@ def assign(scenario: Scenario, routes: ChoiceSet | AllRoutes, model: Fit | Logit
     warn_of_old_routes(scenario.network, routes)
     od_matrix = demand_to_load(scenario, routes, resolved)
     assignment = load_demand_on_routes(scenario, routes, model, od_matrix)
-    _warn_of_gaps(assignment)
+    warn_of_gaps(assignment)
     if not isinstance(routes, AllRoutes):
         trips = assignment.figures["trips"].to_numpy()
         warn_of_ties(scenario.network, routes, assignment.od_keys, trips)

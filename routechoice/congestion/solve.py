@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..assignment.assign import _warn_of_gaps, warn_of_old_routes, warn_of_other_set
+from ..assignment.assign import warn_of_gaps, warn_of_old_routes, warn_of_other_set
 from ..assignment.assignment_result import Assignment
 from ..assignment.survey_expansion import check_has_demand, demand_to_load
 from ..choicesets.all_routes import AllRoutes
@@ -68,7 +68,7 @@ def class_routes(
 
 
 def warn_of_unassigned(result: Assignment) -> None:
-    _warn_of_gaps(result)
+    warn_of_gaps(result)
     left = result.left_out()
     if len(lost := left[left["reason"] == "unreachable"]):
         pairs = result.scenario.network.directions.name_pairs(lost.index.to_numpy())

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
 from ..errors import InputError, join_names, pluralise, warn
@@ -16,8 +15,8 @@ from ..scenario.traces import TRIP_ATTRIBUTES, Traces
 from ..search.arrays import F64, I64, Flags
 from ..tables.archives import MAX_UNPACKED_MB, File, FileOptions, unpacked
 from ..tables.geometry import (
-    _AXES,
-    _DEGREES,
+    AXES,
+    DEGREE_AXES,
     Crs,
     coordinate_system,
     has_shapes,
@@ -28,15 +27,16 @@ from ..tables.sources import Source, read_table
 from ..tables.table import Table, header_key
 from ..tables.timestamps import read_times
 from ..tables.xml_files import xml_root
+from ..utils.geodesy import transformed
 from ..utils.ids import as_ids, concat_ids
 from .gpx import read_gpx
-from .trips_reader import _trip_attributes
+from .trips_reader import trip_attributes
 
 _IDS = ("trace_id", "track_id", "trip_id", "trajectory_id", "trace", "track_fid")
 _OWNERS = ("vehicle_id", "device_id", "person_id")
 _LIKE_ID = ("id", "trip", "track", "vehicle", "device", "name", "taxi_id", "user_id", "driver_id")
 _TIMES = ("time", "timestamp", "datetime", "time_utc", "utc", "seconds")
-_COLUMNS = ("trace_id", "time", "date", *np.ravel(_AXES).tolist(), *TRIP_ATTRIBUTES)
+_COLUMNS = ("trace_id", "time", "date", *np.ravel(AXES).tolist(), *TRIP_ATTRIBUTES)
 _READ = re.compile(
     r"(?i)\.(gpx|csv|tsv|txt|parquet|pq|xlsx|xls|ods|gpkg|shp|geojson|fgb|zip)(\.(gz|bz2|xz))?$"
 )
@@ -63,10 +63,10 @@ def _coordinates(table: Table, crs: Any) -> tuple[F64, F64, Any]:
     if has_shapes(table):
         shapes, crs = shapes_of(table), table.frame.crs or crs
     else:
-        for axes in _AXES:
+        for axes in AXES:
             east, north = (_first_column(table, (name,)) for name in axes)
             if east and north:
-                if axes in _DEGREES and not (crs and crs.is_geographic):
+                if axes in DEGREE_AXES and not (crs and crs.is_geographic):
                     crs = coordinate_system(4326)
                 return (
                     table.numbers(east, default=np.nan),
@@ -118,7 +118,7 @@ def _read_log(table: Table, stem: str, crs: Any) -> _Log:
     if crs and crs.is_geographic:
         _check_degrees(table, x, y)
     columns = {"trace_id": ids, "seconds": times.seconds, "x": x, "y": y}
-    points = pd.DataFrame({**columns, **_trip_attributes(table, ids)})
+    points = pd.DataFrame({**columns, **trip_attributes(table, ids)})
     return _Log(points, stem, crs, times.is_dated)
 
 
@@ -165,8 +165,8 @@ def _joined(logs: list[_Log], name: str) -> pd.DataFrame:
                 "system, a weight, a person_id or a segment. Give all files the same columns."
             )
         if log.crs != crs:
-            move = pyproj.Transformer.from_crs(log.crs, crs, always_xy=True).transform
-            log.points["x"], log.points["y"] = move(log.points["x"], log.points["y"])
+            x, y = (log.points[axis].to_numpy(np.float64) for axis in "xy")
+            log.points["x"], log.points["y"] = transformed(x, y, log.crs, crs)
     points = pd.concat([log.points for log in logs], ignore_index=True)
     for column in {"trace_id", "person_id"} & set(points):
         points[column] = concat_ids(*(log.points[column] for log in logs))

@@ -59,7 +59,7 @@ def _persons(table: Table, person: pd.Series, trip: pd.Series) -> pd.Series:
     return as_ids(person)
 
 
-def _trip_attributes(table: Table, trip: pd.Series) -> dict[str, pd.Series]:
+def trip_attributes(table: Table, trip: pd.Series) -> dict[str, pd.Series]:
     """Return the columns that describe whole trips. One row of a trip may hold them for all."""
     table.warn_if_misnamed("person_id", _LIKE_PERSON, "each trip counts as independent")
     given = {} if (weights := _weights(table, trip)) is None else {"weight": weights}
@@ -130,7 +130,7 @@ def read_trips(
     )
     if table.has("from_node"):
         frame["from_node"] = table.ids("from_node", optional=True)
-    frame = frame.assign(**_trip_attributes(table, frame["trip_id"]))
+    frame = frame.assign(**trip_attributes(table, frame["trip_id"]))
     table.raise_for_rows(
         frame.duplicated(["trip_id", "seq"]),
         "an earlier row of this trip has the same seq. Number its links in the order driven.",

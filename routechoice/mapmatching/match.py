@@ -1,16 +1,14 @@
 """``match_traces``."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from ..errors import InputError, join_names, pluralise, warn
 from ..network.network import Network
 from ..scenario.traces import Traces
 from ..search.arrays import F64, Flags
-from ..utils.geodesy import is_on_earth
+from ..utils.geodesy import is_on_earth, transformed
 from ..utils.validation import check_float, check_type
 from .batches import match_batches
 from .decoding import Matcher, Matching
@@ -30,16 +28,10 @@ _SAMPLE = 100
 _NOWHERE = 1e8  # stands for coordinates that cannot be projected
 
 
-@lru_cache(maxsize=32)
-def _transformer(source: Any, target: Any) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-
 def _in_metres(x: F64, y: F64, crs: Any, roads: RoadMap) -> tuple[F64, F64]:
     if roads.plane is not None:
-        x, y = _transformer(crs, roads.plane).transform(x.reshape(1, -1), y.reshape(1, -1))
-    east, north = np.nan_to_num([x.ravel(), y.ravel()], nan=_NOWHERE).clip(-_NOWHERE, _NOWHERE)
-    return east, north
+        x, y = transformed(x, y, crs, roads.plane)
+    return np.fmax(np.fmin(x, _NOWHERE), -_NOWHERE), np.fmax(np.fmin(y, _NOWHERE), -_NOWHERE)
 
 
 def _are_on_map(x: F64, y: F64, crs: Any, roads: RoadMap) -> Flags:
@@ -107,14 +99,14 @@ def _warn_of_undrawn_links(network: Network, roads: RoadMap) -> None:
 def _warn_of_losses(matched: MatchedTraces) -> None:
     table = matched.traces
     name = matched.source.name
-    if (is_left_out := table["trips"] == 0).any():
+    if (is_left_out := table["trips"].to_numpy() == 0).any():
         reasons = table["reason"].value_counts().items()
         warn(
             f"{is_left_out.sum():,} of {pluralise(len(table), 'GPS trace')} gave no trip "
             f"({'; '.join(f'{reason}: {count:,}' for reason, count in reasons)}). In {name}, "
             f"see {join_names(table['trace_id'][is_left_out])}."
         )
-    if (is_partial := ~is_left_out & (table["off_network"] > 0)).any():
+    if (is_partial := ~is_left_out & (table["off_network"].to_numpy() > 0)).any():
         warn(
             f"Only the parts on the network were kept of {pluralise(is_partial.sum(), 'GPS trace')}"
             f". In {name}, see {join_names(table['trace_id'][is_partial])}."

@@ -15,10 +15,10 @@ from ..utils.ids import as_text
 from .table import Table
 
 Crs: TypeAlias = str | int | pyproj.CRS
-_DEGREES = [("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat")]
-_AXES = [*_DEGREES, ("x", "y"), ("x_coord", "y_coord"), ("easting", "northing")]
+DEGREE_AXES = [("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat")]
+AXES = [*DEGREE_AXES, ("x", "y"), ("x_coord", "y_coord"), ("easting", "northing")]
 _WKT_COLUMNS = ("geometry", "wkt")
-COORDINATE_COLUMNS = (*_WKT_COLUMNS, *dict.fromkeys(name for pair in _AXES for name in pair))
+COORDINATE_COLUMNS = (*_WKT_COLUMNS, *dict.fromkeys(name for pair in AXES for name in pair))
 
 
 def coordinate_system(crs: Crs | None, name: str = "crs") -> Any:
@@ -82,12 +82,12 @@ def with_geometry(table: Table, crs: Any) -> Table:
 def with_points(table: Table, crs: Any) -> Table:
     """Like ``with_geometry``, but also make points of columns such as x and y, or lon and lat."""
     table = with_geometry(table, crs)
-    axes = next((pair for pair in _AXES if all(map(table.has, pair))), None)
+    axes = next((pair for pair in AXES if all(map(table.has, pair))), None)
     if has_shapes(table) or axes is None:
         return table
     x, y = (table.numbers(name, default=np.nan) for name in axes)
     is_half = np.isnan(x) != np.isnan(y)
     table.raise_for_rows(is_half, f"it has only one of {' and '.join(axes)}. Give both.")
-    if axes in _DEGREES and not (crs is not None and crs.is_geographic):
+    if axes in DEGREE_AXES and not (crs is not None and crs.is_geographic):
         crs = coordinate_system(4326)
     return with_shapes(table, np.where(np.isnan(x), np.array(None), shapely.points(x, y)), crs)

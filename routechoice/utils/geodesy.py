@@ -1,6 +1,6 @@
 """Lengths and distances on the ground, in any coordinate system."""
 
-from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,16 @@ def line_ends(lines: Shapes) -> F64:
     return first_and_last(points, line, len(lines))
 
 
-def _transformer(source: Any, target: Any) -> Callable[[F64], F64]:
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    return lambda points: np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+@lru_cache(maxsize=32)
+def _transformer(source: Any, target: Any) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def transformed(x: F64, y: F64, source: Any, target: Any) -> tuple[F64, F64]:
+    """Return coordinates in another system, easting or longitude first."""
+    # pyproj would take a flat array of one value for a number.
+    east, north = _transformer(source, target).transform(x.reshape(1, -1), y.reshape(1, -1))
+    return east[0], north[0]
 
 
 def metres_along(lines: Shapes, crs: Any) -> F64:
@@ -43,7 +50,7 @@ def metres_along(lines: Shapes, crs: Any) -> F64:
         return np.where(is_drawn, shapely.length(lines), np.nan)
     parts, owner = shapely.get_parts(lines, return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
-    lon, lat = _transformer(crs, crs.geodetic_crs)(points).T
+    lon, lat = transformed(points[:, 0], points[:, 1], crs, crs.geodetic_crs)
     steps = np.zeros(len(points))
     if len(points) > 1:
         steps[1:] = np.where(np.diff(part) == 0, crs.get_geod().line_lengths(lon, lat), 0)
@@ -54,13 +61,18 @@ def local_plane(shapes: Shapes, crs: Any) -> Any:
     """Return an azimuthal equidistant system round the shapes: true metres, north at the top."""
     if not is_on_earth(crs):
         return None
-    middle = np.median(shapely.get_coordinates(shapes), axis=0, keepdims=True)
-    lon, lat = _transformer(crs, 4326)(middle)[0]
+    lon, lat = _transformer(crs, 4326).transform(
+        *np.median(shapely.get_coordinates(shapes), axis=0)
+    )
     return pyproj.CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84")
 
 
 def projected(shapes: Shapes, crs: Any, plane: Any) -> Shapes:
-    moved: Shapes = shapes if plane is None else shapely.transform(shapes, _transformer(crs, plane))
+    if plane is None:
+        return shapes
+    moved: Shapes = shapely.transform(
+        shapes, lambda points: np.column_stack(transformed(points[:, 0], points[:, 1], crs, plane))
+    )
     return moved
 
 
