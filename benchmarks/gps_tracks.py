@@ -24,12 +24,16 @@ class Track(NamedTuple):
     points: pd.DataFrame
     route: np.ndarray
 
-    def thinned(self, seconds: float) -> pd.DataFrame:
-        """Keep each point that comes at least so long after the last one kept, and the last."""
+    def thinned(self, seconds: float, offset: float = 0) -> pd.DataFrame:
+        """Keep each point that comes at least so long after the last one kept, and the last.
+
+        The second point comes ``offset`` seconds sooner, which gives another sample of the track.
+        """
         time = self.points["time"].to_numpy()
         kept = [0]
         while kept[-1] < len(time) - 1:
-            kept.append(min(int(np.searchsorted(time, time[kept[-1]] + seconds)), len(time) - 1))
+            due = time[kept[-1]] + seconds - (offset if len(kept) == 1 else 0)
+            kept.append(min(int(np.searchsorted(time, due)), len(time) - 1))
         return self.points.iloc[kept]
 
     def mismatch(self, matched: Iterable[int]) -> tuple[float, float]:
