@@ -10,7 +10,7 @@ import numpy as np
 from ..search.arrays import F64, I64, Flags
 from ..search.matching.viterbi import TOP_SPEED, Observations, Tolerances
 
-LEAST_INTERVAL = 1.5
+LEAST_INTERVAL = 2.5
 """Points that are fewer seconds apart repeat each other's error, so only one is decoded."""
 _MAP_ERROR = 5.0  # a link's line is not quite where vehicles drive
 _TAIL = 6.0
@@ -51,6 +51,8 @@ class Settings(NamedTuple):
             return_cost=_RETURN_COST,
             turning_cost=50 * self.sigma,
             detour_speed=25.0,
+            leeway=5 * self.radius,
+            skip_beam=50.0,
         )
 
 
@@ -81,11 +83,12 @@ def observe(points: Points, kept: I64, settings: Settings) -> Observations:
     # Dense points share their errors, and so can all favour a wrong road for a long way.
     patience = 2000 / (1 + (interval / _DENSE_SECONDS) ** 2)
     seconds = np.where(is_first, 0.0, since[kept])
-    has_jumped = step > TOP_SPEED * np.diff(time, prepend=0.0) + 2 * settings.radius
+    elapsed = np.where(is_first, 0.0, np.diff(time, prepend=0.0))
+    has_jumped = step > TOP_SPEED * elapsed + 2 * settings.radius
     return Observations(
         x,
         y,
-        time,
+        time=np.cumsum(np.minimum(elapsed, seconds + LEAST_INTERVAL)),
         travelled=np.cumsum(step),
         weight=weight,
         east=east,

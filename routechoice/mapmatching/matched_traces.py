@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import shapely
+from pandas.api.extensions import ExtensionArray
 
 from ..errors import InputError, did_you_mean, pluralise
 from ..network.network import Network
@@ -25,12 +26,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STATUS_NAMES = ("matched", "outlier", "stopped", "off the network", "too short")
+_STATUS = pd.CategoricalDtype(list(STATUS_NAMES))
 
 
-def _take(ids: pd.Index, at: I32 | I64) -> pd.Series:
+def _take(ids: pd.Index, at: I32 | I64) -> ExtensionArray:
     """Return ids, and a blank for ``NONE``."""
     kind = "Int64" if ids.dtype == np.int64 else "str"
-    return pd.Series(ids.astype(kind).array.take(at, allow_fill=True))
+    return pd.array(ids, kind).take(at, allow_fill=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,9 +103,10 @@ class MatchedTraces:
             "link_id": directions.link_ids[directions.link[self._direction]],
             "from_node": directions.node_ids[directions.tail[self._direction]],
         }
-        about = self.source.summary.filter([*TRIP_ATTRIBUTES, "trace_id"])
-        kept = {name: about[name].array.take(self._trace_of_trip[trip]) for name in about}
-        frame = pd.DataFrame(steps | kept, index=pd.RangeIndex(1, len(trip) + 1))
+        summary = self.source.summary
+        about = [name for name in (*TRIP_ATTRIBUTES, "trace_id") if name in summary]
+        kept = {name: summary[name].array.take(self._trace_of_trip[trip]) for name in about}
+        frame = pd.DataFrame(steps | kept, index=pd.RangeIndex(1, len(trip) + 1), copy=False)
         return Trips(Table(frame, f"the trips of {self.source.name}", subject="trip_id"))
 
     @cached_property
@@ -133,7 +136,7 @@ class MatchedTraces:
         cells = np.bincount(trace * len(Status) + self.matching.status, None, count * len(Status))
         matched, outliers, stopped, off_network, too_short = cells.reshape(count, -1).T
         distance = np.where(self.matching.status == Status.MATCHED, self.matching.distance, np.nan)
-        medians = pd.DataFrame({"distance": distance, "interval": self.intervals})
+        medians = pd.DataFrame({"distance": distance, "interval": self.intervals}, copy=False)
         medians = medians.groupby(trace).median().reindex(range(count))
         trips = np.bincount(self._trace_of_trip, minlength=count)
         length = self.roads.roads.graph.length[self.matching.link]
@@ -160,9 +163,9 @@ class MatchedTraces:
             "trips": trips,
             "breaks": (trips - 1).clip(min=0),
             "length": np.bincount(self._trace_of_trip[self._trip_of_step], length, count),
-            "reason": pd.Series(reason, dtype="str").mask(trips > 0),
+            "reason": pd.array(np.where(trips > 0, None, reason), "str"),
         }
-        return pd.concat([summary, pd.DataFrame(figures)], axis=1)
+        return pd.concat([summary, pd.DataFrame(figures, copy=False)], axis=1)
 
     @cached_property
     def points(self) -> pd.DataFrame:
@@ -184,14 +187,14 @@ class MatchedTraces:
             )
         )
         places = {
-            "status": pd.Categorical.from_codes(matching.status, pd.Index(STATUS_NAMES)),
+            "status": pd.Categorical.from_codes(matching.status, dtype=_STATUS),
             "trip_id": _take(self._trip_ids, trip),
             "link_id": _take(directions.link_ids, link),
             "from_node": _take(directions.node_ids, tail),
             "offset": np.where(step == NONE, np.nan, matching.offset),
             "distance": np.where(step == NONE, np.nan, matching.distance),
         }
-        return pd.concat([self.source.to_frame(), pd.DataFrame(places)], axis=1)
+        return pd.concat([self.source.to_frame(), pd.DataFrame(places, copy=False)], axis=1)
 
     @cached_property
     def link_times(self) -> pd.DataFrame:

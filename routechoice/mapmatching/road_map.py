@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..network.link_sets import is_connector
 from ..network.network import Network
 from ..network.turns import Turns, possible_turns, unfold_paths
-from ..search.arrays import F64, I32, I64, NONE, offsets, owned
+from ..search.arrays import F64, I32, I64, NONE, offsets, owned, ranges
 from ..search.matching.road_grid import RoadGrid, make_grid
 from ..search.matching.transitions import TurnGraph
 from ..tables.geometry import shapes_of
@@ -85,7 +85,7 @@ def _vertices(lines: Shapes, name: str) -> tuple[F64, F64, I64]:
 def _turn_costs(
     network: Network, direction: I32, points: F64, first: I64, before: I32, after: I32
 ) -> F64:
-    """Return each turn's cost in metres: c (1 - cos angle) where there is a choice of ways."""
+    """Return each turn's cost in metres, which grows with its angle where there is a choice."""
     end, start = first[before + 1] - 1, first[after]
     arriving = points[end] - points[end - 1]
     leaving = points[start + 1] - points[start]
@@ -98,7 +98,8 @@ def _turn_costs(
     )
     is_back &= cosine < 0
     has_choice = np.bincount(before, ~is_back)[before] > 1
-    cost = np.where(is_back, U_TURN_COST, RIGHT_ANGLE_COST * (1 - cosine).clip(0) * has_choice)
+    right_angles = np.arccos(cosine.clip(-1, 1)) / (np.pi / 2)
+    cost = np.where(is_back, U_TURN_COST, RIGHT_ANGLE_COST * right_angles * has_choice)
     # Where lines do not meet, the gap counts too: A* needs roads no shorter than straight lines.
     return np.asarray(cost + np.hypot(*(points[start] - points[end]).T), np.float64)
 
@@ -111,6 +112,28 @@ def _ways_back(network: Network, direction: I32, length: F64, before: I32, after
     back = np.full(len(direction), NONE, np.int32)
     back[before[is_back]] = after[is_back]
     return back
+
+
+def _idle_u_turns(network: Network, direction: I32, before: I32, back: I32) -> I32:
+    """Return ``back``, but for links from a node with a ban, which a U-turn may get round."""
+    tail, head = network.directions.tail[direction], network.directions.head[direction]
+    exits = np.bincount(tail, minlength=head.max() + 1)[head]
+    has_ban = np.bincount(before, minlength=len(direction)) < exits
+    return np.where(np.isin(tail, head[has_ban]), NONE, back).astype(np.int32)
+
+
+def _twins(points: F64, first: I64, back: I32) -> I32:
+    """Return each segment's reverse, where two links are one line drawn both ways."""
+    sizes = np.diff(first)
+    links = np.flatnonzero((back != NONE) & (back[back] == np.arange(len(back))))
+    links = links[sizes[links] == sizes[back[links]]]
+    link = np.repeat(links, sizes[links])
+    vertex = ranges(first[links], sizes[links])
+    mirrored = first[back[link] + 1] - 1 - (vertex - first[link])
+    differences = np.bincount(link, (points[vertex] != points[mirrored]).any(axis=1))
+    twin = np.full(len(points), NONE, np.int32)
+    twin[vertex] = np.where(differences[link] == 0, mirrored - 1, NONE)
+    return twin
 
 
 def _plane(network: Network) -> Any:
@@ -138,6 +161,7 @@ def _build(network: Network) -> RoadMap:
     points, along, first = _vertices(projected(lines[direction], network.crs, plane), name)
     x, y = (owned(axis, np.float64) for axis in points.T)
     length = along[first[1:] - 1]
+    back = _ways_back(network, direction, length, before, after)
     graph = TurnGraph(
         length=length,
         start_x=x[first[:-1]],
@@ -145,11 +169,13 @@ def _build(network: Network) -> RoadMap:
         first=offsets(np.bincount(before, minlength=len(direction))).astype(np.int32),
         onto=after,
         turn_cost=_turn_costs(network, direction, points, first, before, after),
-        back=_ways_back(network, direction, length, before, after),
+        back=back,
+        idle_u_turn=_idle_u_turns(network, direction, before, back),
     )
     link = np.repeat(np.arange(len(direction), dtype=np.int32), np.diff(first))
     undrawn = len(np.unique(network.directions.link[is_road & ~is_drawn]))
-    return RoadMap(Roads(make_grid(x, y, along, link), graph, first), direction, plane, undrawn)
+    grid = make_grid(x, y, along, link, _twins(points, first, back))
+    return RoadMap(Roads(grid, graph, first), direction, plane, undrawn)
 
 
 _MAPS = WeakKeyDictionary[Network, RoadMap]()

@@ -173,6 +173,14 @@ def test_sparse_points_go_round_one_way_streets_and_banned_turns():
         assert paths(match(points, town(against))) == [[10, 11, 21, 22, 32]]
 
 
+def test_an_unseen_u_turn_gets_round_a_ban():
+    links = streets().query("link_id in [1011, 1112, 1121, 2131]")
+    turn = pd.DataFrame({"from_link": [1011], "to_link": [1121], "banned": [True]})
+    points = trace([10, 11, 12, 11, 21, 31], error=0).iloc[[0, 13, 67, 80, 100]]
+    with pytest.warns(rc.RouteChoiceWarning, match="keener on short routes"):
+        assert paths(match(points, town(links, turns=turn))) == [[10, 11, 12, 11, 21, 31]]
+
+
 @pytest.mark.filterwarnings("ignore::routechoice.RouteChoiceWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_every_trip_is_continuous_and_legal_whatever_was_driven(seed):

@@ -23,6 +23,8 @@ LIMITS = Tolerances(
     return_cost=400.0,
     turning_cost=150.0,
     detour_speed=1e6,
+    leeway=0.0,
+    skip_beam=1e6,
 )
 COUNT = 4
 

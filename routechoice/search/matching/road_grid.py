@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I32, I64, NONE, ranges
+from ..arrays import F64, I32, I64, NONE, offsets, ranges
+from ..bisection import first_at_least
 from ..jit import called, inlined, kernel
 
 MAX_CANDIDATES = 40
 _CELL = 40.0
-_ROW = 2**32
 # A segment is listed in the cells of points along it, so it may pass this far from any of them.
 _OVERHANG = _CELL / 4
 
@@ -24,8 +24,12 @@ class RoadGrid(NamedTuple):
     """For each vertex, the metres from the start of its link."""
     link: I32
     """For each vertex. A spare last entry is ``NONE``."""
-    cell: I64
-    """Rising keys, each with one of the cell's segments beside it in ``segment``."""
+    twin: I32
+    """For each segment, the same one the other way, or ``NONE``. Only one of the two is listed."""
+    lowest_row: int
+    first_in_row: I64
+    column: I64
+    """Rising within each row. Each has one of the cell's segments beside it in ``segment``."""
     segment: I32
 
 
@@ -43,8 +47,9 @@ def make_candidates() -> Candidates:
     return Candidates(np.empty(size, np.int32), np.empty(size), np.empty(size))
 
 
-def make_grid(x: F64, y: F64, along: F64, link: I32) -> RoadGrid:
+def make_grid(x: F64, y: F64, along: F64, link: I32, twin: I32) -> RoadGrid:
     segments = np.flatnonzero(link[1:] == link[:-1])
+    segments = segments[twin[segments] < segments]
     pieces = np.ceil(np.diff(along)[segments] / (2 * _OVERHANG)).astype(np.int64).clip(min=1)
     segment = np.repeat(segments, pieces)
     share = (ranges(np.zeros_like(pieces), pieces) + 0.5) / np.repeat(pieces, pieces)
@@ -52,11 +57,13 @@ def make_grid(x: F64, y: F64, along: F64, link: I32) -> RoadGrid:
         np.floor((axis[segment] + share * np.diff(axis)[segment]) / _CELL).astype(np.int64)
         for axis in (x, y)
     )
-    cell = row * _ROW + column
-    is_new = (cell != np.roll(cell, 1)) | (np.diff(segment, prepend=NONE) != 0)
-    order = np.flatnonzero(is_new)[np.argsort(cell[is_new], kind="stable")]
+    is_new = np.diff([row, column, segment], prepend=NONE).any(axis=0)
+    order = np.flatnonzero(is_new)[np.lexsort((column[is_new], row[is_new]))]
+    lowest = int(row.min())
+    first_in_row = offsets(np.bincount(row[order] - lowest))
     padded = np.append(link, NONE).astype(np.int32)
-    return RoadGrid(x, y, along, padded, cell[order], segment[order].astype(np.int32))
+    listed = segment[order].astype(np.int32)
+    return RoadGrid(x, y, along, padded, twin, lowest, first_in_row, column[order], listed)
 
 
 @inlined
@@ -74,13 +81,17 @@ def _foot(grid: RoadGrid, segment: int, x: float, y: float) -> float:
 
 
 @inlined
+def _offset(grid: RoadGrid, segment: int, share: float) -> float:
+    return float(grid.along[segment] + share * (grid.along[segment + 1] - grid.along[segment]))
+
+
+@inlined
 def _place(grid: RoadGrid, segment: int, foot: float, x: float, y: float) -> tuple[float, float]:
-    """Return the offset of a segment's nearest place to a point, and their distance."""
+    """Return how far along a segment it is nearest to a point, and their squared distance."""
     share = min(max(foot, 0.0), 1.0)
     east = grid.x[segment] + share * (grid.x[segment + 1] - grid.x[segment]) - x
     north = grid.y[segment] + share * (grid.y[segment + 1] - grid.y[segment]) - y
-    offset = grid.along[segment] + share * (grid.along[segment + 1] - grid.along[segment])
-    return offset, norm(east, north)
+    return share, east * east + north * north
 
 
 @inlined
@@ -99,18 +110,6 @@ def _is_local_minimum(grid: RoadGrid, segment: int, foot: float, x: float, y: fl
     if foot >= 1:
         return bool(grid.link[segment + 2] != link)
     return foot > 0 or grid.link[segment - 1] != link or _foot(grid, segment - 1, x, y) >= 1
-
-
-@inlined
-def _first_at_least(keys: I64, key: int) -> int:
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) >> 1
-        if keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 @inlined
@@ -138,16 +137,23 @@ def find_candidates(grid: RoadGrid, x: float, y: float, radius: float, found: Ca
     """List the nearest places within ``radius`` of a point, and return their number."""
     reach = radius + _OVERHANG
     west, east = math.floor((x - reach) / _CELL), math.floor((x + reach) / _CELL)
+    south = max(math.floor((y - reach) / _CELL) - grid.lowest_row, 0)
+    north = min(math.floor((y + reach) / _CELL) - grid.lowest_row, len(grid.first_in_row) - 2)
     count = 0
-    for row in range(math.floor((y - reach) / _CELL), math.floor((y + reach) / _CELL) + 1):
-        entry = _first_at_least(grid.cell, row * _ROW + west)
-        while entry < len(grid.cell) and grid.cell[entry] <= row * _ROW + east:
+    for row in range(south, north + 1):
+        first, end = grid.first_in_row[row], grid.first_in_row[row + 1]
+        for entry in range(first_at_least(grid.column, first, end, west), end):
+            if grid.column[entry] > east:
+                break
             segment = grid.segment[entry]
-            entry += 1
             foot = _foot(grid, segment, x, y)
-            offset, distance = _place(grid, segment, foot, x, y)
-            if distance <= radius and _is_local_minimum(grid, segment, foot, x, y):
-                count = _insert(found, count, segment, offset, distance)
+            share, square = _place(grid, segment, foot, x, y)
+            if square <= radius * radius and _is_local_minimum(grid, segment, foot, x, y):
+                distance = math.sqrt(square)
+                count = _insert(found, count, segment, _offset(grid, segment, share), distance)
+                twin = grid.twin[segment]
+                if twin != NONE:
+                    count = _insert(found, count, twin, _offset(grid, twin, 1 - share), distance)
     return count
 
 
@@ -165,10 +171,11 @@ def place_on_route(
         least = np.inf
         for each in range(low[point], high[point]):
             foot = _foot(grid, route[each], x[point], y[point])
-            offset, distance = _place(grid, route[each], foot, x[point], y[point])
+            share, square = _place(grid, route[each], foot, x[point], y[point])
+            distance = math.sqrt(square)
             handicapped = distance + 1e-6 * abs(each - favoured)
             if handicapped < least:
                 least = handicapped
                 slot[point] = each
-                place[0, point] = offset
+                place[0, point] = _offset(grid, route[each], share)
                 place[1, point] = distance

@@ -10,11 +10,9 @@ import numpy as np
 
 from ..arrays import F64, I32, I64, NONE
 from ..heap import Heap, make_heap, pop, push
-from ..jit import called, inlined
+from ..jit import inlined
 from .road_grid import MAX_CANDIDATES, Candidates, RoadGrid, make_candidates, norm
 
-MAX_SKIPPED = 5
-"""The most outliers in a row."""
 STARTS, STAYS, DRIVES = 0, 1, 2
 """How a place is reached: as the start of a trip, along the same link, or over other links."""
 _KEYS_PER_METRE = 1024.0
@@ -32,6 +30,8 @@ class TurnGraph(NamedTuple):
     turn_cost: F64
     back: I32
     """For each link, the same road the other way if a U-turn onto it is legal, or ``NONE``."""
+    idle_u_turn: I32
+    """As ``back``, where driving there and back leads nowhere that one could not go at once."""
 
 
 class Targets(NamedTuple):
@@ -77,7 +77,7 @@ def make_targets(graph: TurnGraph) -> Targets:
 
 def make_road_search(graph: TurnGraph) -> RoadSearch:
     links = len(graph.length)
-    seeds = 2 * (MAX_SKIPPED + 1) * MAX_CANDIDATES * int(np.diff(graph.first).max())
+    seeds = 2 * MAX_CANDIDATES * int(np.diff(graph.first).max())
     return RoadSearch(
         np.empty(links),
         np.empty(links),
@@ -90,14 +90,25 @@ def make_road_search(graph: TurnGraph) -> RoadSearch:
 
 
 @inlined
-def begin(search: RoadSearch, grid: RoadGrid, targets: Targets, count: int) -> None:
-    """Forget the last search, and mark the links of the first ``count`` targets."""
+def begin(search: RoadSearch) -> None:
+    """Forget the last search."""
     search.counts[_ROUND] += 2
     search.counts[_QUEUED] = 0
+
+
+@inlined
+def mark_targets(grid: RoadGrid, targets: Targets, count: int) -> None:
+    """Let the links of the first ``count`` targets lead to them."""
     for target in range(count):
         link = grid.link[targets.places.segment[target]]
         targets.next_on_link[target] = targets.first_on_link[link]
         targets.first_on_link[link] = target
+
+
+@inlined
+def unmark_targets(grid: RoadGrid, targets: Targets, count: int) -> None:
+    for target in range(count):
+        targets.first_on_link[grid.link[targets.places.segment[target]]] = NONE
 
 
 @inlined
@@ -111,11 +122,14 @@ def leave_link(
     parent: int,
     goal: tuple[float, float],
     bound: float,
+    shunned: int,
 ) -> None:
-    """Queue the links that follow one whose end is reached at ``score``."""
+    """Queue the links, but ``shunned``, that follow one whose end is reached at ``score``."""
     now = search.counts[_ROUND]
     for turn in range(graph.first[link], graph.first[link + 1]):
         onto = graph.onto[turn]
+        if onto == shunned:
+            continue
         through = score + graph.turn_cost[turn]
         if search.round[onto] < now or (search.round[onto] == now and through < search.score[onto]):
             estimate = through + norm(graph.start_x[onto] - goal[0], graph.start_y[onto] - goal[1])
@@ -160,11 +174,10 @@ def search_bound(targets: Targets, count: int, beam: float) -> float:
     return bound
 
 
-@called
+@inlined
 def reach_targets(
     search: RoadSearch,
     graph: TurnGraph,
-    grid: RoadGrid,
     targets: Targets,
     count: int,
     goal: tuple[float, float],
@@ -187,6 +200,8 @@ def reach_targets(
                 bound = search_bound(targets, count, beam)
             target = targets.next_on_link[target]
         at_end = score + graph.length[link]
-        leave_link(search, graph, link, at_end, search.ceiling[link], source, link, goal, bound)
-    for target in range(count):
-        targets.first_on_link[grid.link[targets.places.segment[target]]] = NONE
+        shunned = graph.idle_u_turn[link]
+        if shunned != NONE and targets.first_on_link[shunned] != NONE:
+            shunned = NONE
+        ceiling = search.ceiling[link]
+        leave_link(search, graph, link, at_end, ceiling, source, link, goal, bound, shunned)

@@ -15,7 +15,6 @@ from ..jit import inlined, kernel
 from .road_grid import MAX_CANDIDATES, Candidates, RoadGrid, against_heading, find_candidates, norm
 from .transitions import (
     DRIVES,
-    MAX_SKIPPED,
     STARTS,
     STAYS,
     RoadSearch,
@@ -24,19 +23,20 @@ from .transitions import (
     begin,
     least_score,
     leave_link,
+    mark_targets,
     offer,
     reach_targets,
     search_bound,
+    unmark_targets,
 )
 
 TOP_SPEED = 70.0
 """In metres a second. A trace that moves faster has jumped."""
+_MAX_SKIPPED = 5  # outliers in a row
 _SPIKE_SPEED = 20.0  # going out of one's way faster than this is an error of the receiver
 _BURST_SECONDS = 10.0
 _DETOUR_SECONDS = 30.0  # over a shorter time, a vehicle keeps close to a straight line
-# These two are in search radii.
-_FAR = 4.0
-_LEEWAY = 5.0  # for the errors of two points, and for turns
+_FAR = 4.0  # in search radii
 
 
 class Observations(NamedTuple):
@@ -45,6 +45,7 @@ class Observations(NamedTuple):
     x: F64
     y: F64
     time: F64
+    """A clock that stops while other points show the vehicle to stand."""
     travelled: F64
     """The metres along the straight lines between the points, from any origin."""
     weight: F64
@@ -72,6 +73,10 @@ class Tolerances(NamedTuple):
     """Of a U-turn in the middle of a link."""
     detour_speed: float
     """The metres a second by which a way may be longer than the straight line."""
+    leeway: float
+    """The metres by which it may be longer still, for the errors of two points and for turns."""
+    skip_beam: float
+    """Stands for the beam where a way leaves out points that lie near roads and make no spike."""
 
 
 class Trellis(NamedTuple):
@@ -139,15 +144,10 @@ def _drop_far_ends(
 
 
 @inlined
-def _may_follow(seen: Observations, earlier: int, point: int, passes_far: bool) -> bool:
-    """Tell whether the points between two may be outliers, and not a drive off the network."""
-    if earlier == point - 1:
-        return True
-    straight = norm(seen.x[point] - seen.x[earlier], seen.y[point] - seen.y[earlier])
-    detour = seen.travelled[point] - seen.travelled[earlier] - straight
-    if detour > _SPIKE_SPEED * (seen.time[point] - seen.time[earlier]):
-        return True
-    return not passes_far and seen.time[point - 1] - seen.time[earlier + 1] <= _BURST_SECONDS
+def _is_spike(seen: Observations, earlier: int, point: int, gap: float) -> bool:
+    """Tell whether the points between two lie further out of the way than anyone drives."""
+    detour = seen.travelled[point] - seen.travelled[earlier] - gap
+    return bool(detour > _SPIKE_SPEED * (seen.time[point] - seen.time[earlier]))
 
 
 @inlined
@@ -172,7 +172,7 @@ def _stay_on_link(
 
 
 @inlined
-def _set_out(
+def _step(
     grid: RoadGrid,
     graph: TurnGraph,
     seen: Observations,
@@ -184,26 +184,34 @@ def _set_out(
     start: int,
     point: int,
 ) -> None:
-    """Start the search from the places of the last point, and of those before any outliers."""
+    """Reach the targets from the places of the last point, and of those before any outliers."""
     goal = seen.x[point], seen.y[point]
     skipped = 0.0
-    passes_far = False
-    bound = search_bound(targets, count, seen.beam[point])
-    for earlier in range(point - 1, max(start, point - 1 - MAX_SKIPPED) - 1, -1):
+    passes_far = has_searched = False
+    for earlier in range(point - 1, max(start, point - 1 - _MAX_SKIPPED) - 1, -1):
         gap = norm(goal[0] - seen.x[earlier], goal[1] - seen.y[earlier])
         seconds = seen.time[point] - seen.time[earlier]
-        detour = limits.detour_speed * seconds * seconds / (seconds + _DETOUR_SECONDS)
-        longest = gap + detour + _LEEWAY * limits.radius
+        is_spike = _is_spike(seen, earlier, point, gap)
+        # Without a spike, more than a short burst of points is a drive off the network.
+        is_burst = seen.time[point - 1] - seen.time[earlier + 1] <= _BURST_SECONDS
+        beam = limits.skip_beam if has_searched and not is_spike else seen.beam[point]
+        to_come = skipped + gap - limits.radius
         if (
-            trellis.least[earlier] + skipped + gap - limits.radius <= bound
+            (is_spike or (is_burst and not passes_far))
             and gap <= TOP_SPEED * seconds + 2 * limits.radius
-            and _may_follow(seen, earlier, point, passes_far)
+            and trellis.least[earlier] + to_come <= search_bound(targets, count, beam)
         ):
+            detour = limits.detour_speed * seconds * seconds / (seconds + _DETOUR_SECONDS)
+            bound = search_bound(targets, count, beam)
+            has_searched = True
+            begin(search)
             for place in range(trellis.first[earlier], trellis.first[earlier + 1]):
+                if trellis.score[place] + to_come > bound:
+                    continue
                 link = grid.link[trellis.segment[place]]
                 offset = trellis.offset[place]
                 score = trellis.score[place] + skipped
-                ceiling = score + longest
+                ceiling = score + gap + detour + limits.leeway
                 for turns in range(1 + (graph.back[link] != NONE)):
                     if turns:
                         link, offset = graph.back[link], graph.length[link] - offset
@@ -211,8 +219,10 @@ def _set_out(
                     source = 2 * place + turns
                     _stay_on_link(targets, link, offset, score, source, seen.weight[point], limits)
                     at_end = score + graph.length[link] - offset
-                    leave_link(search, graph, link, at_end, ceiling, source, NONE, goal, bound)
-            bound = search_bound(targets, count, seen.beam[point])
+                    leave_link(
+                        search, graph, link, at_end, ceiling, source, NONE, goal, bound, NONE
+                    )
+            reach_targets(search, graph, targets, count, goal, beam)
         skipped += seen.skip_cost[earlier]
         passes_far |= trellis.is_far[earlier]
 
@@ -279,9 +289,9 @@ def decode(
                 targets.score[target] = min(unstarted, resumed) + misfit
                 targets.source[target] = 2 * last if resumed < unstarted else NONE
                 targets.move[target] = STARTS
-            begin(search, grid, targets, count)
-            _set_out(grid, graph, seen, limits, search, targets, count, trellis, start, point)
-            reach_targets(search, graph, grid, targets, count, goal, seen.beam[point])
+            mark_targets(grid, targets, count)
+            _step(grid, graph, seen, limits, search, targets, count, trellis, start, point)
+            unmark_targets(grid, targets, count)
             best = _keep_places(trellis, targets, count, point, seen.beam[point])
             unstarted += seen.skip_cost[point]
             ended += seen.skip_cost[point]
@@ -324,9 +334,11 @@ def join_places(
             targets.places.segment[0] = decoded.segment[point]
             targets.places.offset[0] = targets.places.distance[0] = targets.misfit[0] = 0.0
             targets.score[0] = np.inf
-            begin(search, grid, targets, one)
-            leave_link(search, graph, last, 0.0, np.inf, point, NONE, goal, np.inf)
-            reach_targets(search, graph, grid, targets, one, goal, 0.0)
+            begin(search)
+            mark_targets(grid, targets, one)
+            leave_link(search, graph, last, 0.0, np.inf, point, NONE, goal, np.inf, NONE)
+            reach_targets(search, graph, targets, one, goal, 0.0)
+            unmark_targets(grid, targets, one)
             before = link
             while before != NONE:
                 added += 1
