@@ -51,7 +51,7 @@ class Settings(NamedTuple):
             return_cost=_RETURN_COST,
             turning_cost=50 * self.sigma,
             detour_speed=25.0,
-            leeway=5 * self.radius,
+            leeway=3 * self.radius,
             skip_beam=50.0,
         )
 

@@ -31,8 +31,8 @@ _STATUS = pd.CategoricalDtype(list(STATUS_NAMES))
 
 def _take(ids: pd.Index, at: I32 | I64) -> ExtensionArray:
     """Return ids, and a blank for ``NONE``."""
-    kind = "Int64" if ids.dtype == np.int64 else "str"
-    return pd.array(ids, kind).take(at, allow_fill=True)
+    nullable: ExtensionArray = ids.astype("Int64" if ids.dtype == np.int64 else "str").array
+    return nullable.take(at, allow_fill=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,7 +163,7 @@ class MatchedTraces:
             "trips": trips,
             "breaks": (trips - 1).clip(min=0),
             "length": np.bincount(self._trace_of_trip[self._trip_of_step], length, count),
-            "reason": pd.array(np.where(trips > 0, None, reason), "str"),
+            "reason": pd.Series(reason, dtype="str").mask(trips > 0),
         }
         return pd.concat([summary, pd.DataFrame(figures, copy=False)], axis=1)
 
@@ -204,8 +204,13 @@ class MatchedTraces:
         number of ``passes``, their ``mean_seconds``, ``median_seconds`` and ``std_seconds``, and
         ``speed_kmh``, which is the length over the mean time. Passes are not weighted. Speed is
         taken to be even between two points, so sparse traces spread a delay over nearby links.
+
+        ``untimed`` counts further passes, on which the trace went 72 km/h faster than just before
+        and after, as where a logger's clock loses time in a tunnel. If most of a link's passes do
+        so, none is timed.
         """
-        return link_times(self.network, self.roads, self.matching, self.source.seconds)
+        seconds, radius = self.source.seconds, self.settings.radius
+        return link_times(self.network, self.roads, self.matching, seconds, radius)
 
     def plot(self, trace_id: object, *, ax: "Axes | None" = None) -> "Axes":
         """Draw one trace over its match.

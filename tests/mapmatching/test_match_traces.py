@@ -1,5 +1,6 @@
 """Matching on a small town whose roads and traces are made here."""
 
+import warnings
 from itertools import pairwise
 
 import geopandas as gpd
@@ -266,6 +267,31 @@ def test_link_times_count_whole_passes_and_place_a_wait():
     assert (times["passes"] == 2).all()
     assert times["mean_seconds"][12, 13] == pytest.approx(50, abs=0.5)
     assert times["speed_kmh"].drop((12, 13)).to_numpy() == pytest.approx(36, abs=1)
+
+
+def in_a_tunnel(trace_id):
+    """The logger has no fix from node 12 to node 15, and numbers the points that it has."""
+    points = trace(range(10, 18), 10, error=1, trace_id=trace_id).drop(range(5, 10))
+    return points.assign(time=10 * np.arange(len(points)))
+
+
+@pytest.mark.parametrize(("sound", "timed"), [(3, 3), (1, 0)])
+def test_a_clock_that_loses_time_gives_no_travel_time(sound, timed):
+    tables = [trace(range(10, 18), 10, error=1, trace_id=at) for at in range(sound)]
+    matched = match(pd.concat([*tables, in_a_tunnel(8), in_a_tunnel(9)]))
+    assert paths(matched) == [list(range(10, 18))] * (sound + 2)
+    times = matched.link_times.set_index("link_id")
+    assert list(times.loc[1314, ["passes", "untimed"]]) == [timed, sound + 2 - timed]
+    assert times["speed_kmh"].dropna().to_numpy() == pytest.approx(36, abs=1)
+
+
+def test_a_drive_against_a_one_way_street_invents_no_way_round_the_block():
+    links = streets()
+    links.loc[links["link_id"] == 1314, ["from_node", "to_node", "both"]] = 14, 13, False
+    for start in range(0, 15, 3):
+        with warnings.catch_warnings(action="ignore"):
+            matched = match(trace(range(10, 18))[start::15], town(links))
+        assert {11, 16} < {node for path in paths(matched) for node in path} <= set(range(10, 18))
 
 
 def test_threads_and_a_cluster_give_the_same(monkeypatch):

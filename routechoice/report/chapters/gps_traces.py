@@ -66,6 +66,7 @@ def _add_travel_times(chapter: Chapter, matched: MatchedTraces) -> None:
     network = matched.network
     times = with_road_names(matched.link_times, network)
     add_sheet(chapter, "link_times", times, "passes")
+    times = times[times["passes"] > 0]
     if times.empty:
         return
     speed = 3.6 * times["passes"] @ times["length"] / (times["passes"] @ times["mean_seconds"])

@@ -194,14 +194,15 @@ def reach_targets(
         search.round[link] = now + 1
         score = search.score[link]
         source = search.source[link]
+        ceiling = search.ceiling[link]
         target = targets.first_on_link[link]
         while target != NONE:
-            if offer(targets, target, score + targets.places.offset[target], source, DRIVES):
+            arrival = score + targets.places.offset[target]
+            if arrival <= ceiling and offer(targets, target, arrival, source, DRIVES):
                 bound = search_bound(targets, count, beam)
             target = targets.next_on_link[target]
         at_end = score + graph.length[link]
         shunned = graph.idle_u_turn[link]
         if shunned != NONE and targets.first_on_link[shunned] != NONE:
             shunned = NONE
-        ceiling = search.ceiling[link]
         leave_link(search, graph, link, at_end, ceiling, source, link, goal, bound, shunned)

@@ -201,7 +201,9 @@ def _step(
             and gap <= TOP_SPEED * seconds + 2 * limits.radius
             and trellis.least[earlier] + to_come <= search_bound(targets, count, beam)
         ):
-            detour = limits.detour_speed * seconds * seconds / (seconds + _DETOUR_SECONDS)
+            # Points that make no spike show the vehicle to keep near the line, even if left out.
+            unseen = seconds if is_spike else seconds / (point - earlier)
+            detour = limits.detour_speed * seconds * unseen / (unseen + _DETOUR_SECONDS)
             bound = search_bound(targets, count, beam)
             has_searched = True
             begin(search)
