@@ -13,7 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from ..network.network import Network
-from ..search.arrays import F64, I64
+from ..search.arrays import F64, I64, Flags
 from ..utils.geodesy import Shapes, line_ends
 from ..utils.ids import as_text
 from .free_space import FreeSpace, from_page, text_size, to_page
@@ -29,13 +29,14 @@ _RANKS = {
     "secondary": 1,
 }
 _MOST_ROADS, _MOST_ZONES = 8, 14
-_TRIES_A_ROAD = 16
-_LONGEST_NAME = 34
+_TRIES_A_ROAD = 40
+_LONGEST_NAME = 40
 _HALO = {"boxstyle": "square,pad=0.08", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
 _STYLE: dict[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "bbox": _HALO}
 # In points. A name stands beside its road or zone, not on it.
 _SIDE_STEPS = np.array([5.5, -5.5, 8.5, -8.5])
 _PADDING = np.array([6, 1])
+_STRAY = 5  # how far from its road the middle half of a name may run
 
 
 def road_ranks(network: Network) -> F64:
@@ -59,14 +60,13 @@ def _table_rows(network: Network) -> I64:
 def named_roads(network: Network, lines: Shapes, rank: F64) -> pd.DataFrame:
     """Return the ``roads`` of ``MapNames``: the named directions whose ``rank`` is above 0."""
     if not network.table.has("name"):
-        return pd.DataFrame(columns=["name", "x", "y", "angle", "weight"], dtype=np.float64)
+        return pd.DataFrame(columns=["name", "x", "y", "across", "up", "weight"], dtype=np.float64)
     kept = np.flatnonzero(rank)
     names = as_text(network.table.column("name")).iloc[_table_rows(network)[kept]]
     start, end = line_ends(lines[kept])
     middle = shapely.bounds(shapely.line_interpolate_point(lines[kept], 0.5, normalized=True))
     roads = pd.DataFrame({"name": names.to_numpy(), "x": middle[:, 0], "y": middle[:, 1]})
-    across, up = (end - start).T
-    roads["angle"] = (np.degrees(np.arctan2(up, across)) + 90) % 180 - 90  # never upside down
+    roads[["across", "up"]] = end - start
     roads["weight"] = rank[kept] * shapely.length(lines[kept])
     return roads.dropna().sort_values("weight", ascending=False, kind="stable")
 
@@ -74,8 +74,8 @@ def named_roads(network: Network, lines: Shapes, rank: F64) -> pd.DataFrame:
 class MapNames(Artist):
     """Chooses and places names only when it is drawn, as only then is the view final.
 
-    ``roads`` has a row per link: ``name``, its middle ``x`` and ``y``, its ``angle`` in degrees and
-    its ``weight``, weightiest first. ``zones`` has ``name``, ``x`` and ``y``.
+    ``roads`` has a row per link: ``name``, its middle ``x`` and ``y``, how far it runs ``across``
+    and ``up``, and its ``weight``, weightiest first. ``zones`` has ``name``, ``x`` and ``y``.
     """
 
     def __init__(self, ax: Axes, roads: pd.DataFrame, zones: pd.DataFrame) -> None:
@@ -89,16 +89,31 @@ class MapNames(Artist):
         is_inside = rows["x"].between(*self.ax.get_xlim()) & rows["y"].between(*self.ax.get_ylim())
         return rows[is_inside]
 
-    def _place(self, space: FreeSpace, name: str, spots: F64, font: FontProperties) -> Text | None:
-        """Set a name beside the first of some spots (x, y and angle) where it covers nothing."""
+    def _along_road(self, links: F64, length: float) -> F64:
+        """Return spots on a road's links where it runs as straight as a name, and about as far."""
+        middle, run = links[:, :2], links[:, 2:]
+        ends = [to_page(self.ax, middle + side * run) for side in (-0.5, 0.5)]
+        road = shapely.multilinestrings(np.stack(ends, axis=1))
+        turn = np.arctan2(run[:, 1], run[:, 0])[:_TRIES_A_ROAD]
+        reach = length / 4 * np.column_stack([np.cos(turn), np.sin(turn)])
+        centres = to_page(self.ax, middle[:_TRIES_A_ROAD])
+        tips = shapely.points([centres - reach, centres + reach])
+        angles = (np.degrees(turn) + 90) % 180 - 90  # never upside down
+        is_straight: Flags = shapely.dwithin(road, tips, _STRAY).all(axis=0)
+        return np.column_stack([centres, angles])[is_straight]
+
+    def _place(self, space: FreeSpace, name: str, rows: F64, font: FontProperties) -> Text | None:
+        """Set a name beside a zone's point or a road's links, wherever it first hides nothing."""
         name = " ".join(name.split())
         name = name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
         size = text_size(name, font) + _PADDING
+        if rows.shape[1] == 2:
+            spots = np.column_stack([to_page(self.ax, rows), [0]])
+        elif not len(spots := self._along_road(rows, size[0])):
+            return None
         turn = np.radians(spots[:, 2])
         beside = np.column_stack([-np.sin(turn), np.cos(turn)])
-        centres = (to_page(self.ax, spots[:, :2]) + _SIDE_STEPS[:, None, None] * beside).reshape(
-            -1, 2
-        )
+        centres = (spots[:, :2] + _SIDE_STEPS[:, None, None] * beside).reshape(-1, 2)
         angles = np.tile(spots[:, 2], len(_SIDE_STEPS))
         clutter = space.clutter(centres, size, angles)
         if clutter[best := clutter.argmin()] > 0:
@@ -118,12 +133,12 @@ class MapNames(Artist):
         space = FreeSpace(self.ax)
         bold, italic = FontProperties(size=6, weight="bold"), FontProperties(size=6, style="italic")
         of_zones = (
-            self._place(space, name, np.array([[x, y, 0]]), bold)
+            self._place(space, name, np.array([[x, y]]), bold)
             for name, x, y in zones[["name", "x", "y"]].to_numpy()
         )
-        spots, by_name = roads[["x", "y", "angle"]].to_numpy(), roads.groupby("name")
+        links, by_name = roads[["x", "y", "across", "up"]].to_numpy(), roads.groupby("name")
         of_roads = (
-            self._place(space, name, spots[by_name.indices[name][:_TRIES_A_ROAD]], italic)
+            self._place(space, name, links[by_name.indices[name]], italic)
             for name in by_name["weight"].sum().nlargest(2 * _MOST_ROADS).index
         )
         return [

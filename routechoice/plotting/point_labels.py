@@ -1,9 +1,11 @@
 """Labels for markers, each clear of the others and of every marker."""
 
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.font_manager import FontProperties
@@ -21,7 +23,10 @@ _PADDING = 1.5
 _SMALLEST_RIVAL = 10  # a marker's area; nobody takes a label for a smaller one's
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
 _WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_GAP_PER_CLUTTER = 60  # how much farther a label would go rather than lie wholly on lines
+_GAP_PER_CLUTTER = 25  # how much farther a label would go rather than lie wholly on lines
+_LAST_RESORT = 100  # added for a line that passes close by another marker
+_FEW_LEFT, _MOST_ATTEMPTS = 10, 6
+_Place = tuple[F64, F64 | None]  # a label's centre, and the ends of any line to it
 
 
 def spread_markers(ax: Axes, markers: Sequence[PathCollection]) -> F64:
@@ -52,14 +57,18 @@ def _distances(centres: F64, size: F64, points: F64) -> F64:
     return np.asarray(np.linalg.norm(beyond, axis=2))
 
 
-def _place(space: FreeSpace, point: F64, size: F64, rivals: F64) -> tuple[F64, F64 | None] | None:
-    """Take the best place for a label. Return its centre, and the ends of any line to it."""
+def _place(space: FreeSpace, point: F64, size: F64, rivals: F64) -> _Place | None:
+    """Take the best place for a label."""
     gaps, ways = np.repeat(_GAPS, len(_WAYS)), np.tile(_WAYS, (len(_GAPS), 1))
     tips = point + ways * (_MARKER_RADIUS + gaps)[:, None]
     centres = tips + np.clip(2 * ways, -1, 1) * size / 2
     cost = gaps + _GAP_PER_CLUTTER * space.clutter(centres, size, np.zeros(len(gaps)))
     is_tied = gaps > _GAPS[0]
     rivals = rivals[np.linalg.norm(rivals - point, axis=1) > 0.01]
+    near = shapely.multipoints(rivals[np.linalg.norm(rivals - point, axis=1) < 2 * _GAPS[-1]])
+    ties = np.stack([point + ways * 0.8 * _MARKER_RADIUS, tips], axis=1)
+    grazes = shapely.dwithin(shapely.linestrings(ties), near, _MARKER_RADIUS + _PADDING)
+    cost[grazes & is_tied] += _LAST_RESORT
     is_doubtful = (_distances(centres, size, rivals) < _MARKER_RADIUS + 2 * _PADDING + 1).any(
         axis=1
     )
@@ -67,41 +76,53 @@ def _place(space: FreeSpace, point: F64, size: F64, rivals: F64) -> tuple[F64, F
     for at in np.argsort(cost, kind="stable")[: np.isfinite(cost).sum()]:
         ends = None
         if is_tied[at]:
-            ends = np.array([point + ways[at] * 0.8 * _MARKER_RADIUS, tips[at]])
+            ends = ties[at]
             length = gaps[at] - 2 * _PADDING  # of the part that is clear of its own marker
             middle, line = tips[at] - ways[at] * length / 2, np.array([length, 0])
             angle = np.degrees(_ANGLES[[at % len(_WAYS)]])
             if np.isinf(space.clutter(middle[None], line, angle)[0]):
                 continue
-            space.take(middle, line, angle[0])
+            space.take(middle, np.array([length, _PADDING]), angle[0])
         space.take(centres[at], size + _PADDING)
         return centres[at], ends
     return None
 
 
+def _place_all(space: FreeSpace, sizes: list[F64], rivals: F64) -> dict[int, _Place]:
+    """Place the labels of the first rivals, the most crowded first.
+
+    If a few find no room, try again with those first.
+    """
+
+    def attempt(order: list[int]) -> dict[int, _Place]:
+        own = deepcopy(space)
+        places = ((at, _place(own, rivals[at], sizes[at], rivals)) for at in order)
+        return {at: place for at, place in places if place is not None}
+
+    known = [at for at in range(len(sizes)) if np.isfinite(rivals[at]).all()]
+    order = sorted(
+        known, key=lambda at: -np.sum(np.linalg.norm(rivals - rivals[at], axis=1) < _GAPS[3])
+    )
+    attempts = [attempt(order)]
+    while 0 < len(order) - len(attempts[-1]) <= _FEW_LEFT and len(attempts) < _MOST_ATTEMPTS:
+        order.sort(key=attempts[-1].__contains__)
+        attempts.append(attempt(order))
+    return max(attempts, key=len)
+
+
 def label_points(ax: Axes, points: F64, labels: Iterable[object]) -> int:
-    """Label points, the most crowded first, once all else is drawn. Return how many are left."""
+    """Label points, once all else is drawn. Return how many labels found no room."""
     settle_layout(ax)
-    space = FreeSpace(ax)
     font = FontProperties(size=7)
     large = (each for each in markers_of(ax) if each.get_sizes()[0] >= _SMALLEST_RIVAL)
     rivals = to_page(ax, np.vstack([points, *(np.asarray(each.get_offsets()) for each in large)]))
-    ties = []
-    left_out = 0
-    spots, texts = rivals[: len(points)], [_shortened(str(label)) for label in labels]
-    neighbours = [np.sum(np.linalg.norm(rivals - spot, axis=1) < _GAPS[3]) for spot in spots]
-    for at in np.argsort(-np.array(neighbours), kind="stable"):
-        point, text = spots[at], texts[at]
-        size = text_size(text, font) + _PADDING
-        if not np.isfinite(point).all() or (place := _place(space, point, size, rivals)) is None:
-            left_out += 1
-            continue
-        centre, ends = place
+    texts = [_shortened(str(label)) for label in labels]
+    sizes = [text_size(text, font) + _PADDING for text in texts]
+    places = _place_all(FreeSpace(ax), sizes, rivals)
+    for at, (centre, _) in places.items():
         x, y = from_page(ax, centre)
-        ax.text(x, y, text, fontproperties=font, zorder=9, in_layout=False, **_STYLE)
-        if ends is not None:
-            ties.append(from_page(ax, ends))
-    if ties:
+        ax.text(x, y, texts[at], fontproperties=font, zorder=9, in_layout=False, **_STYLE)
+    if ties := [from_page(ax, ends) for _, ends in places.values() if ends is not None]:
         lines = LineCollection(ties, colors="black", linewidths=0.5, zorder=4.5)
         ax.add_collection(lines, autolim=False)
-    return left_out
+    return len(texts) - len(places)

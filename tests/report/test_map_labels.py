@@ -33,7 +33,7 @@ def test_crowded_markers_are_set_apart_and_no_label_covers_a_marker_or_a_label(s
     radius = np.sqrt(45) / 2 * dpi / 72
     assert pdist(pixels).min() > 2 * radius
     boxes = [shapely.box(*text.get_window_extent().padded(-1).extents) for text in ax.texts]
-    assert len(boxes) == 18 - left_out > 15  # one that others hem in goes without
+    assert (len(boxes), left_out) == (18, 0)
     assert not any(one.intersects(other) for one, other in combinations(boxes, 2))
     assert shapely.distance(shapely.union_all(boxes), shapely.points(pixels)).min() > radius
 
