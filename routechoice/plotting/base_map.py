@@ -33,6 +33,7 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
 INK, GREY, ROAD = "#222222", "#777777", "#cfcfcf"
 MAIN_ROAD = "#a6a6a6"
+_PAGE_INCHES = 6.7
 _LEGEND_FONT = 7.5
 _LEGEND_KEYS = 36  # points, for the keys and the margins
 _LINES_PER_PATH = 2_000
@@ -202,6 +203,11 @@ class BaseMap:
         zones = pd.DataFrame(self.node_points(nodes), columns=["x", "y"])
         zones["name"] = pd.Series(self.place_labels(nodes), dtype="str")
         return zones[~zones["name"].str.fullmatch(r"[\d +]*")]
+
+    def fitting_height(self, most: float) -> float:
+        """Return a height in inches that leaves no bands of white round a wide network's map."""
+        left, bottom, right, top = shapely.total_bounds(self.lines)
+        return float(np.clip(_PAGE_INCHES * (top - bottom) / (right - left or 1), most / 2, most))
 
     def draw(self, ax: Axes, around: F64 | None = None) -> None:
         """Draw the roads in grey, with names and a scale. ``around`` are points to zoom in on."""

@@ -31,6 +31,7 @@ _SATURATION_BANDS = {
     "85 to 100%": (0.85, "#d9541e"),
     "Over capacity": (1.0, "#67000d"),
 }
+_LONGEST_NAME = 42
 _AMOUNT = StrMethodFormatter("{x:,.10g}")
 
 
@@ -65,16 +66,19 @@ def plot_convergence(history: pd.DataFrame, target: float, ax: Axes | None) -> A
     return ax
 
 
-def plot_benefits(schemes: pd.DataFrame, heading: str, ax: Axes | None) -> Axes:
-    """Draw a bar for each ``scheme``'s ``benefit``, with any ``lower`` and ``upper`` bounds."""
+def plot_bars(bars: pd.DataFrame, heading: str, ax: Axes | None) -> Axes:
+    """Draw a bar for each ``name``'s ``value``, with any ``lower`` and ``upper`` bounds."""
     ax = axes_or_new(ax, (6.5, 3))
-    benefit = schemes["benefit"].to_numpy()
-    place = np.arange(len(schemes))
-    ax.barh(place, benefit, 0.6, color=np.where(benefit < 0, RED, BLUE).tolist())
-    if "lower" in schemes:
-        ax.hlines(place, schemes["lower"], schemes["upper"], color="black", linewidth=1.2)
+    values = bars["value"].to_numpy()
+    place = np.arange(len(bars))
+    ax.barh(place, values, 0.6, color=np.where(values < 0, RED, BLUE).tolist())
+    if "lower" in bars:
+        ax.hlines(place, bars["lower"], bars["upper"], color="black", linewidth=1.2)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set_yticks(place, schemes["scheme"], parse_math=False)
+    names = [
+        name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…" for name in bars["name"]
+    ]
+    ax.set_yticks(place, names, parse_math=False)
     ax.invert_yaxis()
     ax.set_xlabel(heading, parse_math=False)
     ax.xaxis.set_major_formatter(_AMOUNT)

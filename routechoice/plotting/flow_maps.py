@@ -200,7 +200,7 @@ def plot_interception(curves: dict[str, pd.DataFrame], ax: Axes | None) -> Axes:
         aim, marker, colour = _AIMS[name]
         label = f"Placed for {aim}"
         ax.plot(curve["share"], color=colour, marker=marker, ls=dashes, label=label, **style)
-    label = "On the busiest links"
+    label = "On the busiest roads"
     ax.plot(longest["busiest"], color=GREY, marker="^", ls=DASHES[2], label=label, **style)
     ax.set(xlabel="New stations", ylabel="Trips that pass a station")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -230,9 +230,9 @@ def plot_counts(
             label = f"{name}: {len(shown):,}"
             ax.scatter(shown["count"], shown["flow"], 14, colour, marker=marker, label=label)
     scaled = ", scaled to the counts" if is_scaled else ""
-    ax.set(xlim=(0, most), ylim=(0, most), aspect="equal", xlabel="Counted trips")
+    ax.set(xlim=(0, most), ylim=(0, most), xlabel="Counted trips")
     ax.set_ylabel(f"Assigned trips{scaled}")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    ax.legend(loc="upper left", edgecolor="none")
+    ax.legend(loc="upper left", frameon=False)
     return ax

@@ -32,11 +32,11 @@ def plot_held_out(held_out: pd.DataFrame, ax: Axes | None) -> Axes:
             ax.scatter(
                 shown["observed"], shown["predicted"], 14, colour, marker=marker, label=label
             )
-    ax.set(xlim=(0, most), ylim=(0, most), aspect="equal", xlabel="Observed trips")
+    ax.set(xlim=(0, most), ylim=(0, most), xlabel="Observed trips")
     ax.set_ylabel("Predicted without the site")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    ax.legend(loc="upper left", edgecolor="none")
+    ax.legend(loc="upper left", frameon=False)
     return ax
 
 

@@ -21,8 +21,11 @@ _FEWEST_HEADLINES, _MOST_HEADLINES = 3, 5
 # With more, or longer ones, the box would not fit on page one.
 _MOST_WARNINGS = 7
 _LONGEST_WARNING = 260
+_LONGEST_PARAGRAPH = 400
 # A fit that is made only for comparison bears on no headline figure.
 _OF_ANOTHER_SET = re.compile(r"On [\w ]+: ")
+_FIGURE = re.compile(r"(?<![\w\[])[+-]?\d[\d.,]*(e[+-]?\d+)?")
+_LIST_OF_IDS = re.compile(r" \(\d[^ ,()]*(, [^ ,()]+)+\)")
 _INTERVAL = re.compile(r"\d%? to −?[\d.,]+%?\)")
 
 
@@ -42,6 +45,7 @@ def to_json_value(value: Any) -> Any:
 
 def _first_sentence(text: str) -> str:
     sentence = in_plain_words(re.split(r"(?<=[^.][.?]) (?=[A-Za-z])", text, maxsplit=1)[0])
+    sentence = _LIST_OF_IDS.sub("", sentence)
     return sentence if len(sentence) <= _LONGEST_WARNING else f"{sentence[:_LONGEST_WARNING]}…"
 
 
@@ -86,43 +90,69 @@ class Report:
         figures = [block for block in blocks if isinstance(block, FigureBlock)]
         return max(figures, key=lambda figure: figure.lead, default=None)
 
+    def _warning_lines(self) -> list[Statement]:
+        """Those that differ only in their figures, as from one fit to the next, count as one."""
+        retold = tuple(start for chapter in self.chapters for start in chapter.retold_warnings)
+        kinds: dict[str, str] = {}
+        # The last stages' warnings bear most directly on the findings.
+        for text in map(_first_sentence, reversed(self.warnings)):
+            if not (_OF_ANOTHER_SET.match(text) or text.startswith(retold)):
+                kinds.setdefault(_FIGURE.sub("", text), text)
+        shown = list(kinds.values())[:_MOST_WARNINGS]
+        if shown and (left := len(self.warnings) - len(shown)):
+            shown.append(f"The last appendix has {pluralise(left, 'further warning')}.")
+        return [Statement("Warning", text, True) for text in shown]
+
     @property
     def trust(self) -> list[Statement]:
         """The warnings, the chapters' cautions and then their assurances, a line for each topic."""
-        checks = (Part.VALIDATION, Part.MATRIX)
+        parts = {chapter.part for chapter in self.chapters}
         said = [line for chapter in self.chapters for line in chapter.trust]
-        if not any(chapter.part in checks for chapter in self.chapters):
+        if not parts & {Part.VALIDATION, Part.MATRIX}:
             said.append(Statement("Validation", "Nothing was checked against observations.", True))
-        # The last stages' warnings bear most directly on the findings.
-        warned = list(dict.fromkeys(map(_first_sentence, reversed(self.warnings))))
-        shown = [text for text in warned if not _OF_ANOTHER_SET.match(text)][:_MOST_WARNINGS]
-        lines = [Statement("Warning", text, True) for text in shown]
-        if left := len(warned) - len(shown):
-            text = f"The last appendix has {pluralise(left, 'further warning')}."
-            lines.append(Statement("Warning", text, True))
-        topics: dict[tuple[bool, str], list[str]] = {}
-        for topic, text, is_caution in said:
-            topics.setdefault((is_caution, topic), []).append(text)
-        for is_caution, topic in sorted(topics, key=lambda key: not key[0]):
-            text = " ".join(dict.fromkeys(topics[is_caution, topic]))
-            lines.append(Statement(topic, text, is_caution))
-        if any(map(_INTERVAL.search, self.headlines)):
+        if parts & {Part.MATRIX, Part.FLOWS, Part.SCHEMES}:
+            period = self.options.period or "whatever period the data cover, which is not stated"
+            said.append(Statement("Period", f"Trips and totals are for {period}.", False))
+        if any(map(_INTERVAL.search, [*self.headlines, *(line.text for line in said)])):
             text = "Brackets hold 95% intervals. They allow for chance, not for wrong assumptions."
-            lines.append(Statement("Ranges", text, False))
-        return lines if warned else [*lines, Statement("Warnings", "The run gave none.", False)]
+            said.append(Statement("Ranges", text, False))
+        if not (warned := self._warning_lines()):
+            text = "None but those told above or on side comparisons, which the last appendix has."
+            said.append(
+                Statement("Warnings", text if self.warnings else "The run gave none.", False)
+            )
+        lines = []
+        for topic in dict.fromkeys(line.topic for line in said):
+            own = [line for line in said if line.topic == topic]
+            text = " ".join(dict.fromkeys(line.text for line in own))
+            lines.append(Statement(topic, text, any(line.is_caution for line in own)))
+        return warned + sorted(lines, key=lambda line: not line.is_caution)
+
+    def _blocks_of(self, chapter: Chapter) -> list[Block]:
+        """Return a chapter's text, findings and other blocks, less what page one already shows."""
+        found = " ".join(text for text in _findings(chapter) if text not in self.headlines)
+        blocks = [block for block in chapter.blocks if block is not self.lead_figure]
+        if len(blocks) < len(chapter.blocks):
+            found = f"{found} See also Figure 1, at the front.".strip()
+        opening = [str(blocks.pop(0))] if blocks and isinstance(blocks[0], str) else []
+        opening += [found] if found else []
+        if sum(map(len, opening)) <= _LONGEST_PARAGRAPH:
+            opening = [" ".join(opening)] if opening else []
+        return [*opening, *blocks]
+
+    @cached_property
+    def _printed(self) -> list[Chapter]:
+        return [
+            each for each in self.chapters if each.part < Part.APPENDIX and self._blocks_of(each)
+        ]
 
     def body(self) -> list[tuple[str, list[Block]]]:
-        """Return each chapter's title and blocks, less what page one already shows."""
-        chapters = []
-        for chapter in (each for each in self.chapters if each.part < Part.APPENDIX):
-            opening = " ".join(text for text in _findings(chapter) if text not in self.headlines)
-            blocks = [block for block in chapter.blocks if block is not self.lead_figure]
-            if len(blocks) < len(chapter.blocks):
-                opening = f"{opening} See also Figure 1, at the front.".strip()
-            if blocks and isinstance(blocks[0], str):
-                opening = f"{opening} {blocks.pop(0)}".strip()
-            chapters.append((chapter.title, [opening, *blocks] if opening else blocks))
-        return [(title, blocks) for title, blocks in chapters if blocks]
+        return [(chapter.title, self._blocks_of(chapter)) for chapter in self._printed]
+
+    def chapter_number(self, finding: str) -> int | None:
+        """Return the number of the chapter that says more about a finding, if one does."""
+        numbered = enumerate(self._printed, 1)
+        return next((at for at, chapter in numbered if finding in _findings(chapter)), None)
 
     def appendices(self) -> list[tuple[str, list[Block]]]:
         methods: list[Block] = []

@@ -104,8 +104,10 @@ class Chapter(Content):
     """Completes "This study asks ..." on page one."""
     headlines: list[Headline] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
-    """Lesser findings, which open the chapter."""
+    """Lesser findings. They follow any paragraph that begins ``blocks``."""
     trust: list[Statement] = field(default_factory=list)
+    retold_warnings: list[str] = field(default_factory=list)
+    """How those warnings begin that ``trust`` tells in plainer words."""
     appendix: Content = field(default_factory=Content)
     """Methods and full tables."""
     summary: dict[str, Any] = field(default_factory=dict)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 MISSING = "–"
+_LONGEST_TITLE = 60
 
 
 def format_number(value: Any, spec: str = "") -> str:
@@ -79,6 +80,11 @@ def heading_with_unit(name: str, unit: str) -> str:
 def capitalised(text: str) -> str:
     """Raise the first letter, and leave the others as they are."""
     return text[:1].upper() + text[1:]
+
+
+def title_of(question: str, general: str) -> str:
+    """Return a chapter's question as its title or, if that is too long, the general one."""
+    return capitalised(question) if len(question) <= _LONGEST_TITLE else general
 
 
 def join_words(words: Iterable[str]) -> str:

@@ -34,6 +34,13 @@ class Labels:
     units: Mapping[str, str]
     cost_column: str
     """The column that ``cost`` stands for, if it is just one."""
+    period: str = ""
+    """What the trips are made in, such as "the morning peak"."""
+
+    @property
+    def in_period(self) -> str:
+        """Words to follow a total, if the period is known."""
+        return f" in {self.period}" if self.period else ""
 
     def _lookup(self, table: Mapping[str, str], term: str) -> str | None:
         return table.get(term, table.get(self.cost_column) if term == "cost" else None)

@@ -13,6 +13,8 @@ MOST_ROWS = 100_000
 FEW_ROWS = 1_000
 PAIR_COLUMNS = {"origin": "Origin", "destination": "Destination"}
 LINK_COLUMNS = {"name": "Road", "link_id": "Link", "from_node": "From node", "to_node": "To node"}
+SIDE_BY_SIDE = "Marks on one spot are set side by side."
+ALL_DIRECTIONS = "Trips are for both directions of a link, unless it is watched in just one."
 
 
 def with_road_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
@@ -30,6 +32,10 @@ def _road_of(links: pd.DataFrame) -> str | None:
     """Return the name that all the links share, if they do."""
     names = links["name"].unique() if "name" in links else []
     return str(names[0]) if len(names) == 1 and pd.notna(names[0]) else None
+
+
+def road_name(frame: pd.DataFrame, network: Network) -> str | None:
+    return _road_of(with_road_names(frame[["link_id"]], network))
 
 
 def describe_links(frame: pd.DataFrame, network: Network) -> str:

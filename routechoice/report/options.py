@@ -38,6 +38,7 @@ class ReportOptions:
     units: dict[str, str] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     question: str = ""
+    period: str = ""
     simulated: list[str] = field(default_factory=list)
     client: str = ""
     author: str = ""
@@ -83,4 +84,5 @@ class ReportOptions:
 
     def labels_for(self, network: Network) -> Labels:
         is_column = network.table.has(network.cost_name)
-        return Labels(self.labels, self.units, network.cost_name if is_column else "cost")
+        cost_column = network.cost_name if is_column else "cost"
+        return Labels(self.labels, self.units, cost_column, self.period)

@@ -98,6 +98,8 @@ def run_study(
         check_folder(folder, file.sections, file.inputs(), study.routes_folder)
         for stage in _stages(file, calibrate):
             stage.run(study)
+    if (home := file.path.parent).is_absolute() and home.name:  # which is no client's business
+        warnings = [text.replace(f"{home}{os.sep}", "") for text in warnings]
     for chapter in study.chapters:
         add_zone_names(chapter, study.scenario.place_names)
     cut_sheets = [text for chapter in study.chapters for text in chapter.cut_sheets]

@@ -47,7 +47,8 @@ def test_another_figure_for_today_is_explained():
     scenario = town([("a", 1, 2, 10), ("b", 1, 2, 11)], "time", [(1, 2, 100)])
     with warns("before the scheme differ by 76%"):  # 2 / (1 + exp(0.5))
         result = rc.what_if(scenario, rc.KShortest(k=1), PATH_SIZE, close="a")
-    assert "differ by 76%" in " ".join(what_if_chapter(result, LABELS, None).findings)
+    blocks = what_if_chapter(result, LABELS, None).blocks
+    assert any("chapters, by 76% in all" in block for block in blocks if isinstance(block, str))
 
 
 def test_a_set_that_follows_the_toll_is_named():

@@ -288,7 +288,7 @@ def test_a_scenario_file_is_calibrated_through_to_its_report(tmp_path, calibrate
     text = text_of(tmp_path / "out")
     best = trials.query("chosen").iloc[0]
     covered = format_interval(best.coverage, best.coverage_lower, best.coverage_upper, percent=True)
-    assert f"covers {covered}" in text
+    assert f"follows {covered}" in text
     assert "same observations flatter them" in text
     assert rc.load_generator(tmp_path / "out" / "generator.json") == calibrated.generator
     source = write_study(tmp_path, '[generators.saved]\npath = "out/generator.json"')

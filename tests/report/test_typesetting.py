@@ -11,12 +11,13 @@ from studies import command, pages, write_study
 
 import routechoice as rc
 from routechoice.report.composition import Report
-from routechoice.report.document import Chapter, Heading, Part
+from routechoice.report.document import Chapter, Heading, Part, TableBlock
 from routechoice.report.formatting import format_interval, format_rounded
 from routechoice.report.labels import Labels
 from routechoice.report.options import ReportOptions
 from routechoice.report.writers import pagination, pdf
 from routechoice.report.writers.pagination import Box, paginate
+from routechoice.report.writers.table_cells import table_content
 
 
 @pytest.mark.parametrize(
@@ -106,10 +107,10 @@ def test_the_box_stays_on_page_one_however_many_warnings_there_are(tmp_path):
     chapter.assure("Convergence", "It was reached.")
     for _ in range(5):
         chapter.add_headline("A finding of two lines. " * 9, 1)
-    warnings = [f"Number {number} is {'very ' * 90}long. Mend it." for number in range(30)]
+    warnings = [f"Road A{number} is {'very ' * 90}long. Mend it." for number in range(30)]
     pdf.write_pdf(report_of(chapter, warnings=warnings), tmp_path / "report.pdf")
     first = pages(tmp_path)[0]
-    assert "Number 29 is" in first and "23 further warnings" in first and "was reached" in first
+    assert "Road A29 is" in first and "23 further warnings" in first and "was reached" in first
 
 
 def test_a_long_table_repeats_its_header_and_no_heading_ends_a_page(tmp_path):
@@ -187,3 +188,28 @@ def test_the_box_gives_a_warnings_first_sentence_in_plain_words():
     line, rest = report_of(warnings=warnings).trust[:2]
     assert "1 further warning" in rest.text
     assert line.text == "distinctness from other routes is 0.5 in my_links.csv."
+
+
+def test_warnings_that_differ_only_in_their_figures_take_one_line():
+    warnings = [f"The routes miss {share}% of the trips. Find more." for share in (31, 29, 33.5)]
+    warnings += ["toll[2] has the wrong sign.", "toll[3] has the wrong sign."]
+    assert [line.text for line in report_of(warnings=warnings).trust[:4]] == [
+        "toll[3] has the wrong sign.",
+        "toll[2] has the wrong sign.",
+        "The routes miss 33.5% of the trips.",
+        "The last appendix has 2 further warnings.",
+    ]
+
+
+def test_lists_of_ids_are_left_to_the_appendix():
+    warnings = ["4 trips (3, 1096#1, 1193) of 1,874 (all, so far) were left out."]
+    assert report_of(warnings=warnings).trust[0].text == (
+        "4 trips of 1,874 (all, so far) were left out."
+    )
+
+
+def test_a_narrow_table_of_a_page_is_set_in_two_halves_and_loses_no_row():
+    frame = pd.DataFrame({"a": [f"S{row}" for row in range(21)]})
+    rows = table_content(TableBlock(frame, "", {"a": "Station"}, 60))["rows"]
+    left, right = zip(*rows, strict=True)
+    assert [*left, *right] == [*frame["a"], ""]

@@ -62,7 +62,7 @@ def test_every_answer_reaches_the_report_the_workbook_and_the_layers(tmp_path):
     assert figures["assignment"]["trips"] == 350
     assert figures["what_if"]["trips_cut_off"] == sheets["cut_off"].trips.sum() == 100
     assert "It cuts off 100 trips of 1 pair" in text
-    for words in "extra 1 min of", "min. The busiest", "min more travel time", "time (min)":
+    for words in "extra 1 min of", "min. The heaviest", "min more travel time", "time (min)":
         assert words in text
     assert sheets["selected_routes"].trips.sum() == approx(figures["select_link"]["trips"])
     flows = gpd.read_file(out / "layers.gpkg", layer="flows")
@@ -102,7 +102,7 @@ def test_the_report_tells_one_direction_and_the_places_ids(tmp_path):
     edit(path, "[demand]", '[scenario]\nplaces = "places.csv"\n[demand]')
     pd.DataFrame({"zone_id": range(36), "node_id": range(36)}).to_csv(tmp_path / "places.csv")
     findings = " ".join(rc.run(path, tmp_path / "out")["findings"])
-    assert "Closing link 12 in one direction and changing time on link 7 " in findings
+    assert "Closing link 12 in one direction and changing travel time on link 7 " in findings
     places = pd.read_excel(tmp_path / "out" / "tables.xlsx", "places", engine="openpyxl")
     assert places.iloc[35].tolist() == ["origin", 35, 35]
 

@@ -50,20 +50,32 @@ def _add_scores(
 def _add_findings(
     chapter: Chapter, best: pd.Series, rival: pd.Series | None, settings: dict[str, Any]
 ) -> None:
-    start = f"On pairs that it had not seen, the calibrated set of at most {settings['k']} routes"
+    start = (
+        f"On journeys that it had not seen, the calibrated set of at most {settings['k']} routes"
+    )
     if "trips" in settings["on"]:
         told = (
-            f"{start} covers {_with_interval(best, 'coverage')} of the trips at "
-            f"{settings['overlap']:.0%} overlap, and {best['exact']:.0%} exactly."
+            f"{start} follows {_with_interval(best, 'coverage')} of the trips for at least "
+            f"{settings['overlap']:.0%} of the way, and {best['exact']:.0%} exactly."
         )
-        then = "" if rival is None else f"{rival['coverage']:.0%} and {rival['exact']:.0%}"
+        then = "covers {coverage:.0%} of the trips, and {exact:.0%} exactly"
     else:
         told = f"{start} passes the station of {best['on_a_route']:.1%} of the travellers counted."
-        then = "" if rival is None else f"{rival['on_a_route']:.1%}"
+        then = "passes the station of {on_a_route:.1%} of the travellers"
     chapter.add_headline(told, 65)
-    chapter.assure("Prediction", "Its scores are on unseen pairs, but the best of many is hopeful.")
+    chapter.assure(
+        "Prediction",
+        "The calibration was scored on journeys that it had not seen. It picked the best of "
+        "several trials, so new data may score a little lower.",
+    )
+    chapter.caution(
+        "Choice of routes",
+        "The model describes a choice among routes that were picked as likely. For a figure to "
+        "use elsewhere, such as a value of time, fit it on plain routes.",
+    )
     if rival is not None:
-        chapter.findings.append(f"The best generator alone, {rival['routes']}, reaches {then}.")
+        reach = then.format_map(rival)
+        chapter.findings.append(f"The best single method, {rival['routes']}, {reach}.")
     if "auc" in best:
         chapter.findings.append(f"The model's AUC on the survey is {_with_interval(best, 'auc')}.")
 
@@ -88,6 +100,11 @@ def calibration_chapter(calibration: Calibration) -> Chapter:
     rivals = alone[~alone["chosen"]].sort_values(merit, ascending=False)
     rival = None if rivals.empty or alone["chosen"].any() else rivals.iloc[0]
     shown = pd.concat([table[table["chosen"]], rivals[:4]])
+    chapter.blocks.append(
+        f"The calibration made {pluralise(len(table), 'trial')} of ways to list and to rate "
+        "routes, and kept the one that does best on journeys that it had not seen. A pool draws "
+        "on several methods."
+    )
     _add_findings(chapter, shown.iloc[0], rival, settings)
     chapter.keep("calibration_trials", table.reset_index())
     chapter.summary["calibration"] = settings | {"generator": calibration.generator.settings()}
@@ -96,9 +113,13 @@ def calibration_chapter(calibration: Calibration) -> Chapter:
     score = {"score": "Held-out score"}
     if "coverage" in table:
         by_trial = calibration.curves.groupby("trial")
-        curves = {f"{at}: {name}": by_trial.get_group(at) for at, name in shown["routes"].items()}
+        names = shown["routes"].mask(shown["chosen"], "The calibrated set")
+        curves = {f"{name}, trial {at}": by_trial.get_group(at) for at, name in names.items()}
         chapter.sheets["calibration_curves"] = calibration.curves
-        caption = "The higher a curve, the more unseen trips it covers. The first is the choice."
+        caption = (
+            "The higher a curve, the more unseen trips those routes reproduce; at the right, link "
+            "for link. Broken lines are single methods of listing routes."
+        )
         add_coverage_figure(chapter, curves, caption, lead=28)
         caption = f"Held-out trips. None counts as less likely than {LEAST_TRIP_CHANCE:g}."
         _add_scores(chapter.appendix, table, covered | _TRIP_COLUMNS | score, caption)
@@ -108,6 +129,6 @@ def calibration_chapter(calibration: Calibration) -> Chapter:
         )
     figures = covered | {"on_a_route": _SURVEY_COLUMNS["on_a_route"]} | score
     columns = {name: _interval(name, heading) for name, heading in figures.items()}
-    caption = "The choice, and below it the generators alone, on unseen pairs. Higher is better."
+    caption = "The choice, and below it the single methods, on unseen pairs. Higher is better."
     chapter.add_table(shown, caption, {"routes": "Routes", **columns})
     return chapter

@@ -17,13 +17,15 @@ from ...models.fit_result import Fit
 from ...models.logit import Logit
 from ...plotting.base_map import COLOURS, DASHES
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import format_interval, heading_with_unit, join_words
+from ..formatting import capitalised, format_interval, heading_with_unit, join_words
 from ..labels import Labels, split_segment
 
 _METHOD = (
     "A traveller takes each route of a pair with a chance proportional to exp(utility), and the "
     "utility is the sum of each term times its coefficient."
 )
+_ALIKE = "Of two routes otherwise alike, the one"
+_LEARNED = "link_preference"  # its coefficient is 1 by design, as the links' own are fitted
 _COUNTED = {
     "link_count": "link",
     "left_turns": "left turn",
@@ -62,7 +64,7 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
         return f"On these routes, the data show no clear effect of {labels.name(coefficient)}."
     if term in ("log_path_size", "commonality"):
         verb = "less" if (estimate > 0) == (term == "log_path_size") else "more"
-        return f"A route that overlaps others is taken {verb} often than a separate one by {whom}."
+        return f"{capitalised(whom)} are {verb} likely to take a route that overlaps others."
     step = 1.0
     if estimate and not 0.02 < abs(estimate) < 4:
         step = 10.0 ** np.floor(-np.log10(abs(estimate)))
@@ -74,11 +76,12 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
         difference = f"10% more {labels.name('cost')}"
     shares = expit(step * np.array([estimate, lower, upper]))
     share = format_interval(shares[0], shares[1], shares[2], percent=True)
-    return f"Of two routes otherwise alike, the one with {difference} draws {share} of {whom}."
+    return f"{_ALIKE} with {difference} draws {share} of {whom}."
 
 
 def _worth(row: dict[Any, Any], labels: Labels) -> str:
-    value = format_interval(row["estimate"], row["lower"], row["upper"], labels.unit(row["in"]))
+    unit = labels.unit(row["in"]) or "units"
+    value = format_interval(row["estimate"], row["lower"], row["upper"], unit)
     whom = "travellers" if pd.isna(row["segment"]) else f"the segment {row['segment']}"
     one = _quantity(1, row["of"], labels)
     return f"To {whom}, {one} weighs as much as {value} of {labels.name(row['in'])}."
@@ -88,8 +91,8 @@ def _add_trade_offs(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> No
     chapter.keep("trade_offs", table)
     if table.empty:
         return
-    # A value of time is what a client looks for first.
-    ranked = table.sort_values("in", key=lambda terms: ~terms.map(is_money), kind="stable")
+    # A value of time is what a client looks for first, and the worth of a link last.
+    ranked = table.iloc[np.lexsort([table["of"] == "link_count", ~table["in"].map(is_money)])]
     first = ranked[(ranked[["of", "in"]] == ranked[["of", "in"]].iloc[0]).all(axis=1)]
     chapter.add_headline(" ".join(_worth(row, labels) for row in first[:3].to_dict("records")), 58)
     shown = ranked.assign(
@@ -144,7 +147,8 @@ def _draw_shares(table: pd.DataFrame, axis_label: str, ax: Axes) -> None:
         ax.fill_between(extra, lower, upper, color=colour, alpha=0.2, linewidth=0)
     ax.set(xlabel=axis_label, ylabel="Share of travellers", xlim=(0, extra[-1]), ylim=(0, None))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.legend(frameon=False)
+    if len(table) > 1:
+        ax.legend(frameon=False)
 
 
 def _add_shares(chapter: Chapter, fit: Fit, labels: Labels) -> None:
@@ -161,6 +165,27 @@ def _add_shares(chapter: Chapter, fit: Fit, labels: Labels) -> None:
         chapter.add_figure(partial(_draw_shares, table, axis_label), caption, 2.4, lead=lead)
 
 
+def _add_effects(chapter: Chapter, fit: Fit, labels: Labels) -> None:
+    """Offer page one the effect of time and, if that is unclear, the first that is clear."""
+    terms = dict.fromkeys(labels.name(split_segment(name)[0]) for name in fit.names)
+    chapter.blocks.append(
+        f"The model rates each route by {join_words(terms)}. The higher that rating (its "
+        "utility), the more travellers take the route."
+    )
+    table = fit.to_frame()
+    order = {time_term(fit): 0, "link_count": 2}
+    ranked = sorted(fit.free, key=lambda name: order.get(split_segment(name)[0], 1))
+    clear = [name for name in ranked if table["lower"][name] * table["upper"][name] > 0]
+    for name in ranked:
+        effect = _effect(name, table.T[name], labels)
+        if name in (*ranked[:1], *clear[:1]):
+            chapter.add_headline(effect, 60 if name == ranked[0] else 42)
+        elif any(text.startswith(_ALIKE) for text in chapter.findings):
+            chapter.findings.append(effect.replace(_ALIKE, "The one"))
+        else:
+            chapter.findings.append(effect)
+
+
 def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
     table = fit.to_frame()
     facts = ("llf", "aic", "bic", "on", "counts", "trips", "trips_added", "trips_left_out")
@@ -169,17 +194,18 @@ def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
     chapter.summary["model"] |= {"travellers": fit.nobs - fit.trips, "pairs": fit.pair_count}
     if (preferences := fit.link_preferences) is not None:
         chapter.sheets["link_preferences"] = preferences
+        text = (
+            "The model's intervals take the learned liking for links as known, so are too narrow."
+        )
+        chapter.caution("Precision", text)
     chapter.keep("coefficients", table.reset_index())
-    ranked = sorted(fit.free, key=lambda name: split_segment(name)[0] != time_term(fit))
-    effects = [_effect(name, table.T[name], labels) for name in ranked]
-    for effect in effects[:1]:
-        chapter.add_headline(effect, 60)
-    chapter.findings += effects[1:]
+    _add_effects(chapter, fit, labels)
     if table.loc[fit.free, "lower"].isna().any():
         chapter.caution("Precision", "There are too few pairs to say how precise the model is.")
     _add_shares(chapter, fit, labels)
     shown = table.loc[list(fit.names)].reset_index()
     shown["source"] = np.where(shown["term"].isin(fit.free), "Fitted", "Assumed")
+    shown.loc[shown["term"] == _LEARNED, "source"] = "Learned link by link"
     shown["term"] = shown["term"].map(labels.heading)
     value = Interval("Utility of one unit (95% interval)")
     caption = "The coefficients. A negative one puts travellers off a route."
@@ -190,12 +216,15 @@ def _add_fit(chapter: Chapter, fit: Fit, labels: Labels, routes: str) -> None:
 
 
 def _add_assumed(chapter: Chapter, model: Logit, labels: Labels, is_fitted: bool) -> None:
-    fixed = {name: value for name, value in model.fixed.items() if name != "stray"}
+    fixed = {name: value for name, value in model.fixed.items() if name not in ("stray", _LEARNED)}
     if not fixed:
         return
     names = join_words(dict.fromkeys(labels.name(split_segment(name)[0]) for name in fixed))
     chapter.caution("Assumptions", f"How travellers weigh {names} is assumed, not fitted to data.")
     if not is_fitted:
+        figures = pd.DataFrame({"estimate": fixed, "lower": np.nan, "upper": np.nan})
+        effects = (_effect(name, figures.T[name], labels) for name in fixed if fixed[name])
+        chapter.blocks.append(" ".join(["Nothing was fitted: all this is assumed.", *effects]))
         given = pd.DataFrame({"term": map(labels.heading, fixed), "value": fixed.values()})
         caption = "The assumed coefficients. A negative one puts travellers off a route."
         chapter.add_table(given, caption, {"term": "Term", "value": ("Utility of one unit", "g")})

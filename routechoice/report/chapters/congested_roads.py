@@ -96,7 +96,7 @@ def _add_fullest(chapter: Chapter, flows: Equilibrium, roads: pd.DataFrame, labe
         "name": "Road",
         "link_id": "Link",
         "from_node": "From node",
-        "flow": "Trips",
+        "flow": "Trips, one way",
         "saturation": ("Of capacity", ".0%"),
         "free_flow": heading_with_unit("Free", unit),
         flows.column: heading_with_unit("Congested", unit),

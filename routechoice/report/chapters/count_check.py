@@ -5,7 +5,7 @@ from ...errors import pluralise
 from ...network.network import Network
 from ..document import Chapter, Columns, Part
 from ..formatting import format_rounded
-from ..link_tables import LINK_COLUMNS, with_road_names
+from ..link_tables import ALL_DIRECTIONS, LINK_COLUMNS, with_road_names
 
 _STANDARD = 0.85
 _METHOD = (
@@ -32,12 +32,17 @@ def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
     )
     tell(
         "Traffic counts",
-        f"The flows are within the usual tolerance (GEH below {GOOD_GEH}) at "
-        f"{comparison.geh_share:.0%} of {pluralise(len(links), 'count')}; the standard asks for "
-        f"{_STANDARD:.0%}."
+        f"At {comparison.geh_share:.0%} of {pluralise(len(links), 'count')}, the modelled flow is "
+        f"close to the count; a common standard asks for {_STANDARD:.0%}."
         + (" Having shaped the matrix, they are no test of it." if is_circular else ""),
     )
+    chapter.blocks.append(
+        "A modelled flow passes if its GEH, the usual measure of a miss, is below "
+        f"{GOOD_GEH}. That allows about 16% on 1,000 trips an hour, and a larger share of fewer. "
+        f"The counts are taken to cover {pluralise(comparison.hours, 'hour')}."
+    )
     chapter.findings.append(
+        f"Of the {pluralise(len(links), 'count')}, {(links['geh'] < GOOD_GEH).sum():,} pass. "
         f"A flow typically misses its count by {format_rounded(comparison.rmse, 'trips')}, or "
         f"{comparison.relative_rmse:.0%} of the mean count (root mean square error)."
     )
@@ -51,6 +56,6 @@ def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
     chapter.summary["traffic_counts"] = {**summary, "shaped_the_matrix": shaping, "links": worst}
     caption = "Points inside the grey band agree with their counts; those above it are too high."
     chapter.add_figure(lambda ax: comparison.plot(ax=ax), caption, 3)
-    chapter.add_table(worst, "The counts that fit worst.", _COLUMNS, 5)
+    chapter.add_table(worst, f"The counts that fit worst. {ALL_DIRECTIONS}", _COLUMNS, 5)
     chapter.appendix.blocks.append(_METHOD)
     return chapter

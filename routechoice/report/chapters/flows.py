@@ -14,7 +14,7 @@ from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import plot_link_flows
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import capitalised, format_rounded, heading_with_unit
+from ..formatting import capitalised, format_rounded, heading_with_unit, join_words, title_of
 from ..labels import Labels
 from ..link_tables import (
     FEW_ROWS,
@@ -68,8 +68,15 @@ def _add_unassigned(chapter: Chapter, assignment: Assignment) -> None:
 
 
 def _add_basis(chapter: Chapter, assignment: Assignment, is_congested: bool) -> None:
-    if assignment.basis in _BASES:
-        chapter.blocks.append(_BASES[assignment.basis])
+    how = "as the model says"
+    if assignment.model is None:
+        how = "so that each takes a cheapest one"
+    times = ", at the times that the traffic itself causes" if is_congested else ""
+    chapter.blocks.append(
+        "These flows are modelled, not counted. The trips between each origin and destination are "
+        f"spread over their routes {how}{times}, and then added up on each road. "
+        f"{_BASES.get(assignment.basis, '')}".strip()
+    )
     if assignment.basis == "relative":
         chapter.caution(
             "Scale",
@@ -114,14 +121,16 @@ def flows_chapter(
     mean = assignment.cost / assignment.trips
     cost_unit = labels.unit("cost") or "(in the network's units)"
     text = (
-        f"The network carries {format_rounded(assignment.trips, unit)}, with a mean "
-        f"{labels.name('cost')} of {format_rounded(mean, cost_unit, 2)}."
+        f"The network carries {format_rounded(assignment.trips, unit)}{labels.in_period}, with a "
+        f"mean {labels.name('cost')} of {format_rounded(mean, cost_unit, 2)}."
     )
     # Where much of the flow runs in circles, the busiest link is some small loop.
     if not isinstance(assignment.routes, AllRoutes) or assignment.circling_share <= _MUCH_CIRCLING:
         road = road_in_words(busiest.head(1), network)
         most = format_rounded(busiest["flow"].iloc[0])
-        text += f" The busiest road is {road}, with {most} in one direction."
+        text += f" The heaviest flow in one direction is {most}, on {road}."
+        if "name" in busiest and len(roads := busiest["name"].dropna().head(3)) == 3:
+            chapter.findings.append(f"The busiest named roads are {join_words(roads)}.")
     chapter.add_headline(text, 50)
     chapter.summary["assignment"] = {
         "basis": assignment.basis,
@@ -132,14 +141,18 @@ def flows_chapter(
     }
     _add_basis(chapter, assignment, is_congested)
     if base is not None:
-        caption = "The widest bands show the roads that carry most of the traffic."
+        caption = (
+            "The wider a band, the more traffic the road carries. The map adds both directions, "
+            "unless they run on separate carriageways; the table gives one direction."
+        )
         draw = partial(plot_link_flows, base, assignment.flow, unit=unit)
         chapter.add_figure(draw, caption, 4.8, lead=50)
         chapter.layers["flows"] = network.with_lines(links)[is_used]
-    caption = "The busiest roads, each at its busiest link, in one direction."
+    caption = "The heaviest flows in one direction, on each road's busiest stretch."
     if assignment.has_intervals:
         caption += " The 95% intervals allow for doubt about the coefficients, not the demand."
-    chapter.add_table(busiest, caption, {**LINK_COLUMNS, "flow": Interval(capitalised(unit))})
+    flow = Interval(f"{capitalised(unit)}, one way")
+    chapter.add_table(busiest, caption, {**LINK_COLUMNS, "flow": flow})
     if assignment.segments:
         _add_segments(chapter, assignment, labels)
     _add_unassigned(chapter, assignment)
@@ -165,15 +178,18 @@ def selection_chapter(
     unit = assignment.unit
     named = selection.link_set.to_frame(network)
     road = road_in_words(named, network)
-    chapter = Chapter("Who uses the selected links", Part.FLOWS, f"who uses {road}")
+    question = f"who uses {road}"
+    chapter = Chapter(title_of(question, "Who uses the selected links"), Part.FLOWS, question)
     which = "" if len(named) == 1 else "any of " if selection.needed == 1 else "all of "
     way = ", in the direction named" if "from_node" in named else ""
+    if selection.link_set.is_named.sum() > len(named):
+        way = way or ", counting both directions"
     share = selection.trips / assignment.trips
     used_by = format_rounded(selection.trips, unit)
     chapter.add_headline(f"{used_by}, or {share:.1%} of all, use {which}{road}{way}.", 35)
     chapter.findings.append(
-        f"Those on {describe_links(named, network)} belong to {pluralise(len(pairs), 'pair')} of "
-        "origin and destination."
+        f"The trips on {describe_links(named, network)} run between "
+        f"{pluralise(len(pairs), 'pair')} of origin and destination."
     )
     chapter.summary["select_link"] = {
         "links": named,
@@ -186,14 +202,16 @@ def selection_chapter(
     links = with_road_names(selection.links, network)
     used = np.flatnonzero(selection.flow)
     if base is not None:
-        caption = f"The traffic on {road} gathers from, and spreads over, the widest bands."
+        caption = f"Where the traffic on {road} comes from and goes to. Other trips are not shown."
         selected = first_directions(selection.link_set.directions)
         draw = partial(plot_link_flows, base, selection.flow, unit=unit, selected=selected)
         chapter.add_figure(draw, caption, 4.2, lead=35)
         chapter.layers["selected_flows"] = network.with_lines(links).iloc[used]
     of_pair = ("Share of the pair's trips", ".0%")
     columns: Columns = {**PAIR_COLUMNS, "trips": capitalised(unit), "share": of_pair}
-    chapter.add_table(pairs, "The pairs that use it most.", columns, 8)
+    chapter.add_table(
+        pairs, "The origins and destinations that send most trips over it.", columns, 8
+    )
     add_sheet(chapter, "selected_pairs", pairs, "trips")
     add_sheet(chapter, "selected_flows", links.iloc[used], "flow", FEW_ROWS if base else MOST_ROWS)
     if not isinstance(assignment.routes, AllRoutes):

@@ -11,7 +11,7 @@ from ...siting.placement import Placement, plot_placements
 from ..document import Chapter, Columns, Part
 from ..formatting import capitalised, join_words
 from ..labels import Labels
-from ..link_tables import LINK_COLUMNS, with_road_names
+from ..link_tables import ALL_DIRECTIONS, LINK_COLUMNS, SIDE_BY_SIDE, with_road_names
 
 _METHODS = {
     "travellers": (
@@ -22,6 +22,10 @@ _METHODS = {
         "The stations for precision (P) would make the model's coefficients most precise, given as "
         "many shifts as the mean existing station."
     ),
+}
+_PURPOSES = {
+    "travellers": "The sites N are placed to meet most travellers, which helps a trip matrix most.",
+    "precision": "The sites P are placed to show most precisely how travellers choose routes.",
 }
 
 
@@ -44,14 +48,12 @@ def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> Non
         f"{last['share']:.1%} of all trips{today}.",
         40,
     )
-    bound = f"No choice could reach more than {last['share'] + placement.gap:.1%}."
+    bound = "No other choice of as many sites would do better."
+    if placement.gap:
+        bound = f"No choice of as many could intercept over {last['share'] + placement.gap:.1%}."
     chapter.findings.append(
-        f"Simply taking the busiest links would intercept {last['busiest']:.1%} of trips. "
-        + (
-            bound
-            if placement.gap
-            else "No choice intercepts more than the stations for most travellers."
-        )
+        f"With the sites N, {last['share']:.1%} of all trips pass a station, where simply taking "
+        f"the busiest roads gives {last['busiest']:.1%}. {bound}"
     )
 
 
@@ -72,8 +74,9 @@ def _add(chapter: Chapter, placement: Placement, labels: Labels) -> None:
         share_on_busiest=placement.curve["busiest"].to_numpy()[1:]
     )
     columns = {"station_id": "Station", **LINK_COLUMNS, "flow": capitalised(assignment.unit)}
-    seen: Columns = {"new_trips": "Not seen before", "share": ("Share so far", ".1%")}
-    caption = f"The stations for {'most travellers' if aim == 'travellers' else aim}."
+    seen: Columns = {"new_trips": "Newly met", "share": ("All trips met by then", ".1%")}
+    purpose = "most travellers" if aim == "travellers" else aim
+    caption = f"The stations for {purpose}. {ALL_DIRECTIONS}"
     chapter.appendix.blocks.append(_METHODS[aim])
     chapter.add_table(stations, caption, {**columns, **seen})
 
@@ -90,27 +93,29 @@ def stations_chapter(
         return chapter
     sites = placements[0].sites
     standing = len(sites.shifts)
-    chapter.blocks.append(
-        f"The choice is among {pluralise(len(sites.names), 'candidate')}"
-        + (f", beside {pluralise(standing, 'existing station')}." if standing else ".")
-    )
+    opening = [
+        f"New survey stations were chosen among {pluralise(len(sites.names), 'candidate site')}"
+        + (f", to join {pluralise(standing, 'existing station')}." if standing else "."),
+        *["There are two proposals, of which to take one."] * (len(placements) == 2),
+        *(_PURPOSES[each.aim] for each in placements),
+    ]
+    chapter.blocks.append(" ".join(opening))
     if placements[0].assignment.basis != "demand":
         chapter.blocks.append(
             "The trips are estimated from the survey, so those that no existing station could see "
             "count for nothing here. Give a demand table to take them into account."
         )
+    if base is not None:
+        caption = f"The proposed and the existing stations, on today's traffic. {SIDE_BY_SIDE}"
+        chapter.add_figure(partial(plot_placements, placements, base), caption, 4.5, lead=40)
+        points = pd.concat(each.to_geodataframe().assign(aim=each.aim) for each in placements)
+        chapter.layers["proposed_stations"] = points
     for placement in placements:
         _add(chapter, placement, labels)
     caption = (
-        "The share of trips intercepted. Where a curve flattens, a further station adds little."
+        "The share of trips that pass a station as new ones are added. Where a curve flattens, a "
+        "further station adds little."
     )
     curves = {each.aim: each.curve for each in placements}
     chapter.add_figure(partial(plot_interception, curves), caption, 2.6, lead=20)
-    if base is not None:
-        draw = partial(plot_placements, placements, base)
-        chapter.add_figure(
-            draw, "The new stations stand on traffic that others miss.", 4.5, lead=40
-        )
-        points = pd.concat(each.to_geodataframe().assign(aim=each.aim) for each in placements)
-        chapter.layers["proposed_stations"] = points
     return chapter

@@ -44,7 +44,8 @@ def provenance_chapter(
             f"Some sheets of the workbook are cut short: {'; '.join(cut_sheets)}."
         )
     lines = settings.assign(line=settings["key"] + " = " + settings["value"])
-    by_section = lines.groupby("section", sort=False)["line"].agg("; ".join).reset_index()
+    joined = lines.groupby("section", sort=False)["line"].agg("; ".join)
+    by_section = joined.reindex(list(sections), fill_value="(the defaults)").reset_index()
     chapter.add_table(by_section, "The scenario file.", {"section": "Section", "line": "Settings"})
     short = inputs.assign(sha256=inputs["sha256"].str[:16])
     chapter.add_table(short, "The input files.", {"file": "File", "sha256": "SHA-256 begins"})

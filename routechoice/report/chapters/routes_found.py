@@ -117,21 +117,21 @@ def _show_pair(
     routes: ChoiceSet,
     pair: int,
     labels: Labels,
-    names: dict[str, pd.Series],
+    scenario: Scenario,
     base: BaseMap | None,
 ) -> None:
     one = routes.of_pairs(routes.od_keys[[pair]])
     frame = one.to_frame(links=False).assign(link_count=link_counts(one.forest))
     chapter.keep("shown_pair", frame)
-    ends = with_zone_names(frame[:1], names).dropna(axis=1)
-    origin, destination = (
-        ends.filter([role, f"{role}_zone", f"{role}_name"]).iloc[0, -1] for role in ROLES
-    )
-    name = f"from {origin!s} to {destination!s}"
+    ends = with_zone_names(frame[:1], scenario.place_names).dropna(axis=1)
+    kind = "zone" if "origin_zone" in ends or len(scenario.network.zones) else "node"
+    names = (str(ends.filter([role, f"{role}_zone", f"{role}_name"]).iloc[0, -1]) for role in ROLES)
+    origin, destination = (f"{kind} {name}" if name.isdigit() else name for name in names)
+    name = f"from {origin} to {destination}"
     columns: Columns = {
         "route_id": ("Route", "d"),
         "cost": labels.heading("cost"),
-        "stretch": ("Over the least", ".2f"),
+        "stretch": ("Times the least", ".2f"),
         "local_optimality": ("Local optimality", ".2f"),
         "plateau_share": ("Plateau share", ".2f"),
         "found_by": "Found by",
@@ -140,8 +140,8 @@ def _show_pair(
     if base is not None:
         cost = heading_with_unit(labels.name("cost"), labels.unit("cost"))
         caption = (
-            f"One pair's choice: {pluralise(len(one), 'route')} {name}. The legend shows how "
-            f"near the best come to each other in {cost}."
+            f"An example of the choice: {pluralise(len(one), 'route')} {name}. The legend gives "
+            f"the {cost} of the best. Where they share a road, they are drawn side by side."
         )
         draw = partial(plot_routes, base, one.od_keys, one.forest, one.columns)
         chapter.add_figure(draw, caption, 4.2, lead=15)
@@ -179,7 +179,10 @@ def routes_chapter(
         10,
     )
     finders = join_words(generator_names(routes.generators))
-    chapter.blocks.append(f"The routes come from {finders}, which the appendix describes.")
+    chapter.blocks.append(
+        "Those who travel between one origin and one destination (a pair) are taken to choose from "
+        f"a list of sensible routes. The appendix describes how they were found ({finders})."
+    )
     chapter.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
     chapter.keep("generators", sizes)
     chapter.appendix.blocks += [
@@ -191,7 +194,7 @@ def routes_chapter(
     if len(routes):
         pairs = _by_interest(scenario, routes, options)
         labels = options.labels_for(scenario.network)
-        _show_pair(chapter, routes, int(pairs[0]), labels, scenario.place_names, base)
+        _show_pair(chapter, routes, int(pairs[0]), labels, scenario, base)
         if base is not None:
             layer = chapter.layers["routes"] = _layer(routes, pairs, base)
             chapter.summary["routes"]["in_layer"] = len(layer)

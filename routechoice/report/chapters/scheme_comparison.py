@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...appraisal.toll_ranges import SchemeResult
 from ...plotting.base_map import BaseMap
-from ...plotting.congestion_plots import plot_benefits, plot_toll_range
+from ...plotting.congestion_plots import plot_bars, plot_toll_range
 from ..document import Chapter, Columns, Interval, Part
 from ..formatting import format_rounded, heading_with_unit
 from ..labels import Labels
@@ -40,7 +40,7 @@ def _add_toll_range(chapter: Chapter, name: str, levels: pd.DataFrame, labels: L
     edge = " That is the highest tried." if best["toll"] == levels["toll"].max() else ""
     chapter.add_headline(
         f"In the scheme “{name}”, a toll of {format_rounded(best['toll'], unit)} raises most "
-        f"revenue: {format_rounded(best['revenue'], unit)}.{edge}",
+        f"revenue: {format_rounded(best['revenue'], unit)}{labels.in_period}.{edge}",
         85,
     )
     draw = partial(plot_toll_range, levels, labels.heading("toll"))
@@ -60,7 +60,7 @@ def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
     }
     unused = [name for name in list(columns)[3:] if not table[name].any()]
     unused += ["toll"] * bool(table["toll"].isna().all())
-    caption = "What travellers gain by each scheme. A loss is negative."
+    caption = f"What travellers gain by each scheme{labels.in_period}. A loss is negative."
     if table["choice_benefit"].any():
         caption += " Choice is the value of having more or fewer routes, however alike."
     if table["revenue"].any():
@@ -101,15 +101,16 @@ def schemes_chapter(
         )
         subject = f"Of {len(ranked)} options, “{best.label}” {verdict}. It"
     chapter.add_headline(describe_benefit(subject, best.result, labels), 90)
+    chapter.blocks.append("Each scheme is judged alone, against the same trips on today's network.")
     _add_table(chapter, table, labels)
     if table["scheme"].nunique() > 1:
         heading = heading_with_unit("Benefit to travellers", labels.unit("cost"))
-        bars = table.assign(scheme=[each.label for each in schemes])
+        bars = table.assign(name=[each.label for each in schemes], value=table["benefit"])
         caption = (
             "Schemes to the right of the line help travellers, and those to the left harm them."
         )
         height = min(1.2 + 0.22 * len(bars), 6)
-        chapter.add_figure(partial(plot_benefits, bars, heading), caption, height)
+        chapter.add_figure(partial(plot_bars, bars, heading), caption, height, lead=65)
     for name, levels in table.dropna(subset="toll").groupby("scheme", sort=False):
         _add_toll_range(chapter, str(name), levels, labels)
     if base is not None:

@@ -42,22 +42,27 @@ def _draw(coefficients: pd.DataFrame, labels: Labels, ax: Axes) -> None:
 def _add_trust(
     chapter: Chapter, comparison: SetComparison, coefficients: pd.DataFrame, labels: Labels
 ) -> None:
-    term = coefficients["term"].iloc[0]
+    bounds = coefficients.groupby("term", sort=False).agg({"lower": "max", "upper": "min"})
+    term = str((bounds["lower"] > bounds["upper"]).idxmax())  # the first that differs, if any does
     rows = coefficients[coefficients["term"] == term]
     if len(rows) < 2:
         return
     low, high = (format_rounded(end, digits=2) for end in rows["estimate"].agg(["min", "max"]))
-    spread = f"runs from {low} to {high}" if low != high else f"is {low}"
-    text = f"With {len(rows)} ways of listing routes, the weight of {labels.name(term)} {spread}"
+    weight = f"the weight of {labels.name(term)}"
+    spread = f"{weight} runs from {low} to {high}" if low != high else f"{weight} is {low}"
+    ways = f"{len(rows)} ways of listing routes"
     if comparison.disagreements:
         chapter.add_headline(
             "What the model says about travellers depends on which routes they are taken to "
             "consider, so its coefficients should not be carried over to other routes.",
             57,
         )
-        chapter.caution("Choice of routes", f"{text}, and some weights clearly differ.")
+        chapter.caution(
+            "Choice of routes", f"{ways} clearly differ in what travellers prefer: {spread}."
+        )
+        chapter.retold_warnings.append("The choice sets disagree")
     else:
-        chapter.assure("Choice of routes", f"{text}; they agree on what drivers prefer.")
+        chapter.assure("Choice of routes", f"{ways} agree on what travellers prefer: {spread}.")
 
 
 def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:
@@ -68,7 +73,7 @@ def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:
     worse = list(table["routes"][table["behind_best_lower"] > 0])
     verdict = f"clearly better than on {join_words(worse)}" if worse else "but not clearly so"
     chapter.findings.append(
-        f"Pairs that it had not seen are predicted best on {comparison.best}, {verdict}."
+        f"The model predicts unseen pairs best on {comparison.best}, {verdict}."
     )
     if used in worse:
         chapter.caution(
@@ -79,7 +84,7 @@ def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:
     caption = (
         "Held-out scores. Higher is better; a set is clearly behind if its interval is above 0."
     )
-    chapter.add_table(table, caption, _SCORE_COLUMNS)
+    chapter.appendix.add_table(table, caption, _SCORE_COLUMNS)
 
 
 def _side_by_side(coefficients: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -93,8 +98,8 @@ def sets_chapter(comparison: SetComparison, used: str, labels: Labels) -> Chapte
     """``used`` names the set on which the study's other findings rest."""
     chapter = Chapter("How far the choice of routes matters", Part.MODEL)
     chapter.blocks.append(
-        "A coefficient belongs to the routes that it was fitted on, so the model was fitted on "
-        f"each set in turn. The other chapters rest on {used}."
+        "Nobody knows which routes travellers consider, and the answer can sway the model. So it "
+        f"was fitted to each way of listing them in turn. The other chapters rest on {used}."
     )
     chapter.keep("coefficients_by_set", comparison.coefficients)
     chapter.summary["sets"] = {
@@ -107,12 +112,17 @@ def sets_chapter(comparison: SetComparison, used: str, labels: Labels) -> Chapte
     coefficients = comparison.coefficients[comparison.coefficients["term"].isin(free)]
     if len(coefficients):
         _add_trust(chapter, comparison, coefficients, labels)
-        caption = "Where the bars (95% intervals) overlap, the sets agree about a coefficient."
+        caption = (
+            "What travellers mind (left of 0) or like (right), by each way of listing routes. "
+            "Where the bars (95% intervals) overlap, the ways agree."
+        )
         lead = 26 if comparison.disagreements else 0
         height = 0.8 + 0.25 * len(comparison.fits)
         chapter.add_figure(partial(_draw, coefficients, labels), caption, height, lead=lead)
         wide = _side_by_side(coefficients, labels)
-        caption = "The coefficients on each set. A dash marks a term that a set cannot have."
+        caption = "The coefficients on each set."
+        if (wide == MISSING).any(axis=None):
+            caption += " A dash marks a term that a set cannot have."
         chapter.add_table(wide, caption, {name: name for name in wide.columns})
     _add_scores(chapter, comparison, used)
     return chapter

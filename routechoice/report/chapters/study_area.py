@@ -136,7 +136,9 @@ def study_area_chapter(
         caption = "The study covers the area between these origins and destinations."
         if counts is not None:
             caption += " The survey sees only the trips that pass a station."
-        chapter.add_figure(partial(_draw, scenario, base), caption, 4.8, lead=10)
+        chapter.add_figure(
+            partial(_draw, scenario, base), caption, base.fitting_height(4.8), lead=10
+        )
     _add_places(chapter, scenario)
     _add_origin_of_data(chapter, options.simulated, note)
     return chapter

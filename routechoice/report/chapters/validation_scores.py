@@ -18,6 +18,7 @@ from ...plotting.point_labels import label_points
 from ..document import Chapter, Columns, Interval, Part
 from ..formatting import format_interval
 
+_CLEAR_MISS = 0.1
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
     "there. A choice set scores a case by the best of the pair's routes that pass the station "
@@ -31,6 +32,9 @@ _METHOD = (
 def _draw_roc(curves: dict[str, ROC], ax: Axes) -> None:
     for (name, roc), colour, dashes in zip(curves.items(), cycle(COLOURS), cycle(DASHES)):
         roc.plot(ax=ax, label=name, color=colour, linestyle=dashes, linewidth=1.6)
+    ax.set(xlabel="Stations not passed, but picked (false positives)", ylabel="Passed, and picked")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
 
 
 def _add_curves(chapter: Chapter, curves: dict[str, ROC], table: pd.DataFrame) -> None:
@@ -91,7 +95,7 @@ def _add_thresholds(chapter: Chapter, name: str, table: pd.DataFrame) -> None:
     }
     for column in table.filter(like="auc_beta_").columns:
         beta = column.removeprefix("auc_beta_")
-        columns[column] = ("AUC, any β" if beta == "inf" else f"AUC, β = {beta}", ".3f")
+        columns[column] = ("AUC, any β" if beta == "inf" else f"AUC, β\xa0=\xa0{beta}", ".3f")
     columns["alpha_95"] = (f"{score} to cover 95%", ".3f")
     columns["alpha_100"] = (f"{score} to cover all", ".3f")
     columns["on_shortest"] = ("On the shortest route", ".0%")
@@ -176,6 +180,19 @@ def coverage_chapter(comparison: TripComparison) -> Chapter:
     return chapter
 
 
+def _add_worst_band(chapter: Chapter, bands: pd.DataFrame) -> None:
+    miss = (bands["observed"] - bands["predicted"]).abs()
+    worst = bands.iloc[miss.argmax()]
+    chapter.findings.append(
+        f"At the figure's worst point, it predicts a share of {worst['predicted']:.0%} where "
+        f"{worst['observed']:.0%} was seen."
+    )
+    is_beyond_chance = ~bands["predicted"].between(bands["lower"], bands["upper"])
+    if (most := (miss * is_beyond_chance).max()) > _CLEAR_MISS:
+        text = f"Some shares that it predicts are off by {100 * most:.0f} percentage points."
+        chapter.caution("Prediction", text)
+
+
 def held_out_chapter(score: HeldOutScore) -> Chapter:
     chapter = Chapter("How well the model predicts", Part.VALIDATION)
     lower, upper = score.interval()
@@ -186,21 +203,27 @@ def held_out_chapter(score: HeldOutScore) -> Chapter:
     chapter.keep("held_out_shares", score.to_frame())
     times = format_interval(*np.exp([score.gain, gain_lower, gain_upper]))
     text = (
-        f"On journeys that it had not seen, the model gives the true outcome {times} times the "
-        "chance that it gets by assuming that all take the shortest route."
+        "On journeys that it had not seen, the model {} the rule that all take the shortest route: "
+        f"it gives what travellers did {times} times the chance."
     )
     if gain_lower > 0:
-        chapter.assure("Prediction", text)
+        chapter.assure("Prediction", text.format("beats"))
     else:
-        chapter.caution("Prediction", f"{text} That is no clear improvement.")
+        chapter.caution("Prediction", text.format("does not clearly beat"))
     chapter.blocks.append(
         f"The observed pairs of origin and destination were split into {score.folds} parts, and "
-        "each part was predicted by a fit to the others. The mean log-likelihood of such a "
-        f"held-out traveller is {format_interval(score.llf, lower, upper)}; 0 would be certainty."
+        "each part was predicted by a fit to the others. So this tests the model on journeys that "
+        "had no part in making it."
+    )
+    if len(score.bands):
+        _add_worst_band(chapter, score.bands)
+    chapter.appendix.blocks.append(
+        "The mean log-likelihood of a held-out traveller is "
+        f"{format_interval(score.llf, lower, upper)}; 0 would be certainty."
     )
     caption = (
-        "Points on the diagonal mean that a share which the model predicts is the share that is "
-        "seen. Bars are 95% intervals."
+        "Each point groups predictions of a similar share of travellers. On the diagonal, they "
+        "came true. Bars are 95% intervals."
     )
     chapter.add_figure(lambda ax: score.plot(ax=ax), caption, 2.6, lead=22)
     return chapter

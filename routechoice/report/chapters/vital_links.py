@@ -16,6 +16,7 @@ from ..labels import Labels
 from ..link_tables import (
     FEW_ROWS,
     LINK_COLUMNS,
+    SIDE_BY_SIDE,
     TOP,
     add_sheet,
     one_per_stretch,
@@ -24,9 +25,17 @@ from ..link_tables import (
 )
 
 _METHOD = (
-    "Each link is closed in turn, in every direction that has its id. Every trip takes its "
-    "cheapest route, before and after, at fixed costs, so the figures differ from the model's. A "
-    "row stands for all the links with its figures. Zone connectors are left to the workbook."
+    "Each link is closed in turn, in every direction that has its id, and costs stay fixed. A row "
+    "stands for all the links with its figures. Zone connectors are left to the workbook."
+)
+_OPENING = (
+    "To find the weak spots, each link was closed in turn, in both directions. This is a rough "
+    "screening, in which every trip takes its best route and no new queues form. It ranks the "
+    "links, but a full test of one closure will give another figure."
+)
+_CUT_OFF = (
+    "That is typical where a whole zone is joined to the network by a single road, so check on the "
+    "ground that there is no other way."
 )
 
 
@@ -46,6 +55,24 @@ def _top(roads: pd.DataFrame, figure: str, letter: str) -> pd.DataFrame:
     return top.assign(mark=[f"{letter}{rank + 1}" for rank in range(len(top))])
 
 
+def _add_tables(
+    chapter: Chapter, detours: pd.DataFrame, cuts: pd.DataFrame, unit: str, labels: Labels
+) -> None:
+    where: Columns = {"mark": "Rank", **LINK_COLUMNS, "alike": ("Links in the stretch", ",d")}
+    if len(detours):
+        extra = f"Extra {labels.name('cost')}"
+        shown = detours.assign(each=detours["extra_cost"] / (detours["trips"] - detours["cut_off"]))
+        figures = {
+            "extra_cost": heading_with_unit(f"{extra} in all", labels.unit("cost")),
+            "each": heading_with_unit("Mean detour", labels.unit("cost")),
+        }
+        caption = "The links whose loss forces the worst detours, over both directions."
+        chapter.add_table(shown, caption, {**where, **figures})
+    if len(cuts):
+        caption = "The links whose loss cuts most trips off, over both directions."
+        chapter.add_table(cuts, caption, {**where, "cut_off": f"{capitalised(unit)} cut off"})
+
+
 def critical_chapter(
     ranked: pd.DataFrame, network: Network, unit: str, labels: Labels, base: BaseMap | None
 ) -> Chapter:
@@ -61,31 +88,30 @@ def critical_chapter(
         added = format_rounded(detours["extra_cost"].iloc[0], labels.unit("cost"))
         road = road_in_words(detours[:1], network)
         dearest = (
-            f"If all take their best route, losing {road} would force the worst detours: {added} "
-            f"more {cost} in all."
+            f"In a rough screening of every link, losing {road} forces the worst detours: {added} "
+            f"more {cost} in all, if everybody takes the best route."
+        )
+        first = detours.iloc[0]
+        diverted = first["trips"] - first["cut_off"]
+        each = format_rounded(first["extra_cost"] / diverted, labels.unit("cost"), 2)
+        chapter.findings.append(
+            f"Losing {road} (D1) would send {format_rounded(diverted, unit)} on a detour of {each} "
+            "on average."
         )
     vital = "No single road cuts anyone off."
     if len(cuts):
         lost = format_rounded(cuts["cut_off"].iloc[0], unit)
         road = road_in_words(cuts[:1], network)
-        vital = f"Losing {road} would leave {lost} with no route, more than any other."
-    chapter.add_headline(f"{dearest} {vital}", 38)
+        vital = f"Losing {road} (C1) would leave {lost} with no route at all. {_CUT_OFF}"
+    chapter.add_headline(dearest, 38)
+    chapter.findings.append(vital)
+    chapter.blocks.append(_OPENING)
     chapter.appendix.blocks.append(_METHOD)
-    tables = {"Dearest detours": detours, "Most trips cut off": cuts}
+    tables = {"Worst detours": detours, "Most trips cut off": cuts}
     if base is not None and (len(detours) or len(cuts)):
-        caption = "Where the critical links lie, marked with their ranks in the tables."
+        caption = f"Where the critical links lie, with their ranks in the tables. {SIDE_BY_SIDE}"
         chapter.add_figure(partial(_draw, base, tables), caption, 4.2, lead=30)
-    columns: Columns = {
-        "mark": "Rank",
-        **LINK_COLUMNS,
-        "alike": ("Links", ",d"),
-        "trips": capitalised(unit),
-        "cut_off": "Cut off",
-        "extra_cost": heading_with_unit(f"Extra {cost}", labels.unit("cost")),
-    }
-    for caption, rows in tables.items():
-        if len(rows):
-            chapter.add_table(rows, f"{caption}.", columns)
+    _add_tables(chapter, detours, cuts, unit, labels)
     if base is not None and len(ranked):
         links = network.directions.link_ids.get_indexer(pd.Index(ranked["link_id"]))
         lines = network.lines()[network.directions.of_link[links, 0]]

@@ -9,8 +9,9 @@ from ...appraisal.what_if import WhatIf
 from ...choicesets.all_routes import AllRoutes
 from ...congestion.equilibrium_result import Equilibrium
 from ...errors import pluralise
-from ...network.link_sets import is_connector
+from ...network.link_sets import is_connector, sum_by_link
 from ...plotting.base_map import BaseMap
+from ...plotting.congestion_plots import plot_bars
 from ...plotting.flow_maps import plot_flow_changes
 from ...search.arrays import Flags
 from ..document import Chapter, Columns, Interval, Part
@@ -20,6 +21,7 @@ from ..formatting import (
     format_interval,
     format_rounded,
     heading_with_unit,
+    title_of,
 )
 from ..labels import Labels
 from ..link_tables import (
@@ -29,14 +31,17 @@ from ..link_tables import (
     PAIR_COLUMNS,
     TOP,
     add_sheet,
+    describe_links,
     one_per_road,
     one_per_stretch,
     road_in_words,
+    road_name,
     with_road_names,
 )
 
 _MUCH_CHOICE = 0.25  # of the benefit
 _VISIBLE_SHIFT = 1e-4
+_CLEAR_SHIFT = 0.05  # of an edited link's flow
 
 
 def _describe_links(result: WhatIf, is_edited: Flags) -> str:
@@ -48,13 +53,13 @@ def _describe_links(result: WhatIf, is_edited: Flags) -> str:
     return f"{text}{some} in one direction{',' if some else ''}" if halved else text
 
 
-def _describe(result: WhatIf) -> str:
+def _describe(result: WhatIf, labels: Labels) -> str:
     edit = result.edit
     parts = []
     if edit.is_closed.any():
         parts.append(f"closing {_describe_links(result, edit.is_closed)}")
     if edit.is_changed.any():
-        columns = " and ".join(edit.values)
+        columns = " and ".join(map(labels.name, edit.values))
         parts.append(f"changing {columns} on {_describe_links(result, edit.is_changed)}")
     if edit.is_added.any():
         parts.append(f"adding {_describe_links(result, edit.is_added)}")
@@ -62,32 +67,51 @@ def _describe(result: WhatIf) -> str:
 
 
 def list_changes(
-    chapter: Chapter, result: WhatIf, links: pd.DataFrame, scheme: str = ""
+    chapter: Chapter, result: WhatIf, links: pd.DataFrame, scheme: str
 ) -> pd.DataFrame:
     changed = links[(links["change"] != 0) & ~is_connector(result.network)[links.index]]
     ranked = one_per_stretch(changed.sort_values("change", kind="stable"), "before", "change")
     gains = ranked[ranked["change"] > 0][::-1]
     losses = ranked[ranked["change"] < 0]
     largest = pd.concat(one_per_road(each).head(5) for each in (gains, losses))
-    columns = {**LINK_COLUMNS, "before": "Before", "after": "After", "change": "Change"}
-    caption = f"The roads that gain and lose most {result.before.unit}{scheme}, in one direction."
-    if len(largest):
-        chapter.add_table(largest, caption, columns)
+    if largest.empty:
+        return largest
+    unit = result.before.unit
+    caption = f"The roads that gain and lose most {unit}{scheme}, in one direction."
+    shown = largest
+    today = result.flow_of(result.base)[largest.index]
+    if not np.allclose(today, largest["before"], rtol=_VISIBLE_SHIFT, atol=0):
+        shown = largest.assign(today=today)
+        caption += " The change is the flow after, less the flow before."
+    columns = {"today": "In other chapters", "before": "Before", "after": "After"}
+    chapter.add_table(shown, caption, {**LINK_COLUMNS, **columns, "change": "Change"})
+    if not result.network.has_geometry:
+        ranked = largest.sort_values("change", ascending=False)
+        names = [describe_links(ranked[at : at + 1], result.network) for at in range(len(ranked))]
+        bars = pd.DataFrame({"name": map(capitalised, names), "value": ranked["change"].to_numpy()})
+        caption = f"The links that gain most traffic (right) and lose most (left){scheme}."
+        draw = partial(plot_bars, bars, f"Change in {unit}, one way")
+        chapter.add_figure(draw, caption, 2.4, lead=60)
     return largest
+
+
+def _gain_and_size(result: WhatIf, unit: str) -> tuple[float, str]:
+    """Return what travellers gain, and its size in words."""
+    gain = result.benefit if result.is_valued else -result.extra_cost
+    if not (result.is_valued and result.before.has_intervals):
+        return gain, format_rounded(abs(gain), unit)
+    lower, upper = sorted(np.sign(gain) * np.array(result.benefit_interval()))
+    return gain, format_interval(abs(gain), lower, upper, unit)
 
 
 def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
     """Say what travellers gain or, if the model cannot value that, what their cost does."""
     unit = labels.unit("cost")
-    gain = result.benefit if result.is_valued else -result.extra_cost
-    amount = format_rounded(abs(gain), unit)
-    if result.is_valued and result.before.has_intervals:
-        lower, upper = sorted(np.sign(gain) * np.array(result.benefit_interval()))
-        amount = format_interval(abs(gain), lower, upper, unit)
+    gain, amount = _gain_and_size(result, unit)
     effect = "saves travellers" if gain > 0 else "costs travellers"
     percent = format_rounded(100 * abs(gain) / (result.cost_at_stake or 1), digits=2)
     text = (
-        f"{subject} {effect} the equivalent of {amount}, or {percent}% "
+        f"{subject} {effect} the equivalent of {amount}{labels.in_period}, or {percent}% "
         f"of the {labels.name('cost')} of all trips."
     )
     if gain == 0:
@@ -95,10 +119,12 @@ def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
     elif result.is_valued and result.choice_benefit / gain > _MUCH_CHOICE:
         rest = gain - result.choice_benefit
         amount = format_rounded(abs(rest), unit)
-        text += (
-            f" Leaving aside the value of having {'more' if gain > 0 else 'fewer'} routes to "
-            f"choose from, they {'gain' if rest >= 0 else 'lose'} {amount}."
-        )
+        choice = f"having {'more' if gain > 0 else 'fewer'} routes to choose from"
+        if rest * gain > 0:
+            routes = "better" if gain > 0 else "worse"
+            text += f" Of that, {amount} is from {routes} routes, and the rest from {choice}."
+        else:
+            text += f" Leaving aside {choice}, they {'gain' if rest >= 0 else 'lose'} {amount}."
     if len(cut_off := result.cut_off):
         lost = format_amount(cut_off["trips"].sum())
         text += f" It cuts off {lost} {result.before.unit} of {pluralise(len(cut_off), 'pair')}."
@@ -117,28 +143,64 @@ def changed_links(result: WhatIf) -> pd.DataFrame:
     return links[is_listed]
 
 
-def add_change_map(chapter: Chapter, result: WhatIf, base: BaseMap, scheme: str = "") -> None:
+def add_change_map(chapter: Chapter, result: WhatIf, base: BaseMap, scheme: str) -> None:
     roads = base if result.edit.added is None else result.network
     caption = (
-        f"Where traffic grows (dark) and falls (light){scheme}. A link is as wide as its change."
+        f"Traffic grows on the dark roads and falls on the light ones{scheme}. The wider the band, "
+        "the greater the change."
     )
+    rises = np.where(is_connector(result.network) | result.edit.is_added, 0, result.change)
+    if rises.max() > 0:
+        link = result.network.directions.to_frame().iloc[[int(rises.argmax())]]
+        if (road := road_name(link, result.network)) is not None:
+            new = ", new links aside" if result.edit.is_added.any() else ""
+            caption += f" {road} gains most{new}."
     marks, unit = result.edit.marks, result.before.unit
     draw = partial(plot_flow_changes, roads, result.change, marks, unit=unit)
     chapter.add_figure(draw, caption, 4.5, lead=90)
 
 
+def _explain_base(chapter: Chapter, result: WhatIf) -> None:
+    """Say why the flows before are not those of the other chapters, and by how much."""
+    percent = format_rounded(100 * result.base_shift, digits=2)
+    text = (
+        "For a fair comparison, the routes that the change brings into use are on offer before it "
+        "too, and some travellers take them. So the flows before differ from those of the other "
+        f"chapters, by {percent}% in all."
+    )
+    network = result.network
+    is_edited = result.edit.is_closed | result.edit.is_changed
+    today, before = (
+        sum_by_link(network, result.flow_of(side) * is_edited)
+        for side in (result.base, result.before)
+    )
+    link = int(today.argmax())
+    here, there = format_rounded(before[link], result.before.unit), format_rounded(today[link])
+    if there != format_rounded(before[link]):
+        edited = pd.DataFrame({"link_id": network.directions.link_ids[[link]]})
+        name = describe_links(edited, network)
+        text += f" {capitalised(name)} carries {here} here, against {there} there."
+        if abs(before[link] - today[link]) > _CLEAR_SHIFT * today[link]:
+            chapter.caution(
+                "Today's traffic",
+                f"The scheme is tested with more routes on offer, so it starts from {here} on "
+                f"{road_in_words(edited, network)}, not the {there} of the other chapters.",
+            )
+    chapter.blocks.append(text)
+
+
 def add_notes(chapter: Chapter, result: WhatIf) -> None:
-    """Say what new links carry, and why the flows before are not those of the other chapters."""
+    """Say what new links carry, and what the appraisal takes for granted."""
     if (is_added := result.edit.is_added).any():
         flow = format_rounded(result.flow_of(result.after)[is_added].max(), result.after.unit)
         chapter.findings.append(f"The busiest new link carries {flow} in one direction.")
     if result.base_shift > _VISIBLE_SHIFT:
-        percent = format_rounded(100 * result.base_shift, digits=2)
-        chapter.findings.append(
-            f"The flows before the change differ by {percent}% in all from today's flows in the "
-            "other chapters. That is because, to compare like with like, this chapter offers "
-            "travellers one common set of routes before and after."
-        )
+        _explain_base(chapter, result)
+    chapter.assure(
+        "Behaviour", "Only routes change: nobody changes destination, mode or time of day."
+    )
+    if not isinstance(result.before, Equilibrium):
+        chapter.caution("Congestion", "Where roads are full, a scheme's effect may be far off.")
 
 
 def add_method(chapter: Chapter, result: WhatIf) -> None:
@@ -153,10 +215,7 @@ def add_method(chapter: Chapter, result: WhatIf) -> None:
     if isinstance(before, Equilibrium):
         doubt = format_rounded(result.uncertainty, digits=1)
         method += f" Both sides are at equilibrium, whose gaps leave about {doubt} of it uncertain."
-    chapter.appendix.blocks.append(
-        f"{method} Nobody changes their destination, their mode or their time of travel. Trips "
-        "that are cut off are counted apart."
-    )
+    chapter.appendix.blocks.append(f"{method} Trips that are cut off are counted apart.")
 
 
 def _add_segments(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
@@ -172,8 +231,45 @@ def _add_segments(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
     chapter.add_table(result.benefits, "What each segment gains. A loss is negative.", columns)
 
 
+def _bounds(result: WhatIf) -> tuple[float, float]:
+    return result.benefit_interval() if result.before.has_intervals else (np.nan, np.nan)
+
+
+def _add_extremes(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
+    """Say what the total means for a single trip."""
+    unit, pairs = labels.unit("cost") or "units", result.pairs
+    each = pairs["benefit_per_trip"][(pairs["trips"] > 0) & np.isfinite(pairs["benefit"])]
+    verb, most = ("gain", each.max()) if result.benefit > 0 else ("lose", -each.min())
+    chapter.findings.append(
+        f"Travellers {verb} {_gain_and_size(result, unit)[1]} in all. Those most affected {verb} "
+        f"{format_rounded(most, unit, 2)} a trip."
+    )
+
+
+def _add_account(chapter: Chapter, result: WhatIf, labels: Labels, scheme: str) -> None:
+    """Set out the headline figure, and its parts."""
+    unit = labels.unit("cost")
+    cost = labels.name("cost")
+    rows = {}
+    if result.is_valued:
+        benefit = result.benefit
+        rows["Benefit to travellers, in all"] = format_interval(benefit, *_bounds(result), unit)
+        if choice := result.choice_benefit:
+            having = f"having {'more' if choice > 0 else 'fewer'} routes to choose from"
+            rows["Of that, from the routes that they take"] = format_rounded(benefit - choice, unit)
+            rows[f"Of that, from {having}"] = format_rounded(choice, unit)
+    rows[f"{capitalised(cost)} of all trips, before"] = format_rounded(result.cost_at_stake, unit)
+    if not result.is_valued:
+        rows[f"Change in that {cost}"] = format_rounded(result.extra_cost, unit)
+    cut_off = result.cut_off["trips"].sum()
+    rows[f"{capitalised(result.before.unit)} left with no route"] = format_rounded(cut_off)
+    table = pd.DataFrame(rows.items(), columns=["what", "amount"])
+    caption = f"Gains and losses{labels.in_period}{scheme}. A negative benefit is a loss."
+    chapter.add_table(table, caption, {"what": "Measure", "amount": ("Amount", "s")})
+
+
 def _summary(result: WhatIf) -> dict[str, object]:
-    bounds = result.benefit_interval() if result.before.has_intervals else (np.nan, np.nan)
+    bounds = _bounds(result)
     return {
         "cost_before": result.before.cost,
         "cost_after": result.after.cost,
@@ -191,9 +287,14 @@ def _summary(result: WhatIf) -> dict[str, object]:
 
 
 def what_if_chapter(result: WhatIf, labels: Labels, base: BaseMap | None) -> Chapter:
-    edit = _describe(result)
-    chapter = Chapter("What if the network changes", Part.SCHEMES, f"what {edit} would do")
+    edit = _describe(result, labels)
+    question = f"what {edit} would do"
+    chapter = Chapter(title_of(question, "What if the network changes"), Part.SCHEMES, question)
     chapter.add_headline(describe_benefit(capitalised(edit), result, labels), 90)
+    scheme = f" after {edit}"
+    chapter.blocks.append(f"This chapter follows the same trips before and{scheme}.")
+    if result.is_valued and result.benefit:
+        _add_extremes(chapter, result, labels)
     if result.is_valued and (extra := result.extra_cost):
         amount = format_rounded(abs(extra), labels.unit("cost"))
         direction = "rises" if extra > 0 else "falls"
@@ -204,15 +305,16 @@ def what_if_chapter(result: WhatIf, labels: Labels, base: BaseMap | None) -> Cha
         chapter.findings.append(
             f"Tolls take {format_rounded(result.revenue, labels.unit('toll'))}."
         )
+    _add_account(chapter, result, labels, scheme)
     add_notes(chapter, result)
     add_method(chapter, result)
     chapter.summary["what_if"] = _summary(result)
     links = changed_links(result)
     if base is not None:
-        add_change_map(chapter, result, base)
+        add_change_map(chapter, result, base, scheme)
         chapter.layers["what_if_flows"] = links
     links = pd.DataFrame(links).drop(columns="geometry", errors="ignore")
-    chapter.summary["what_if"]["largest_changes"] = list_changes(chapter, result, links)
+    chapter.summary["what_if"]["largest_changes"] = list_changes(chapter, result, links, scheme)
     if result.before.segments:
         _add_segments(chapter, result, labels)
     if len(cut_off := result.cut_off):

@@ -109,8 +109,9 @@ def _lay_out(body: list[Item], measured: list[float], page: float) -> None:
     """Give the figures their heights, and mark the blocks that begin a page."""
     boxes = list(map(_box, body, measured))
     for at in range(2, len(body) - 1):
-        kinds = [item["kind"] for item in body[at - 1 : at + 2]]
-        if kinds[:2] == ["chapter", "paragraph"] and kinds[2] != "chapter":
+        before, kind, after = (item["kind"] for item in body[at - 1 : at + 2])
+        is_opening = before == "chapter" or boxes[at - 1].opens_chapter
+        if is_opening and kind == "paragraph" and after != "chapter":
             boxes[at] = boxes[at]._replace(opens_chapter=True)
     # The lead figure takes what is left of page one. If that is much, the contents share it.
     room = page - boxes[0].natural
@@ -139,7 +140,7 @@ def _content(report: Report, folder: Path) -> dict[str, Any]:
         "paper": PAPERS[options.paper.lower()],
         "margins": [_SIDE_MARGIN, _TOP_MARGIN],
         "gap": _GAP,
-        "headlines": report.headlines,
+        "headlines": [[text, report.chapter_number(text)] for text in report.headlines],
         "trust": [line._asdict() for line in report.trust],
         "body": [{"kind": "front"}, *lead, {"kind": "contents"}, *_items(report.body())],
         "appendices": _items(report.appendices()),

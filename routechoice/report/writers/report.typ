@@ -33,6 +33,7 @@
 }))
 #show figure.where(kind: table): set figure.caption(position: top)
 #show figure.where(kind: table): set block(breakable: true)
+#show regex("\d (s|m|km|min)\b"): box
 // A word too long for its cell may break anywhere.
 #show regex("\S{26,}"): it => it.text.clusters().map(box).join()
 
@@ -72,7 +73,10 @@
   )
   block(above: 1.1em, emph(report.question))
   front-heading("Findings")
-  enum(..report.headlines)
+  enum(..report.headlines.map(((finding, chapter)) => {
+    finding
+    if chapter != none [ #text(font: sans, size: 7.5pt, fill: blue)[Chapter~#chapter]]
+  }))
   trust-box
 }
 
@@ -92,13 +96,15 @@
 #let tabulated(item) = figure(kind: table, caption: item.caption, {
   set text(font: sans, size: if item.header.len() > 7 { 7pt } else { 7.5pt })
   context {
+    // Words that follow figures need a wider gap, as the two are set against each other.
+    let gutter(x) = if x > 0 and item.figures.at(x - 1) and not item.figures.at(x) { 12pt } else { 0pt }
     // Each column is as wide as its cells want, within limits, and all share what is left.
     let wanted = range(item.header.len()).map(x => {
       let cells = item.rows.map(row => row.at(x)).sorted(key: cell => -cell.len())
       let words = item.header.at(x).split(" ").map(strong)
       let widest = calc.max(..(cells.slice(0, calc.min(3, cells.len())) + words).map(cell => measure(cell).width))
       let heading = measure(strong(item.header.at(x))).width
-      calc.min(calc.max(widest, 0.6 * heading), 0.5 * text-width) + 12pt
+      calc.min(calc.max(widest, 0.6 * heading), 0.5 * text-width) + 12pt + gutter(x)
     })
     // Where room is short, the widest give way, so that figures and ids stay whole.
     let limit = text-width
@@ -106,7 +112,7 @@
     table(
       columns: wanted.map(width => calc.min(width, limit) / 1pt * 1fr),
       align: (x, y) => (if item.figures.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
-      inset: (x: 5pt, y: 3.5pt),
+      inset: (x, _) => (left: 5pt + gutter(x), right: 5pt, y: 3.5pt),
       stroke: none,
       fill: (_, y) => if y > 0 and calc.even(y) { luma(244) },
       table.header(table.hline(stroke: 0.8pt), ..item.header.map(strong), table.hline(stroke: 0.4pt)),
@@ -135,7 +141,7 @@
   above: 0pt,
   below: gap,
   sticky: item.kind in ("chapter", "heading"),
-  breakable: item.kind != "figure" and (item.kind != "table" or item.rows.len() > 14),
+  breakable: item.kind != "figure" and (item.kind != "table" or item.rows.len() > 15),
   inset: (top: (chapter: 12pt, heading: 5pt).at(item.kind, default: 0pt)),
   {
     if item.kind == "front" { front }

@@ -182,7 +182,12 @@ def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
         lines.add(f"# candidates = {_toml(name)}")
         lines.used.add(name)
     lines.add("", "[report]", f'# units = {{ {_toml(cost)} = "min" }}')
-    lines.add('# client = ""', '# author = ""', '# simulated = ["survey"]')
+    lines.add(
+        '# period = "the morning peak"',
+        '# client = ""',
+        '# author = ""',
+        '# simulated = ["survey"]',
+    )
 
 
 def _compose(folder: Path) -> list[str]:
