@@ -1,61 +1,72 @@
-"""Writes ``tables.xlsx``. Each cell is written by its type, so text never becomes a formula."""
+"""Writes ``tables.xlsx``. XlsxWriter makes the sheets and headers, and the rows go in after."""
 
-from functools import partial
+import re
+from io import BytesIO
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.utility import xl_range
 
-from ..composition import Report, to_json_value
+from ..composition import Report
+from .sheet_rows import rows_below_header
 
 _ROWS_PER_SHEET = 1_048_575
-# A spreadsheet keeps 15 digits of a number.
-_LONGEST_NUMBER = 10**15
+_COMPRESSION_LEVEL = 3
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: object) -> None:
-    if not isinstance(value, str | None):
-        value = "infinite" if value == float("inf") else to_json_value(value)
-    if isinstance(value, bool):
-        sheet.write_boolean(row, column, value)
-    elif isinstance(value, float) or (isinstance(value, int) and abs(value) < _LONGEST_NUMBER):
-        sheet.write_number(row, column, value)
-    elif value is not None:
-        sheet.write_string(row, column, str(value))
+def _sheets(report: Report) -> dict[str, pd.DataFrame]:
+    """Return each sheet's table. One that is too long goes on in further sheets."""
+    lines = filter(None, [report.title, report.note, *report.findings, report.credit])
+    tables = {"findings": pd.DataFrame({"findings": list(lines)})}
+    tables["trust"] = pd.DataFrame(report.trust)
+    tables |= {name: frame for chapter in report.chapters for name, frame in chapter.sheets.items()}
+    return {
+        f"{name} {part}" if start else name: frame.iloc[start : start + _ROWS_PER_SHEET]
+        for name, frame in tables.items()
+        for part, start in enumerate(range(0, len(frame) or 1, _ROWS_PER_SHEET), 1)
+    }
 
 
-def _write_column(sheet: Any, column: int, values: pd.Series) -> None:
-    is_plain = values.dtype.kind in "if" and values.notna().all()
-    if is_plain and (values.abs() < _LONGEST_NUMBER).all():
-        write = sheet.write_number  # most cells are of this kind, and need no closer look
-    else:
-        write = partial(_write_cell, sheet)
-        values = values.astype(object).where(values.notna(), None)
-    for row, value in enumerate(values.tolist(), 1):
-        write(row, column, value)
-
-
-def _write_sheet(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
-    for column, (name, values) in enumerate(frame.items()):
+def _write_header(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
+    for column, (name, values) in enumerate(frame.head(200).items()):
         sheet.write_string(0, column, str(name), bold)
-        texts = [str(value) for value in values.head(200) if not isinstance(value, float)]
+        texts = [str(value) for value in values if not isinstance(value, float)]
         sheet.set_column(column, column, min(max(10, len(str(name)), *map(len, texts)) + 2, 100))
-        _write_column(sheet, column, values)
     sheet.freeze_panes(1, 0)
 
 
+def _headers_alone(sheets: dict[str, pd.DataFrame]) -> ZipFile:
+    content = BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True, "bottom": 1})
+        for name, frame in sheets.items():
+            _write_header(book.add_worksheet(name), frame, bold)
+    return ZipFile(content)
+
+
+def _with_rows(sheet: bytes, frame: pd.DataFrame) -> bytes:
+    extent = xl_range(0, 0, len(frame), len(frame.columns) - 1)
+    sheet = re.sub(rb'<dimension ref="[^"]*"', f'<dimension ref="{extent}"'.encode(), sheet)
+    header, end = sheet.split(b"</sheetData>")
+    return b"".join([header, *rows_below_header(frame), b"</sheetData>", end])
+
+
+def write_sheets(sheets: dict[str, pd.DataFrame], path: Path) -> None:
+    """Write each frame to a sheet of its name, without its index."""
+    frames = {f"xl/worksheets/sheet{at}.xml": frame for at, frame in enumerate(sheets.values(), 1)}
+    with (
+        _headers_alone(sheets) as parts,
+        ZipFile(path, "w", ZIP_DEFLATED, compresslevel=_COMPRESSION_LEVEL) as book,
+    ):
+        for name in parts.namelist():
+            content = parts.read(name)
+            if name in frames and not frames[name].empty:
+                content = _with_rows(content, frames[name])
+            book.writestr(name, content)
+
+
 def write_workbook(report: Report, path: Path) -> None:
-    lines = filter(None, [report.title, report.note, *report.findings, report.credit])
-    sheets = {"findings": pd.DataFrame({"findings": list(lines)})}
-    sheets["trust"] = pd.DataFrame(report.trust)
-    sheets |= {name: frame for chapter in report.chapters for name, frame in chapter.sheets.items()}
-    try:
-        with xlsxwriter.Workbook(path, {"use_zip64": True}) as book:
-            bold = book.add_format({"bold": True, "bottom": 1})
-            for name, frame in sheets.items():
-                for part, start in enumerate(range(0, len(frame) or 1, _ROWS_PER_SHEET), 1):
-                    sheet = book.add_worksheet(f"{name} {part}" if start else name)
-                    _write_sheet(sheet, frame.iloc[start : start + _ROWS_PER_SHEET], bold)
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise OSError(str(error)) from error
+    write_sheets(_sheets(report), path)
