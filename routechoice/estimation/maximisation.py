@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from statsmodels.stats.sandwich_covariance import cov_cluster
 
 from ..errors import EstimationError, join_names
 from ..models.logit import EXTRAS, STRAY
@@ -186,7 +185,8 @@ def _covariance(likelihood: Likelihood, params: F64, hessian: F64) -> F64:
         if len(scores) <= len(params):
             return bread * np.nan
         if (information := likelihood.information_obs(params)) is None:
-            covariance = cov_cluster((scores, bread), np.arange(len(scores)))
+            clusters = len(scores)
+            covariance = bread @ (scores.T @ scores) @ bread * clusters / (clusters - len(params))
         else:
             covariance = _jackknife(scores, information, hessian)
     return np.asarray(covariance + np.dot(bread, likelihood.shared_variance(params)) @ bread)

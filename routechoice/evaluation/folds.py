@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
-from sklearn.model_selection import KFold
 
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
@@ -37,9 +36,9 @@ _INDIFFERENT = Logit([], fixed={"link_count": 0})
 
 
 def split_pairs(od_keys: I64, folds: int, seed: int = 0) -> list[I64]:
-    """Return the pairs that each fold of a k-fold cross-validation holds out."""
-    splits = KFold(int(folds), shuffle=True, random_state=seed % 2**32).split(od_keys)
-    return [od_keys[held] for _, held in splits]
+    """Return the pairs that each fold holds out: those of scikit-learn's shuffled ``KFold``."""
+    shuffled = np.random.RandomState(seed % 2**32).permutation(len(od_keys))
+    return [od_keys[np.sort(held)] for held in np.array_split(shuffled, int(folds))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from ..models.logit import Logit
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64
 from ..utils.validation import check_float, check_int
+from .folds import Folds
 from .forecasts import over_segments, passing_by_segment, segment_tables, survey_cases
 from .held_out import are_calibrated, cross_validate, observed_folds
 from .score_result import HeldOutScore
@@ -68,6 +69,8 @@ class ModelEvaluation:
     predictions: Predictions | None = None
     folds: int = 0
     score: HeldOutScore | None = None
+    split: Folds | None = None
+    """The folds, if they hold just the kinds of observation that were fitted to."""
     scored: dict[str, F64] = field(default_factory=dict)
     """The scores of the cases, under the model's name."""
 
@@ -101,6 +104,8 @@ def _predict_held_out(
     held_out = cross_validate(split, routes, result.model, fit.on, fit.counts, unreproduced, fit)
     result.folds = folds
     result.score = held_out.score(fit.on)
+    if counts is None or "survey" in fit.on:
+        result.split = split
     if counts is not None:
         result.predictions = Predictions(held_out.passing, held_out.travellers)
         result.scored = {"The fitted model (held-out pairs)": result.predictions.passing}

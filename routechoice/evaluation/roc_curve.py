@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from sklearn import metrics
 
 from ..choicesets.survey_routes import SurveyRoutes
 from ..errors import InputError
-from ..search.arrays import F64, Flags
+from ..search.arrays import F64, I64, Flags
 from ..utils.validation import check_float, check_int
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DRAWS_AT_ONCE = 200_000
 
 
 def positive_cases(survey: SurveyRoutes, per_100_shifts: float) -> Flags:
@@ -27,6 +28,13 @@ def positive_cases(survey: SurveyRoutes, per_100_shifts: float) -> Flags:
 
 def has_both_kinds(is_positive: Flags) -> bool:
     return bool(is_positive.any() and not is_positive.all())
+
+
+def _area(positives: F64, negatives: F64) -> F64:
+    """Return Mann-Whitney's U over its greatest value, from the cases at each rising score."""
+    beaten = np.cumsum(negatives, axis=0) - negatives / 2  # a tie counts as a half
+    comparisons = positives.sum(axis=0) * negatives.sum(axis=0)
+    return np.asarray((positives * beaten).sum(axis=0) / comparisons)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,15 +62,37 @@ class ROC:
         return f"<ROC: AUC {self.auc:.3f}; {positive}>"
 
     @cached_property
+    def _ranking(self) -> tuple[F64, I64]:
+        """The distinct scores, rising, and each case's place among them."""
+        return np.unique(self.score.ravel(), return_inverse=True)
+
+    @cached_property
+    def _cases_by_rank(self) -> tuple[F64, F64]:
+        """The numbers of positive and of negative cases."""
+        rank = self._ranking[1]
+        is_positive = self.is_positive.ravel()
+        positives = np.bincount(rank, is_positive).astype(np.float64)
+        return positives, np.bincount(rank) - positives
+
+    @cached_property
     def auc(self) -> float:
         """The area under the curve: the chance that a positive case outscores a negative one."""
-        return float(metrics.roc_auc_score(self.is_positive.ravel(), self.score.ravel()))
+        return float(_area(*self._cases_by_rank))
 
     @property
     def curve(self) -> pd.DataFrame:
         """The corners of the curve: ``fpr``, ``tpr``, and the least ``score`` called positive."""
-        columns = metrics.roc_curve(self.is_positive.ravel(), self.score.ravel())
-        return pd.DataFrame(dict(zip(("fpr", "tpr", "score"), columns, strict=True)))
+        steps = np.array(self._cases_by_rank)[:, ::-1]
+        is_corner = np.append(np.diff(steps).any(axis=0), True)
+        is_corner[0] = True
+        hits, false_alarms = steps.cumsum(axis=1)[:, is_corner]
+        return pd.DataFrame(
+            {
+                "fpr": np.append(0, false_alarms / false_alarms[-1]),
+                "tpr": np.append(0, hits / hits[-1]),
+                "score": np.append(np.inf, self._ranking[0][::-1][is_corner]),
+            }
+        )
 
     @property
     def cases(self) -> pd.DataFrame:
@@ -75,6 +105,22 @@ class ROC:
             positive=self.is_positive.ravel(),
             score=self.score.ravel(),
         )
+
+    def _cases_by_pair(self) -> "list[csr_array[np.float64]]":
+        """Count the positive and the negative cases by rank and pair, so no resample is sorted.
+
+        Neighbouring ranks that hold only one and the same kind of case are merged.
+        """
+        positives, negatives = self._cases_by_rank
+        kind = np.sign(positives) - np.sign(negatives)
+        merged = np.append(0, np.cumsum((kind[1:] != kind[:-1]) | (kind[1:] == 0)))
+        rank = merged[self._ranking[1]]
+        pairs, stations = self.score.shape
+        pair = np.arange(pairs).repeat(stations)
+        return [
+            csr_array((np.ones(cases.sum()), (rank[cases], pair[cases])), (merged[-1] + 1, pairs))
+            for cases in (self.is_positive.ravel(), ~self.is_positive.ravel())
+        ]
 
     def interval(
         self, level: float = 0.95, *, resamples: int = 1000, seed: int = 0
@@ -91,20 +137,15 @@ class ROC:
         tail = (1 - check_float("level", level, above=0, most=1)) / 2
         random = np.random.default_rng(seed)
         pairs = len(self.score)
-        rank = np.unique(self.score.ravel(), return_inverse=True)[1]
-        pair = np.repeat(np.arange(pairs), self.score.shape[1])
-        # Counting the cases by rank once spares each resample a sort.
-        positives, negatives = (
-            csr_array((np.ones(kind.sum()), (rank[kind], pair[kind])), (rank.max() + 1, pairs))
-            for kind in (self.is_positive.ravel(), ~self.is_positive.ravel())
-        )
-        areas = []
-        for _ in range(check_int("resamples", resamples)):
-            copies = np.bincount(random.integers(pairs, size=pairs), minlength=pairs).astype(float)
+        positives, negatives = self._cases_by_pair()
+        areas: list[float] = []
+        at_once = max(_DRAWS_AT_ONCE // max(positives.shape), 1)
+        for done in range(0, check_int("resamples", resamples), at_once):
+            draws = random.integers(pairs, size=(min(at_once, resamples - done), pairs))
+            copies = np.column_stack([np.bincount(each, minlength=pairs) for each in draws])
             hits, misses = positives @ copies, negatives @ copies
-            if hits.any() and misses.any():
-                beaten = np.cumsum(misses) - misses / 2  # Mann-Whitney's U, with ties as a half
-                areas.append((hits * beaten).sum() / (hits.sum() * misses.sum()))
+            has_both = hits.any(axis=0) & misses.any(axis=0)
+            areas.extend(_area(hits[:, has_both], misses[:, has_both]))
         low, high = np.quantile(areas if pairs > 1 and areas else [np.nan], [tail, 1 - tail])
         return float(low), float(high)
 

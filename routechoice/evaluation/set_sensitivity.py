@@ -113,8 +113,12 @@ def fit_on_sets(
     on: str | Sequence[str] | None = None,
     counts: str = "shares",
     unreproduced: str = "add",
+    split: Folds | None = None,
 ) -> SetComparison:
-    """Do all of ``compare_sets`` but warn of disagreement, so that more sets can join first."""
+    """Do all of ``compare_sets`` but warn of disagreement, so that more sets can join first.
+
+    Given their ``split``, it does not search for the baseline's shortest routes again.
+    """
     is_named = isinstance(sets, Mapping) and len(sets) > 0
     if not (is_named and all(isinstance(each, ChoiceSet | AllRoutes) for each in sets.values())):
         raise InputError("sets must map names to routes: {'REVC': routes, 'all': AllRoutes()}.")
@@ -124,7 +128,6 @@ def fit_on_sets(
     for each in models.values():
         used = check_fit_options(scenario, each, on, counts, unreproduced)
     result = SetComparison({}, {}, {})
-    split: Folds | None = None
     for name, routes in sets.items():
         model = models[name]
         with warnings.catch_warnings(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field
-from scipy import stats
+from scipy import special
 
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.choiceset import ChoiceSet
@@ -144,7 +144,7 @@ class Fit:
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-value of each coefficient against 0, by Student's t."""
-        return pd.Series(2 * stats.t.sf(self.tvalues.abs(), self.df_resid), self.params.index)
+        return pd.Series(2 * special.stdtr(self.df_resid, -self.tvalues.abs()), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each coefficient's confidence interval, by Student's t.
@@ -251,7 +251,8 @@ class Fit:
         gap += contrast @ self.params[self.free].to_numpy()
         covariance = contrast @ self.covariance.loc[self.free, self.free].to_numpy() @ contrast.T
         statistic = float(gap @ np.linalg.solve(covariance, gap) / len(gap))
-        return Test(statistic, float(stats.f.sf(statistic, len(gap), self.df_resid)), len(gap))
+        pvalue = special.fdtrc(len(gap), self.df_resid, np.maximum(statistic, 0))
+        return Test(statistic, float(pvalue), len(gap))
 
     def compare_lr_test(self, restricted: "Fit") -> Test:
         """Test a special case of this model by their likelihood ratio.
@@ -283,7 +284,7 @@ class Fit:
                 "their AIC."
             )
         statistic = max(2 * (self.llf - restricted.llf), 0.0)
-        return Test(statistic, float(stats.chi2.sf(statistic, df)), df)
+        return Test(statistic, float(special.chdtrc(df, statistic)), df)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file that ``load_fit`` reads back.

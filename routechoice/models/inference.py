@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
 from ..errors import InputError, join_names, warn
 from ..search.arrays import F64, I64
@@ -54,7 +54,7 @@ def delta_method(jacobian: F64, covariance: F64) -> F64:
 def t_half_width(std_error: ArrayLike, df: int, alpha: float = 0.05) -> F64:
     """Return half the width of a two-sided interval at the level 1 - alpha."""
     tail = check_float("alpha", alpha, above=0, most=1) / 2
-    return np.asarray(std_error, np.float64) * np.float64(stats.t.isf(tail, df))
+    return np.asarray(std_error, np.float64) * np.float64(-special.stdtrit(df, tail))
 
 
 def coefficient_ratio(params: pd.Series, covariance: F64, df: int, alpha: float) -> pd.Series:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from simulated import MODEL, PAIR, TRUTH, by_case, count_table, passing, surveyed_town, town
+from sklearn.metrics import roc_curve
 from sklearn.model_selection import KFold
 
 import routechoice as rc
@@ -67,6 +68,13 @@ def test_the_table_of_thresholds_follows_its_definitions(scenario):
             expected = max(enough, default=np.nan)
             assert row[f"alpha_{percent}"] == pytest.approx(expected, nan_ok=True)
     assert table["alpha_100"].isna().tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("options", [{}, {"beta": 1.2}, {"model": rc.Logit([], fixed=TRUTH)}])
+def test_the_curve_has_the_corners_of_scikit_learns(scenario, options):
+    roc = rc.roc(scenario, town().routes, **options)
+    expected = roc_curve(roc.is_positive.ravel(), roc.score.ravel())
+    np.testing.assert_allclose(roc.curve[["fpr", "tpr", "score"]].T, expected)
 
 
 def test_the_interval_resamples_whole_pairs(scenario):

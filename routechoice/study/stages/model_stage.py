@@ -142,10 +142,11 @@ def _compare_sets(study: Study, result: ModelEvaluation | None) -> None:
     log.info("Fitting the model on %s", join_names(sets))
     options = study.file.arguments("fit")
     options["folds"] = study.evaluation.folds
-    with study.file.error_context("fit"):
-        comparison = fit_on_sets(study.scenario, sets, models, **options)
-    comparison.fits[used] = result.fit
     is_on_all_pairs = not (study.evaluation.min_shifts or study.evaluation.min_travellers)
+    split = result.split if is_on_all_pairs else None
+    with study.file.error_context("fit"):
+        comparison = fit_on_sets(study.scenario, sets, models, split=split, **options)
+    comparison.fits[used] = result.fit
     if result.score is not None and is_on_all_pairs:
         comparison.scores[used] = result.score
     warn_of_disagreement(comparison)
