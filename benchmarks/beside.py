@@ -8,12 +8,15 @@ import argparse
 import importlib
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -90,6 +93,18 @@ def time_list(checkout: Path, *, name: str) -> Trial:
     return Trial(measured.wall, measured.cpu, len(measured.result))
 
 
+def time_reading(checkout: Path, *, city: str) -> Trial:
+    """Time ``read_network``, once its kernels are loaded."""
+    import_from(checkout)
+    from benchmarks import networks
+    from benchmarks.measure import measure, median_of
+
+    read = partial(networks.florida, 1) if city == "Florida" else partial(networks.tntp, city)
+    networks.grid(3)
+    measured = median_of(3, partial(measure, read))
+    return Trial(measured.wall, measured.cpu)
+
+
 def time_example(checkout: Path, *, compiles: bool) -> Trial:
     """Time the other checkout's example, from the import to the PDF."""
     with TemporaryDirectory(prefix="routechoice-") as folder:
@@ -101,9 +116,29 @@ def time_example(checkout: Path, *, compiles: bool) -> Trial:
         return Trial(time.perf_counter() - wall, time.process_time() - cpu)
 
 
+def time_calibration(checkout: Path) -> Trial:
+    """Time ``routechoice calibrate`` on Borlänge, from the import to the PDF."""
+    with TemporaryDirectory(prefix="routechoice-") as folder:
+        data = Path(os.environ["ROUTECHOICE_DATA"], "borlange")
+        for name in "links.csv", "turns.csv", "stations.csv", "survey.csv":
+            shutil.copyfile(data / name, Path(folder, name))
+        shutil.copyfile(data / "routes.csv", Path(folder, "trips.csv"))
+        scenario = shutil.copy(THIS_CHECKOUT / "scenarios/borlange/calibration.toml", folder)
+        wall, cpu = time.perf_counter(), time.process_time()
+        import_from(checkout)
+        app = importlib.import_module("routechoice.cli").app
+        arguments = ["calibrate", scenario, "--out", f"{folder}/results", "--threads", "2"]
+        with redirect_stdout(StringIO()), redirect_stderr(StringIO()) as messages:
+            if app(arguments, standalone_mode=False):
+                raise SystemExit(messages.getvalue())
+        return Trial(time.perf_counter() - wall, time.process_time() - cpu)
+
+
 CASES: dict[str, Callable[[Path], Trial]] = {
     "import": partial(time_import, every_name=False),
     "import_all": partial(time_import, every_name=True),
+    "read_sydney": partial(time_reading, city="Sydney"),
+    "read_florida": partial(time_reading, city="Florida"),
     "borlange": partial(time_generation, city="Borlänge", side=100, repeats=5),
     "sydney": partial(time_generation, city="Sydney", side=316, repeats=1),
     "turns": time_turns,
@@ -111,13 +146,16 @@ CASES: dict[str, Callable[[Path], Trial]] = {
     "list_cvp": partial(time_list, name="CVP"),
     "example": partial(time_example, compiles=False),
     "first_run": partial(time_example, compiles=True),
+    "calibration": time_calibration,
 }
 
 
 def run_trial(case: str, checkout: Path) -> Trial:
     # -P keeps this folder's modules from hiding installed ones.
     command = [sys.executable, "-P", __file__, str(checkout), case, "--trial"]
-    process = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+    # An installed package has its bytecode, so the first round writes that of both checkouts.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    process = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=False)
     if process.returncode:
         raise SystemExit(f"The case {case} failed in {checkout}.")
     return Trial(*json.loads(process.stdout))
