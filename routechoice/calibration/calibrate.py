@@ -1,25 +1,29 @@
 """``calibrate``: which generator and model predict best for pairs that they have not seen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
+from ..choicesets.choiceset import ChoiceSet
 from ..errors import EstimationError, InputError, pluralise, warn
 from ..estimation.fit_warnings import sign_warnings
 from ..estimation.observations import observation_kinds, warn_of_lost
 from ..evaluation.coverage import curve_of
 from ..evaluation.folds import Folds, split_pairs
 from ..generation.generator import Generator
+from ..generation.job import search_od_pairs
 from ..models.fit_result import Fit
 from ..models.logit import Logit
 from ..scenario.scenario import Scenario
 from ..search.workers import Workers
 from ..utils.progress import log, worker_pool
 from ..utils.validation import check_float, check_int, check_option
+from .calibrated import Calibrated
 from .contenders import checked_generators, checked_models, model_name, routes_name
 from .cross_validation import CrossValidator, Specification, Trial
 from .fold_scores import Observations
@@ -45,6 +49,8 @@ class Calibration:
     curves : pandas.DataFrame
         With trips, the held-out ``coverage`` of each ``trial`` at each ``overlap``, with ``lower``
         and ``upper``.
+    routes : ChoiceSet
+        The generator's routes for the observed pairs.
     """
 
     generator: Generator
@@ -52,6 +58,7 @@ class Calibration:
     table: pd.DataFrame
     curves: pd.DataFrame
     settings: dict[str, Any]
+    routes: ChoiceSet
 
     def __repr__(self) -> str:
         chosen = self.table[self.table["chosen"]].iloc[0]
@@ -100,11 +107,8 @@ def _try_all(
 ) -> list[Trial]:
     """Choose the model first, then the spread, and then search again with both."""
 
-    def tried(specs: list[Specification]) -> list[Trial]:
-        for spec in specs:
-            log.info("Trying %s with %s", routes_name(spec), model_name(spec))
-            trials.append(validator.cross_validate(spec))
-        return trials
+    def announce(spec: Specification) -> None:
+        log.info("Trying %s with %s", routes_name(spec), model_name(spec))
 
     def likeliest(among: list[Trial]) -> Specification:
         fitted = [trial for trial in among if trial.failure is None]
@@ -112,13 +116,13 @@ def _try_all(
             raise EstimationError(f"No model could be fitted in every fold. {among[0].failure}")
         return max(fitted, key=lambda trial: validator.observed.likelihood(trial.scores)).spec
 
-    trials: list[Trial] = []
-    plain = likeliest(tried(pooled))
-    learned = likeliest(tried([plain._replace(spread=spread) for spread in spreads]))
-    tried([learned._replace(searches_again=True)])
-    split = len(trials)
-    tried([plain._replace(sources=(generator,)) for generator in generators])
-    return trials[split:] + trials[:split]
+    trials = validator.cross_validate(pooled, announce)
+    plain = likeliest(trials)
+    trials += validator.cross_validate([plain._replace(spread=each) for each in spreads], announce)
+    again = likeliest(trials)._replace(searches_again=True)
+    singles = [plain._replace(sources=(generator,)) for generator in generators]
+    searched_again, *alone = validator.cross_validate([again, *singles], announce)
+    return [*alone, *trials, searched_again]
 
 
 def _row(trial: Trial, is_chosen: bool) -> dict[str, object]:
@@ -189,7 +193,7 @@ def calibrate(
     folds, seed
         How many parts the pairs are split into, and the seed of that split.
     threads
-        How many to search with. By default, all cores.
+        How many to work with, on as many folds at once. By default, all cores.
 
     Returns
     -------
@@ -210,7 +214,8 @@ def calibrate(
     alone = checked_generators(generators, k)
     pool = tuple(dict.fromkeys([*wide_generators(k), *([] if generators is None else alone)]))
     pooled = [Specification(pool, model) for model in checked_models(models, scenario.network)]
-    with worker_pool(threads) as shown, Workers(shown.threads) as workers:
+    # The products are too small to share out, and BLAS's threads would spin on the folds' cores.
+    with threadpool_limits(1), worker_pool(threads) as shown, Workers(shown.threads) as workers:
         done = count(1)
         total = len(observed.folds.held) * (len(pooled) + len(spreads) + 1 + len(alone))
 
@@ -222,6 +227,10 @@ def calibrate(
         fitted = [trial for trial in trials if trial.failure is None]
         best = max(fitted, key=lambda trial: observed.criterion(trial.scores))
         generator, fit, routes = validator.train(best.spec, observed.od_keys)
+        if isinstance(generator, Calibrated):
+            routes = replace(routes, generators=(generator.settings(),))
+        else:  # the pool did not keep its scores
+            routes = search_od_pairs(scenario.network, observed.od_keys, generator, workers)
     if observed.folds.counts is not None and "survey" in observed.on:
         warn_of_lost(observed.folds.counts, routes.od_keys, "no route.")
     for message in sign_warnings(fit, scenario.network):
@@ -232,4 +241,4 @@ def calibrate(
     settings = {"k": k, "on": observed.on, "overlap": overlap, "folds": int(folds), "seed": seed}
     settings |= {"choose_by": observed.choose_by, "pairs": len(observed.od_keys)}
     table, curves = _tables(trials, best, observed)
-    return Calibration(generator, fit, table, curves, settings)
+    return Calibration(generator, fit, table, curves, settings, routes)

@@ -1,18 +1,21 @@
 """Trains a specification of routes and model on some pairs, and scores it on the others."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..choicesets.choiceset import ChoiceSet
-from ..errors import EstimationError, RouteChoiceWarning
+from ..errors import EstimationError
 from ..estimation.fitting import fit_sample
 from ..estimation.listed_logit import ListedRoutes
 from ..estimation.maximisation import TermError
-from ..estimation.penalised import fit_penalised
+from ..estimation.penalised import fit_penalised, with_link_differences
 from ..estimation.sample import Sample
 from ..generation.generator import Generator
 from ..models.fit_result import Fit
@@ -22,6 +25,7 @@ from ..models.terms import preference_among
 from ..network.network import Network
 from ..search.arrays import I64
 from ..search.workers import Workers
+from ..utils.progress import log
 from .calibrated import Calibrated
 from .fitted_costs import without_idle_turns
 from .fold_scores import Observations, Predicted
@@ -89,13 +93,17 @@ class CrossValidator:
     """Called after each fold."""
     _found: dict[Generator, ChoiceSet] = field(default_factory=dict)
     _pools: dict[tuple[Generator, ...], Pool] = field(default_factory=dict)
-    _samples: dict[tuple[Pool, tuple[str, ...]], Sample[ListedRoutes]] = field(default_factory=dict)
+
+    @cached_property
+    def _searched(self) -> Network:
+        return without_idle_turns(self.network)
 
     def _pool(self, sources: tuple[Generator, ...]) -> Pool:
         keys = self.observed.od_keys
         for source in sources:
             if source not in self._found:
-                searches = [(without_idle_turns(self.network), source)]
+                log.info("Searching with %s", source)
+                searches = [(self._searched, source)]
                 self._found[source] = gather(self.network, keys, searches, self.workers)
         if sources not in self._pools:
             routes = merge([self._found[source] for source in sources], keys)
@@ -104,11 +112,12 @@ class CrossValidator:
 
     def _learn(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
         model = _for_all_segments(model)
-        if (pool, model.terms) not in self._samples:
-            self._samples.clear()
-            whole = self.observed.sample(pool.routes, model, self.observed.od_keys, near=True)
-            self._samples[pool, model.terms] = whole
-        sample = self._samples[pool, model.terms].of_pairs(keys)
+        observe = partial(self.observed.sample, pool.routes, model, self.observed.od_keys)
+        whole = pool.once(("sample", model.terms), partial(observe, near=True))
+        if spread:
+            add_links = partial(with_link_differences, whole, self.network)
+            whole = pool.once(("sample with links", model.terms), add_links)
+        sample = whole.of_pairs(keys)
         if len(sample.od_keys) == 0:
             raise EstimationError("None of the observed pairs has a route.")
         return fit_penalised(sample, model, self.network, spread)
@@ -140,20 +149,54 @@ class CrossValidator:
             fit = replace(fit, trips_left_out=int(np.isin(trips.od_keys, keys).sum()) - fit.trips)
         is_plain = len(sources) == 1 and (sources[0].settings().get("k") or np.inf) <= self.k
         # Alone, a generator would search with the turns that the pool's search left out.
-        if is_plain and searching is None and without_idle_turns(self.network) is self.network:
+        if is_plain and searching is None and self._searched is self.network:
             return Trained(sources[0], fit, routes)
         return Trained(Calibrated(self.k, self.overlap, sources, ranking, searching), fit, routes)
 
-    def cross_validate(self, spec: Specification) -> Trial:
+    @contextmanager
+    def _fold_threads(self) -> Iterator[ThreadPoolExecutor]:
+        """Give threads beside the searches' own, which a fold waits for. None outlives this."""
+        for ids in self.network.directions.link_ids, self.network.directions.node_ids:
+            ids.get_indexer(ids[:1])  # pandas builds its hash table on first use, with no lock
+        threads = ThreadPoolExecutor(self.workers.threads, thread_name_prefix="routechoice-fold")
+        try:
+            yield threads
+        except KeyboardInterrupt:
+            self.workers.__exit__()  # so that no fold goes on to the end of its search
+            raise
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def _predict(self, spec: Specification, into: Predicted, fold: int) -> ChoiceSet:
         observed = self.observed
-        predicted = observed.empty_predictions()
-        for fold, held in enumerate(observed.folds.held):
-            try:
-                # The last fit repeats the warnings.
-                with warnings.catch_warnings(action="ignore", category=RouteChoiceWarning):
-                    _, fit, routes = self.train(spec, np.setdiff1d(observed.od_keys, held))
-                    observed.predict(predicted, routes, fit, fold)
-            except EstimationError as error:
-                return Trial(spec, predicted, {}, str(error))
-            self.tick()
-        return Trial(spec, predicted, observed.scores(predicted, routes, self.overlap))
+        _, fit, routes = self.train(spec, np.setdiff1d(observed.od_keys, observed.folds.held[fold]))
+        observed.predict(into, routes, fit, fold)
+        return routes
+
+    def _score(self, spec: Specification, filled: Predicted, folds: Iterator[ChoiceSet]) -> Trial:
+        try:
+            for _ in self.observed.folds.held:
+                routes = next(folds)
+                self.tick()
+        except EstimationError as error:
+            return Trial(spec, filled, {}, str(error))
+        return Trial(spec, filled, self.observed.scores(filled, routes, self.overlap))
+
+    def cross_validate(
+        self, specs: list[Specification], announce: Callable[[Specification], None]
+    ) -> list[Trial]:
+        """Work on several folds at once. Each fills in the predictions of its own pairs."""
+        folds = range(len(self.observed.folds.held))
+        begun = []
+        # The last fit repeats the warnings. Threads share the filters, so this covers a fit's own.
+        with warnings.catch_warnings(action="ignore"), self._fold_threads() as threads:
+            for spec in specs:
+                self._pool(spec.sources)
+                predicted = self.observed.empty_predictions()
+                ends = threads.map(partial(self._predict, spec, predicted), folds)
+                begun.append((spec, predicted, ends))
+            trials = []
+            for spec, predicted, ends in begun:
+                announce(spec)
+                trials.append(self._score(spec, predicted, ends))
+        return trials

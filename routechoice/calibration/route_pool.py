@@ -1,14 +1,15 @@
 """Gathers many routes for each pair, and keeps the few that are likeliest to cover a trip."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from threading import Lock
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.pooling import union
-from ..choicesets.trip_overlap import as_choice_set, overlap_shares
+from ..choicesets.trip_overlap import as_choice_set
 from ..generation.generator import Generator
 from ..generation.job import search_od_pairs
 from ..generation.pair_by_pair import BFSLE
@@ -21,12 +22,13 @@ from ..network.needless_loops import has_needless_loop
 from ..network.network import Network
 from ..search.arrays import F64, I64, TOLERANCE, Flags
 from ..search.routes.forest import select
-from ..search.routes.overlap import greedy_cover
+from ..search.routes.overlap import cover_squares, greedy_cover
 from ..search.workers import Workers
 from .fitted_costs import fitted_network
 
+Made = TypeVar("Made")
 Search = tuple[Network, Generator]
-_SHARES_AT_ONCE = 4_000_000
+_PAIRS_AT_ONCE = 1024
 
 
 def wide_generators(k: int) -> tuple[Generator, ...]:
@@ -62,28 +64,33 @@ class Pool:
 
     routes: ChoiceSet
     overlap: float
+    _made: dict[Hashable, Any] = field(default_factory=dict)
+    _lock: Lock = field(default_factory=Lock)
 
-    @cached_property
+    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """Work something out for these routes, unless another trial or thread has."""
+        with self._lock:
+            if key not in self._made:
+                self._made[key] = make()
+            return cast(Made, self._made[key])
+
     def _covers(self) -> Flags:
         routes = self.routes
         cost = routes.known_network().cost
-        low, high = routes.route_offsets[[routes.pair_of_route, routes.pair_of_route + 1]]
-        part = np.cumsum(np.diff(routes.route_offsets) ** 2) // _SHARES_AT_ONCE
+        share = self.overlap * (1 - TOLERANCE)
         covers = [np.empty(0, np.bool_)]
-        for rows in np.split(np.arange(len(routes)), routes.route_offsets[1:-1][np.diff(part) > 0]):
-            some = select(routes.forest, rows)
-            shared = overlap_shares(some, low[rows] - rows[0], high[rows] - rows[0], some, cost)
-            covers.append(shared >= self.overlap * (1 - TOLERANCE))
+        for pair in range(0, len(routes.od_keys), _PAIRS_AT_ONCE):
+            first = routes.route_offsets[pair : pair + _PAIRS_AT_ONCE + 1]
+            some = select(routes.forest, np.arange(first[0], first[-1]))
+            covers.append(cover_squares(some, first - first[0], cost, share))
         return np.concatenate(covers)
 
-    @cached_property
-    def _terms(self) -> dict[str, F64]:
-        return {}
-
     def _values(self, term: str) -> F64:
-        if isinstance(term, LinkPreference) or term not in self._terms:  # learned anew each time
-            self._terms[term] = term_matrix(self.routes, [term])[:, 0]
-        return self._terms[term]
+        def values() -> F64:
+            return term_matrix(self.routes, [term])[:, 0]
+
+        is_learned_anew = isinstance(term, LinkPreference)
+        return values() if is_learned_anew else self.once(("term", term), values)
 
     def best(self, model: Logit, k: int) -> ChoiceSet:
         """Keep each pair's cheapest route, and the others of greatest expected coverage."""
@@ -92,5 +99,5 @@ class Pool:
             return routes
         terms = np.column_stack([self._values(term) for term in model.terms])
         chance = RouteProbabilities(routes, terms, terms @ resolve(model).coefficients).probability
-        is_kept = greedy_cover(routes.route_offsets, self._covers, chance, k)
+        is_kept = greedy_cover(routes.route_offsets, self.once("covers", self._covers), chance, k)
         return routes.take(np.flatnonzero(is_kept)).compact()

@@ -1,7 +1,7 @@
 """The logit on listed routes: what it predicts of a survey and of trips, with derivatives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -34,6 +34,8 @@ class ListedRoutes:
     members: Sparse
     """By row and route, what a row's value sums: probabilities or, for trips, their logs."""
     sums_logs: bool
+    link_differences: "Sparse | None" = None
+    """By route and direction, its uses less those of its group's first route, if worked out."""
 
     @classmethod
     def of(cls, routes: ChoiceSet, terms: Sequence[str], members: Sparse, sums_logs: bool) -> Self:
@@ -62,7 +64,10 @@ class ListedRoutes:
     def take(self, groups: Flags, rows: Flags) -> Self:
         routes = np.flatnonzero(groups.repeat(self.sizes))
         members = self.members[np.flatnonzero(rows)][:, routes]
-        return self.regrouped(routes, self.sizes[groups], members)
+        kept = self.regrouped(routes, self.sizes[groups], members)
+        if self.link_differences is None:
+            return kept
+        return replace(kept, link_differences=self.link_differences[routes])
 
     def predict(self, coefficients: F64) -> "LogitPrediction":
         return LogitPrediction(self, self.centred @ coefficients)

@@ -1,10 +1,11 @@
 """Fits a model with shrinkage, so that it can also learn how much drivers favour each link."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, get_index_dtype, vstack
 
 from ..models.logit import STRAY, Logit
 from ..models.terms import LinkPreference
@@ -25,9 +26,23 @@ _STOPPING = {"ftol": 1e-5, "maxiter": 100}
 
 def _link_differences(routes: ListedRoutes, directions: int) -> Sparse:
     """Return each route's directions less those of its group's first, which leaves few entries."""
+    if routes.link_differences is not None:
+        return routes.link_differences
     first, steps = as_lists(routes.forest)
+    first = first.astype(get_index_dtype(maxval=first[-1]))  # narrow indices multiply faster
     drives = csr_array((np.ones(len(steps)), steps, first), (len(first) - 1, directions))
-    return csr_array(drives - drives[routes.route_offsets[:-1].repeat(routes.sizes)])
+    differences = csr_array(drives - drives[routes.route_offsets[:-1].repeat(routes.sizes)])
+    differences.sort_indices()
+    return differences
+
+
+def with_link_differences(sample: Sample[ListedRoutes], network: Network) -> Sample[ListedRoutes]:
+    """Work out once what ``fit_penalised`` would for each part of the sample that it is given."""
+    parts = []
+    for part in sample.parts:
+        differences = _link_differences(part.routes, len(network.directions))
+        parts.append(replace(part, routes=replace(part.routes, link_differences=differences)))
+    return replace(sample, parts=parts)
 
 
 def _link_spreads(listed: list[ListedRoutes], network: Network, spread: float) -> F64:
@@ -84,7 +99,10 @@ def fit_penalised(
     if spread:
         links = vstack([_link_differences(routes, len(spreads)) for routes in listed], "csr")
     used = np.flatnonzero(np.bincount(links.indices))
-    links = csr_array(links[:, used] * spreads[used])
+    column = np.zeros(len(spreads), links.indices.dtype)
+    column[used] = np.arange(len(used))
+    scaled = links.data * spreads[links.indices], column[links.indices], links.indptr
+    links = csr_array(scaled, (len(terms), len(used)))
 
     wanted = np.concatenate([routes.plausible_utility for routes in listed]) - offset
     guess = np.linalg.lstsq(terms.T @ terms, terms.T @ wanted)[0]

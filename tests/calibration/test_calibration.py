@@ -89,6 +89,25 @@ def test_held_out_scores_are_those_of_studies_that_never_saw_the_pairs():
     assert (row["exact"], row["trip_llf"]) == pytest.approx((exact / 700, llf / 700))
 
 
+@pytest.mark.parametrize("threads", [1, 4])
+def test_the_result_does_not_depend_on_the_threads(calibrated, threads):
+    study = rc.calibrate(with_trips(driven()), threads=threads, **QUICK)
+    pd.testing.assert_frame_equal(study.table, calibrated.table, check_exact=True)
+    assert study.generator == calibrated.generator
+
+
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_its_routes_are_those_that_its_generator_makes(calibrated, monkeypatch, is_plain):
+    scenario = with_trips(driven())
+    if is_plain:  # of equal trials, the first is chosen: the generator alone
+        monkeypatch.setattr(Observations, "criterion", lambda *_: 0)
+        calibrated = rc.calibrate(scenario, **QUICK | {"generators": [rc.CVP(3)]})
+    assert isinstance(calibrated.generator, Calibrated) != is_plain
+    made = rc.generate(scenario, calibrated.generator)
+    pd.testing.assert_frame_equal(calibrated.routes.to_frame(), made.to_frame())
+    assert calibrated.routes.generators == made.generators
+
+
 def test_no_trip_of_a_held_out_pair_reaches_its_routes(monkeypatch):
     """With other trips for the first fold's pairs, that fold gets the same routes and fits."""
 
@@ -102,7 +121,7 @@ def test_no_trip_of_a_held_out_pair_reaches_its_routes(monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(Observations, "predict", note)
-            rc.calibrate(with_trips(routes), **QUICK)
+            rc.calibrate(with_trips(routes), threads=1, **QUICK)  # so the folds come in order
         return given
 
     pairs = with_trips(driven()).pairs

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import F64, I32, I64, NONE, Flags, offsets, owned
 from ..jit import inlined, kernel
-from .forest import Forest, as_lists
+from .forest import Forest, as_lists, sum_steps
 
 
 class LabelLists(NamedTuple):
@@ -186,19 +186,72 @@ def sum_jaccard_distances(groups: I64, first: I64, labels: I32) -> F64:
 
 
 @inlined
-def _best_addition(covers: Flags, uncovered: F64, own: F64, kept: Flags, size: int) -> int:
+def _shared_by_simple_route(lists: LabelLists, route: int, cost: F64, uses: I32) -> float:
+    """Do as ``_shared_cost``, but faster, for a route that uses no label twice."""
+    total = 0.0
+    for label in lists.label[lists.first[route] : lists.first[route + 1]]:
+        total += cost[np.uint32(label)] * (uses[np.uint32(label)] > 0)  # no test for negatives
+    return total
+
+
+@kernel
+def _mark_covers(
+    lists: LabelLists, first: I64, repeats: Flags, cost: F64, uses: I32, needed: F64, covers: Flags
+) -> None:
+    start = 0
+    for pair in range(len(first) - 1):
+        low, size = first[pair], first[pair + 1] - first[pair]
+        for one in range(size):
+            _tally(lists, low + one, uses, 1)
+            for other in range(one + 1):
+                if repeats[low + other]:
+                    shared = _shared_cost(lists, low + other, cost, uses)
+                else:
+                    shared = _shared_by_simple_route(lists, low + other, cost, uses)
+                covers[start + one * size + other] = shared >= needed[low + one]
+                covers[start + other * size + one] = shared >= needed[low + other]
+            _tally(lists, low + one, uses, -1)
+        start += size * size
+
+
+def cover_squares(forest: Forest, first: I64, cost: F64, share: float) -> Flags:
+    """Return a square for each pair: whether a column's route has this share of a row's cost.
+
+    Pair ``i`` has the routes ``first[i]:first[i + 1]``. Nothing covers a route that costs nothing.
+    """
+    lists = LabelLists(*as_lists(forest))
+    whole = sum_steps(forest, cost[forest.label])
+    needed = np.where(whole > 0, share * whole, np.inf)
+    covers = np.empty((np.diff(first) ** 2).sum(), np.bool_)
+    repeats = has_repeats(lists, len(cost))
+    uses = np.zeros(len(cost), np.int32)
+    first, cost = owned(first, np.int64), owned(cost, np.float64)
+    _mark_covers(lists, first, repeats, cost, uses, needed, covers)
+    return covers
+
+
+@inlined
+def _best_addition(covers: Flags, uncovered: F64, own: F64, kept: Flags, gain: F64) -> int:
+    size = len(gain)
+    for route in range(size):
+        gain[route] = own[route]
+    for taken in range(size):
+        chance = uncovered[taken]
+        if chance > 0:
+            row = covers[taken * size :]
+            for route in range(size):
+                gain[route] += chance * row[route]
     best, most = NONE, -1.0
     for route in range(size):
-        gain = own[route]
-        for taken in range(size):
-            gain += uncovered[taken] * covers[taken * size + route]
-        if gain > most and not kept[route]:
-            best, most = route, gain
+        if gain[route] > most and not kept[route]:
+            best, most = route, gain[route]
     return best
 
 
 @kernel
-def _pick(first: I64, covers: Flags, uncovered: F64, own: F64, most: int, kept: Flags) -> None:
+def _pick(
+    first: I64, covers: Flags, uncovered: F64, own: F64, most: int, gain: F64, kept: Flags
+) -> None:
     start = 0
     for pair in range(len(first) - 1):
         low, size = first[pair], first[pair + 1] - first[pair]
@@ -206,7 +259,7 @@ def _pick(first: I64, covers: Flags, uncovered: F64, own: F64, most: int, kept: 
         best = 0
         for turn in range(min(most, size)):
             if turn > 0:
-                best = _best_addition(square, uncovered[low:], own[low:], kept[low:], size)
+                best = _best_addition(square, uncovered[low:], own[low:], kept[low:], gain[:size])
             kept[low + best] = True
             for taken in range(size):
                 uncovered[low + taken] *= not square[taken * size + best]
@@ -221,5 +274,7 @@ def greedy_cover(first: I64, covers: Flags, chance: F64, most: int) -> Flags:
     ``covers`` has a square for each pair: a row per route taken, a column per route kept.
     """
     kept = np.zeros(len(chance), np.bool_)
-    _pick(owned(first, np.int64), covers, chance.copy(), owned(chance, np.float64), most, kept)
+    gain = np.empty(np.diff(first).max(initial=0))
+    first, chance = owned(first, np.int64), owned(chance, np.float64)
+    _pick(first, covers, chance.copy(), chance, most, gain, kept)
     return kept

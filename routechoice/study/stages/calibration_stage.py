@@ -35,5 +35,8 @@ def run(study: Study) -> None:
     calibration = study.file.call("calibrate", scenario=study.scenario, **options)
     study.generators = [calibration.generator]
     study.model = calibration.fit
+    has_all_pairs = calibration.settings["pairs"] == len(study.scenario.od_keys)
+    if has_all_pairs and not study.file.arguments("generate"):
+        study.own_routes = [calibration.routes]
     study.chapters.append(calibration_chapter(calibration))
     study.files["generator.json"] = calibration.generator.save

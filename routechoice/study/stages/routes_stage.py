@@ -36,7 +36,7 @@ def run(study: Study) -> None:
         )
     log.info("Generating routes with %s", ", ".join(map(str, generators)))
     if len(generators) == 1 or study.routes_folder is None:
-        own = [study.generate(scenario, each) for each in generators]
+        own = study.own_routes or [study.generate(scenario, each) for each in generators]
         routes = pool(own) if len(own) > 1 else own[0]
     else:
         seen = _observed_pairs(scenario)
