@@ -6,7 +6,7 @@ import tomllib
 
 import pandas as pd
 import pytest
-from studies import command, edit, write_study
+from studies import command, edit, pages, write_study
 
 
 def drafted(folder):
@@ -126,3 +126,19 @@ def test_traces_and_lines_in_degrees(tmp_path):
     content, _ = drafted(tmp_path)
     assert (content["network"]["crs"], content["traces"]) == ("EPSG:4326", {"source": "log.csv"})
     assert is_accepted(tmp_path)
+
+
+def test_an_extract_named_places_and_a_drawn_line_lead_to_a_schemes_report(data, tmp_path):
+    shutil.copyfile(data / "osm" / "andorra.osm.pbf", tmp_path / "roads.osm.pbf")
+    (tmp_path / "a.csv").write_text("name,lon,lat\nLoria,1.4913,42.4637\nEncamp,1.5828,42.5360\n")
+    (tmp_path / "b.csv").write_text("origin,destination,trips\nLoria,Encamp,900\n")
+    line = "LINESTRING (1.4907 42.4639, 1.5818 42.5357)"
+    (tmp_path / "bypass.csv").write_text(f'speed,wkt\n80,"{line}"\n')
+    content, _ = drafted(tmp_path)
+    assert content["network"] == {"source": "roads.osm.pbf", "cost": "time", "zones": "a.csv"}
+    path = tmp_path / "scenario.toml"
+    wanted = r"^# (?=\[equilibrium|column|capacity|\[schemes|add)"
+    path.write_text(re.sub(wanted, "", path.read_text("utf-8"), flags=re.MULTILINE), "utf-8")
+    assert command("run", path, "--out", tmp_path / "out").exit_code == 0
+    first = pages(tmp_path / "out")[0]
+    assert "“bypass” saves travellers" in first and "capacities are set by a rule" in first

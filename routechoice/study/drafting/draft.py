@@ -168,15 +168,29 @@ def _add_model(lines: _Lines, cost: str, is_observed: bool) -> None:
     lines.gap(fixed, f"for flows, the utility of one unit of {cost}, such as -0.5 for a minute")
 
 
+def _add_congestion(lines: _Lines, cost: str, network: Network) -> None:
+    if column := network.table.find("capacity"):
+        capacity = f"capacity = {_toml(column)}"
+    elif network.table.has("road_class"):
+        capacity = "capacity.road_class = { primary = 1800, other = 900 }  # made up: put your own"
+    else:
+        return
+    lines.add("", "# Congestion. The demand and the capacities must cover the same period.")
+    lines.add("# [equilibrium]", f"# column = {_toml(cost)}", f"# {capacity}")
+
+
 def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
-    if lines.names("demand") and network and (capacity := network.table.find("capacity")):
-        lines.add("", "# Congestion. The demand and the capacities must cover the same period.")
-        lines.add("# [equilibrium]", f"# column = {_toml(cost)}", f"# capacity = {_toml(capacity)}")
+    if lines.names("demand") and network:
+        _add_congestion(lines, cost, network)
     if lines.names("demand") or lines.names("survey"):
         lines.section("compare_counts", "counts")
     lines.add(
         "", "# What would closing a link do? Name it by its id.", "# [what_if]", "# close = 1"
     )
+    for name in lines.names("new links"):
+        lines.add("", "# What would these new links do? It needs a [model] or an [equilibrium].")
+        lines.add(f"# [schemes.{_toml(Path(name).stem)}]", f"# add = {_toml(name)}")
+        lines.used.add(name)
     for name in lines.names("candidates")[:1]:
         lines.add("", "# Where should the next stations stand?", "# [place_stations]", "# n = 5")
         lines.add(f"# candidates = {_toml(name)}")

@@ -1,5 +1,6 @@
 """Works out what each file in a folder holds, from its format, its columns or else its name."""
 
+import math
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -41,6 +42,7 @@ _NAMES = {
     "zones": "zone|taz|centroid",
     "network": "link|network|road|edge",
 }
+_MOST_NEW = 500  # links of a scheme
 _SUFFIXES = {".omx": "demand", ".gpx": "traces"}
 _TNTP = {"_trips": "demand", "_node": "nodes", "_flow": None}
 _SIDE_FILES = {".dbf", ".shx", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx"}
@@ -55,6 +57,8 @@ class Recognised(NamedTuple):
     columns: tuple[str, ...] = ()
     lacking: tuple[str, ...] = ()
     """The standard columns that the user has to find among ``columns``."""
+    rows: float = math.inf
+    """Infinite for what is not one table."""
 
 
 def _found(table: Table, spellings: str) -> str | None:
@@ -79,6 +83,8 @@ def _by_content(table: Table, stem: str) -> Recognised:
         if re.search(pattern, stem):
             lacking = [each.split()[0] for each in _COLUMNS[role] if not _found(table, each)]
             return Recognised(role, "its name says so", columns, tuple(lacking))
+    if _found(table, "name id") and (shapes or _found(table, _PLACED)):
+        return Recognised("zones", "it holds named points", columns)
     return Recognised(None, f"nothing is known to have the columns {join_names(columns)}")
 
 
@@ -102,7 +108,16 @@ def _recognise(path: Path) -> Recognised:
         if path.is_dir() and any(path.glob("*.[gG][pP][xX]")):
             return Recognised("traces", "it holds GPX files")
         known = [name for each in _COLUMNS.values() for names in each for name in names.split()]
-        return _by_content(with_geometry(read_table(file, "data", (), known), None), stem)
+        table = with_geometry(read_table(file, "data", (), known), None)
+        return _by_content(table, stem)._replace(rows=len(table))
+
+
+def _with_new_links(files: dict[str, Recognised]) -> dict[str, Recognised]:
+    """A few links beside a far larger network are a scheme for it."""
+    networks = {name: file for name, file in files.items() if file.role == "network"}
+    largest = max((file.rows for file in networks.values()), default=0)
+    few = [name for name, file in networks.items() if file.rows < min(largest / 10, _MOST_NEW)]
+    return files | {name: files[name]._replace(role="new links") for name in few}
 
 
 def recognise_files(folder: Path) -> dict[str, Recognised]:
@@ -118,4 +133,4 @@ def recognise_files(folder: Path) -> dict[str, Recognised]:
             files[path.name] = _recognise(path)
         except RouteChoiceError:
             files[path.name] = Recognised(None, "it cannot be read as one table")
-    return files
+    return _with_new_links(files)
