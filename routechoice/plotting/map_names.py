@@ -108,7 +108,8 @@ class MapNames(Artist):
         name = name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
         size = text_size(name, font) + _PADDING
         if rows.shape[1] == 2:
-            spots = np.column_stack([to_page(self.ax, rows), [0]])
+            shifts = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]]) * (size / 2 + [5, 1])
+            spots = np.column_stack([to_page(self.ax, rows) + shifts, np.zeros(len(shifts))])
         elif not len(spots := self._along_road(rows, size[0])):
             return None
         turn = np.radians(spots[:, 2])

@@ -25,7 +25,7 @@ _LONGEST_PARAGRAPH = 400
 # A fit that is made only for comparison bears on no headline figure.
 _OF_ANOTHER_SET = re.compile(r"On [\w ]+: ")
 _FIGURE = re.compile(r"(?<![\w\[])[+-]?\d[\d.,]*(e[+-]?\d+)?")
-_LIST_OF_IDS = re.compile(r" \(\d[^ ,()]*(, [^ ,()]+)+\)")
+_LIST_OF_IDS = re.compile(r" \(\d[^ ,()]*(, [^ ,()]+)+\)|: [^:]*, \.{3}(?=\.$)")
 _INTERVAL = re.compile(r"\d%? to −?[\d.,]+%?\)")
 
 

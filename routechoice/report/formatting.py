@@ -70,6 +70,8 @@ def format_interval(
 
 
 def with_unit(figure: str, unit: str) -> str:
+    if unit in ("$", "£"):
+        return f"−{unit}{figure[1:]}" if figure.startswith("−") else f"{unit}{figure}"
     return f"{figure} {unit}" if unit else figure
 
 

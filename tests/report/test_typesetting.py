@@ -42,6 +42,7 @@ def test_a_figure_is_rounded_to_what_its_interval_supports(figures, text):
 def test_rounding_keeps_three_digits_and_the_unit():
     values = [100000, 0.012345, -999.6, 0]
     assert [format_rounded(value) for value in values] == ["100,000", "0.0123", "−1,000", "0"]
+    assert [format_rounded(-2.5, unit) for unit in ("£", "€")] == ["−£2.5", "−2.5 €"]
     assert format_interval(0.352, 0.331, 0.374, percent=True) == "35% (33% to 37%)"
 
 
@@ -203,9 +204,11 @@ def test_warnings_that_differ_only_in_their_figures_take_one_line():
 
 def test_lists_of_ids_are_left_to_the_appendix():
     warnings = ["4 trips (3, 1096#1, 1193) of 1,874 (all, so far) were left out."]
-    assert report_of(warnings=warnings).trust[0].text == (
-        "4 trips of 1,874 (all, so far) were left out."
-    )
+    warnings += ["9 pairs have no route: 64 to 1, 64 to 2, ...."]
+    assert [line.text for line in report_of(warnings=warnings).trust[:2]] == [
+        "9 pairs have no route.",
+        "4 trips of 1,874 (all, so far) were left out.",
+    ]
 
 
 def test_a_narrow_table_of_a_page_is_set_in_two_halves_and_loses_no_row():

@@ -80,6 +80,8 @@ def _add_method(chapter: Chapter, flows: Equilibrium, delay: Delay) -> None:
         chapter.assure(
             "Convergence", f"Flows and times have settled (relative gap {flows.gap:.1g})."
         )
+    if not isinstance(delay.capacity, str):
+        chapter.caution("Assumptions", "The roads' capacities are set by a rule, not one by one.")
     if flows.model is None:
         chapter.assure("Assumptions", "Everyone is taken to know and use a cheapest route.")
 
@@ -120,6 +122,10 @@ def congestion_chapter(
         f"Congestion adds {lost / (free or 1):.0%} to the {labels.name(flows.column)} of the "
         f"routes driven, or {per_trip} a trip. {full} over capacity.",
         55,
+    )
+    chapter.blocks.append(
+        "Roads slow as they fill, and travellers then look for other ways. The model repeats that "
+        "until flows and times agree. A flow may pass a road's capacity, at the price of delay."
     )
     chapter.summary["equilibrium"] = {
         "kind": "wardrop" if flows.model is None else "stochastic",

@@ -38,7 +38,8 @@ def provenance_chapter(
     if notes:
         chapter.blocks += [Heading("Warnings"), Bullets(notes), Heading("Settings and sources")]
     used = ", ".join(f"{name} {number}" for name, number in versions.items())
-    chapter.blocks.append(f"Made with {used}.")
+    files = ", ".join(f"{file} ({digest[:12]})" for file, digest in hashes.items())
+    chapter.blocks += [f"Made with {used}.", f"The inputs, with how each SHA-256 begins: {files}."]
     if cut_sheets:
         chapter.blocks.append(
             f"Some sheets of the workbook are cut short: {'; '.join(cut_sheets)}."
@@ -47,6 +48,4 @@ def provenance_chapter(
     joined = lines.groupby("section", sort=False)["line"].agg("; ".join)
     by_section = joined.reindex(list(sections), fill_value="(the defaults)").reset_index()
     chapter.add_table(by_section, "The scenario file.", {"section": "Section", "line": "Settings"})
-    short = inputs.assign(sha256=inputs["sha256"].str[:16])
-    chapter.add_table(short, "The input files.", {"file": "File", "sha256": "SHA-256 begins"})
     return chapter

@@ -38,13 +38,17 @@ def _add_toll_range(chapter: Chapter, name: str, levels: pd.DataFrame, labels: L
     best = levels.loc[[levels["revenue"].idxmax()]].iloc[0]
     unit = labels.unit("toll")
     edge = " That is the highest tried." if best["toll"] == levels["toll"].max() else ""
+    if best["benefit"] < 0:
+        loss = format_rounded(-best["benefit"], labels.unit("cost"))
+        edge += f" Travellers then lose the equivalent of {loss}, the toll included."
     chapter.add_headline(
         f"In the scheme “{name}”, a toll of {format_rounded(best['toll'], unit)} raises most "
         f"revenue: {format_rounded(best['revenue'], unit)}{labels.in_period}.{edge}",
         85,
     )
     draw = partial(plot_toll_range, levels, labels.heading("toll"))
-    chapter.add_figure(draw, f"Revenue and paying traffic as the toll of “{name}” rises.", 2.6)
+    caption = f"As the toll of “{name}” rises, each pays more, but fewer may pay."
+    chapter.add_figure(draw, caption, 2.6)
 
 
 def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
@@ -55,7 +59,7 @@ def _add_table(chapter: Chapter, table: pd.DataFrame, labels: Labels) -> None:
         "benefit": Interval(benefit) if "lower" in table else benefit,
         "choice_benefit": "Of it, choice",
         "revenue": heading_with_unit("Revenue", labels.unit("toll")),
-        "paying": "Paying",
+        "paying": "Trips paying",
         "trips_cut_off": "Cut off",
     }
     unused = [name for name in list(columns)[3:] if not table[name].any()]

@@ -45,7 +45,7 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
     if counts is None:
         return None
     if unlabelled := label_points(ax, spread_markers(ax, marks[1:]), counts.stations):
-        return f"There is no room for the names of {pluralise(unlabelled, 'station')}."
+        return f"There is no room to name {pluralise(unlabelled, 'station')}."
     return None
 
 

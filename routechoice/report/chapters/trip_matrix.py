@@ -68,7 +68,7 @@ def _sources(estimate: DemandEstimate) -> str:
     return join_words(name for name, is_given in sources.items() if is_given)
 
 
-def _add_totals(chapter: Chapter, estimate: DemandEstimate) -> dict[str, float]:
+def _add_totals(chapter: Chapter, estimate: DemandEstimate, labels: Labels) -> dict[str, float]:
     """Return the share of the trips that has each basis."""
     total = estimate.totals.iloc[-1]
     trips = format_interval(total["trips"], total["lower"], total["upper"], "trips")
@@ -76,7 +76,7 @@ def _add_totals(chapter: Chapter, estimate: DemandEstimate) -> dict[str, float]:
     against = ""
     if abs(change) >= 0.005:
         against = f", {abs(change):.0%} {'more' if change > 0 else 'fewer'} than the prior matrix"
-    chapter.add_headline(f"The estimated matrix holds {trips}{against}.", 70)
+    chapter.add_headline(f"The estimated matrix holds {trips}{labels.in_period}{against}.", 70)
     by_basis = estimate.cells.groupby("basis")["trips"].sum() / estimate.trips
     shares = {basis: float(by_basis.get(basis, 0)) for basis in _BASES}
     parts = (f"{shares[basis]:.0%} {text}" for basis, text in _BASES.items() if shares[basis])
@@ -124,7 +124,7 @@ def _add_costs(chapter: Chapter, estimate: DemandEstimate, labels: Labels) -> di
     if not np.isnan(estimate.moved):
         text += f". The counts moved {estimate.moved:.0%} of the trips"
     chapter.findings.append(f"{text}.")
-    caption = "How long the trips are."
+    caption = "How long the trips are: the taller a bar, the more trips of that length."
     if "prior" in means:
         caption += " Where the bars leave the dashed line, the data have changed the prior."
     chapter.add_figure(
@@ -135,7 +135,7 @@ def _add_costs(chapter: Chapter, estimate: DemandEstimate, labels: Labels) -> di
 
 def matrix_chapter(estimate: DemandEstimate, labels: Labels, base: BaseMap | None) -> Chapter:
     chapter = Chapter("The trip matrix", Part.MATRIX, "how many travel between the zones")
-    shares = _add_totals(chapter, estimate)
+    shares = _add_totals(chapter, estimate, labels)
     if base is not None:
         draw = partial(plot_desire_lines, base, estimate.evidence.cells.ends, estimate.cells)
         caption = "Where most trips go. Pairs that pass no survey station are the least sure."

@@ -78,10 +78,12 @@ def list_changes(
         return largest
     unit = result.before.unit
     caption = f"The roads that gain and lose most {unit}{scheme}, in one direction."
-    shown = largest
+    shown = largest.copy()
+    if "name" in shown:
+        shown["name"] = shown["name"].mask(shown["added"] & shown["name"].isna(), "(new link)")
     today = result.flow_of(result.base)[largest.index]
     if not np.allclose(today, largest["before"], rtol=_VISIBLE_SHIFT, atol=0):
-        shown = largest.assign(today=today)
+        shown = shown.assign(today=today)
         caption += " The change is the flow after, less the flow before."
     columns = {"today": "In other chapters", "before": "Before", "after": "After"}
     chapter.add_table(shown, caption, {**LINK_COLUMNS, **columns, "change": "Change"})

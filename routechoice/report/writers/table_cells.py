@@ -11,6 +11,7 @@ from ..formatting import fitting_format, format_interval, format_number
 # A table of about a page, and under half its width in letters, is set in two halves side by side.
 _FOLDED_ROWS = range(17, 61)
 _FOLDED_WIDTH = 36
+_BLANKS = {"name": "(no name)", "from_node": "(both ways)", "station_id": "(a count)"}
 
 
 class _Cells(NamedTuple):
@@ -27,8 +28,8 @@ def _cells(frame: pd.DataFrame, name: str, column: Column) -> _Cells:
     values = frame[name]
     for better in filter(frame.__contains__, (f"{name}_zone", f"{name}_name")):
         values = frame[better].astype(object).where(frame[better].notna(), values)
-    if name == "name":
-        values = values.astype(object).fillna("(no name)")
+    if name in _BLANKS:
+        values = values.astype(object).fillna(_BLANKS[name])
     heading, spec = (column, "") if isinstance(column, str) else column
     if not spec and values.dtype.kind == "f":
         spec = fitting_format(values.abs().replace(np.inf, np.nan).max())
