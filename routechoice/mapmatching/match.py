@@ -11,7 +11,7 @@ from ..search.arrays import F64, Flags
 from ..utils.geodesy import is_on_earth, transformed
 from ..utils.validation import check_float, check_type
 from .batches import match_batches
-from .decoding import Matcher, Matching
+from .decoding import Matcher, Matching, Status
 from .error_model import Points, Settings
 from .matched_traces import MatchedTraces
 from .road_map import RoadMap, road_map
@@ -97,6 +97,10 @@ def _warn_of_undrawn_links(network: Network, roads: RoadMap) -> None:
 
 
 def _warn_of_losses(matched: MatchedTraces) -> None:
+    status = matched.matching.status
+    on_trips = np.bincount(matched.source.trace, status == Status.MATCHED, len(matched.source))
+    if on_trips.all() and not (status == Status.OFF_NETWORK).any():
+        return  # the table of traces takes longer to make than a short trace to match
     table = matched.traces
     name = matched.source.name
     if (is_left_out := table["trips"].to_numpy() == 0).any():
