@@ -1,6 +1,7 @@
 """``read_traces``: raw GPS points."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import PurePath
@@ -40,7 +41,9 @@ _COLUMNS = ("trace_id", "time", "date", *np.ravel(AXES).tolist(), *TRIP_ATTRIBUT
 _READ = re.compile(
     r"(?i)\.(gpx|csv|tsv|txt|parquet|pq|xlsx|xls|ods|gpkg|shp|geojson|fgb|zip)(\.(gz|bz2|xz))?$"
 )
-_COMPANIONS = re.compile(r"(?i)\.(shx|dbf|prj|cpg|qmd|qix|md)$|(^|/)(\.|~\$|readme|thumbs\.db)")
+_COMPANIONS = re.compile(
+    r"(?i)\.(shx|dbf|prj|cpg|sb[nx]|shp\.xml|qmd|qix|md|ini)$|(^|/)(\.|~\$|readme|thumbs\.db)"
+)
 _MANY_REPEATS = 0.2
 
 
@@ -123,30 +126,38 @@ def _read_log(table: Table, stem: str, crs: Any) -> _Log:
 
 
 def _files_in(folder: File) -> list[tuple[File, str]]:
+    """Return a folder's files, each with a stem that is its own."""
     paths = sorted(path for path in folder.path.rglob("*") if path.is_file())
     names = {path: path.relative_to(folder.path).as_posix() for path in paths}
     names = {path: name for path, name in names.items() if not _COMPANIONS.search(name)}
     if unread := [name for name in names.values() if not _READ.search(name)]:
         warn(f"{folder.name}: not read, as they are no tables or GPX: {join_names(unread)}.")
+    names = {path: name for path, name in names.items() if _READ.search(name)}
+    if empty := [name for path, name in names.items() if path.stat().st_size == 0]:
+        warn(f"{folder.name}: not read, as they are empty: {join_names(empty)}.")
+    stems = {path: _READ.sub("", name) for path, name in names.items()}
+    uses = Counter(stems.values())
     return [
-        (replace(folder, path=path, name=f"{folder.name}/{name}", folder=path.parent), name)
+        (
+            replace(folder, path=path, name=f"{folder.name}/{name}", folder=path.parent),
+            stems[path] if uses[stems[path]] == 1 else name,
+        )
         for path, name in names.items()
-        if _READ.search(name)
+        if name not in empty
     ]
 
 
 def _tables(
-    source: File | pd.DataFrame, name: str, columns: Mapping[str, str] | None
+    source: File | pd.DataFrame, stem: str, columns: Mapping[str, str] | None
 ) -> Iterator[tuple[Table, str]]:
     """Yield each table of a file or folder, with what to call its trace if it names none."""
     if not isinstance(source, File):
-        yield read_table(source, "traces", (), _COLUMNS, columns=columns), name
+        yield read_table(source, "traces", (), _COLUMNS, columns=columns), stem
         return
-    stem = _READ.sub("", name)
     with unpacked(source) as file:
         if file.path.is_dir() and file.kind != ".gdb":
-            for member, member_name in _files_in(file):
-                yield from _tables(member, member_name, columns)
+            for member, member_stem in _files_in(file):
+                yield from _tables(member, member_stem, columns)
         elif xml_root(file) == "gpx":
             yield read_gpx(file, stem), stem
         else:
@@ -290,8 +301,10 @@ def read_traces(
     file = FileOptions(encoding, max_unpacked_mb).resolve(source)
     given = coordinate_system(crs)
     name = file.name if isinstance(file, File) else "the traces table"
-    tables = _tables(file, PurePath(name).name if isinstance(file, File) else "1", columns)
+    own_stem = _READ.sub("", PurePath(name).name) if isinstance(file, File) else "1"
+    tables = _tables(file, own_stem, columns)
     logs = [_read_log(table, stem, given) for table, stem in tables if len(table)]
     if not logs:
         raise InputError(f"{name} has no GPS points. Give a table or a GPX track of them.")
-    return _cleaned(_joined(logs, name), name, logs[0].crs, all(log.is_dated for log in logs))
+    is_dated = all(log.is_dated or log.points["seconds"].isna().all() for log in logs)
+    return _cleaned(_joined(logs, name), name, logs[0].crs, is_dated)

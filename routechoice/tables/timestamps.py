@@ -1,8 +1,10 @@
 """Times as loggers and spreadsheets write them."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ _CLOCK = (
 _PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
+_ENOUGH_STEPS = 20  # so many seconds do not all look like a clock by chance
 _REMEDY = "Write times as 2024-03-31 17:05:09, or as seconds."
 
 
@@ -40,7 +43,38 @@ def _since_1970(stamps: pd.Series) -> Times:
     return Times(np.asarray(elapsed.dt.total_seconds(), np.float64), True)
 
 
-def _from_numbers(numbers: F64, series: I64) -> Times:
+def _steps(numbers: F64, series: I64) -> F64:
+    order = np.lexsort((numbers, series))
+    steps = np.diff(numbers[order])[np.diff(series[order]) == 0]
+    return steps[steps > 0]
+
+
+def _falls(numbers: F64, series: I64) -> bool:
+    """Tell whether a count of seconds starts again, as one from midnight does."""
+    return bool((pd.Series(numbers).groupby(series).diff() < 0).any())
+
+
+def _past_midnight(clock: F64, series: I64) -> F64:
+    """With no date, only the order of the rows shows that midnight has passed."""
+    step = pd.Series(clock).groupby(series).ffill().groupby(series).diff().fillna(0)
+    days = (-step / _DAY).round().groupby(series).cumsum()
+    return np.asarray(clock + _DAY * days, np.float64)
+
+
+def _packed_clock(numbers: F64, series: I64) -> F64 | None:
+    """Read 170509 as 17:05:09, as NMEA writes it, if all can be and that evens out the steps."""
+    hour, minute, second = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    if ((numbers < 0) | (hour > 23) | (minute > 59) | (second >= 60)).any():
+        return None
+    clock = 3600 * hour + 60 * minute + second
+    steps = _steps(clock, series), _steps(numbers, series)
+    if len(steps[0]) < _ENOUGH_STEPS:
+        return None
+    as_clock, as_seconds = (np.abs(each - np.median(each)).sum() for each in steps)
+    return clock if as_clock < as_seconds - 1 else None
+
+
+def _from_numbers(numbers: F64, series: I64, midnights: Callable[[], F64] | None) -> Times:
     """Numbers are seconds, unless their size or their steps show another unit."""
     if np.isnan(numbers).all():
         return Times(numbers, False)
@@ -50,13 +84,22 @@ def _from_numbers(numbers: F64, series: I64) -> Times:
         return _since_1970(pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce"))
     if size > 1e11:  # milliseconds, microseconds or nanoseconds
         return Times(numbers / 1000 ** np.ceil(np.log10(size / 1e11) / 3), True)
-    order = np.lexsort((numbers, series))
-    steps = np.diff(numbers[order])[np.diff(series[order]) == 0]
+    steps = _steps(numbers, series)
     # No receiver gives 200 points a second, so such steps are a spreadsheet's days.
-    if (steps > 0).any() and np.median(steps[steps > 0]) < 0.005:
+    if len(steps) and np.median(steps) < 0.005:
         is_dated = size > _SPREADSHEET_1970
-        return Times(np.round((numbers - is_dated * _SPREADSHEET_1970) * _DAY, 3), is_dated)
-    return Times(numbers, False)
+        clock = np.round((numbers - is_dated * _SPREADSHEET_1970) * _DAY, 3)
+        if np.nanmax(numbers) >= 1:
+            return Times(clock, is_dated)
+    elif (packed := _packed_clock(numbers, series)) is not None:
+        clock = packed
+    elif midnights is not None and np.nanmax(numbers) < _DAY and _falls(numbers, series):
+        clock = numbers
+    else:
+        return Times(numbers, False)
+    if midnights is None:
+        return Times(_past_midnight(clock, series), False)
+    return Times(midnights() + clock, True)
 
 
 def _midnights(dates: pd.Series, formats: tuple[str, ...]) -> F64:
@@ -113,10 +156,25 @@ def _from_text(table: Table, text: pd.Series, series: I64) -> Times:
         part("second") == "",
         f"the time could be hours and minutes, or minutes and seconds. {_REMEDY}",
     )
-    # With no date, only the order of the rows shows that midnight has passed.
-    step = pd.Series(clock).groupby(series).ffill().groupby(series).diff().fillna(0)
-    days = (-step / _DAY).round().groupby(series).cumsum().to_numpy()
-    return Times(clock + _DAY * days, False)
+    return Times(_past_midnight(clock, series), False)
+
+
+def _date_texts(table: Table, column: str) -> pd.Series:
+    """Return a column of dates as text, with a spreadsheet's day numbers written out."""
+    dates = as_text(table.column(column)).reset_index(drop=True)
+    serial = dates.where(dates.str.fullmatch(r"\d{5}")).astype(float)
+    written = pd.to_datetime(serial - _SPREADSHEET_1970, unit="D").dt.strftime("%Y-%m-%d")
+    return dates.str.replace(r"[ T]00:00:00.*", "", regex=True).mask(serial.notna(), written)
+
+
+def _days_begin(table: Table, column: str, series: I64) -> F64:
+    dates = _date_texts(table, column)
+    midnights = _dates(table, dates, series)
+    table.raise_for_rows(
+        np.isnan(midnights) & dates.notna().to_numpy(),
+        lambda row: f"{column} is {dates.iloc[row]!r}, which is no date. Write it as 2024-03-31.",
+    )
+    return midnights
 
 
 def read_times(table: Table, column: str, series: I64, date_column: str | None = None) -> Times:
@@ -128,11 +186,11 @@ def read_times(table: Table, column: str, series: I64, date_column: str | None =
         return Times(values.dt.total_seconds().to_numpy(np.float64), False)
     text = None if values.dtype.kind in "iuf" else as_text(values)
     if text is None or not text.str.contains(r":|\dT\d|\d[-/]\d").any():
-        return _from_numbers(table.numbers(column, default=np.nan), series)
+        midnights = partial(_days_begin, table, date_column, series) if date_column else None
+        return _from_numbers(table.numbers(column, default=np.nan), series, midnights)
     text = text.mask(text.str.lower().isin(MISSING))
     if date_column is not None and text.dropna().str.match(r"\d{1,2}:").all():
-        dates = as_text(table.column(date_column)).reset_index(drop=True)
-        text = dates.str.replace(r"[ T]00:00:00.*", "", regex=True) + " " + text
+        text = _date_texts(table, date_column) + " " + text
     times = None
     if text.dropna().str.match(r"\d{4}-?\d\d-?\d\d[T ]\d\d").all():
         with suppress(ValueError):

@@ -65,6 +65,57 @@ def test_reads_seconds_and_clocks_past_midnight(time):
     assert list(np.diff(rc.read_traces(POINTS.assign(time=time)).to_frame()["time"])) == [5, 5, 5]
 
 
+NIGHT = pd.date_range("2024-03-30 23:58:00", periods=50, freq="5s")
+SINCE_MIDNIGHT = (NIGHT - NIGHT.normalize()).total_seconds()
+
+
+def night_times(**columns):
+    points = pd.DataFrame({"lon": -8.6 + np.arange(50) / 1e4, "lat": 41.1, **columns})
+    return rc.read_traces(points).to_frame()["time"]
+
+
+@pytest.mark.parametrize(
+    "date", [NIGHT.strftime("%d.%m.%Y"), 45381 + (NIGHT.day - 30)], ids=["text", "serial"]
+)
+@pytest.mark.parametrize(
+    "time",
+    [NIGHT.time, NIGHT.strftime("%H%M%S"), SINCE_MIDNIGHT, SINCE_MIDNIGHT / 86400],
+    ids=["clock", "packed", "seconds", "fraction"],
+)
+def test_a_time_of_day_takes_its_date(date, time):
+    assert list(night_times(date=date, time=time)) == list(NIGHT.tz_localize("UTC"))
+
+
+@pytest.mark.parametrize(
+    ("columns", "step"),
+    [
+        ({"time": NIGHT.strftime("%H%M%S").astype(int)}, 5),
+        ({"time": SINCE_MIDNIGHT / 86400}, 5),
+        ({"time": 50 * np.arange(50)}, 50),
+        ({"time": 100 * np.arange(50)}, 100),
+        ({"time": 5 * np.arange(50), "date": NIGHT.date}, 5),
+    ],
+)
+def test_tells_a_clock_from_a_count_of_seconds(columns, step):
+    assert set(np.diff(night_times(**columns))) == {step}
+
+
+def test_a_folder_with_namesakes_and_failed_exports(tmp_path):
+    points = POINTS.drop(columns="trace_id")
+    points.to_csv(tmp_path / "van.csv", index=False)
+    points.to_excel(tmp_path / "van.xlsx", index=False)
+    points.assign(time=np.nan).to_csv(tmp_path / "untimed.csv", index=False)
+    (tmp_path / "failed.gpx").touch()
+    (tmp_path / "desktop.ini").touch()
+    with pytest.warns(rc.RouteChoiceWarning) as caught:
+        traces = rc.read_traces(tmp_path)
+    assert len(caught) == 2
+    assert "empty: failed.gpx" in str(caught[0].message)
+    counts = traces.summary.set_index("trace_id")["points"].to_dict()
+    assert counts == {"untimed": 0, "van.csv": 4, "van.xlsx": 4}
+    assert traces.to_frame()["time"][0] == EXPECTED["time"][0]
+
+
 def test_reads_a_loggers_own_columns_and_layers(tmp_path):
     log = {"Date (UTC)": STAMPS.date, "Time (UTC)": STAMPS.time}
     log = pd.DataFrame(log | {"Latitude": POINTS["lat"], "Longitude": POINTS["lon"]})
