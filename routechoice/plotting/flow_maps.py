@@ -102,7 +102,13 @@ def _both_ways(unit: str) -> str:
 
 
 def plot_link_flows(
-    roads: Network | BaseMap, flow: F64, ax: Axes | None, *, unit: str, selected: I64 | None = None
+    roads: Network | BaseMap,
+    flow: F64,
+    ax: Axes | None,
+    *,
+    unit: str,
+    selected: I64 | None = None,
+    label: str = "Selected link",
 ) -> Axes:
     """Draw each link as wide as its flow, and mark any ``selected`` directions."""
     base = base_map_of(roads)
@@ -111,9 +117,18 @@ def plot_link_flows(
     draw_bands(ax, base, volume, volume.max(), BLUE)
     handles = _width_legend(volume.max(), BLUE)
     if selected is not None:
-        handles.append(mark_points(ax, base.midpoints(selected), "Selected link", "D", ORANGE))
+        handles.append(mark_points(ax, base.midpoints(selected), label, "D", ORANGE))
     add_map_legend(ax, handles, _both_ways(unit))
     return ax
+
+
+def mark_places(ax: Axes, base: BaseMap, nodes: I64) -> None:
+    """Mark those places on a finished map that have only numbers, as it names the others itself."""
+    names = np.array(base.place_labels(nodes))
+    is_number = np.char.isdigit(names)
+    points = base.node_points(nodes[is_number])
+    mark_points(ax, points, "", "o", INK, 22)
+    label_points(ax, points, names[is_number])
 
 
 def plot_flow_changes(
@@ -145,7 +160,7 @@ def plot_ranked_links(base: BaseMap, ax: Axes, kinds: dict[str, tuple[I64, list[
     """Mark two kinds of link, each with its label. Return how many labels found no room."""
     points = [base.midpoints(_one_direction_each(base)[links]) for links, _ in kinds.values()]
     base.draw(ax, np.concatenate(points) if sum(map(len, points)) > 3 else None)
-    looks = zip(points, kinds, "oX", (RED, INK), strict=True)
+    looks = zip(points, kinds, "os", (RED, INK), strict=True)
     markers = [mark_points(ax, *look) for look in looks if len(look[0])]
     add_map_legend(ax, markers)
     labels = [name for _, names in kinds.values() for name in names]
@@ -181,7 +196,7 @@ def plot_stations(
         points = base.midpoints(directions)
         marks.append(mark_points(ax, points, f"New, for {aim}", marker, colour, 45))
     if len(standing):
-        marks.append(mark_points(ax, base.midpoints(standing), "Existing", "^", INK, 30))
+        marks.append(mark_points(ax, base.midpoints(standing), "Existing", "^", INK, 38))
     scale = _width_legend(volume.max(), SKY)
     for line in scale:
         line.set_label(f"{line.get_label()} {unit}, both ways")

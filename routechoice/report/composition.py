@@ -117,9 +117,13 @@ class Report:
             text = "Brackets hold 95% intervals. They allow for chance, not for wrong assumptions."
             said.append(Statement("Ranges", text, False))
         if not (warned := self._warning_lines()):
-            text = "None but those told above or on side comparisons, which the last appendix has."
+            text = "The last appendix has the software's own. They add nothing on these findings."
             said.append(
-                Statement("Warnings", text if self.warnings else "The run gave none.", False)
+                Statement(
+                    "Warnings",
+                    text if self.warnings else "The software raised none of its own.",
+                    False,
+                )
             )
         lines = []
         for topic in dict.fromkeys(line.topic for line in said):

@@ -14,7 +14,7 @@ FEW_ROWS = 1_000
 PAIR_COLUMNS = {"origin": "Origin", "destination": "Destination"}
 LINK_COLUMNS = {"name": "Road", "link_id": "Link", "from_node": "From node", "to_node": "To node"}
 SIDE_BY_SIDE = "Marks on one spot are set side by side."
-ALL_DIRECTIONS = "Trips are for both directions of a link, unless it is watched in just one."
+_LONGEST_LEGEND = 36
 
 
 def with_road_names(frame: pd.DataFrame, network: Network) -> pd.DataFrame:
@@ -36,6 +36,18 @@ def _road_of(links: pd.DataFrame) -> str | None:
 
 def road_name(frame: pd.DataFrame, network: Network) -> str | None:
     return _road_of(with_road_names(frame[["link_id"]], network))
+
+
+def legend_label(kind: str, frame: pd.DataFrame, network: Network) -> str:
+    """Return "Closed: High Street", or just the kind for links with no one short name."""
+    label = f"{kind}: {road}" if (road := road_name(frame, network)) else kind
+    return label if len(label) <= _LONGEST_LEGEND else kind
+
+
+def directions_counted(frame: pd.DataFrame) -> str:
+    if "from_node" in frame and frame["from_node"].notna().any():
+        return "A row with a from node is for one direction."
+    return "Trips are for both directions together."
 
 
 def describe_links(frame: pd.DataFrame, network: Network) -> str:

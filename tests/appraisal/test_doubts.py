@@ -48,7 +48,7 @@ def test_another_figure_for_today_is_explained():
     with warns("before the scheme differ by 76%"):  # 2 / (1 + exp(0.5))
         result = rc.what_if(scenario, rc.KShortest(k=1), PATH_SIZE, close="a")
     blocks = what_if_chapter(result, LABELS, None).blocks
-    assert any("chapters, by 76% in all" in block for block in blocks if isinstance(block, str))
+    assert any("chapters, by 76% over" in block for block in blocks if isinstance(block, str))
 
 
 def test_a_set_that_follows_the_toll_is_named():

@@ -39,10 +39,10 @@ def run(path):
 def test_both_flows_of_a_closed_link_are_given_together_with_the_reason(path):
     summary, texts = run(path)
     box, chapters = trust_box(path.parent / "out"), " ".join(texts[1:])
-    assert "from 731 trips on Old Bridge, not the 1,000 of the other chapters" in box
-    assert "Old Bridge (link 1) carries 731 trips here, against 1,000 there" in chapters
+    assert "Old Bridge is unsure: 1,000 trips on the routes first listed, or 731 trips with" in box
+    assert "Old Bridge (link 1) carries 731 trips here, against 1,000 trips there" in chapters
     assert "Benefit to travellers, in all −1,310 min" in chapters  # 1000 ln(1 + e)
-    assert "Those most affected lose 1.3 min a trip" in chapters
+    assert "up to 1.3 min on a single trip" in chapters
     assert "(no name)" in chapters
     number = re.search(r"(\d) What closing Old Bridge would do", chapters)[1]
     assert f"fewer routes to choose from. Chapter {number}" in texts[0]

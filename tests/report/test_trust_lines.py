@@ -18,17 +18,18 @@ def test_sets_that_disagree_are_told_by_the_term_on_which_they_do():
     chapter = Chapter("Sets", Part.MODEL)
     comparison = SimpleNamespace(disagreements=["toll"])
     set_choice._add_trust(chapter, comparison, coefficients, Labels({}, {}, "time"))
-    assert chapter.trust[0].text.endswith("the weight of toll runs from −2 to −1.")
+    assert chapter.trust[0].text.endswith("The effect of toll differs by 50%.")
 
 
-@pytest.mark.parametrize(("upper", "cautions"), [(0.6, 1), (0.8, 0)])
-def test_a_large_miss_in_the_shares_is_a_caution_unless_chance_explains_it(upper, cautions):
+@pytest.mark.parametrize(("upper", "is_caution"), [(0.6, True), (0.8, False)])
+def test_a_large_miss_in_the_shares_is_a_caution_unless_chance_explains_it(upper, is_caution):
     rows = [(0.1, 0.12, 0.11, 0.13), (0.75, 0.5, 0.4, upper)]
     bands = pd.DataFrame(rows, columns=["predicted", "observed", "lower", "upper"])
     chapter = Chapter("Prediction", Part.VALIDATION)
     validation_scores._add_worst_band(chapter, bands)
     assert "a share of 75% where 50% was seen" in chapter.findings[0]
-    assert ["25 percentage points" in line.text for line in chapter.trust] == [True] * cautions
+    [line] = chapter.trust
+    assert "25 percentage points" in line.text and line.is_caution == is_caution
 
 
 def test_a_warning_in_the_report_names_its_file_without_the_authors_folders(tmp_path):

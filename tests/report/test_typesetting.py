@@ -1,5 +1,6 @@
 """Rounding, labels, page breaks, and what the user can set about the PDF."""
 
+import re
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -216,3 +217,12 @@ def test_a_narrow_table_of_a_page_is_set_in_two_halves_and_loses_no_row():
     rows = table_content(TableBlock(frame, "", {"a": "Station"}, 60))["rows"]
     left, right = zip(*rows, strict=True)
     assert [*left, *right] == [*frame["a"], ""]
+
+
+def test_a_line_never_ends_within_a_figure_or_before_its_unit(tmp_path):
+    chapter = Chapter("Flows", Part.FLOWS)
+    chapter.blocks += [f"{'i ' * words}2,720 min" for words in range(80, 100)]
+    pdf.write_pdf(report_of(chapter), tmp_path / "report.pdf")
+    text = "".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages)
+    assert re.search(r"\n2,720", text)
+    assert len(re.findall("2,720[ \xa0]+min", text)) == 20

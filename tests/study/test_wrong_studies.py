@@ -14,7 +14,7 @@ def warned(path):
 
 
 def is_clean(path):
-    return rc.run(path, path.parent / "out")["warnings"] == [] and "gave none" in trust_box(
+    return rc.run(path, path.parent / "out")["warnings"] == [] and "raised none" in trust_box(
         path.parent / "out"
     )
 

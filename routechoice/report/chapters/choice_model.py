@@ -64,7 +64,8 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
         return f"On these routes, the data show no clear effect of {labels.name(coefficient)}."
     if term in ("log_path_size", "commonality"):
         verb = "less" if (estimate > 0) == (term == "log_path_size") else "more"
-        return f"{capitalised(whom)} are {verb} likely to take a route that overlaps others."
+        why = ", since such routes compete" if verb == "less" else ""
+        return f"{capitalised(whom)} are {verb} likely to take a route that overlaps others{why}."
     step = 1.0
     if estimate and not 0.02 < abs(estimate) < 4:
         step = 10.0 ** np.floor(-np.log10(abs(estimate)))
@@ -76,7 +77,7 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
         difference = f"10% more {labels.name('cost')}"
     shares = expit(step * np.array([estimate, lower, upper]))
     share = format_interval(shares[0], shares[1], shares[2], percent=True)
-    return f"{_ALIKE} with {difference} draws {share} of {whom}."
+    return f"{_ALIKE} with {difference} draws {share} of {whom}, not half."
 
 
 def _worth(row: dict[Any, Any], labels: Labels) -> str:
@@ -181,7 +182,7 @@ def _add_effects(chapter: Chapter, fit: Fit, labels: Labels) -> None:
         if name in (*ranked[:1], *clear[:1]):
             chapter.add_headline(effect, 60 if name == ranked[0] else 42)
         elif any(text.startswith(_ALIKE) for text in chapter.findings):
-            chapter.findings.append(effect.replace(_ALIKE, "The one"))
+            chapter.findings.append(effect.replace(_ALIKE, "The one").replace(", not half", ""))
         else:
             chapter.findings.append(effect)
 

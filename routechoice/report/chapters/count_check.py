@@ -5,9 +5,10 @@ from ...errors import pluralise
 from ...network.network import Network
 from ..document import Chapter, Columns, Part
 from ..formatting import format_rounded
-from ..link_tables import ALL_DIRECTIONS, LINK_COLUMNS, with_road_names
+from ..link_tables import LINK_COLUMNS, directions_counted, with_road_names
 
 _STANDARD = 0.85
+_NARROW_PASS = 0.03
 _METHOD = (
     "GEH is the difference between an hour's flow and count, over the root of their mean. A common "
     f"standard asks that it be below {GOOD_GEH} at {_STANDARD:.0%} of the counts."
@@ -27,13 +28,17 @@ def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
     chapter = Chapter("The flows against traffic counts", Part.VALIDATION)
     links = with_road_names(comparison.links, network)
     is_circular = shaping == len(links)  # if only some are, a warning says how the others fit
+    passed = (links["geh"] < GOOD_GEH).sum()
+    verdict = "misses"
+    if (margin := comparison.geh_share - _STANDARD) >= 0:
+        verdict = "only just meets" if margin < _NARROW_PASS else "meets"
     tell = (
         chapter.assure if comparison.geh_share >= _STANDARD and not is_circular else chapter.caution
     )
     tell(
         "Traffic counts",
-        f"At {comparison.geh_share:.0%} of {pluralise(len(links), 'count')}, the modelled flow is "
-        f"close to the count; a common standard asks for {_STANDARD:.0%}."
+        f"The flows are close to {passed:,} of {pluralise(len(links), 'count')}, which "
+        f"{verdict} the common standard of {_STANDARD:.0%}."
         + (" Having shaped the matrix, they are no test of it." if is_circular else ""),
     )
     chapter.blocks.append(
@@ -42,7 +47,7 @@ def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
         f"The counts are taken to cover {pluralise(comparison.hours, 'hour')}."
     )
     chapter.findings.append(
-        f"Of the {pluralise(len(links), 'count')}, {(links['geh'] < GOOD_GEH).sum():,} pass. "
+        f"Of the {pluralise(len(links), 'count')}, {passed:,} pass. "
         f"A flow typically misses its count by {format_rounded(comparison.rmse, 'trips')}, or "
         f"{comparison.relative_rmse:.0%} of the mean count (root mean square error)."
     )
@@ -56,6 +61,6 @@ def counts_chapter(comparison: CountComparison, network: Network) -> Chapter:
     chapter.summary["traffic_counts"] = {**summary, "shaped_the_matrix": shaping, "links": worst}
     caption = "Points inside the grey band agree with their counts; those above it are too high."
     chapter.add_figure(lambda ax: comparison.plot(ax=ax), caption, 3)
-    chapter.add_table(worst, f"The counts that fit worst. {ALL_DIRECTIONS}", _COLUMNS, 5)
+    chapter.add_table(worst, f"The counts that fit worst. {directions_counted(worst)}", _COLUMNS, 5)
     chapter.appendix.blocks.append(_METHOD)
     return chapter

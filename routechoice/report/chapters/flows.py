@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from ...assignment.assignment_result import NO_STATION, Assignment
 from ...assignment.select_link import Selection
@@ -12,7 +13,7 @@ from ...errors import pluralise
 from ...network.directed_links import ROLES, ZONE_COLUMNS
 from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
-from ...plotting.flow_maps import plot_link_flows
+from ...plotting.flow_maps import mark_places, plot_link_flows
 from ..document import Chapter, Columns, Interval, Part
 from ..formatting import capitalised, format_rounded, heading_with_unit, join_words, title_of
 from ..labels import Labels
@@ -24,6 +25,7 @@ from ..link_tables import (
     TOP,
     add_sheet,
     describe_links,
+    legend_label,
     one_per_road,
     one_per_stretch,
     road_in_words,
@@ -32,6 +34,7 @@ from ..link_tables import (
 
 _MUCH_CIRCLING = 0.05
 _MOST_TURNS = 5_000
+_TOP_PAIRS = 8
 _ESTIMATED = (
     "Each pair's trips are estimated from the survey: those who were counted, over the model's "
     "chance of being counted."
@@ -150,7 +153,10 @@ def flows_chapter(
         chapter.layers["flows"] = network.with_lines(links)[is_used]
     caption = "The heaviest flows in one direction, on each road's busiest stretch."
     if assignment.has_intervals:
-        caption += " The 95% intervals allow for doubt about the coefficients, not the demand."
+        caption += (
+            " The 95% intervals allow only for doubt about the coefficients. Errors in the demand "
+            "and the network are usually larger."
+        )
     flow = Interval(f"{capitalised(unit)}, one way")
     chapter.add_table(busiest, caption, {**LINK_COLUMNS, "flow": flow})
     if assignment.segments:
@@ -168,6 +174,15 @@ def _add_selected_routes(chapter: Chapter, selection: Selection) -> None:
     chapter.sheets["selected_routes"] = routes.filter(columns).head(FEW_ROWS)
     if len(routes) > FEW_ROWS:
         chapter.cut_sheets.append(f"selected_routes has the busiest {FEW_ROWS:,} routes")
+
+
+def _draw_selection(selection: Selection, base: BaseMap, unit: str, ax: Axes) -> None:
+    network = base.network
+    selected = first_directions(selection.link_set.directions)
+    label = legend_label("Selected", selection.link_set.to_frame(network), network)
+    plot_link_flows(base, selection.flow, ax, unit=unit, selected=selected, label=label)
+    ends = pd.concat(selection.pairs[role].head(_TOP_PAIRS) for role in ROLES)
+    mark_places(ax, base, np.unique(network.nodes.get_indexer(pd.Index(ends))))
 
 
 def selection_chapter(
@@ -202,16 +217,15 @@ def selection_chapter(
     links = with_road_names(selection.links, network)
     used = np.flatnonzero(selection.flow)
     if base is not None:
-        caption = f"Where the traffic on {road} comes from and goes to. Other trips are not shown."
-        selected = first_directions(selection.link_set.directions)
-        draw = partial(plot_link_flows, base, selection.flow, unit=unit, selected=selected)
-        chapter.add_figure(draw, caption, 4.2, lead=35)
+        caption = (
+            f"Where the traffic on {road} comes from and goes to. Any numbered dots are the "
+            "table's origins and destinations."
+        )
+        chapter.add_figure(partial(_draw_selection, selection, base, unit), caption, 4.2, lead=35)
         chapter.layers["selected_flows"] = network.with_lines(links).iloc[used]
     of_pair = ("Share of the pair's trips", ".0%")
     columns: Columns = {**PAIR_COLUMNS, "trips": capitalised(unit), "share": of_pair}
-    chapter.add_table(
-        pairs, "The origins and destinations that send most trips over it.", columns, 8
-    )
+    chapter.add_table(pairs, f"The pairs that send most trips over {road}.", columns, _TOP_PAIRS)
     add_sheet(chapter, "selected_pairs", pairs, "trips")
     add_sheet(chapter, "selected_flows", links.iloc[used], "flow", FEW_ROWS if base else MOST_ROWS)
     if not isinstance(assignment.routes, AllRoutes):

@@ -11,7 +11,7 @@ from ...siting.placement import Placement, plot_placements
 from ..document import Chapter, Columns, Part
 from ..formatting import capitalised, join_words
 from ..labels import Labels
-from ..link_tables import ALL_DIRECTIONS, LINK_COLUMNS, SIDE_BY_SIDE, with_road_names
+from ..link_tables import LINK_COLUMNS, SIDE_BY_SIDE, directions_counted, with_road_names
 
 _METHODS = {
     "travellers": (
@@ -24,8 +24,8 @@ _METHODS = {
     ),
 }
 _PURPOSES = {
-    "travellers": "The sites N are placed to meet most travellers, which helps a trip matrix most.",
-    "precision": "The sites P are placed to show most precisely how travellers choose routes.",
+    "travellers": "The sites N meet most travellers: take them to learn who travels where.",
+    "precision": "The sites P sharpen the model most: take them to learn how routes are chosen.",
 }
 
 
@@ -37,23 +37,23 @@ def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> Non
         gains = (
             f"of {labels.name(str(term))} by {1 - ratio:.0%}" for term, ratio in ratios.items()
         )
-        effect = f"should lower the uncertainty about the effect {join_words(gains)}"
+        effect = f"should lower today's uncertainty about the effect {join_words(gains)}"
         if ratios.isna().any():
             effect = f"would intercept {last['share']:.1%} of trips"
         chapter.add_headline(f"Placed for precision, {stations} {effect}.", 25)
         return
     today = f", against {first['share']:.1%} today" if first["share"] else ""
     chapter.add_headline(
-        f"With {stations}, placed to meet most travellers, the survey would intercept "
-        f"{last['share']:.1%} of all trips{today}.",
+        f"With {stations}, placed to meet most travellers, {last['share']:.1%} of all trips would "
+        f"pass a station{today}.",
         40,
     )
     bound = "No other choice of as many sites would do better."
     if placement.gap:
         bound = f"No choice of as many could intercept over {last['share'] + placement.gap:.1%}."
     chapter.findings.append(
-        f"With the sites N, {last['share']:.1%} of all trips pass a station, where simply taking "
-        f"the busiest roads gives {last['busiest']:.1%}. {bound}"
+        f"The sites N bring the trips that pass a station to {last['share']:.1%}, where simply "
+        f"taking the busiest roads gives {last['busiest']:.1%}. {bound}"
     )
 
 
@@ -74,11 +74,21 @@ def _add(chapter: Chapter, placement: Placement, labels: Labels) -> None:
         share_on_busiest=placement.curve["busiest"].to_numpy()[1:]
     )
     columns = {"station_id": "Station", **LINK_COLUMNS, "flow": capitalised(assignment.unit)}
-    seen: Columns = {"new_trips": "Newly met", "share": ("All trips met by then", ".1%")}
+    seen: Columns = {
+        "new_trips": "Of those, at no earlier station",
+        "share": ("All trips that pass a station", ".1%"),
+    }
     purpose = "most travellers" if aim == "travellers" else aim
-    caption = f"The stations for {purpose}. {ALL_DIRECTIONS}"
+    caption = f"The stations for {purpose}. {directions_counted(stations)}"
     chapter.appendix.blocks.append(_METHODS[aim])
     chapter.add_table(stations, caption, {**columns, **seen})
+
+
+def _add_shared_sites(chapter: Chapter, one: Placement, other: Placement) -> None:
+    names = dict(zip(one.chosen, one.stations["station_id"], strict=True))
+    sites = zip(other.chosen, other.stations["station_id"], strict=True)
+    if same := [f"{names[site]} is {name}" for site, name in sites if site in names]:
+        chapter.findings.append(f"The proposals overlap: {join_words(same)}.")
 
 
 def stations_chapter(
@@ -96,7 +106,7 @@ def stations_chapter(
     opening = [
         f"New survey stations were chosen among {pluralise(len(sites.names), 'candidate site')}"
         + (f", to join {pluralise(standing, 'existing station')}." if standing else "."),
-        *["There are two proposals, of which to take one."] * (len(placements) == 2),
+        *["There are two proposals."] * (len(placements) == 2),
         *(_PURPOSES[each.aim] for each in placements),
     ]
     chapter.blocks.append(" ".join(opening))
@@ -112,6 +122,8 @@ def stations_chapter(
         chapter.layers["proposed_stations"] = points
     for placement in placements:
         _add(chapter, placement, labels)
+    if len(placements) == 2:
+        _add_shared_sites(chapter, *placements)
     caption = (
         "The share of trips that pass a station as new ones are added. Where a curve flattens, a "
         "further station adds little."

@@ -32,9 +32,8 @@ def provenance_chapter(
     inputs = pd.DataFrame(hashes.items(), columns=["file", "sha256"])
     summary = {"settings": sections, "inputs": hashes, "versions": versions, "warnings": notes}
     sheets = {"settings": settings, "inputs": inputs, "warnings": pd.DataFrame({"warning": notes})}
-    chapter = Chapter(
-        "Warnings, settings and sources", Part.APPENDIX, summary=summary, sheets=sheets
-    )
+    title = "Warnings, settings and sources" if notes else "Settings and sources"
+    chapter = Chapter(title, Part.APPENDIX, summary=summary, sheets=sheets)
     if notes:
         chapter.blocks += [Heading("Warnings"), Bullets(notes), Heading("Settings and sources")]
     used = ", ".join(f"{name} {number}" for name, number in versions.items())

@@ -181,7 +181,8 @@ def routes_chapter(
     finders = join_words(generator_names(routes.generators))
     chapter.blocks.append(
         "Those who travel between one origin and one destination (a pair) are taken to choose from "
-        f"a list of sensible routes. The appendix describes how they were found ({finders})."
+        "a list of sensible routes. The appendix describes how they were found, by what it "
+        f"calls {finders}."
     )
     chapter.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
     chapter.keep("generators", sizes)

@@ -10,7 +10,7 @@ from ...evaluation.set_sensitivity import SetComparison
 from ...models.logit import EXTRAS
 from ...plotting.base_map import BLUE, ROAD
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import MISSING, format_interval, format_rounded, join_words
+from ..formatting import MISSING, format_interval, join_words
 from ..labels import Labels
 
 _MOST_PANELS = 4
@@ -47,22 +47,21 @@ def _add_trust(
     rows = coefficients[coefficients["term"] == term]
     if len(rows) < 2:
         return
-    low, high = (format_rounded(end, digits=2) for end in rows["estimate"].agg(["min", "max"]))
-    weight = f"the weight of {labels.name(term)}"
-    spread = f"{weight} runs from {low} to {high}" if low != high else f"{weight} is {low}"
-    ways = f"{len(rows)} ways of listing routes"
+    low, high = rows["estimate"].agg(["min", "max"])
+    share = (high - low) / (max(-low, high) or 1)
+    change = "by under 1%" if share < 0.01 else f"by {share:.0%}" if share <= 1 else "even in sign"
+    spread = f"The effect of {labels.name(term)} differs {change}."
+    ways = f"The model was fitted on {len(rows)} ways of listing routes, which"
     if comparison.disagreements:
         chapter.add_headline(
             "What the model says about travellers depends on which routes they are taken to "
             "consider, so its coefficients should not be carried over to other routes.",
             57,
         )
-        chapter.caution(
-            "Choice of routes", f"{ways} clearly differ in what travellers prefer: {spread}."
-        )
+        chapter.caution("Choice of routes", f"{ways} clearly disagree. {spread}")
         chapter.retold_warnings.append("The choice sets disagree")
     else:
-        chapter.assure("Choice of routes", f"{ways} agree on what travellers prefer: {spread}.")
+        chapter.assure("Choice of routes", f"{ways} agree within chance. {spread}")
 
 
 def _add_scores(chapter: Chapter, comparison: SetComparison, used: str) -> None:
@@ -96,7 +95,7 @@ def _side_by_side(coefficients: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 
 def sets_chapter(comparison: SetComparison, used: str, labels: Labels) -> Chapter:
     """``used`` names the set on which the study's other findings rest."""
-    chapter = Chapter("How far the choice of routes matters", Part.MODEL)
+    chapter = Chapter("How far the lists of routes matter", Part.MODEL)
     chapter.blocks.append(
         "Nobody knows which routes travellers consider, and the answer can sway the model. So it "
         f"was fitted to each way of listing them in turn. The other chapters rest on {used}."

@@ -49,7 +49,7 @@ def _draw(scenario: Scenario, base: BaseMap, ax: Axes) -> str | None:
     return None
 
 
-def _add_survey(chapter: Chapter, scenario: Scenario, counts: SurveyCounts) -> None:
+def _add_survey(chapter: Chapter, scenario: Scenario, counts: SurveyCounts, kind: str) -> None:
     network = scenario.network
     travellers: F64 = counts.seen.sum(axis=0)
     stations = pd.DataFrame({"station_id": counts.stations, "shifts": counts.shifts})
@@ -59,9 +59,11 @@ def _add_survey(chapter: Chapter, scenario: Scenario, counts: SurveyCounts) -> N
         "pairs": len(counts.od_keys),
         "travellers": travellers.sum(),
     }
+    shifts = pluralise(counts.shifts.sum(), "shift")
+    work = "" if (counts.shifts == 1).all() else f", in {shifts} of work"
     chapter.blocks.append(
-        f"The roadside survey counted {pluralise(travellers.sum(), 'traveller')} at "
-        f"{pluralise(len(stations), 'station')}. They travelled between "
+        f"The {kind} survey counted {pluralise(travellers.sum(), 'traveller')} at "
+        f"{pluralise(len(stations), 'station')}{work}. They travelled between "
         f"{pluralise(len(counts.od_keys), 'pair')} of origin and destination."
     )
     if network.has_geometry:
@@ -106,7 +108,10 @@ def _add_places(chapter: Chapter, scenario: Scenario) -> None:
 def _add_origin_of_data(chapter: Chapter, simulated: list[str], note: str) -> None:
     if simulated:
         names = join_words(DATA_NAMES[name] for name in simulated)
-        chapter.caution("Data", f"Simulated, not observed: {names}.")
+        chapter.caution(
+            "Data",
+            f"Simulated, not observed: {names}. That is no real evidence.",
+        )
     elif re.search("simulat|replay|synthetic|made.up", note, re.IGNORECASE):
         chapter.caution("Data", note)
 
@@ -123,7 +128,8 @@ def study_area_chapter(
     chapter = Chapter("The network and the data", Part.DATA)
     _add_network(chapter, scenario.network, options.labels_for(scenario.network))
     if (counts := scenario.survey_counts) is not None:
-        _add_survey(chapter, scenario, counts)
+        kind = "simulated roadside" if "survey" in options.simulated else "roadside"
+        _add_survey(chapter, scenario, counts, kind)
     if (trips := scenario.observed_routes) is not None:
         chapter.blocks.append(
             f"The whole route is known of {pluralise(len(trips.od_keys), 'trip')}."

@@ -19,6 +19,7 @@ from ..document import Chapter, Columns, Interval, Part
 from ..formatting import format_interval
 
 _CLEAR_MISS = 0.1
+_SHARES = {"survey": "is met at each station", "trips": "takes the shortest route"}
 _METHOD = (
     "A case is a surveyed pair and a station. It is positive if {seen} of that pair were seen "
     "there. A choice set scores a case by the best of the pair's routes that pass the station "
@@ -43,13 +44,13 @@ def _add_curves(chapter: Chapter, curves: dict[str, ROC], table: pd.DataFrame) -
     chapter.sheets["roc_curves"] = pd.concat(corners, names=["predictor"]).reset_index(0)
     name, *figures = table.iloc[0]
     chapter.findings.append(
-        f"{name} tells at which stations a pair's travellers are seen with an AUC of "
-        f"{format_interval(*figures)}, where 0.5 is chance and 1 is perfect. The shortest route "
-        f"alone gives {table['auc'].iloc[-1]:.2f}."
+        "A score called AUC says how well the stations that a pair's travellers pass are told from "
+        f"the others: 0.5 is guessing and 1 is perfect. {name} has an AUC of "
+        f"{format_interval(*figures)}, and the shortest route alone {table['auc'].iloc[-1]:.2f}."
     )
     caption = (
         "The nearer a curve comes to the top left corner, the better it tells the stations that a "
-        "pair's travellers pass from those that they do not (ROC curves)."
+        "pair's travellers pass from those that they do not. The diagonal is guessing."
     )
     chapter.add_figure(partial(_draw_roc, curves), caption, 3, lead=12)
     caption = "Areas under the ROC curves. The intervals come from 1,000 resamples of whole pairs."
@@ -98,9 +99,10 @@ def _add_thresholds(chapter: Chapter, name: str, table: pd.DataFrame) -> None:
         columns[column] = ("AUC, any β" if beta == "inf" else f"AUC, β\xa0=\xa0{beta}", ".3f")
     columns["alpha_95"] = (f"{score} to cover 95%", ".3f")
     columns["alpha_100"] = (f"{score} to cover all", ".3f")
-    columns["on_shortest"] = ("On the shortest route", ".0%")
+    columns["on_shortest"] = ("Of those cases, on the shortest", ".0%")
     caption = (
-        f"{name} by threshold, after Table 2 of Fischer (2020). The cover is at the largest β. "
+        f"{name} by threshold, after Table 2 of Fischer's “Locally optimal routes for route "
+        "choice sets” (2020). The cover is at the largest β. "
         "A dash means that no value covers so many positive cases, or that there are none."
     )
     chapter.appendix.add_table(table, caption, columns)
@@ -180,6 +182,13 @@ def coverage_chapter(comparison: TripComparison) -> Chapter:
     return chapter
 
 
+def _draw_bands(score: HeldOutScore, ax: Axes) -> None:
+    score.plot(ax=ax)
+    ax.set(xlabel="Predicted share", ylabel="Observed share")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+
+
 def _add_worst_band(chapter: Chapter, bands: pd.DataFrame) -> None:
     miss = (bands["observed"] - bands["predicted"]).abs()
     worst = bands.iloc[miss.argmax()]
@@ -188,9 +197,9 @@ def _add_worst_band(chapter: Chapter, bands: pd.DataFrame) -> None:
         f"{worst['observed']:.0%} was seen."
     )
     is_beyond_chance = ~bands["predicted"].between(bands["lower"], bands["upper"])
-    if (most := (miss * is_beyond_chance).max()) > _CLEAR_MISS:
-        text = f"Some shares that it predicts are off by {100 * most:.0f} percentage points."
-        chapter.caution("Prediction", text)
+    tell = chapter.caution if (miss * is_beyond_chance).max() > _CLEAR_MISS else chapter.assure
+    points = pluralise(max(round(100 * miss.max()), 1), "percentage point")
+    tell("Prediction", f"The shares that it predicts are out by up to {points}.")
 
 
 def held_out_chapter(score: HeldOutScore) -> Chapter:
@@ -203,8 +212,11 @@ def held_out_chapter(score: HeldOutScore) -> Chapter:
     chapter.keep("held_out_shares", score.to_frame())
     times = format_interval(*np.exp([score.gain, gain_lower, gain_upper]))
     text = (
-        "On journeys that it had not seen, the model {} the rule that all take the shortest route: "
-        f"it gives what travellers did {times} times the chance."
+        "On journeys that it had not seen, the model {} the rule that all take the shortest route."
+    )
+    chapter.findings.append(
+        f"The model finds what travellers did {times} times as likely as does the rule that all "
+        "take the shortest route. Above 1, the model is the better."
     )
     if gain_lower > 0:
         chapter.assure("Prediction", text.format("beats"))
@@ -221,9 +233,10 @@ def held_out_chapter(score: HeldOutScore) -> Chapter:
         "The mean log-likelihood of a held-out traveller is "
         f"{format_interval(score.llf, lower, upper)}; 0 would be certainty."
     )
+    shares = " or ".join(_SHARES[kind] for kind in score.bands["on"].unique())
     caption = (
-        "Each point groups predictions of a similar share of travellers. On the diagonal, they "
-        "came true. Bars are 95% intervals."
+        f"The model predicts what share of a pair's travellers {shares}. Each point groups "
+        "similar predictions; on the diagonal, they came true. Bars are 95% intervals."
     )
-    chapter.add_figure(lambda ax: score.plot(ax=ax), caption, 2.6, lead=22)
+    chapter.add_figure(partial(_draw_bands, score), caption, 2.6, lead=22)
     return chapter

@@ -25,18 +25,16 @@ from ..link_tables import (
 )
 
 _METHOD = (
-    "Each link is closed in turn, in every direction that has its id, and costs stay fixed. A row "
-    "stands for all the links with its figures. Zone connectors are left to the workbook."
+    "Each link is closed in turn, in every direction that has its id, and costs stay fixed. Links "
+    "with the same figures, as on a road with no turning, share a row. Zone connectors are left to "
+    "the workbook."
 )
 _OPENING = (
     "To find the weak spots, each link was closed in turn, in both directions. This is a rough "
     "screening, in which every trip takes its best route and no new queues form. It ranks the "
-    "links, but a full test of one closure will give another figure."
+    "links, but its figures cannot be set beside those of a full test of one closure."
 )
-_CUT_OFF = (
-    "That is typical where a whole zone is joined to the network by a single road, so check on the "
-    "ground that there is no other way."
-)
+_AT_ZONES = "A zone's trips all start at one point, which can make the roads there seem too vital."
 
 
 def _draw(base: BaseMap, tables: dict[str, pd.DataFrame], ax: Axes) -> str | None:
@@ -102,7 +100,10 @@ def critical_chapter(
     if len(cuts):
         lost = format_rounded(cuts["cut_off"].iloc[0], unit)
         road = road_in_words(cuts[:1], network)
-        vital = f"Losing {road} (C1) would leave {lost} with no route at all. {_CUT_OFF}"
+        vital = f"Losing {road} (C1) would leave {lost} with no route at all."
+    if len(network.zones):
+        cut = f"Losing {road} would even cut off {lost}. " if len(cuts) else ""
+        chapter.caution("Critical links", cut + _AT_ZONES)
     chapter.add_headline(dearest, 38)
     chapter.findings.append(vital)
     chapter.blocks.append(_OPENING)

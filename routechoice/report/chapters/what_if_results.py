@@ -32,6 +32,7 @@ from ..link_tables import (
     TOP,
     add_sheet,
     describe_links,
+    legend_label,
     one_per_road,
     one_per_stretch,
     road_in_words,
@@ -39,6 +40,12 @@ from ..link_tables import (
     with_road_names,
 )
 
+_WHY_CHOICE_COUNTS = (
+    "Why does choice count? People differ in ways that the model cannot see, so a route that is "
+    "not the quickest is still the favourite of some, and the model values that too. It is no "
+    "delay that a clock would show. Quote the total as what the change is worth to travellers, and "
+    "the part from the routes that they take as what happens on the road."
+)
 _MUCH_CHOICE = 0.25  # of the benefit
 _VISIBLE_SHIFT = 1e-4
 _CLEAR_SHIFT = 0.05  # of an edited link's flow
@@ -70,7 +77,8 @@ def list_changes(
     chapter: Chapter, result: WhatIf, links: pd.DataFrame, scheme: str
 ) -> pd.DataFrame:
     changed = links[(links["change"] != 0) & ~is_connector(result.network)[links.index]]
-    ranked = one_per_stretch(changed.sort_values("change", kind="stable"), "before", "change")
+    edited_first = changed.sort_values(["closed", "changed", "added"], ascending=False)
+    ranked = one_per_stretch(edited_first, "before", "change").sort_values("change", kind="stable")
     gains = ranked[ranked["change"] > 0][::-1]
     losses = ranked[ranked["change"] < 0]
     largest = pd.concat(one_per_road(each).head(5) for each in (gains, losses))
@@ -81,12 +89,12 @@ def list_changes(
     shown = largest.copy()
     if "name" in shown:
         shown["name"] = shown["name"].mask(shown["added"] & shown["name"].isna(), "(new link)")
-    today = result.flow_of(result.base)[largest.index]
-    if not np.allclose(today, largest["before"], rtol=_VISIBLE_SHIFT, atol=0):
-        shown = shown.assign(today=today)
-        caption += " The change is the flow after, less the flow before."
-    columns = {"today": "In other chapters", "before": "Before", "after": "After"}
-    chapter.add_table(shown, caption, {**LINK_COLUMNS, **columns, "change": "Change"})
+    if result.base_shift > _VISIBLE_SHIFT:
+        caption += " Both flows are on this chapter's longer lists of routes."
+    if shown["name" if "name" in shown else "link_id"].dropna().duplicated().any():
+        caption += " A road may gain in one part or direction, and lose in another."
+    columns = {"before": "Before", "after": "After", "change": "Change"}
+    chapter.add_table(shown, caption, {**LINK_COLUMNS, **columns})
     if not result.network.has_geometry:
         ranked = largest.sort_values("change", ascending=False)
         names = [describe_links(ranked[at : at + 1], result.network) for at in range(len(ranked))]
@@ -124,7 +132,8 @@ def describe_benefit(subject: str, result: WhatIf, labels: Labels) -> str:
         choice = f"having {'more' if gain > 0 else 'fewer'} routes to choose from"
         if rest * gain > 0:
             routes = "better" if gain > 0 else "worse"
-            text += f" Of that, {amount} is from {routes} routes, and the rest from {choice}."
+            text += f" Of that, {amount} is from {routes} routes;"
+            text += f" the rest is a value put on {choice}."
         else:
             text += f" Leaving aside {choice}, they {'gain' if rest >= 0 else 'lose'} {amount}."
     if len(cut_off := result.cut_off):
@@ -148,8 +157,8 @@ def changed_links(result: WhatIf) -> pd.DataFrame:
 def add_change_map(chapter: Chapter, result: WhatIf, base: BaseMap, scheme: str) -> None:
     roads = base if result.edit.added is None else result.network
     caption = (
-        f"Traffic grows on the dark roads and falls on the light ones{scheme}. The wider the band, "
-        "the greater the change."
+        f"Traffic grows on the brown roads and falls on the light blue ones{scheme}. The wider "
+        "the band, the greater the change."
     )
     rises = np.where(is_connector(result.network) | result.edit.is_added, 0, result.change)
     if rises.max() > 0:
@@ -157,7 +166,11 @@ def add_change_map(chapter: Chapter, result: WhatIf, base: BaseMap, scheme: str)
         if (road := road_name(link, result.network)) is not None:
             new = ", new links aside" if result.edit.is_added.any() else ""
             caption += f" {road} gains most{new}."
-    marks, unit = result.edit.marks, result.before.unit
+    directions, unit = result.network.directions.to_frame(), result.before.unit
+    marks = {
+        legend_label(kind, directions[is_edited], result.network): is_edited
+        for kind, is_edited in result.edit.marks.items()
+    }
     draw = partial(plot_flow_changes, roads, result.change, marks, unit=unit)
     chapter.add_figure(draw, caption, 4.5, lead=90)
 
@@ -166,9 +179,9 @@ def _explain_base(chapter: Chapter, result: WhatIf) -> None:
     """Say why the flows before are not those of the other chapters, and by how much."""
     percent = format_rounded(100 * result.base_shift, digits=2)
     text = (
-        "For a fair comparison, the routes that the change brings into use are on offer before it "
-        "too, and some travellers take them. So the flows before differ from those of the other "
-        f"chapters, by {percent}% in all."
+        "No list holds every route. The routes that this change brings into use were added to the "
+        "lists, and for a fair comparison they are on offer before it too. So the flows before "
+        f"differ from those of the other chapters, by {percent}% over the whole network."
     )
     network = result.network
     is_edited = result.edit.is_closed | result.edit.is_changed
@@ -177,16 +190,20 @@ def _explain_base(chapter: Chapter, result: WhatIf) -> None:
         for side in (result.base, result.before)
     )
     link = int(today.argmax())
-    here, there = format_rounded(before[link], result.before.unit), format_rounded(today[link])
-    if there != format_rounded(before[link]):
+    here, there = (format_rounded(flow[link], result.before.unit) for flow in (before, today))
+    if here != there:
         edited = pd.DataFrame({"link_id": network.directions.link_ids[[link]]})
         name = describe_links(edited, network)
-        text += f" {capitalised(name)} carries {here} here, against {there} there."
+        text += (
+            f" {capitalised(name)} carries {here} here, against {there} there. Both are estimates "
+            "of today's flow, and their gap shows how much it depends on the lists."
+        )
         if abs(before[link] - today[link]) > _CLEAR_SHIFT * today[link]:
             chapter.caution(
                 "Today's traffic",
-                f"The scheme is tested with more routes on offer, so it starts from {here} on "
-                f"{road_in_words(edited, network)}, not the {there} of the other chapters.",
+                f"Today's flow on {road_in_words(edited, network)} is unsure: {there} on the "
+                f"routes first listed, or {here} with the scheme's further routes. The scheme is "
+                "judged from the second.",
             )
     chapter.blocks.append(text)
 
@@ -243,8 +260,8 @@ def _add_extremes(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
     each = pairs["benefit_per_trip"][(pairs["trips"] > 0) & np.isfinite(pairs["benefit"])]
     verb, most = ("gain", each.max()) if result.benefit > 0 else ("lose", -each.min())
     chapter.findings.append(
-        f"Travellers {verb} {_gain_and_size(result, unit)[1]} in all. Those most affected {verb} "
-        f"{format_rounded(most, unit, 2)} a trip."
+        f"Travellers {verb} the equivalent of {_gain_and_size(result, unit)[1]} in all, and up to "
+        f"{format_rounded(most, unit, 2)} on a single trip."
     )
 
 
@@ -266,8 +283,10 @@ def _add_account(chapter: Chapter, result: WhatIf, labels: Labels, scheme: str) 
     cut_off = result.cut_off["trips"].sum()
     rows[f"{capitalised(result.before.unit)} left with no route"] = format_rounded(cut_off)
     table = pd.DataFrame(rows.items(), columns=["what", "amount"])
-    caption = f"Gains and losses{labels.in_period}{scheme}. A negative benefit is a loss."
+    caption = f"Gains and losses{labels.in_period}{scheme}. A loss is negative. All are rounded."
     chapter.add_table(table, caption, {"what": "Measure", "amount": ("Amount", "s")})
+    if result.is_valued and abs(result.choice_benefit) > _MUCH_CHOICE * abs(result.benefit):
+        chapter.blocks.append(_WHY_CHOICE_COUNTS)
 
 
 def _summary(result: WhatIf) -> dict[str, object]:

@@ -33,7 +33,8 @@
 }))
 #show figure.where(kind: table): set figure.caption(position: top)
 #show figure.where(kind: table): set block(breakable: true)
-#show regex("\d (s|m|km|min)\b"): box
+// A figure keeps its unit on its line.
+#show regex("\d (s|m|km|min)\b"): it => it.text.replace(" ", "\u{a0}")
 // A word too long for its cell may break anywhere.
 #show regex("\S{26,}"): it => it.text.clusters().map(box).join()
 
@@ -45,6 +46,9 @@
 
 #let trust-box = block(width: 100%, above: gap, fill: luma(246), stroke: 0.6pt + blue, inset: 9pt, {
   front-heading("How far to trust this")
+  if report.trust.any(line => line.is_caution) {
+    place(top + right, text(font: sans, size: 7.5pt, fill: rust)[▲ calls for care])
+  }
   set text(size: 9.5pt)
   set par(leading: 0.45em)
   grid(
@@ -113,7 +117,7 @@
       columns: wanted.map(width => calc.min(width, limit) / 1pt * 1fr),
       align: (x, y) => (if item.figures.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
       inset: (x, _) => (left: 5pt + gutter(x), right: 5pt, y: 3.5pt),
-      stroke: none,
+      stroke: (x, _) => if x == item.fold { (left: 0.4pt) },
       fill: (_, y) => if y > 0 and calc.even(y) { luma(244) },
       table.header(table.hline(stroke: 0.8pt), ..item.header.map(strong), table.hline(stroke: 0.4pt)),
       ..item.rows.flatten().map(cell => table.cell(breakable: cell.len() > 400, cell)),

@@ -50,11 +50,13 @@ def table_content(table: TableBlock) -> dict[str, Any]:
     """Return what the template needs of a table."""
     frame = table.frame.head(table.most_rows)
     columns = [_cells(frame, name, each) for name, each in table.columns.items() if name in frame]
+    own = len(columns)
     columns = _folded(columns)
-    cut = f" The first {len(frame):,} of {len(table.frame):,} rows; the workbook has more."
+    cut = f" The first {len(frame):,} of {len(table.frame):,} rows; tables.xlsx has more."
     return {
         "kind": "table",
         "caption": table.caption + (cut if len(frame) < len(table.frame) else ""),
+        "fold": own,  # the column that begins any second half
         "header": [column.heading for column in columns],
         "figures": [column.are_figures for column in columns],
         "rows": list(zip(*(column.texts for column in columns), strict=True)),
