@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from ..network.directed_links import DirectedLinks
 from ..search.arrays import I64, offsets, owned
 from ..search.routes.forest import Forest
+from ..utils.memory import return_freed_memory
 from .choiceset import ChoiceSet, Settings
 from .parquet import ROUTE_KEY, write_table
 
@@ -66,7 +67,7 @@ def encode_block(routes: ChoiceSet) -> EncodedBlock:
         "inbound": inbound,
     }
     block = EncodedBlock(bytes(sink.getvalue()), _pack(arrays))
-    pa.default_memory_pool().release_unused()  # or Arrow would keep it from the next search
+    return_freed_memory()  # or the next search could not use it
     return block
 
 

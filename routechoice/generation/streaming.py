@@ -17,6 +17,7 @@ from ..errors import InputError, pluralise
 from ..search.arrays import I64
 from ..search.many_to_many import STAGE
 from ..search.workers import Workers
+from ..utils.memory import return_freed_memory
 from ..utils.progress import log
 from .cluster import cluster_threads, run_on_cluster
 from .job import Job
@@ -63,6 +64,7 @@ def _fill_locally(
             routes = job.search(keys, workers, partial(progress.show, len(keys)))
             if writing is not None:
                 writing.result()
+            return_freed_memory()  # what the search freed is of no use to the writer's thread
             writing = writer.submit(write, number, routes)
             del routes
             if workers.threads == 1:
