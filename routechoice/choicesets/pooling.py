@@ -46,7 +46,8 @@ def pool(sets: Sequence[ChoiceSet]) -> ChoiceSet:
     whole, route = _merge(sets)
     is_found_by = np.zeros((len(whole), len(sets)), np.bool_)
     is_found_by[route, np.repeat(np.arange(len(sets)), list(map(len, sets)))] = True
-    combinations, combination = np.unique(is_found_by, axis=0, return_inverse=True)
+    combination = pd.DataFrame(is_found_by).groupby(list(range(len(sets)))).ngroup().to_numpy()
+    combinations = is_found_by[np.unique(combination, return_index=True)[1]]
     names = np.array(generator_names(whole.generators))
     found_by = pd.Index(["+".join(names[members]) for members in combinations], dtype="str")[
         combination

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import geopandas as gpd
@@ -193,6 +194,10 @@ class BaseNetwork:
                 f"{self.table.name} has no geometry. Read the network from a file that has "
                 "lines, such as a GeoPackage."
             )
+        return self._lines.copy()
+
+    @cached_property
+    def _lines(self) -> NDArray[np.object_]:
         lines: NDArray[np.object_] = self.table.frame.geometry.to_numpy()[self.row]
         lines[self.is_reversed] = shapely.reverse(lines[self.is_reversed])
         return lines
