@@ -19,6 +19,7 @@ MISSING = ["na", "n/a", "#n/a", "nan", "null"]
 _PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
 _WITH_POINT_ZERO = r"^(0|-?[1-9][0-9]*)[.,]0+$"
 _THOUSANDS = r"[1-9][0-9]{0,2}([.,][0-9]{3})+"
+_COMMA_THOUSANDS = r"[1-9][0-9]{0,2}(,[0-9]{3})+"
 
 
 def hash_ids(ids: pd.Index | pd.Series) -> Hashes:
@@ -82,6 +83,7 @@ def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:
     # A spreadsheet turns 12 into 12.0, but beside 12.1 the point is meant, and 1,000 is not 1.
     stripped = text.str.replace(_WITH_POINT_ZERO, r"\1", regex=True)
     is_grouped = text.str.fullmatch(_THOUSANDS).any() and (stripped == text).any()
+    is_grouped = is_grouped or text.dropna().str.fullmatch(_COMMA_THOUSANDS).all()
     if not (is_grouped or stripped.str.fullmatch(r"-?[0-9]+\.[0-9]+").any()):
         text = stripped
     is_integer = text.str.fullmatch(_PLAIN_INTEGER)
@@ -98,6 +100,13 @@ def concat_ids(*columns: pd.Series) -> pd.Series:
     return pd.concat(columns, ignore_index=True)
 
 
+def _with_commas(ids: pd.Series) -> pd.Series:
+    """Spell whole numbers as a spreadsheet may have saved them: 10,000."""
+    numbers = ids.where(ids.str.fullmatch(_PLAIN_INTEGER))
+    spelt = numbers.map(lambda text: f"{int(text):,}", na_action="ignore")
+    return spelt.astype("str").fillna(ids)
+
+
 def index_of_ids(known: pd.Index, ids: pd.Series) -> I64:
     """Return the position of each id among the known ones, or -1."""
     if (known.dtype == np.int64) != (ids.dtype == np.int64):
@@ -108,7 +117,8 @@ def index_of_ids(known: pd.Index, ids: pd.Series) -> I64:
         is_grouped = other.str.fullmatch(_THOUSANDS)
         other = other.where(is_grouped, other.str.replace(_WITH_POINT_ZERO, r"\1", regex=True))
         plain, pointed = (known.get_indexer(pd.Index(form)) for form in (other, other + ".0"))
-        found[found < 0] = np.where(plain < 0, pointed, plain)
+        grouped = known.get_indexer(pd.Index(_with_commas(other)))
+        found[found < 0] = np.select([plain >= 0, pointed >= 0], [plain, pointed], grouped)
     return found
 
 

@@ -126,6 +126,7 @@ def test_ids_that_a_spreadsheet_rewrote_in_one_file(saved, node, spelling):
         ("007", "7", "There is a '007'"),
         ("12000000000", "1.2E+10", "rounded it"),
         ("1", '"1,000"\n2', "thousands separator"),
+        ("1", '"1,000"', "thousands separator"),
         ("A1", "a1", "There is a 'A1'"),
     ],
 )
@@ -133,6 +134,13 @@ def test_ids_that_a_spreadsheet_spoilt_are_explained(saved, known, given, messag
     links = saved(f"from_node,to_node,time\n{known},2,1\n", "links.csv")
     with pytest.raises(rc.InputError, match=message):
         rc.read_network(links, cost="time", zones=saved(f"zone\n{given}\n"))
+
+
+@pytest.mark.parametrize("spelling", ["10000", "10000.0", '"10,000"'])
+def test_a_node_saved_with_a_thousands_separator_is_found_by_its_number(saved, spelling):
+    links = saved('from_node,to_node,time\n10,"10,000",1\n"10,000",7,1\n', "links.csv")
+    network = rc.read_network(links, cost="time", zones=saved(f"zone\n{spelling}\n"))
+    assert network.zones.tolist() == ["10,000"]
 
 
 def survey_of(counts="origin,destination,station_id\n1,4,A", stations="station_id,link_id\nA,1"):
