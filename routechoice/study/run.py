@@ -1,8 +1,10 @@
 """``run``: every stage of a scenario file, through to the results folder."""
 
+import gc
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -81,6 +83,20 @@ def open_study(source: str | os.PathLike[str]) -> Study:
     return check_study(file, file.scenario())
 
 
+@contextmanager
+def _old_objects_frozen() -> Iterator[None]:
+    """Spare the garbage collector its walks through all the libraries' objects."""
+    if gc.get_freeze_count():  # the caller manages that
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+@_old_objects_frozen()
 def run_study(
     source: str | Path,
     folder: Path,
