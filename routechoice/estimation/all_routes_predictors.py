@@ -153,7 +153,7 @@ def _typical_values(attributes: F64) -> F64:
     return np.asarray(np.abs(attributes).sum(axis=1) / (attributes != 0).sum(axis=1).clip(min=1))
 
 
-def term_scales(network: Network, routes: AllRoutes, terms: Sequence[str], od_keys: I64) -> F64:
+def typical_steps(network: Network, routes: AllRoutes, terms: Sequence[str], od_keys: I64) -> F64:
     """Return roughly how much each term differs between routes: by what one link or turn adds."""
     return _typical_values(graph_and_attributes(network, routes, terms, od_keys)[1])
 

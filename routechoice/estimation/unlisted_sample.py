@@ -179,7 +179,7 @@ def unlisted_parameters(
             fixed = {term: value for term, value in given.items() if value is not None}
             starts.append(predictors.feasible_start(*arguments, fixed, sample.od_keys))
         start = np.min(starts, axis=0)[at]
-    scale = predictors.term_scales(*arguments, sample.od_keys)[at]
+    scale = predictors.typical_steps(*arguments, sample.od_keys)[at]
     if not scale.all():
         raise constant_term_error(plain.names[scale.argmin()])
     return replace(plain, scale=scale, starts=(start * scale,))
