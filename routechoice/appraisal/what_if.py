@@ -1,7 +1,7 @@
 """``what_if``: the same trips on a network with some links closed, changed or added."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -81,6 +81,7 @@ def what_if(
     close: Links = (),
     change: Changes | None = None,
     add: Additions | None = None,
+    columns: Mapping[str, str] | None = None,
     delay: Delay | None = None,
     vehicles: Vehicles | None = None,
     toll: TollColumns = None,
@@ -110,6 +111,8 @@ def what_if(
         with ``link_id``, those columns and, for one direction, ``from_node``.
     add
         A table of new links, as for ``Network.edit``.
+    columns
+        The own names of standard columns in those tables, such as ``{"time": "minutes"}``.
     delay, vehicles, gap, max_iterations
         As for ``equilibrium``. Without a delay there is no congestion.
     toll
@@ -134,7 +137,7 @@ def what_if(
     >>> congested = rc.what_if(scenario, close=23739, delay=rc.BPR("time", capacity=400))
     """
     check_type("scenario", scenario, Scenario, "Scenario(network, ...)")
-    edit = read_edit(scenario.network, close, change, add)
+    edit = read_edit(scenario.network, close, change, add, columns)
     check_has_demand(scenario)
     check_routes_and_model(generator, model, "generator")
     options = SolverOptions(gap, max_iterations, threads)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, join_names, warn
 from ..search.arrays import F64, NONE, Flags
-from ..tables.sources import Source
+from ..tables.sources import Source, with_standard_columns
 from ..tables.table import Table, header_key
 from ..utils.ids import index_of_ids
 from .base_network import AnyNetwork, BaseNetwork
@@ -150,13 +150,25 @@ def _with_times(values: dict[str, F64], network: BaseNetwork) -> dict[str, F64]:
     return values | {time: np.where(is_due & is_derived, times, values.get(time, blank))}
 
 
+def renamed_tables(
+    network: BaseNetwork, tables: dict[str, Any], columns: Mapping[str, str] | None
+) -> list[Any]:
+    """Give the standard column names to those of an edit's arguments that are tables."""
+    standard = [*ID_COLUMNS, "two_way", "length", "speed", *network.numeric_columns()]
+    return list(with_standard_columns(tables, columns, standard).values())
+
+
 def read_edit(
     network: BaseNetwork,
     close: Links | None = (),
     change: Changes | None = None,
     add: Additions | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Edit:
     """Check the closures, the changes and the new links against the network."""
+    close = [close] if isinstance(close, str) else close  # an id, and not a path
+    tables = {"closed links": close, "changes": change, "new links": add}
+    close, change, add = renamed_tables(network, tables, columns)
     is_closed = np.zeros(len(network.directions), np.bool_)
     if close is not None:
         is_closed = name_links(close, network, "closed links").is_named

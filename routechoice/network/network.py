@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..tables.sources import with_standard_columns
 from .base_network import BaseNetwork
-from .directed_links import ID_COLUMNS
 from .editing import Changes, apply_edit, read_edit
 from .link_sets import Links
 from .new_links import Additions
@@ -70,6 +68,4 @@ class Network(BaseNetwork):
         """
         if isinstance(close, list | tuple) and not close and change is None and add is None:
             return self
-        standard = [*ID_COLUMNS, "two_way", "length", "speed", *self.numeric_columns()]
-        tables = with_standard_columns({"changes": change, "new links": add}, columns, standard)
-        return apply_edit(self, read_edit(self, close, tables["changes"], tables["new links"]))
+        return apply_edit(self, read_edit(self, close, change, add, columns))

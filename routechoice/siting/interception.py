@@ -1,6 +1,6 @@
 """Where stations stand or could stand, whom they would intercept, and which intercept most."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from ..assignment.assignment_result import Assignment
 from ..choicesets.survey_routes import route_station_incidence
 from ..errors import InputError, pluralise
 from ..models.route_choice import Sparse
+from ..network.directed_links import ID_COLUMNS
 from ..network.link_sets import LinkTable, is_connector, read_links
 from ..scenario.scenario import Scenario
 from ..search.arrays import F64, I64
 from ..search.routes.forest import Forest, load_links, select, sum_steps
+from ..tables.sources import with_standard_columns
 from ..utils.validation import check_int
 from .max_coverage import Cover, best_cover
 
@@ -33,9 +35,15 @@ class Sites(NamedTuple):
 
 
 def find_sites(
-    scenario: Scenario, n: int, candidates: LinkTable | None, existing: LinkTable | None
+    scenario: Scenario,
+    n: int,
+    candidates: LinkTable | None,
+    existing: LinkTable | None,
+    columns: Mapping[str, str] | None,
 ) -> Sites:
     network = scenario.network
+    tables = {"candidates": candidates, "existing stations": existing}
+    candidates, existing = with_standard_columns(tables, columns, ID_COLUMNS).values()
     if existing is None and scenario.survey_counts is not None:
         watched, shifts = scenario.survey_counts.station_links, scenario.survey_counts.shifts
     else:

@@ -1,6 +1,6 @@
 """``place_stations``: where to survey next."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -170,6 +170,7 @@ def place_stations(
     aim: str = "travellers",
     candidates: LinkTable | None = None,
     existing: LinkTable | None = None,
+    columns: Mapping[str, str] | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Placement:
     """Choose links for new survey stations.
@@ -188,6 +189,8 @@ def place_stations(
         default, every link but the zones' connectors.
     existing
         The stations that stay, in the same form. By default, those of the scenario's survey.
+    columns
+        The own names of standard columns in those tables, such as ``{"link_id": "road"}``.
     time_limit
         The seconds that the integer solver may take. After that, or with 0, the best choice so far
         stands, with its ``gap``.
@@ -207,7 +210,7 @@ def place_stations(
     check_option("aim", aim, AIMS)
     n = check_int("n", n)
     seconds = check_float("time_limit", time_limit, least=0)
-    sites = find_sites(assignment.scenario, n, candidates, existing)
+    sites = find_sites(assignment.scenario, n, candidates, existing, columns)
     if assignment.trips == 0:
         raise InputError("No trips were assigned, so there is nobody to intercept.")
     if aim == "travellers":
@@ -234,6 +237,7 @@ class PlacementOptions:
     candidates: LinkTable | None = None
     existing: LinkTable | None = None
     time_limit: float = TIME_LIMIT
+    columns: dict[str, str] | None = None
 
     @property
     def aims(self) -> list[str]:
@@ -243,4 +247,4 @@ class PlacementOptions:
         for aim in self.aims:
             check_option("aim", aim, AIMS)
         check_float("time_limit", self.time_limit, least=0)
-        find_sites(scenario, self.n, self.candidates, self.existing)
+        find_sites(scenario, self.n, self.candidates, self.existing, self.columns)

@@ -87,6 +87,23 @@ def test_a_congested_study_gives_what_the_calls_give(tmp_path, model):
 
 
 @pytest.mark.parametrize(
+    "section",
+    [
+        "[what_if]\nchange",
+        "[schemes.dear]\ntolls = [1]\ntolled",
+        "[place_stations]\nn = 1\ncandidates",
+    ],
+)
+def test_a_sections_tables_may_keep_their_own_column_names(tmp_path, section):
+    path = write_congested(tmp_path)
+    (tmp_path / "own.csv").write_text("road,toll\n7,1\n")
+    edit(path, "[skims]", f'{section} = "own.csv"\n[skims]')
+    assert "no column 'link_id'" in " ".join(command("check", path).output.split())
+    edit(path, "[skims]", 'columns = { link_id = "road" }\n[skims]')
+    assert command("check", path).exit_code == 0
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("capacity = 250", 'capacity = "lanes"', "[equilibrium]"),

@@ -219,3 +219,12 @@ def test_edits_and_counts_may_keep_their_own_column_names():
     counts = pd.DataFrame({"road": [3], "aadt": [100]})
     compared = flows.compare_counts(counts, columns={"link_id": "road", "count": "aadt"})
     assert compared.links[["count", "flow"]].to_numpy().tolist() == [[100, 90]]
+
+    model = rc.Logit([], fixed={"time": -1})
+    tables = {"close": pd.DataFrame({"road": [3]}), "change": change.assign(minutes=1.0)}
+    own = {"link_id": "road", "time": "minutes"}
+    closed = rc.what_if(scenario, rc.KShortest(1), model, **tables, columns=own)
+    before = 4 + 8 / (1 + np.exp(8))  # both sides know the way round, which took 12 minutes
+    assert closed.extra_cost == pytest.approx(90 * (1 + 5 - before))
+    placed = rc.place_stations(flows, 1, candidates=counts, columns={"link_id": "road"})
+    assert placed.stations.link_id.tolist() == [3]

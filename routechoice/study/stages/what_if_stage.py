@@ -14,7 +14,7 @@ from ...appraisal.toll_ranges import SchemeResult, toll_edits
 from ...assignment.survey_expansion import check_has_demand
 from ...congestion.equilibrium_result import Equilibrium
 from ...errors import InputError, warn
-from ...network.editing import Changes, Edit, apply_edit, read_edit
+from ...network.editing import Changes, Edit, apply_edit, read_edit, renamed_tables
 from ...network.link_sets import Link, Links, LinkTable
 from ...network.network import Network
 from ...network.new_links import Additions
@@ -33,13 +33,14 @@ class EditOptions:
     change: Changes | None = None
     add: Additions | None = None
     toll: str | dict[str, str] | None = None
+    columns: dict[str, str] | None = None
 
     @property
     def levels(self) -> list[float]:
         return []
 
     def edits(self, network: Network) -> list[Edit]:
-        return [read_edit(network, self.close, self.change, self.add)]
+        return [read_edit(network, self.close, self.change, self.add, self.columns)]
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,12 @@ class SchemeOptions(EditOptions):
         if self.tolled is None:
             return super().edits(network)
         has_more = bool(self.close or self.change or self.add) or self.close == 0
-        edit = super().edits(network)[0] if has_more else None
         tolled = self.tolled
         if isinstance(tolled, Path) and not tolled.suffix and not tolled.exists():
             tolled = [tolled.name]  # an id that is text, as OpenStreetMap's are
+        tables = {"changes": self.change, "new links": self.add, "tolled links": tolled}
+        change, add, tolled = renamed_tables(network, tables, self.columns)
+        edit = read_edit(network, self.close, change, add) if has_more else None
         return toll_edits(network, edit, tolled, self.levels, self.toll)
 
 
