@@ -46,7 +46,7 @@ def _since_1970(stamps: pd.Series) -> Times:
 def _steps(numbers: F64, series: I64) -> F64:
     order = np.lexsort((numbers, series))
     steps = np.diff(numbers[order])[np.diff(series[order]) == 0]
-    return steps[steps > 0]
+    return np.asarray(steps[steps > 0])
 
 
 def _falls(numbers: F64, series: I64) -> bool:
