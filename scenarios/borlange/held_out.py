@@ -1,6 +1,6 @@
 """Calibrates on half of Borlänge's pairs, and scores ten routes a pair on the other half's trips.
 
-Run it as ``python scenarios/borlange/held_out.py OUT``, on the tables that study.py wrote.
+Run it as ``python -m scenarios.borlange.held_out OUT``, on the tables that study.py wrote.
 """
 
 import argparse
@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import routechoice as rc
+from scenarios.ten_routes import print_coverage
 
 
 def halves(network: rc.Network, trips: pd.DataFrame, seed: int) -> list[rc.Scenario]:
@@ -30,11 +31,7 @@ def main() -> None:
     turns = None if given.no_turns else given.tables / "turns.csv"
     network = rc.read_network(given.tables / "links.csv", cost="time", turns=turns)
     seen, unseen = halves(network, pd.read_csv(given.tables / "trips.csv"), given.seed)
-    generators = {"Calibrated": rc.calibrate(seen, k=10).generator, "BFSLE(10)": rc.BFSLE(10)}
-    for name, generator in generators.items():
-        routes = rc.generate(unseen, generator)
-        near, exact = (rc.coverage(unseen, routes, overlap=least) for least in (0.8, 1))
-        print(f"{name}: {near:.1%} at 80% overlap, {exact:.1%} exactly; {routes}")
+    print_coverage(seen, unseen)
 
 
 if __name__ == "__main__":

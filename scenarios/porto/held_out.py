@@ -1,6 +1,6 @@
 """Calibrates on half of Porto's traces, and scores ten routes a pair on the other half's trips.
 
-Run it as ``python scenarios/porto/held_out.py OUT``, on the trips that study.py matched.
+Run it as ``python -m scenarios.porto.held_out OUT``, on the trips that study.py matched.
 """
 
 import argparse
@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import routechoice as rc
+from scenarios.ten_routes import print_coverage
 
 
 def halves(network: rc.Network, steps: pd.DataFrame, seed: int) -> list[rc.Scenario]:
@@ -34,12 +35,7 @@ def main() -> None:
     network = rc.read_network(given.out / "links.csv.gz", cost="length", crs="EPSG:4326")
     steps = pd.read_parquet(given.out / "run" / "matched_trips.parquet").reset_index(drop=True)
     seen, unseen = halves(network, steps, given.seed)
-    print(f"Calibrating on {seen.trips}, and scoring on {unseen.trips}")
-    generators = {"Calibrated": rc.calibrate(seen, k=10).generator, "BFSLE(10)": rc.BFSLE(10)}
-    for name, generator in generators.items():
-        routes = rc.generate(unseen, generator)
-        near, exact = (rc.coverage(unseen, routes, overlap=least) for least in (0.8, 1))
-        print(f"{name}: {near:.1%} at 80% overlap, {exact:.1%} exactly; {routes}")
+    print_coverage(seen, unseen)
 
 
 if __name__ == "__main__":
