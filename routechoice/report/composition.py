@@ -117,7 +117,7 @@ class Report:
             text = "Brackets hold 95% intervals. They allow for chance, not for wrong assumptions."
             said.append(Statement("Ranges", text, False))
         if not (warned := self._warning_lines()):
-            text = "The last appendix has the software's own. They add nothing on these findings."
+            text = "Each is told above, or is on a side comparison. The last appendix has all."
             said.append(
                 Statement(
                     "Warnings",

@@ -174,7 +174,7 @@ def _add_effects(chapter: Chapter, fit: Fit, labels: Labels) -> None:
         "utility), the more travellers take the route."
     )
     table = fit.to_frame()
-    order = {time_term(fit): 0, "link_count": 2}
+    order = {time_term(fit): 0, "link_count": 2, "log_path_size": 3, "commonality": 3}
     ranked = sorted(fit.free, key=lambda name: order.get(split_segment(name)[0], 1))
     clear = [name for name in ranked if table["lower"][name] * table["upper"][name] > 0]
     for name in ranked:

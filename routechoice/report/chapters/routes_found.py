@@ -181,8 +181,7 @@ def routes_chapter(
     finders = join_words(generator_names(routes.generators))
     chapter.blocks.append(
         "Those who travel between one origin and one destination (a pair) are taken to choose from "
-        "a list of sensible routes. The appendix describes how they were found, by what it "
-        f"calls {finders}."
+        f"a list of sensible routes. The appendix describes the search methods ({finders})."
     )
     chapter.summary["routes"] = {"routes": len(routes), "pairs": len(routes.od_keys)}
     chapter.keep("generators", sizes)

@@ -110,7 +110,7 @@ def _add_origin_of_data(chapter: Chapter, simulated: list[str], note: str) -> No
         names = join_words(DATA_NAMES[name] for name in simulated)
         chapter.caution(
             "Data",
-            f"Simulated, not observed: {names}. That is no real evidence.",
+            f"Simulated, not observed: {names}. Findings that rest on that are not facts.",
         )
     elif re.search("simulat|replay|synthetic|made.up", note, re.IGNORECASE):
         chapter.caution("Data", note)

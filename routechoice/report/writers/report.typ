@@ -140,10 +140,10 @@
   context captioned(picture(item.height * 1pt - measure(captioned(block()), width: text-width).height))
 }
 
-#let set-block(item) = block(
+#let set-block(item, is-appendix: false) = block(
   width: 100%,
   above: 0pt,
-  below: gap,
+  below: if is-appendix { 0.75 * gap } else { gap },
   sticky: item.kind in ("chapter", "heading"),
   breakable: item.kind != "figure" and (item.kind != "table" or item.rows.len() > 15),
   inset: (top: (chapter: 12pt, heading: 5pt).at(item.kind, default: 0pt)),
@@ -168,5 +168,6 @@
   }
   counter(heading).update(0)
   set heading(numbering: "A.1")
-  for item in report.appendices { set-block(item) }
+  set text(size: 9.5pt)
+  for item in report.appendices { set-block(item, is-appendix: true) }
 }
