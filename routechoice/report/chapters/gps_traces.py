@@ -21,7 +21,8 @@ _METHOD = (
     "each point's distance from a road against the length of the legal route between the points. A "
     "trace is split at a gap of over {gap:g} s or a stop of over {stop:g} s, and where it leaves "
     "the network or no legal route fits it. The GPS error was taken as {accuracy:.1f} m. Travel "
-    "times take the speed to be even between two points, and count only links driven whole."
+    "times take the speed to be even between two points, and count only links driven whole, and "
+    "no pass on which the trace jumped."
 )
 _POINT_FATES = {
     "matched": "Matched to a link",
@@ -100,8 +101,12 @@ def traces_chapter(matched: MatchedTraces, base: BaseMap | None) -> Chapter:
     )
     (chapter.assure if share >= _GOOD_SHARE else chapter.caution)(
         "GPS traces",
-        f"{share:.0%} of the points were matched to a road, typically "
+        f"Long stops aside, {share:.0%} of the points were matched to a road, typically "
         f"{distance:.0f} m from it and {interval:.3g} s apart.",
+    )
+    chapter.blocks.append(
+        "Each trace is a vehicle's positions over time. It was laid on the roads that fit it best, "
+        "and split into trips at long stops and gaps. The tables account for all that was read."
     )
     outcomes = _trace_fates(traces)
     points = _point_fates(traces)

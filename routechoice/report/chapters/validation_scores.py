@@ -193,7 +193,7 @@ def _add_worst_band(chapter: Chapter, bands: pd.DataFrame) -> None:
     miss = (bands["observed"] - bands["predicted"]).abs()
     worst = bands.iloc[miss.argmax()]
     chapter.findings.append(
-        f"At the figure's worst point, it predicts a share of {worst['predicted']:.0%} where "
+        f"At its worst, the model predicts a share of {worst['predicted']:.0%} where "
         f"{worst['observed']:.0%} was seen."
     )
     is_beyond_chance = ~bands["predicted"].between(bands["lower"], bands["upper"])
