@@ -27,7 +27,7 @@ _GROUPS = {
     "Kubička, held out": HELD_OUT,
     "Kubička, all": TUNING + HELD_OUT,
     "Kubička, the small maps": set(TUNING + HELD_OUT) - set(_TOO_LARGE_FOR_FASTMM),
-    "Seattle, held out": ["Seattle"],
+    "Seattle": ["Seattle"],
 }
 
 

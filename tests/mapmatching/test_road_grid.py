@@ -7,17 +7,13 @@ import shapely
 
 import routechoice as rc
 from routechoice.mapmatching.road_map import road_map
-from routechoice.search.jit import kernel
+from routechoice.search.lean_compiler import IS_SUPPORTED
 from routechoice.search.matching.road_grid import find_candidates, make_candidates
 
 RADIUS = 50.0
 
 
-@kernel
-def candidates(grid, x, y, found):
-    return find_candidates(grid, x, y, RADIUS, found)
-
-
+@pytest.mark.skipif(not IS_SUPPORTED, reason="only kernels can call a step with this Numba")
 @pytest.mark.parametrize("seed", range(3))
 def test_each_near_direction_has_its_nearest_place(seed):
     rng = np.random.default_rng(seed)
@@ -30,7 +26,7 @@ def test_each_near_direction_has_its_nearest_place(seed):
     grid, lines = roads.roads.grid, network.lines()[roads.direction]
     found = make_candidates()
     for x, y in rng.uniform(-900, 900, (300, 2)):
-        count = candidates(grid, x, y, found)
+        count = find_candidates(grid, x, y, RADIUS, found)
         near, first = np.unique(grid.link[found.segment[:count]], return_index=True)
         point = shapely.Point(x, y)
         assert list(near) == list(np.flatnonzero(shapely.distance(lines, point) <= RADIUS))
