@@ -16,6 +16,11 @@ def _as_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
+def _describe_section(name: str, values: dict[str, Any]) -> str:
+    keys = "; ".join(f"{key} = {_as_text(value)}" for key, value in values.items())
+    return f"[{name}] {keys}".strip()
+
+
 def provenance_chapter(
     sections: dict[str, dict[str, Any]],
     hashes: dict[str, str],
@@ -43,8 +48,6 @@ def provenance_chapter(
         chapter.blocks.append(
             f"Some sheets of the workbook are cut short: {'; '.join(cut_sheets)}."
         )
-    lines = settings.assign(line=settings["key"] + " = " + settings["value"])
-    joined = lines.groupby("section", sort=False)["line"].agg("; ".join)
-    by_section = joined.reindex(list(sections), fill_value="(the defaults)").reset_index()
-    chapter.add_table(by_section, "The scenario file.", {"section": "Section", "line": "Settings"})
+    told = (_describe_section(name, values) for name, values in sections.items())
+    chapter.blocks.append(f"The scenario file: {' '.join(told)}")
     return chapter
