@@ -47,7 +47,7 @@ def legend_label(kind: str, frame: pd.DataFrame, network: Network) -> str:
 def directions_counted(frame: pd.DataFrame) -> str:
     if "from_node" in frame and frame["from_node"].notna().any():
         return "A row with a from node is for one direction."
-    return "Trips are for both directions together."
+    return "Trips are for both directions of a link, if it has two."
 
 
 def describe_links(frame: pd.DataFrame, network: Network) -> str:

@@ -49,5 +49,5 @@ def provenance_chapter(
             f"Some sheets of the workbook are cut short: {'; '.join(cut_sheets)}."
         )
     told = (_describe_section(name, values) for name, values in sections.items())
-    chapter.blocks.append(f"The scenario file: {' '.join(told)}")
+    chapter.blocks.append(f"The scenario file: {' · '.join(told)}")
     return chapter
