@@ -60,7 +60,7 @@ def growth(zones: int = 500) -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             runs.append(show(f"{count} × {count} zones", process.submit(stream, count).result()))
     small, large = runs
-    show_ratio("peak memory", large.peak / small.peak, "under 1.5")
+    show_ratio("peak memory", large.peak / small.peak, "under 1.3")
     show_ratio("CPU time", large.cpu / small.cpu, "at most 12")
     show_ratio("wall time", large.wall / small.wall, "at most 12")
 

@@ -4,7 +4,9 @@ The *table* has a row per route with its links spelled out, for any program to r
 has the same routes with each shared step held once, which is far smaller and quicker to read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from io import BytesIO
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +19,9 @@ from ..search.arrays import I64, offsets, owned
 from ..search.routes.forest import Forest
 from ..utils.memory import return_freed_memory
 from .choiceset import ChoiceSet, Settings
-from .parquet import ROUTE_KEY, write_table
+from .parquet import ROUTE_KEY, RouteRows, write_table
+
+_ROUTES_AT_ONCE = 32_768
 
 
 class EncodedBlock(NamedTuple):
@@ -52,10 +56,19 @@ def decode_directions(content: bytes) -> DirectedLinks:
     return DirectedLinks(*ids, *(owned(part.to_numpy(), np.int32) for part in places))
 
 
+def _rows_in_parts(routes: ChoiceSet) -> Iterator[RouteRows]:
+    """Give some whole pairs at a time, as a block's frame would take more memory than the block."""
+    first = routes.route_offsets[:-1]
+    starts = first[np.flatnonzero(np.diff(first // _ROUTES_AT_ONCE)) + 1]
+    for start, stop in pairwise([0, *starts, len(routes)]):
+        yield routes.take(np.arange(start, stop)).rows()
+        return_freed_memory()
+
+
 def encode_block(routes: ChoiceSet) -> EncodedBlock:
     routes = routes.compact()
-    sink = pa.BufferOutputStream()
-    write_table(sink, [routes.rows()], nodes=False, about={})
+    sink = BytesIO()
+    write_table(sink, _rows_in_parts(routes), nodes=False, about={})
     label, parent, outbound, inbound = routes.forest
     arrays = {
         "keys": routes.od_keys,
@@ -66,7 +79,7 @@ def encode_block(routes: ChoiceSet) -> EncodedBlock:
         "outbound": outbound,
         "inbound": inbound,
     }
-    block = EncodedBlock(bytes(sink.getvalue()), _pack(arrays))
+    block = EncodedBlock(sink.getvalue(), _pack(arrays))
     return_freed_memory()  # or the next search could not use it
     return block
 

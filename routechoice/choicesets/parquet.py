@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ def _row_groups(routes: RouteRows, nodes: bool) -> Iterator[pa.Table]:
 
 
 def write_table(
-    sink: Path | pa.NativeFile, parts: Iterable[RouteRows], *, nodes: bool, about: dict[str, str]
+    sink: Path | BinaryIO, parts: Iterable[RouteRows], *, nodes: bool, about: dict[str, str]
 ) -> None:
     """Write the routes of one or more sets. ``about`` goes into the file's metadata."""
     tables = chain.from_iterable(_row_groups(part, nodes) for part in parts)

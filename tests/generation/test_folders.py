@@ -14,7 +14,7 @@ from region_samples import GENERATORS, REVC, assert_same, city, tables, town, to
 from samples import all_pairs, random_turns
 
 import routechoice as rc
-from routechoice.choicesets import stored_routes
+from routechoice.choicesets import blocks, stored_routes
 from routechoice.choicesets.folder import Folder
 from routechoice.generation import sizing
 from routechoice.generation.sizing import tiles
@@ -65,6 +65,15 @@ def test_streamed_routes_equal_those_in_memory(name, kind, tmp_path):
     assert len(tables(tmp_path)) > 3
     assert_same(streamed, expected)
     assert_same(rc.load_routes(tmp_path), expected)
+    table = pd.read_parquet(tmp_path).sort_values(["origin", "destination", "route_id"])
+    table = table.assign(links=table.links.map(list)).reset_index(drop=True)
+    pd.testing.assert_frame_equal(table, expected.to_frame())
+
+
+@pytest.mark.parametrize("at_once", [1, 7])
+def test_a_block_that_is_encoded_in_parts_is_the_same(at_once, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "_ROUTES_AT_ONCE", at_once)
+    assert_same(rc.generate(town(), REVC, out=tmp_path, block_pairs=70), expected)
     table = pd.read_parquet(tmp_path).sort_values(["origin", "destination", "route_id"])
     table = table.assign(links=table.links.map(list)).reset_index(drop=True)
     pd.testing.assert_frame_equal(table, expected.to_frame())
