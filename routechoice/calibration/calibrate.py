@@ -19,6 +19,7 @@ from ..generation.generator import Generator
 from ..generation.job import search_od_pairs
 from ..models.fit_result import Fit
 from ..models.logit import Logit
+from ..models.terms import without_known_terms
 from ..scenario.scenario import Scenario
 from ..search.workers import Workers
 from ..utils.progress import log, worker_pool
@@ -228,7 +229,7 @@ def calibrate(
         best = max(fitted, key=lambda trial: observed.criterion(trial.scores))
         generator, fit, routes = validator.train(best.spec, observed.od_keys)
         if isinstance(generator, Calibrated):
-            routes = replace(routes, generators=(generator.settings(),))
+            routes = replace(without_known_terms(routes), generators=(generator.settings(),))
         else:  # the pool did not keep its scores
             routes = search_od_pairs(scenario.network, observed.od_keys, generator, workers)
     if observed.folds.counts is not None and "survey" in observed.on:

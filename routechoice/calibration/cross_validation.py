@@ -82,7 +82,7 @@ def _fit_what_can_be(sample: Sample[ListedRoutes], model: Logit, ranking: Logit)
 
 @dataclass(frozen=True, eq=False)
 class CrossValidator:
-    """All that trials share. What it keeps of routes does not depend on any observation."""
+    """All that trials share. The routes that it keeps do not depend on any observation."""
 
     network: Network
     observed: Observations
@@ -111,7 +111,14 @@ class CrossValidator:
         return self._pools[sources]
 
     def _learn(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
+        """Searching again begins with a fit that an earlier trial has mostly made."""
         model = _for_all_segments(model)
+        task = model, spread, keys.tobytes()
+        if task not in pool.learned:
+            pool.learned[task] = self._learn_anew(pool, model, spread, keys)
+        return pool.learned[task]
+
+    def _learn_anew(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
         observe = partial(self.observed.sample, pool.routes, model, self.observed.od_keys)
         whole = pool.once(("sample", model.terms), partial(observe, near=True))
         if spread:
@@ -140,7 +147,7 @@ class CrossValidator:
         if spec.searches_again:
             pool, searching = self._search_again(pool, spec, keys)
         ranking = self._learn(pool, model, spread, keys)
-        routes = pool.best(ranking, self.k)
+        routes = pool.best_with_terms(ranking, self.k)
         if (learned := preference_among(ranking.terms)) is not None:
             model = _also_fixed(model, learned, 1.0)
         sample = self.observed.sample(routes, model, keys, near=False)

@@ -17,7 +17,13 @@ from ..generation.via_paths import CVP, REVC
 from ..models.fit_result import resolve
 from ..models.logit import Logit
 from ..models.route_choice import RouteProbabilities
-from ..models.terms import LinkPreference, term_matrix
+from ..models.terms import (
+    OVERLAP_TERMS,
+    LinkPreference,
+    term_matrix,
+    with_known_terms,
+    without_known_terms,
+)
 from ..network.needless_loops import has_needless_loop
 from ..network.network import Network
 from ..search.arrays import F64, I64, TOLERANCE, Flags
@@ -64,6 +70,8 @@ class Pool:
 
     routes: ChoiceSet
     overlap: float
+    learned: dict[tuple[Logit, float, bytes], Logit] = field(default_factory=dict)
+    """The fits on these routes, by model, spread and the pairs learned from."""
     _made: dict[Hashable, Any] = field(default_factory=dict)
     _lock: Lock = field(default_factory=Lock)
 
@@ -94,10 +102,25 @@ class Pool:
 
     def best(self, model: Logit, k: int) -> ChoiceSet:
         """Keep each pair's cheapest route, and the others of greatest expected coverage."""
+        return without_known_terms(self._best(model, k)) if self._has_over(k) else self.routes
+
+    def best_with_terms(self, model: Logit, k: int) -> ChoiceSet:
+        """Do as ``best``, and spare every fit and score of those routes the sums along them."""
+        if not self._has_over(k):
+            return with_known_terms(self.routes, {term: self._values(term) for term in model.terms})
+        best = self._best(model, k)
+        overlaps = [term for term in model.terms if term in OVERLAP_TERMS]
+        return with_known_terms(best, {term: term_matrix(best, [term])[:, 0] for term in overlaps})
+
+    def _has_over(self, k: int) -> bool:
+        return bool(np.diff(self.routes.route_offsets).max(initial=0) > k)
+
+    def _best(self, model: Logit, k: int) -> ChoiceSet:
+        """Return the best routes, with those terms that do not depend on the others."""
         routes = self.routes
-        if np.diff(routes.route_offsets).max(initial=0) <= k:
-            return routes
-        terms = np.column_stack([self._values(term) for term in model.terms])
+        values = {term: self._values(term) for term in model.terms}
+        terms = np.column_stack(list(values.values()))
         chance = RouteProbabilities(routes, terms, terms @ resolve(model).coefficients).probability
         is_kept = greedy_cover(routes.route_offsets, self.once("covers", self._covers), chance, k)
-        return routes.take(np.flatnonzero(is_kept)).compact()
+        own = {term: values[term] for term in values if term not in OVERLAP_TERMS}
+        return with_known_terms(routes, own).take(np.flatnonzero(is_kept)).compact()

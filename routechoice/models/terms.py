@@ -1,7 +1,7 @@
 """The values that a model's terms take on each route."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
@@ -23,6 +23,7 @@ from .logit import per_pair
 
 NAME = "link_preference"
 OVERLAP_TERMS = ("log_path_size", "commonality")
+_KNOWN = "known term: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +177,20 @@ def check_terms(terms: Iterable[str], network: Network, scores: Iterable[str]) -
             )
 
 
+def with_known_terms(routes: ChoiceSet, terms: Mapping[str, F64]) -> ChoiceSet:
+    """Let routes carry their terms, which ``term_matrix`` then takes whatever the link values."""
+    known = {_KNOWN + term: values for term, values in terms.items()}
+    return replace(routes, columns=routes.columns.assign(**known))
+
+
+def without_known_terms(routes: ChoiceSet) -> ChoiceSet:
+    own = [name for name in routes.columns if not str(name).startswith(_KNOWN)]
+    return replace(routes, columns=routes.columns[own])
+
+
 def _term_values(routes: ChoiceSet, values: LinkValues, term: str) -> F64:
+    if _KNOWN + term in routes.columns:
+        return routes.columns[_KNOWN + term].to_numpy()
     if term == "cost" and not values.network.table.has(term):
         return route_costs_at(routes, values)  # known already
     if additive := additive_term(values, term):

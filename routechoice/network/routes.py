@@ -1,6 +1,7 @@
 """Routes on a network: their costs, whether they are legal, and their links, nodes and lines."""
 
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,21 @@ from numpy.typing import NDArray
 from ..errors import RouteChoiceError
 from ..search.arrays import F64, I32, I64, Flags, offsets, ranges
 from ..search.routes.forest import Forest, as_lists, link_counts, sum_steps
-from ..search.routes.turn_sums import sum_listed_turns
+from ..search.routes.turn_sums import TurnPlaces, sum_listed_turns, turn_places
 from ..utils.memory import free_memory
 from .directed_links import DirectedLinks
 from .network import Network
 from .turns import possible_turns
 
 _BYTES_PER_LISTED_LINK = 24
+_TURN_PLACES = WeakKeyDictionary[DirectedLinks, TurnPlaces]()
 
 
 def sum_over_turns(forest: Forest, directions: DirectedLinks, per_turn: F64) -> F64:
     """Return each route's sum of a value that is given for each of the ``possible_turns``."""
-    return sum_listed_turns(forest, len(directions), *possible_turns(directions), per_turn)
+    if directions not in _TURN_PLACES:
+        _TURN_PLACES[directions] = turn_places(len(directions), *possible_turns(directions))
+    return sum_listed_turns(forest, _TURN_PLACES[directions], per_turn)
 
 
 def stretch_of(cost: F64 | I64, least: F64 | I64) -> F64:

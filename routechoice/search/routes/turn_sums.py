@@ -1,5 +1,7 @@
 """Hashes and sums of the turns along each route. Steps that no route uses cost nothing."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import F64, I32, I64, NONE
@@ -53,13 +55,24 @@ def _sum_turns(forest: Forest, start: I64, rank: I32, table: F64, total: F64) ->
             total[route] += table[start[before] + rank[forest.label[up]]]
 
 
-def sum_listed_turns(forest: Forest, labels: int, before: I32, after: I32, value: F64) -> F64:
+class TurnPlaces(NamedTuple):
+    """In the list of ``possible_turns``, a turn is at ``start[before] + rank[after]``."""
+
+    start: I64
+    rank: I32
+
+
+def turn_places(labels: int, before: I32, after: I32) -> TurnPlaces:
+    start, rank = np.searchsorted(before, np.arange(labels)), np.zeros(labels, np.int32)
+    rank[after] = np.arange(len(after)) - start[before]
+    return TurnPlaces(start, rank)
+
+
+def sum_listed_turns(forest: Forest, places: TurnPlaces, value: F64) -> F64:
     """Sum a value along each route, given for all turns as ``possible_turns`` lists them.
 
     Every turn of the routes must be in that list, which is not checked.
     """
-    start, rank = np.searchsorted(before, np.arange(labels)), np.zeros(labels, np.int32)
-    rank[after] = np.arange(len(after)) - start[before]
     total = np.zeros(len(forest.outbound))
-    _sum_turns(forest, start, rank, value, total)
+    _sum_turns(forest, *places, value, total)
     return total

@@ -20,7 +20,7 @@ from ...evaluation.set_sensitivity import fit_on_sets, warn_of_disagreement
 from ...evaluation.trade_offs import trade_offs
 from ...models.fit_result import Fit
 from ...models.logit import Logit
-from ...models.terms import LinkValues, additive_term, check_terms
+from ...models.terms import OVERLAP_TERMS, LinkValues, additive_term, check_terms
 from ...network.network import Network
 from ...report.chapters.choice_model import model_chapter
 from ...report.chapters.set_choice import sets_chapter
@@ -34,7 +34,6 @@ from ...utils.progress import log
 from ..state import Study
 
 _ALL, _POOLED = "All routes", "Pooled routes"
-_OVERLAP_TERMS = ("log_path_size", "commonality")
 _SEEN_BEFORE = (
     "These routes were calibrated, and figures from the same observations flatter them. For what "
     "to expect of other pairs, see the calibration's held-out scores."
@@ -116,8 +115,8 @@ def _validate(study: Study, routes: ChoiceSet | AllRoutes, result: ModelEvaluati
 
 def _without_overlap(model: Logit) -> Logit:
     """Overlap is measured among listed routes, so the model on all routes does without."""
-    terms = [term for term in model.terms if term not in _OVERLAP_TERMS] or model.terms
-    fixed = {key: value for key, value in model.fixed.items() if not key.startswith(_OVERLAP_TERMS)}
+    terms = [term for term in model.terms if term not in OVERLAP_TERMS] or model.terms
+    fixed = {key: value for key, value in model.fixed.items() if not key.startswith(OVERLAP_TERMS)}
     return Logit(
         terms, fixed=fixed, by_segment=[term for term in model.by_segment if term in terms]
     )
