@@ -100,11 +100,11 @@ def concat_ids(*columns: pd.Series) -> pd.Series:
     return pd.concat(columns, ignore_index=True)
 
 
-def _with_commas(ids: pd.Series) -> pd.Series:
-    """Spell whole numbers as a spreadsheet may have saved them: 10,000."""
+def _grouped_spellings(ids: pd.Series) -> list[pd.Series]:
+    """Spell whole numbers as a spreadsheet may have saved them: 10,000, 10.000 and 10 000."""
     numbers = ids.where(ids.str.fullmatch(_PLAIN_INTEGER))
     spelt = numbers.map(lambda text: f"{int(text):,}", na_action="ignore")
-    return spelt.astype("str").fillna(ids)
+    return [spelt.astype("str").str.replace(",", mark).fillna(ids) for mark in ",. "]
 
 
 def index_of_ids(known: pd.Index, ids: pd.Series) -> I64:
@@ -116,9 +116,9 @@ def index_of_ids(known: pd.Index, ids: pd.Series) -> I64:
         other = ids[found < 0].astype("str")
         is_grouped = other.str.fullmatch(_THOUSANDS)
         other = other.where(is_grouped, other.str.replace(_WITH_POINT_ZERO, r"\1", regex=True))
-        plain, pointed = (known.get_indexer(pd.Index(form)) for form in (other, other + ".0"))
-        grouped = known.get_indexer(pd.Index(_with_commas(other)))
-        found[found < 0] = np.select([plain >= 0, pointed >= 0], [plain, pointed], grouped)
+        forms = other, other + ".0", *_grouped_spellings(other)
+        places = [known.get_indexer(pd.Index(form)) for form in forms]
+        found[found < 0] = np.select([place >= 0 for place in places], places, NONE)
     return found
 
 

@@ -136,11 +136,14 @@ def test_ids_that_a_spreadsheet_spoilt_are_explained(saved, known, given, messag
         rc.read_network(links, cost="time", zones=saved(f"zone\n{given}\n"))
 
 
-@pytest.mark.parametrize("spelling", ["10000", "10000.0", '"10,000"'])
-def test_a_node_saved_with_a_thousands_separator_is_found_by_its_number(saved, spelling):
-    links = saved('from_node,to_node,time\n10,"10,000",1\n"10,000",7,1\n', "links.csv")
+@pytest.mark.parametrize(
+    ("node", "spelling"),
+    [("10,000", '"10,000"'), ("10,000", "10000.0"), ("10.000", "10000"), ("10 000", "10000")],
+)
+def test_a_node_saved_with_a_thousands_separator_is_found_by_its_number(saved, node, spelling):
+    links = saved(f'from_node,to_node,time\n10,"{node}",1\n"{node}",7,1\n', "links.csv")
     network = rc.read_network(links, cost="time", zones=saved(f"zone\n{spelling}\n"))
-    assert network.zones.tolist() == ["10,000"]
+    assert network.zones.tolist() == [node]
 
 
 def survey_of(counts="origin,destination,station_id\n1,4,A", stations="station_id,link_id\nA,1"):
