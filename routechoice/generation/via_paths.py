@@ -9,9 +9,11 @@ import numpy as np
 from ..choicesets.choiceset import within
 from ..search.via.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, CvpRules, search_cvp
 from ..search.via.revc import search_revc
+from ..utils.memory import return_freed_memory
 from ..utils.validation import check_bool, check_float, check_int, check_option
 from .generator import Batch, Generator, Request, make_batch
 
+_LARGE_GRAPH_NODES = 200_000
 _RANKINGS = {
     "cost": BY_COST,
     "plateau_share": BY_PLATEAU_SHARE,
@@ -56,6 +58,8 @@ class REVC(Generator):
     def search(self, request: Request) -> Iterator[Batch]:
         mapping = request.network.mapping
         region = mapping.hierarchies.region(request.pairs, self.beta, request.workers)
+        if mapping.graph.node_count > _LARGE_GRAPH_NODES:
+            return_freed_memory()  # what the preparation left would add to the search's peak
         junctions = mapping.junctions
         if junctions is not None and region.nodes is not None:
             junctions = junctions.of_subgraph(region.nodes)

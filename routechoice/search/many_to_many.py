@@ -1,6 +1,6 @@
 """Many origins to many destinations: each origin meets the trees of a block of destinations."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Protocol, TypeVar
@@ -15,7 +15,7 @@ from .workers import Workers
 
 # An origin's tree is grown once a block, so blocks are large; but a block's trees are all in
 # memory together, and a sparse list of pairs pays a little for each destination in the block.
-_BLOCK_DESTINATIONS = 256
+_BLOCK_DESTINATIONS = 256  # a slot fits in a byte
 _BLOCK_BYTES = 5 * 2**28
 STAGE = "Searching for routes"
 
@@ -79,6 +79,8 @@ def collect(fill: Callable[[ViaRoutes], int], capacity: int) -> ViaRoutes:
     found = _make_via_routes(capacity)
     while (count := fill(found)) > len(found.slot):
         found = _make_via_routes(count)
+    if count == len(found.slot):
+        return found
     return ViaRoutes._make(column[:count].copy() for column in found)
 
 
@@ -96,6 +98,9 @@ class Destinations(NamedTuple):
 class ViaPathMethod(Protocol[Block]):
     """The three steps of a via-path search. ``pairs`` are positions in its list of pairs."""
 
+    needs_depth: bool
+    """Whether it reads ``depth`` in the destinations' trees."""
+
     def tree_into(self, pairs: I64) -> Tree:
         """Grow the tree of these pairs' common destination. It may lie in scratch space."""
 
@@ -108,11 +113,11 @@ class ViaPathMethod(Protocol[Block]):
 
 def _destination_blocks(
     method: ViaPathMethod[Block], by_target: list[I64], node_count: int, workers: Workers
-) -> Iterator[tuple[list[I64], Destinations]]:
+) -> Generator[tuple[list[I64], Destinations]]:
     """Yield as many destinations as fit at a time. Each block overwrites the one before."""
     most = min(len(by_target), _BLOCK_DESTINATIONS)
     capacity = min(most * node_count, max(_BLOCK_BYTES // BYTES_PER_STEP, node_count))
-    store = TreeStore(capacity)
+    store = TreeStore(capacity, keeps_depth=method.needs_depth)
     begin = 0
     while begin < len(by_target):
         wanted = by_target[begin : begin + most]
@@ -163,7 +168,8 @@ def search_pairs(
     by_target = [wanted[rows] for rows in groups(pairs.target[wanted])]
     done = 0
     workers.report(STAGE, done, len(wanted))
-    for targets, trees in _destination_blocks(method, by_target, node_count, workers):
+    blocks = _destination_blocks(method, by_target, node_count, workers)
+    for targets, trees in blocks:
         members = np.concatenate(targets)
         slots = np.repeat(np.arange(len(targets), dtype=np.int32), list(map(len, targets)))
         by_source = groups(pairs.source[members])
@@ -176,4 +182,8 @@ def search_pairs(
             met.append(result)
             done += len(rows)
             workers.report(STAGE, done, len(wanted))
-        yield _join_routes(met, trees, workers)
+        routes = _join_routes(met, trees, workers)
+        del met, trees  # so that they do not add to the caller's peak
+        if done == len(wanted):
+            blocks.close()
+        yield routes

@@ -37,8 +37,10 @@ def slice_tree(tree: Tree, start: int, stop: int) -> Tree:
 class TreeStore:
     """Trees one after another in shared arrays. Parents count from their own tree's root."""
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, capacity: int, *, keeps_depth: bool) -> None:
         self.steps = make_tree(capacity)
+        if not keeps_depth:  # its pages are never touched, so they take no memory
+            self.steps = self.steps._replace(depth=self.steps.depth[:0])
         self.used = 0
         self._lock = threading.Lock()
 
@@ -48,7 +50,8 @@ class TreeStore:
             start = self.used
             stop = self.used = start + len(tree.node)
         for column in range(len(tree)):
-            self.steps[column][start:stop] = tree[column]
+            if len(self.steps[column]):
+                self.steps[column][start:stop] = tree[column]
         return start, stop
 
 

@@ -1,6 +1,7 @@
 """REVC and CVP against brute force."""
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ from oracles import Oracle, assert_same_routes
 from samples import all_pairs, grid, links_of, pairs_of, random_links, random_turns
 
 import routechoice as rc
+from routechoice.generation import via_paths
 from routechoice.search import many_to_many
-from routechoice.search.hierarchy import corridor
+from routechoice.search.hierarchy import corridor, hub_labels
 from routechoice.search.hierarchy.reach_bounds import prepare
 from routechoice.search.via import cvp, revc
 
@@ -101,6 +103,23 @@ def test_a_pair_has_the_same_routes_alone_as_in_a_table(generator, seed):
     listed = rc.Scenario(network, pairs=np.column_stack([origins, destinations]))
     expected = table.of_pairs(listed.od_keys).to_frame()
     pd.testing.assert_frame_equal(rc.generate(listed, generator).to_frame(), expected)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.2, 0.45, 0.6])
+@pytest.mark.parametrize("share_of_labels", [1, 0.3, 0.01])
+def test_pruned_trees_and_dropped_labels_lose_no_route(monkeypatch, alpha, share_of_labels):
+    def routes():
+        network = rc.read_network(grid(30, seed=2), cost="time", two_way=True)
+        origins, destinations = np.random.default_rng(1).choice(network.nodes, (2, 20), False)
+        scenario = rc.Scenario(network, origins=origins, destinations=destinations)
+        return rc.generate(scenario, rc.REVC(alpha, 2)).to_frame()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(via_paths, "search_revc", partial(revc.search_revc, pruned=False))
+        expected = routes()
+    monkeypatch.setattr(hub_labels, "_LEAST_ENTRIES_KEPT", 0)
+    monkeypatch.setattr(hub_labels, "_SHARE_KEPT", share_of_labels)
+    pd.testing.assert_frame_equal(routes(), expected)
 
 
 @pytest.mark.parametrize("generator", [rc.REVC(0.1, 1.5), rc.CVP(k=4)])

@@ -17,6 +17,9 @@ from .contraction import Hierarchy
 
 # For each direction; an entry takes 12 bytes, and 16 while labels are being made.
 MAX_ENTRIES = 40_000_000
+# Every label tightens the reach bounds, but queries are as fast with only the upper ones.
+_SHARE_KEPT = 1 / 3
+_LEAST_ENTRIES_KEPT = 6_000_000
 
 
 class HubLabels(NamedTuple):
@@ -142,9 +145,11 @@ class Labelling:
         self._used = int(ends[-1])
 
     def finished(self) -> HubLabels:
-        """Return the labels without their spare room."""
-        side, used = self.side, self._used
-        return side._replace(hub=side.hub[:used], distance=side.distance[:used])
+        """Return the labels that queries need, which on a large graph are the upper ones."""
+        up, span, hub, distance = self.side
+        kept = min(self._used, max(_LEAST_ENTRIES_KEPT, int(_SHARE_KEPT * self._used)))
+        span = np.where(span[:, 1:] <= kept, span, 0)
+        return HubLabels(up, span, hub[:kept].copy(), distance[:kept].copy())
 
 
 def build_hub_labels(

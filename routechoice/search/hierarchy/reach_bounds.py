@@ -100,6 +100,6 @@ def prepare(graph: Graph, workers: Workers, max_entries: int = MAX_ENTRIES) -> P
 
     out, into = workers.map(with_reach, [graph.out, graph.into])
     labels = forward.finished(), backward.finished()
-    del forward, backward  # frees their last arcs
+    del forward, backward  # frees the entries that were not kept
     sweeps = (make_sweep(side.up, hierarchy.rounds) for side in labels[::-1])
     return Prepared(graph, *labels, out, into, *sweeps)

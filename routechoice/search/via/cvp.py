@@ -22,16 +22,19 @@ from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, shortest_tree
 from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
-from .ellipse_trees import grow_sides, make_side, restart
+from .ellipse_trees import grow_sides, make_side
 
 BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE = range(3)
 _SHARE_STEPS = 2**52
-# On roads the cheapest few via-paths are close to the shortest, so a lone pair looks there first.
-_FIRST_STRETCH = 1.1
-_MOST_WITHIN_FIRST_STRETCH = 30
+# On roads the k cheapest via-paths are close to the shortest, so a lone pair looks there first:
+# within this many times the root of k over the nodes that its shortest path took to find.
+_FIRST_DETOUR = 1.8
+_DETOUR_GROWTH = 2
+_MOST_IN_NARROW_PAIR = 30
 # A pair that is searched alone takes about as long as this many trees of a block.
 _TREES_PER_NARROW_PAIR = 0.6
 _TREES_PER_WIDE_PAIR = 1.3
+_NO_ROUTES = collect(lambda _: 0, 0)
 _Nodes = NDArray[np.uint32]  # unsigned, which spares each look-up its test for a negative index
 
 
@@ -99,7 +102,7 @@ def _has_loop(trees: _TreePair, last_test: I64, head: int) -> bool:
 
 
 @inlined
-def _has_needless_loop(trees: _TreePair, test: LoopTest, head: int) -> bool:
+def _has_loop_to_cut(trees: _TreePair, test: LoopTest, head: int) -> bool:
     outbound, inbound = trees.outbound, trees.inbound
     excess = outbound.weight[head] + inbound.weight[head] - outbound.weight[trees.target]
     if via_loop_arcs(test, outbound, inbound, (head, head, 0), excess, NEAR):
@@ -161,7 +164,7 @@ def _record_paths(
         if test is None:
             is_dropped = not rules.loops and _has_loop(trees, scratch.last_test, head)
         else:
-            is_dropped = not rules.loops and _has_needless_loop(trees, test, head)
+            is_dropped = not rules.loops and _has_loop_to_cut(trees, test, head)
         if not is_dropped:
             cost = outbound.cost[head] + inbound.cost[head]
             shares = _plateau_shares(trees, head)
@@ -170,6 +173,8 @@ def _record_paths(
 
 
 class _Cvp:
+    needs_depth = True
+
     def __init__(
         self, graph: Graph, junctions: Junctions | None, pairs: Pairs, rules: CvpRules
     ) -> None:
@@ -187,10 +192,8 @@ class _Cvp:
         self.loop_test = PerThread(lambda: junctions and make_loop_test(graph, junctions))
         self.sides = PerThread(lambda: (make_side(graph), make_side(graph)))
         self.capacity = 4096
-        takes_cheapest = rules.ranking == BY_COST and rules.min_plateau_share == 0
-        is_narrow = takes_cheapest and rules.most <= _MOST_WITHIN_FIRST_STRETCH
-        self.stretches = [_FIRST_STRETCH] if is_narrow and self.beta > _FIRST_STRETCH else []
-        self.stretches.append(self.beta)
+        self.takes_cheapest = rules.ranking == BY_COST and rules.min_plateau_share == 0
+        is_narrow = self.takes_cheapest and rules.most <= _MOST_IN_NARROW_PAIR
         self.trees_per_pair = _TREES_PER_NARROW_PAIR if is_narrow else _TREES_PER_WIDE_PAIR
 
     def _tree(self, roots: I32, goals: I32, inward: bool) -> Tree:
@@ -225,18 +228,23 @@ class _Cvp:
         self.capacity = max(self.capacity, 2 * len(found.slot))
         return found, tree_branches(tree, len(tree.node), found.outbound)
 
+    def _stretches(self, settled: int) -> list[float]:
+        """Return the stretches to try. A trip that spans more nodes has more routes within each."""
+        detour = _FIRST_DETOUR * (self.rules.most / max(settled, 1)) ** 0.5
+        tried = [1 + detour, 1 + _DETOUR_GROWTH * detour] if self.takes_cheapest else []
+        return [stretch for stretch in tried if 2 * stretch < 1 + self.beta] + [self.beta]
+
     def search_pair(self, pair: int) -> PairRoutes:
         source, target = int(self.pairs.source[pair]), int(self.pairs.target[pair])
         outbound, inbound = self.sides.get()
-        found = collect(lambda _: 0, 0)
-        for stretch in self.stretches:
-            restart(outbound, source)
-            restart(inbound, target)
-            min_weight = grow_sides(self.graph, outbound, inbound, INFINITE)
-            if min_weight == INFINITE:
-                break
+        grow = partial(grow_sides, self.graph, outbound, inbound, source, target)
+        found, min_weight = _NO_ROUTES, grow(INFINITE)
+        stretches = self._stretches(int(outbound.size[0] + inbound.size[0]))
+        for attempt, stretch in enumerate(stretches if min_weight < INFINITE else ()):
+            if attempt:
+                grow(INFINITE)
             limit = int(max_weight_within(self.graph, np.array(min_weight), stretch))
-            grow_sides(self.graph, outbound, inbound, limit)
+            grow(limit)
             nodes = outbound.members[: outbound.size[0]]
             scratch = self.scratch.get()._replace(vias=nodes[self.graph.is_via[nodes]].view("u4"))
             ends = source, target, 0

@@ -41,8 +41,8 @@ def _radius(side: Side) -> int:
     return side.search.heap.key[0] if side.search.counts[0] else INFINITE
 
 
-@kernel
-def restart(side: Side, root: int) -> None:
+@inlined
+def _restart(side: Side, root: int) -> None:
     """Empty the side's tree, and begin a search at ``root``."""
     for node in side.members[: side.size[0]]:
         side.tree.weight[node], side.tree.arc[node] = INFINITE, NONE
@@ -72,12 +72,17 @@ def _take_turn(graph: Graph, inward: bool, side: Side, other: Side, limit: int) 
 
 
 @kernel
-def grow_sides(graph: Graph, outbound: Side, inbound: Side, limit: int) -> int:
+def grow_sides(
+    graph: Graph, outbound: Side, inbound: Side, source: int, target: int, limit: int
+) -> int:
     """Grow both trees over the nodes whose via-path weighs at most ``limit``.
 
-    Other nodes may be left out, or be too heavy. If ``limit`` is ``INFINITE``, stop once the
-    shortest path is known, and return its weight; a second call can go on from there.
+    Other nodes may be left out, or be too heavy. If ``limit`` is ``INFINITE``, begin afresh, stop
+    once the shortest path is known, and return its weight; a second call can go on from there.
     """
+    if limit == INFINITE:
+        _restart(outbound, source)
+        _restart(inbound, target)
     lightest, inward = INFINITE, False
     while min(_radius(outbound), _radius(inbound)) < INFINITE:
         side, other = (inbound, outbound) if inward else (outbound, inbound)

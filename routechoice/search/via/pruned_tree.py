@@ -25,8 +25,10 @@ class Pruning(NamedTuple):
     """The most that tie-breakers add to a route's weight."""
     min_weight: int
     """No route of these pairs is lighter."""
+    leg_share: float
+    """A route needs a step's children only if the step weighs at most this share of the route."""
     radius: int
-    """Steps that weigh more than this get no children."""
+    """So steps that weigh more than this get no children."""
     max_weight: int
     """What a lone pair's routes weigh at most, or ``NONE``. The tree keeps within that ellipse."""
 
@@ -67,7 +69,7 @@ def _distance(distances: Distances, node: int) -> int:
 
 
 @inlined
-def _has_reach(pruning: Pruning, reach: int, so_far: int, route_weight: int) -> bool:
+def _has_reach(pruning: Pruning, reach: int, so_far: int, route_weight: float) -> bool:
     return reach >= so_far or reach >= pruning.reach_per_weight * (route_weight - pruning.slack)
 
 
@@ -84,12 +86,13 @@ def _queue_children(
     """Queue the tree arcs out of a step whose reach is enough for a locally optimal route."""
     tree = pruned.tree
     node, came_from = tree.node[step], tree.node[max(tree.parent[step], 0)]
+    lightest = max(pruning.min_weight, (tree.weight[step] - pruning.slack) / pruning.leg_share)
     for slot in range(graph.first[node], graph.first[node + 1]):
         weight, reach = tree.weight[step] + graph.weight[slot], graph.reach[slot]
         neighbour = graph.neighbour[slot]
         if neighbour == came_from:
             continue
-        if not _has_reach(pruning, reach, weight, max(weight, pruning.min_weight)):
+        if not _has_reach(pruning, reach, weight, max(weight, lightest)):
             continue
         if _distance(own, neighbour) != weight:
             continue

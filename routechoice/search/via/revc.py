@@ -56,6 +56,8 @@ class _Rules(NamedTuple):
 
 
 class _Revc:
+    needs_depth = False
+
     def __init__(self, prepared: Prepared, pairs: Pairs, rules: _Rules, workers: Workers) -> None:
         self.prepared, self.graph = prepared, prepared.graph
         self.pairs = pairs
@@ -99,16 +101,13 @@ class _Revc:
 
     def _pruning(self, pairs: I64) -> Pruning:
         if not self.pruned:
-            return Pruning(0.0, self.slack, 0, MAX_WEIGHT, NONE)
-        min_weight, max_weight = (
-            int(self.min_weight[pairs].min()),
-            int(self.max_weight[pairs].max()),
-        )
-        radius = min(
-            int(max(1 - self.alpha, 0.5 + TOLERANCE) * max_weight + self.slack), MAX_WEIGHT
-        )
+            return Pruning(0.0, self.slack, 0, 1.0, MAX_WEIGHT, NONE)
+        min_weight = int(self.min_weight[pairs].min())
+        max_weight = int(self.max_weight[pairs].max())
+        leg_share = max(1 - self.alpha, 0.5 + TOLERANCE)
+        radius = min(int(leg_share * max_weight + self.slack), MAX_WEIGHT)
         ellipse = max_weight if len(pairs) == 1 else NONE
-        return Pruning(self.reach_per_weight, self.slack, min_weight, radius, ellipse)
+        return Pruning(self.reach_per_weight, self.slack, min_weight, leg_share, radius, ellipse)
 
     def _distances(self, pair: int, *, inward: bool, is_wanted: bool = True) -> Distances:
         """Return the distances of a pair's origin or destination: swept, if trees are large."""

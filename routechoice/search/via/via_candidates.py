@@ -8,6 +8,7 @@ index of the destinations' trees, name each candidate once.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, Flags
 from ..hierarchy.distance_oracle import DistanceOracle
@@ -36,7 +37,7 @@ class ArcIndex(NamedTuple):
     """The trees' steps by arc: the entries of ``arc`` fill ``first[arc]:first[arc + 1]``."""
 
     first: I32
-    slot: I32
+    slot: NDArray[np.uint8]
     step: I32
     weight: I64
 
@@ -132,8 +133,7 @@ def index_by_arc(trees: Destinations, arc_count: int, workers: Workers | None = 
     first = np.empty(arc_count + 1, np.int32)
     run(lambda share: _count_steps(trees, slots[share], counts[share]), shares)
     _counts_to_places(counts, first)
-    slot, step = np.empty((2, first[-1]), np.int32)
-    index = ArcIndex(first, slot, step, np.empty(first[-1], np.int64))
+    index = ArcIndex(first, *(np.empty(first[-1], kind) for kind in (np.uint8, np.int32, np.int64)))
     run(lambda share: _fill(trees, slots[share], counts[share], index), shares)
     return index
 
