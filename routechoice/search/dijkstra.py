@@ -11,7 +11,7 @@ from .jit import inlined, kernel
 
 NO_NODES = np.empty(0, np.int32)
 CLOSED = -1  # a distance that no arc can improve on
-_QUEUED, _REACHED = 0, 1
+_QUEUED, REACHED = 0, 1
 
 
 class Search(NamedTuple):
@@ -38,16 +38,16 @@ def make_search(graph: Graph, spare_heap: int = 1) -> Search:
 @inlined
 def start(search: Search, source: int) -> None:
     """Forget the last search and begin one at ``source``."""
-    for index in range(search.counts[_REACHED]):
+    for index in range(search.counts[REACHED]):
         search.distance[search.reached[index]] = INFINITE
     search.distance[source], search.parent_arc[source], search.reached[0] = 0, NONE, source
     search.heap.key[0], search.heap.item[0] = 0, source
-    search.counts[_QUEUED] = search.counts[_REACHED] = 1
+    search.counts[_QUEUED] = search.counts[REACHED] = 1
 
 
 def reached_nodes(search: Search) -> I32:
     """Return the nodes to which the current search has given a distance."""
-    return search.reached[: search.counts[_REACHED]]
+    return search.reached[: search.counts[REACHED]]
 
 
 @inlined
@@ -64,8 +64,8 @@ def settle(search: Search, adjacency: Adjacency, limit: int) -> int:
             neighbour, through = adjacency.neighbour[slot], distance + adjacency.weight[slot]
             if through < search.distance[neighbour]:
                 if search.distance[neighbour] == INFINITE:
-                    search.reached[search.counts[_REACHED]] = neighbour
-                    search.counts[_REACHED] += 1
+                    search.reached[search.counts[REACHED]] = neighbour
+                    search.counts[REACHED] += 1
                 search.distance[neighbour] = through
                 search.parent_arc[neighbour] = adjacency.arc[slot]
                 queued = push(search.heap, queued, through, neighbour)

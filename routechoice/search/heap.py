@@ -18,34 +18,50 @@ def make_heap(capacity: int) -> Heap:
 
 
 @inlined
+def _key_at(heap: Heap, place: int) -> int:
+    key: int = heap.key[np.uint32(place)]  # unsigned, which spares the test for a negative index
+    return key
+
+
+@inlined
+def _put(heap: Heap, place: int, key: int, item: int) -> None:
+    heap.key[np.uint32(place)], heap.item[np.uint32(place)] = key, item
+
+
+@inlined
 def push(heap: Heap, size: int, key: int, item: int) -> int:
     """Add an item and return the new size."""
     hole = size
     while hole > 0:
         parent = (hole - 1) >> 2
-        if heap.key[parent] <= key:
+        if _key_at(heap, parent) <= key:
             break
-        heap.key[hole], heap.item[hole] = heap.key[parent], heap.item[parent]
+        _put(heap, hole, _key_at(heap, parent), heap.item[np.uint32(parent)])
         hole = parent
-    heap.key[hole], heap.item[hole] = key, item
+    _put(heap, hole, key, item)
     return size + 1
+
+
+@inlined
+def _least_child(heap: Heap, first: int, last: int) -> int:
+    """Return the first child of least key. Arithmetic picks it, as a branch would be a guess."""
+    left = first + (_key_at(heap, min(first + 1, last)) < _key_at(heap, first))
+    third = min(first + 2, last)
+    right = third + (_key_at(heap, min(first + 3, last)) < _key_at(heap, third))
+    return left + (right - left) * (_key_at(heap, right) < _key_at(heap, left))
 
 
 @inlined
 def pop(heap: Heap, size: int) -> int:
     """Remove the item at position 0, which has the least key, and return the new size."""
     size -= 1
-    key, item = heap.key[size], heap.item[size]
+    key, item = _key_at(heap, size), heap.item[np.uint32(size)]
     hole = 0
     while 4 * hole + 1 < size:
-        child = 4 * hole + 1
-        least = heap.key[child]
-        for sibling in range(child + 1, min(child + 4, size)):
-            if heap.key[sibling] < least:
-                child, least = sibling, heap.key[sibling]
-        if key <= least:
+        child = _least_child(heap, 4 * hole + 1, size - 1)
+        if key <= _key_at(heap, child):
             break
-        heap.key[hole], heap.item[hole] = least, heap.item[child]
+        _put(heap, hole, _key_at(heap, child), heap.item[np.uint32(child)])
         hole = child
-    heap.key[hole], heap.item[hole] = key, item
+    _put(heap, hole, key, item)
     return size

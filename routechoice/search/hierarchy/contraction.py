@@ -9,17 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I32, I64, MAX_WEIGHT, NONE, Flags
-from ..dijkstra import Search, make_search, settle, start
+from ..arrays import F64, I32, I64, INFINITE, MAX_WEIGHT, NONE, Flags
+from ..dijkstra import REACHED, Search, make_search, start
 from ..graph import Adjacency, Graph, make_adjacency
-from ..heap import make_heap
+from ..heap import make_heap, pop, push
 from ..jit import inlined, kernel
 from ..workers import PerThread, Workers
 
 # How far a witness search goes. Giving up early costs a spare shortcut, never a result.
-_SETTLED_TO_RANK = 12
-_SETTLED_TO_CONTRACT = 200
+_SETTLED_TO_RANK = 25
+_SETTLED_TO_CONTRACT = 500
 _SHARE_PER_ROUND = 0.25
+# A node that ranked high will hardly go in this round, so its stale rank can wait.
+_SHARE_RANKED_AGAIN = 0.4
+_PER_LEVEL = 0.25
 
 
 class Arcs(NamedTuple):
@@ -53,20 +56,45 @@ class _Overlay(NamedTuple):
 
 
 @inlined
+def _heaviest_unbeaten(distance: I64, out: Adjacency, node: int, entered: int) -> tuple[int, int]:
+    """Return the weight and the end of the heaviest path through the node that has no witness."""
+    limit, end = NONE, NONE
+    for leaving in range(out.first[node], out.first[node + 1]):
+        through = entered + out.weight[leaving]
+        if limit < through <= distance[out.neighbour[leaving]]:
+            limit, end = through, out.neighbour[leaving]
+    return limit, end
+
+
+@inlined
 def _witness_search(
     search: Search, out: Adjacency, into: Adjacency, slot: int, node: int, effort: int
 ) -> None:
-    """Look for witnesses: paths that beat those which enter ``node`` by the arc in ``slot``."""
-    source, entered = into.neighbour[slot], into.weight[slot]
-    start(search, source)
-    for _ in range(effort):
-        limit = NONE
-        for leaving in range(out.first[node], out.first[node + 1]):
-            through = entered + out.weight[leaving]
-            if search.distance[out.neighbour[leaving]] >= through:
-                limit = max(limit, through)
-        if settle(search, out, limit) == NONE:
-            break
+    """Look for witnesses: paths that beat those which enter ``node`` by the arc in ``slot``.
+
+    Unlike ``settle``, it queues no node that lies too far off to help, which is most of them.
+    """
+    distance, heap, entered = search.distance, search.heap, into.weight[slot]
+    start(search, into.neighbour[slot])
+    limit, end = _heaviest_unbeaten(distance, out, node, entered)
+    queued = reached = 1
+    while queued and effort and heap.key[0] < limit:
+        so_far, settled = heap.key[0], np.uint32(heap.item[0])
+        queued = pop(heap, queued)
+        if so_far > distance[settled] or settled == node:
+            continue
+        effort -= 1
+        for arc in range(np.uint32(out.first[settled]), np.uint32(out.first[settled + 1])):
+            neighbour, through = np.uint32(out.neighbour[arc]), so_far + out.weight[arc]
+            if through < min(limit, distance[neighbour]):
+                if distance[neighbour] == INFINITE:
+                    search.reached[reached] = neighbour
+                    reached += 1
+                distance[neighbour] = through
+                queued = push(heap, queued, through, out.neighbour[arc])
+        if distance[end] < limit:
+            limit, end = _heaviest_unbeaten(distance, out, node, entered)
+    search.counts[REACHED] = reached
 
 
 @kernel
@@ -214,8 +242,8 @@ class _Round:
         return np.concatenate([halves for halves, _ in found])
 
 
-def _least_important(priority: F64) -> I32:
-    count = max(1, int(_SHARE_PER_ROUND * len(priority)))
+def _least_important(priority: F64, share: float) -> I32:
+    count = max(1, int(share * len(priority)))
     wanted = np.argpartition(priority, count - 1)[:count]
     return wanted[np.argsort(priority[wanted])].astype(np.int32)
 
@@ -250,9 +278,12 @@ def contract(graph: Graph, workers: Workers) -> Hierarchy:
         if only_chains:
             chain_rounds += 1
         else:
-            this_round.rank(np.flatnonzero(stale).astype(np.int32), quotient)
-            stale[:] = False
-            wanted = _least_important(quotient + 0.25 * level)
+            share = 1.0 if chain_rounds == len(rounds) else _SHARE_RANKED_AGAIN
+            likely = _least_important(quotient + _PER_LEVEL * level, share)
+            this_round.rank(np.sort(likely[stale[likely]]), quotient)
+            stale[likely] = False
+            priority = np.where(stale, np.inf, quotient + _PER_LEVEL * level)
+            wanted = _least_important(priority, _SHARE_PER_ROUND)
         chosen = np.zeros(len(nodes), np.bool_)
         beside = np.zeros_like(chosen)
         _choose_independent(this_round.out, this_round.into, wanted, chosen, beside, level)
