@@ -22,6 +22,7 @@ from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, slice_tree
 from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
+from .arc_index import LoneTreeIndex, index_by_arc
 from .local_optimality import make_leg
 from .pruned_tree import Distances, PrunedTree, Pruning, grow_pruned_tree, make_pruned_tree
 from .via_candidates import (
@@ -29,7 +30,6 @@ from .via_candidates import (
     Scratch,
     TreeBlock,
     find_routes,
-    index_by_arc,
     make_candidates,
 )
 
@@ -67,6 +67,7 @@ class _Revc:
         self.reach_per_weight = self.alpha / 2 if rules.pruned else 0.0
         self.scratch = PerThread(self._make_scratch)
         self.inbound = PerThread(self._make_tree)
+        self.lone_index = PerThread(lambda: LoneTreeIndex(self.graph))
         self.junctions = junctions = None if rules.loops else rules.junctions
         self.loop_test = PerThread(lambda: junctions and make_loop_test(self.graph, junctions))
         self.min_weight = np.empty(len(pairs.source), np.int64)
@@ -138,7 +139,7 @@ class _Revc:
     def tree_into(self, pairs: I64) -> Tree:
         return self._shared_tree(pairs, inward=True)
 
-    def index(self, trees: Destinations, workers: Workers | None) -> TreeBlock:
+    def index(self, trees: Destinations, workers: Workers) -> TreeBlock:
         return TreeBlock(trees, index_by_arc(trees, len(self.graph.tail), workers))
 
     def meet(self, block: TreeBlock, pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
@@ -165,7 +166,8 @@ class _Revc:
         outbound = self._grow(prepared.out, ahead, behind, pruning, self.scratch.get().pruned)
         inbound = self._grow(prepared.into, behind, ahead, pruning, self.inbound.get())
         size = len(inbound.node)
-        block = self.index(Destinations(inbound, np.array([[0, size]], np.int64)), None)
+        trees = Destinations(inbound, np.array([[0, size]], np.int64))
+        block = TreeBlock(trees, self.lone_index.get().of(inbound))
         found, first_legs = self._meet(outbound, block, pairs, np.zeros(1, np.int32))
         return PairRoutes(found, first_legs, tree_branches(inbound, size, found.inbound))
 

@@ -8,7 +8,6 @@ index of the destinations' trees, name each candidate once.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, Flags
 from ..hierarchy.distance_oracle import DistanceOracle
@@ -18,7 +17,7 @@ from ..loops import NEAR, NEAR_ARCS, WHOLE, LoopTest, via_loop_arcs
 from ..many_to_many import Destinations, ViaRoutes, record
 from ..references import by_reference
 from ..shortest_tree import Tree
-from ..workers import Workers
+from .arc_index import ArcIndex
 from .local_optimality import (
     Leg,
     ViaPath,
@@ -28,18 +27,6 @@ from .local_optimality import (
     write_second_leg,
 )
 from .pruned_tree import PrunedTree, find_step
-
-# Each share of the work has a counter for every arc.
-_MAX_SHARES = 8
-
-
-class ArcIndex(NamedTuple):
-    """The trees' steps by arc: the entries of ``arc`` fill ``first[arc]:first[arc + 1]``."""
-
-    first: I32
-    slot: NDArray[np.uint8]
-    step: I32
-    weight: I64
 
 
 class TreeBlock(NamedTuple):
@@ -98,46 +85,6 @@ class _Exit(NamedTuple):
     reach: int
 
 
-@kernel
-def _count_steps(trees: Destinations, slots: I64, count: I32) -> None:
-    for slot in slots:
-        for step in range(trees.span[slot, 0] + 1, trees.span[slot, 1]):
-            count[trees.steps.arc[step]] += 1
-
-
-@kernel
-def _counts_to_places(counts: I32, first: I32) -> None:
-    total = 0
-    for arc in range(len(first)):
-        first[arc] = total
-        for share in range(len(counts)):
-            counts[share, arc], total = total, total + counts[share, arc]
-
-
-@kernel
-def _fill(trees: Destinations, slots: I64, place: I32, index: ArcIndex) -> None:
-    for slot in slots:
-        for step in range(trees.span[slot, 0] + 1, trees.span[slot, 1]):
-            entry = place[trees.steps.arc[step]]
-            place[trees.steps.arc[step]] = entry + 1
-            index.slot[entry], index.step[entry] = slot, step
-            index.weight[entry] = trees.steps.weight[step]
-
-
-def index_by_arc(trees: Destinations, arc_count: int, workers: Workers | None = None) -> ArcIndex:
-    """Group the steps of the destinations' trees by arc, in a counting sort on any threads."""
-    shares = range(min(workers.threads, _MAX_SHARES) if workers else 1)
-    run = workers.map if workers else lambda task, _: [task(0)]
-    slots = np.array_split(np.arange(len(trees.span)), len(shares))
-    counts = np.zeros((len(slots), arc_count + 1), np.int32)
-    first = np.empty(arc_count + 1, np.int32)
-    run(lambda share: _count_steps(trees, slots[share], counts[share]), shares)
-    _counts_to_places(counts, first)
-    index = ArcIndex(first, *(np.empty(first[-1], kind) for kind in (np.uint8, np.int32, np.int64)))
-    run(lambda share: _fill(trees, slots[share], counts[share], index), shares)
-    return index
-
-
 @inlined
 def _junction(test: LoopTest | None, node: int) -> int:
     """Return the junction at a node of the graph, or ``NONE``."""
@@ -179,7 +126,7 @@ def _shortlist(
     index = block.by_arc
     so_far = path.outbound.weight[path.first.step[leaving.joint]]
     count, least = 0, INFINITE
-    for entry in range(index.first[leaving.arc], index.first[leaving.arc + 1]):
+    for entry in range(index.first[leaving.arc], index.stop[leaving.arc]):
         slot, onward = index.slot[entry], index.weight[entry]
         if so_far + onward > query.max_weight[slot]:
             continue
@@ -211,7 +158,7 @@ def _share_verdict(
     """Tell an inner cost to every candidate that takes the arcs from one step through another."""
     first, last = steps
     arc, between = inbound.arc[last], inbound.weight[first] - inbound.weight[last]
-    for entry in range(index.first[arc], index.first[arc + 1]):
+    for entry in range(index.first[arc], index.stop[arc]):
         slot = index.slot[entry]
         if candidates.onward[slot] - index.weight[entry] == between:
             candidates.inner[slot] = min(candidates.inner[slot], inner)
@@ -402,7 +349,7 @@ def find_routes(
         came_from = tree.node[max(tree.parent[step], 0)]
         for slot in range(out.first[node], out.first[node + 1]):
             arc, neighbour = out.arc[slot], out.neighbour[slot]
-            if neighbour == came_from or block.by_arc.first[arc] == block.by_arc.first[arc + 1]:
+            if neighbour == came_from or block.by_arc.first[arc] >= block.by_arc.stop[arc]:
                 continue
             child = find_step(scratch.pruned, size, neighbour)
             if child == NONE or tree.arc[child] != arc:
