@@ -57,7 +57,8 @@ def time_generation(checkout: Path, *, city: str, side: int, repeats: int) -> Tr
     from benchmarks.measure import Measured, measure, median_of
 
     def search() -> Measured[Any]:
-        network = networks.borlange() if city == "Borlänge" else networks.tntp(city)
+        others = {"Borlänge": networks.borlange, "grid": partial(networks.grid, 182)}
+        network = others[city]() if city in others else networks.tntp(city)
         scenario = networks.between_random(network, side)
         return measure(lambda: rc.generate(scenario, networks.REVC, threads=2))
 
@@ -141,6 +142,7 @@ CASES: dict[str, Callable[[Path], Trial]] = {
     "read_florida": partial(time_reading, city="Florida"),
     "borlange": partial(time_generation, city="Borlänge", side=100, repeats=5),
     "sydney": partial(time_generation, city="Sydney", side=316, repeats=1),
+    "grid": partial(time_generation, city="grid", side=30, repeats=1),
     "turns": time_turns,
     "list_revc": partial(time_list, name="REVC"),
     "list_cvp": partial(time_list, name="CVP"),

@@ -75,9 +75,9 @@ def florida() -> None:
     peer = show(
         f"SciPy, {len(roots)} full trees", measure(peers.scipy_trees(scenario.network, roots))
     )
-    show_ratio("search over the peer's time", search.wall / peer.wall, "0.5 or less")
+    show_ratio("search over the peer's time", search.wall / peer.wall, "0.2 or less")
     show_ratio("preparation and search over the peer's time", first.wall / peer.wall, "1 or less")
-    show_ratio("gigabytes for preparation and search", first.peak, "under 4")
+    show_ratio("gigabytes for preparation and search", first.peak, "2.5 or less")
     show_ratio("speed of two threads over one", alone.wall / search.wall, "1.7 or more")
     _check_against_full_trees(scenario, search.result, 12)
 
@@ -146,7 +146,7 @@ def flat() -> None:
         ("A grid", networks.grid(182)),
     ]:
         flatter = show(name, _generate(between_random(network, 30)))
-        show_ratio("time over Sydney's by time", flatter.wall / usual.wall, "gentle")
+        show_ratio("time over Sydney's by time", flatter.wall / usual.wall, "3 or less")
 
 
 def fit() -> None:
