@@ -119,6 +119,8 @@ def init(
     print(f"Wrote {draft.path}. Look over its guesses:", *draft.guesses, sep="\n  ")
     if draft.gaps:
         print("These cannot be guessed. Fill them in:", *draft.gaps, sep="\n  ")
+    if draft.unused:
+        print("These files are left out:", *draft.unused, sep="\n  ")
     print(f"Then check it with:\n  {shlex.join(['routechoice', 'check', str(draft.path)])}")
 
 

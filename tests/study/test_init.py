@@ -82,6 +82,25 @@ def test_a_matrix_and_a_second_network_are_noticed(town):
     assert "or else links_2040.csv" in said
 
 
+def test_lists_of_links_are_told_apart_by_their_names(town):
+    (town / "candidate sites.csv").write_text("link_id,Remarks\n1,lay-by\n")
+    (town / "counts.csv").write_text("link_id\n1\n")
+    (town / "county roads.csv").write_text("owner,budget\nus,1\n")
+    content, said = drafted(town)
+    assert '# candidates = "candidate sites.csv"' in (town / "scenario.toml").read_text()
+    assert content["compare_counts"] == {"source": "counts.csv"}
+    assert lines_to_fill(town, said)[0].startswith('# columns = { count = "" }')
+    assert "or else county" not in said
+
+
+def test_a_file_that_cannot_be_read_is_named_with_the_cause(town):
+    (town / "demand.csv").write_text("")
+    assert "demand.csv, as it cannot be read: demand.csv is empty" in drafted(town)[1]
+    (town / "scenario.toml").unlink()
+    (town / "links.csv").write_text("from_node,to_node,name\n1,2,a\0b\n")
+    assert "links.csv, row 2: it holds a NUL byte" in command("init", town).stderr
+
+
 def test_nothing_is_overwritten_and_a_folder_without_a_network_is_refused(town):
     (town / "scenario.toml").write_text("mine")
     assert command("init", town).exit_code == 2

@@ -15,9 +15,9 @@ from ...network.network import Network
 from ...tables.table import header_key
 from ...utils.files import cannot_write
 from ..scenario_file import FORMAT
-from .file_roles import Recognised, recognise_files
+from .file_roles import UNREADABLE, Recognised, recognise_files
 
-GUESS, FILL_IN = "GUESS", "FILL IN"
+GUESS, FILL_IN, NOT_USED = "GUESS", "FILL IN", "Not used"
 _HEAD = f"""\
 # Drafted by routechoice init. Look over each {GUESS}, complete each line that says what to fill in,
 # and remove the # before it. Then run routechoice check on this file, and routechoice run.
@@ -33,6 +33,7 @@ class Draft(NamedTuple):
     guesses: list[str]
     gaps: list[str]
     """Each with its line's number and what to fill in there."""
+    unused: list[str]
 
 
 def _toml(value: object) -> str:
@@ -77,6 +78,11 @@ class _Lines:
         if file.lacking and columns_key:
             mapping = ", ".join(f'{column} = ""' for column in file.lacking)
             self.gap(f"{columns_key} = {{ {mapping} }}", f"which of {join_names(file.columns, 20)}")
+
+    def why_unused(self, name: str) -> str:
+        file = self.files[name]
+        seems = f"it seems to hold {file.role}" if file.role else file.reason
+        return _plain(f"{NOT_USED}: {name}, as {seems}.")
 
     def section(self, name: str, role: str) -> None:
         if self.names(role):
@@ -176,6 +182,7 @@ def _add_congestion(lines: _Lines, cost: str, network: Network) -> None:
     else:
         return
     lines.add("", "# Congestion. The demand and the capacities must cover the same period.")
+    lines.add("# Without a [model], everybody takes a cheapest route, and no generator is needed.")
     lines.add("# [equilibrium]", f"# column = {_toml(cost)}", f"# {capacity}")
 
 
@@ -196,21 +203,20 @@ def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
         lines.add(f"# candidates = {_toml(name)}")
         lines.used.add(name)
     lines.add("", "[report]", f'# units = {{ {_toml(cost)} = "min" }}')
-    lines.add(
-        '# period = "the morning peak"',
-        '# client = ""',
-        '# author = ""',
-        '# simulated = ["survey"]',
-    )
+    lines.add('# period = "the morning peak"', '# client = ""', '# author = ""')
+    if data := list(filter(lines.names, ("survey", "trips", "traces", "demand", "counts"))):
+        lines.add(f"# simulated = {_toml(data)}  # keep only what is not real")
 
 
 def _compose(folder: Path) -> list[str]:
     lines = _Lines(recognise_files(folder))
     if not lines.names("network"):
-        raise InputError(
+        problem = (
             f"{folder} holds no network. Add a table of links with from_node and to_node, a layer "
             "of lines, or a file in a network format."
         )
+        unread = [name for name, file in lines.files.items() if file.reason.startswith(UNREADABLE)]
+        raise InputError("\n".join([problem, *map(lines.why_unused, unread)]))
     lines.guess("title", f"Route choice in {_plain(folder.resolve().name)}", "the folder's name")
     network, cost = _add_network(lines, folder)
     _add_observations(lines)
@@ -222,11 +228,8 @@ def _compose(folder: Path) -> list[str]:
             lines.gap(f"{role} = []", "node ids, or a file of places")
     _add_model(lines, cost, is_observed)
     _add_questions(lines, cost, network)
-    unused = {name: file for name, file in lines.files.items() if name not in lines.used}
-    lines.add(*[""] * bool(unused))
-    for name, file in unused.items():
-        seems = f"it seems to hold {file.role}" if file.role else file.reason
-        lines.add(f"# Not used: {_plain(f'{name}, as {seems}')}.")
+    if unused := [name for name in lines.files if name not in lines.used]:
+        lines.add("", *(f"# {lines.why_unused(name)}" for name in unused))
     return lines.lines
 
 
@@ -249,4 +252,4 @@ def draft_scenario(folder: Path) -> Draft:
     def marked(mark: str) -> list[str]:
         return [f"line {at}: {line}" for at, line in enumerate(lines, 1) if f"# {mark}: " in line]
 
-    return Draft(path, marked(GUESS), marked(FILL_IN))
+    return Draft(path, marked(GUESS), marked(FILL_IN), marked(NOT_USED))

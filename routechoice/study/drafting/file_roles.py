@@ -14,6 +14,7 @@ from ...tables.geometry import has_shapes, shapes_of, with_geometry
 from ...tables.sources import read_table
 from ...tables.table import Table
 
+UNREADABLE = "it cannot be read"
 _ORIGIN = "origin o_zone_id orig_taz origin_zone"
 _DESTINATION = "destination d_zone_id dest_taz destination_zone"
 _PLACED = "x lon lng longitude x_coord geometry"
@@ -33,10 +34,12 @@ _COLUMNS = {
     "zones": ["zone_id zone taz"],
     "nodes": ["node_id", _PLACED],
 }
+_LIST_OF_LINKS = ["link_id"]  # which too many tables have to be known by it
 _NAMES = {
+    "candidates": "candidate",
     "stations": "station|site",
     "survey": "survey|interview",
-    "counts": "count",
+    "counts": "count(?!y|ies|r)",
     "traces": "trace|gps|track",
     "demand": "demand|matrix|^od$",
     "zones": "zone|taz|centroid",
@@ -77,12 +80,13 @@ def _by_content(table: Table, stem: str) -> Recognised:
         return Recognised("zones", "it holds polygons", columns)
     if len(columns) > 2 and is_matrix(table):
         return Recognised("demand", "it is a matrix", columns)
-    if columns == (table.find("link_id"),):
+    named = next((role for role, pattern in _NAMES.items() if re.search(pattern, stem)), None)
+    if columns == (table.find("link_id"),) and named != "counts":
         return Recognised("candidates", "it lists links", columns)
-    for role, pattern in _NAMES.items():
-        if re.search(pattern, stem):
-            lacking = [each.split()[0] for each in _COLUMNS[role] if not _found(table, each)]
-            return Recognised(role, "its name says so", columns, tuple(lacking))
+    if named:
+        wanted = _COLUMNS.get(named, _LIST_OF_LINKS)
+        lacking = [each.split()[0] for each in wanted if not _found(table, each)]
+        return Recognised(named, "its name says so", columns, tuple(lacking))
     if _found(table, "name id") and (shapes or _found(table, _PLACED)):
         return Recognised("zones", "it holds named points", columns)
     return Recognised(None, f"nothing is known to have the columns {join_names(columns)}")
@@ -131,6 +135,7 @@ def recognise_files(folder: Path) -> dict[str, Recognised]:
     for path in paths:
         try:
             files[path.name] = _recognise(path)
-        except RouteChoiceError:
-            files[path.name] = Recognised(None, "it cannot be read as one table")
+        except RouteChoiceError as error:
+            problem = str(error).replace(str(path), path.name).rstrip(".")
+            files[path.name] = Recognised(None, f"{UNREADABLE}: {problem}")
     return _with_new_links(files)
