@@ -48,6 +48,12 @@ def format_rounded(value: float, unit: str = "", digits: int = 3) -> str:
     return with_unit(text.rstrip("0").rstrip(".") if "." in text else text, unit)
 
 
+def format_about(value: float, unit: str = "") -> str:
+    """Round a count, with "about" where another page may show it with other digits."""
+    text = format_rounded(value, unit)
+    return text if value < 1000 or text == format_amount(value, unit) else f"about {text}"
+
+
 def format_interval(
     estimate: float, lower: float, upper: float, unit: str = "", *, percent: bool = False
 ) -> str:

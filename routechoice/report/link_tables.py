@@ -1,5 +1,7 @@
 """How the chapters for planners name links and lay out their tables."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from ..errors import join_names, pluralise
@@ -68,18 +70,28 @@ def road_in_words(frame: pd.DataFrame, network: Network) -> str:
     return road if 2 * len(links) >= whole.nunique() else f"a stretch of {road}"
 
 
-def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
-    """Keep one row of those with the same figures, as on a road with no turning, and count them."""
+def _stretches(frame: pd.DataFrame, figures: Iterable[str]) -> tuple[pd.DataFrame, pd.Series]:
+    """Count the rows that are ``alike`` in their figures, and mark the first of each such set."""
     keys = [frame[name].map("{:.9g}".format) for name in figures]
     same = frame.groupby(keys, sort=False)
-    return frame.assign(alike=same["link_id"].transform("size"))[same.cumcount() == 0]
+    return frame.assign(alike=same["link_id"].transform("size")), same.cumcount() == 0
 
 
-def one_per_road(ranked: pd.DataFrame) -> pd.DataFrame:
-    """Keep the first row of each named road, or one road would fill a whole table."""
+def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
+    """Keep one row of those with the same figures, as on a road with no turning, and count them."""
+    counted, is_first = _stretches(frame, figures)
+    return counted[is_first]
+
+
+def one_per_road(ranked: pd.DataFrame, *figures: str) -> pd.DataFrame:
+    """Keep the first row of each named road, or one road would fill a whole table.
+
+    A link with no name is kept only if no earlier row has its figures.
+    """
+    counted, is_first = _stretches(ranked, figures)
     if "name" not in ranked:
-        return ranked
-    return ranked[ranked["name"].isna() | ~ranked["name"].duplicated()]
+        return counted[is_first]
+    return counted[is_first.where(ranked["name"].isna(), ~ranked["name"].duplicated())]
 
 
 def add_sheet(

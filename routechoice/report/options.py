@@ -1,5 +1,6 @@
 """The ``[report]`` section of a scenario file."""
 
+import datetime
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -44,6 +45,13 @@ class ReportOptions:
     author: str = ""
     logo: str | os.PathLike[str] | None = None
     paper: str = "a4"
+    date: datetime.date | str | None = None
+
+    @property
+    def printed_date(self) -> str:
+        """The user's own words, or else a day spelt out, which no country reads another way."""
+        day = datetime.datetime.now().astimezone() if self.date is None else self.date
+        return f"{day.day} {day:%B %Y}" if isinstance(day, datetime.date) else str(day)
 
     def check(self, scenario: Scenario, terms: Iterable[str] = ()) -> None:
         """``terms`` are those that may have a label or a unit, besides the links' columns."""

@@ -15,7 +15,14 @@ from ...network.link_sets import first_directions, is_connector
 from ...plotting.base_map import BaseMap
 from ...plotting.flow_maps import mark_places, plot_link_flows
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import capitalised, format_rounded, heading_with_unit, join_words, title_of
+from ..formatting import (
+    capitalised,
+    format_about,
+    format_rounded,
+    heading_with_unit,
+    join_words,
+    title_of,
+)
 from ..labels import Labels
 from ..link_tables import (
     FEW_ROWS,
@@ -27,7 +34,6 @@ from ..link_tables import (
     describe_links,
     legend_label,
     one_per_road,
-    one_per_stretch,
     road_in_words,
     with_road_names,
 )
@@ -120,17 +126,17 @@ def flows_chapter(
     is_road = ~is_connector(network) & is_used
     ranked = links[is_road if is_road.any() else is_used]
     ranked = ranked.sort_values("flow", ascending=False, kind="stable")
-    busiest = one_per_road(one_per_stretch(ranked, "flow")).head(TOP)
+    busiest = one_per_road(ranked, "flow").head(TOP)
     mean = assignment.cost / assignment.trips
     cost_unit = labels.unit("cost") or "(in the network's units)"
     text = (
-        f"The network carries {format_rounded(assignment.trips, unit)}{labels.in_period}, with a "
+        f"The network carries {format_about(assignment.trips, unit)}{labels.in_period}, with a "
         f"mean {labels.name('cost')} of {format_rounded(mean, cost_unit, 2)}."
     )
     # Where much of the flow runs in circles, the busiest link is some small loop.
     if not isinstance(assignment.routes, AllRoutes) or assignment.circling_share <= _MUCH_CIRCLING:
         road = road_in_words(busiest.head(1), network)
-        most = format_rounded(busiest["flow"].iloc[0])
+        most = format_about(busiest["flow"].iloc[0])
         text += f" The heaviest flow in one direction is {most}, on {road}."
         if "name" in busiest and len(roads := busiest["name"].dropna().head(3)) == 3:
             chapter.findings.append(f"The busiest named roads are {join_words(roads)}.")

@@ -119,10 +119,10 @@ def schemes_chapter(
         _add_toll_range(chapter, str(name), levels, labels)
     if base is not None:
         add_change_map(chapter, best.result, base, f" with “{best.label}”")
-    add_notes(chapter, best.result)
+    add_notes(chapter, best.result, labels)
     links = pd.DataFrame(changed_links(best.result)).drop(columns="geometry", errors="ignore")
     list_changes(chapter, best.result, links, f" with “{best.label}”")
     richest = table.groupby("scheme", sort=False)["revenue"].idxmax()
     _add_details(chapter, [schemes[row] for row in richest], base)
-    add_method(chapter, best.result)
+    add_method(chapter, best.result, labels)
     return chapter

@@ -17,6 +17,7 @@ from ...search.arrays import Flags
 from ..document import Chapter, Columns, Interval, Part
 from ..formatting import (
     capitalised,
+    format_about,
     format_amount,
     format_interval,
     format_rounded,
@@ -34,7 +35,6 @@ from ..link_tables import (
     describe_links,
     legend_label,
     one_per_road,
-    one_per_stretch,
     road_in_words,
     road_name,
     with_road_names,
@@ -78,10 +78,13 @@ def list_changes(
 ) -> pd.DataFrame:
     changed = links[(links["change"] != 0) & ~is_connector(result.network)[links.index]]
     edited_first = changed.sort_values(["closed", "changed", "added"], ascending=False)
-    ranked = one_per_stretch(edited_first, "before", "change").sort_values("change", kind="stable")
-    gains = ranked[ranked["change"] > 0][::-1]
+    # Single precision, so that rounding errors do not part equal changes.
+    ranked = edited_first.sort_values(
+        "change", key=lambda change: -change.abs().astype(np.float32), kind="stable"
+    )
+    gains = ranked[ranked["change"] > 0]
     losses = ranked[ranked["change"] < 0]
-    largest = pd.concat(one_per_road(each).head(5) for each in (gains, losses))
+    largest = pd.concat(one_per_road(each, "before", "change").head(5) for each in (gains, losses))
     if largest.empty:
         return largest
     unit = result.before.unit
@@ -208,11 +211,29 @@ def _explain_base(chapter: Chapter, result: WhatIf) -> None:
     chapter.blocks.append(text)
 
 
-def add_notes(chapter: Chapter, result: WhatIf) -> None:
+def _describe_new_link(result: WhatIf, labels: Labels) -> str:
+    """Give its time and capacity too, as these may follow from rules that nobody set for it."""
+    after = result.after
+    flows = np.where(result.edit.is_added, result.flow_of(after), -1)
+    busiest = int(flows.argmax())
+    flow = format_about(flows[busiest], after.unit)
+    text = f"The busiest new link carries {flow} in one direction."
+    if not isinstance(after, Equilibrium):
+        return text
+    curves = after.problem.delays.curves
+    free_time, capacity = (
+        result.scheme.spread(after.scenario.network, values, np.nan)[busiest]
+        for values in (curves.free_time, curves.capacity)
+    )
+    time = f"{labels.name(after.column)} of {format_rounded(free_time, labels.unit(after.column))}"
+    room = f"a capacity of {capacity:,.10g}" if np.isfinite(capacity) else "no limit of capacity"
+    return f"{text} It is taken to have {room}, and a {time} when empty."
+
+
+def add_notes(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
     """Say what new links carry, and what the appraisal takes for granted."""
-    if (is_added := result.edit.is_added).any():
-        flow = format_rounded(result.flow_of(result.after)[is_added].max(), result.after.unit)
-        chapter.findings.append(f"The busiest new link carries {flow} in one direction.")
+    if result.edit.is_added.any():
+        chapter.findings.append(_describe_new_link(result, labels))
     if result.base_shift > _VISIBLE_SHIFT:
         _explain_base(chapter, result)
     chapter.assure(
@@ -222,7 +243,7 @@ def add_notes(chapter: Chapter, result: WhatIf) -> None:
         chapter.caution("Congestion", "Where roads are full, a scheme's effect may be far off.")
 
 
-def add_method(chapter: Chapter, result: WhatIf) -> None:
+def add_method(chapter: Chapter, result: WhatIf, labels: Labels) -> None:
     before = result.before
     routes = "all routes" if isinstance(before.routes, AllRoutes) else "one common set of routes"
     method = (
@@ -232,7 +253,7 @@ def add_method(chapter: Chapter, result: WhatIf) -> None:
         "model's logsum in units of cost, so it values a wider choice as well as a cheaper one."
     )
     if isinstance(before, Equilibrium):
-        doubt = format_rounded(result.uncertainty, digits=1)
+        doubt = format_rounded(result.uncertainty, labels.unit("cost") or "units of cost", 1)
         method += f" Both sides are at equilibrium, whose gaps leave about {doubt} of it uncertain."
     chapter.appendix.blocks.append(f"{method} Trips that are cut off are counted apart.")
 
@@ -327,8 +348,8 @@ def what_if_chapter(result: WhatIf, labels: Labels, base: BaseMap | None) -> Cha
             f"Tolls take {format_rounded(result.revenue, labels.unit('toll'))}."
         )
     _add_account(chapter, result, labels, scheme)
-    add_notes(chapter, result)
-    add_method(chapter, result)
+    add_notes(chapter, result, labels)
+    add_method(chapter, result, labels)
     chapter.summary["what_if"] = _summary(result)
     links = changed_links(result)
     if base is not None:

@@ -136,6 +136,7 @@ def _content(report: Report, folder: Path) -> dict[str, Any]:
         **{name: getattr(report, name) for name in ("title", "note", "credit", "question")},
         "client": options.client,
         "author": options.author,
+        "date": options.printed_date,
         "logo": None if options.logo is None else _copy_logo(Path(options.logo), folder),
         "paper": PAPERS[options.paper.lower()],
         "margins": [_SIDE_MARGIN, _TOP_MARGIN],

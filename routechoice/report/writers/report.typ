@@ -64,7 +64,7 @@
 })
 
 #let front = {
-  let parties = (("Prepared for ", report.client), ("Prepared by ", report.author))
+  let parties = (("Prepared for ", report.client), ("Prepared by ", report.author), ("", report.date))
   let named = parties.filter(party => party.at(1) != "").map(party => party.join())
   grid(
     columns: (1fr, auto),
