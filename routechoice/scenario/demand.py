@@ -13,6 +13,11 @@ from ..search.arrays import F64, I64, NONE, Flags
 from ..tables.table import Table
 from ..utils.ids import index_of
 
+_NO_ZONES = (
+    "If the table names zones, give them to the network, which has none: add "
+    'zones = "FILE" to [network] or read_network.'
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demand:
@@ -92,8 +97,9 @@ class ODMatrix:
 def od_keys_of_rows(table: Table, network: Network) -> I64:
     """Return a key for each row's ``origin`` and ``destination``. Keys sort as the ids do."""
     where = f"a node of {network.table.name}"
-    origin = table.lookup("origin", network.nodes, where)
-    return network.od_key(origin, table.lookup("destination", network.nodes, where))
+    hint = "" if len(network.zones) else _NO_ZONES
+    origin = table.lookup("origin", network.nodes, where, hint=hint)
+    return network.od_key(origin, table.lookup("destination", network.nodes, where, hint=hint))
 
 
 def segment_names(table: Table) -> pd.Series:

@@ -26,6 +26,7 @@ from .sections import SECTIONS, find_section
 from .state import Study
 
 _OSM = re.compile(r"\.(osm|pbf)\b", re.IGNORECASE)  # its times are ours, so their unit is known
+_OSM_CREDIT = "Roads © OpenStreetMap contributors (ODbL)."
 
 
 def _stages(file: ScenarioFile, calibrate: bool = False) -> list[ModuleType]:
@@ -37,11 +38,15 @@ def _stages(file: ScenarioFile, calibrate: bool = False) -> list[ModuleType]:
     return [import_module(f".stages.{name}", __package__) for name in dict.fromkeys(asked) if name]
 
 
+def _is_osm(file: ScenarioFile) -> bool:
+    return bool(_OSM.search(str(file.sections["network"]["source"])))
+
+
 def _new_study(file: ScenarioFile, scenario: Scenario) -> Study:
     model = file.call("model") if "model" in file.sections else None
     evaluation = file.call("evaluation")
     options = file.call("report")
-    if _OSM.search(str(file.sections["network"]["source"])):
+    if _is_osm(file):
         options = replace(options, units={"time": "min"} | options.units)
     return Study(file, scenario, file.generators(), model, evaluation, options)
 
@@ -122,7 +127,8 @@ def run_study(
     study.chapters.append(provenance_chapter(file.sections, hashes, warnings, cut_sheets))
     log.info("Writing %s", folder)
     options = study.report_options
-    report = Report(file.title, file.note, file.credit, options, study.chapters, warnings)
+    credit = file.credit or (_OSM_CREDIT if _is_osm(file) else "")
+    report = Report(file.title, file.note, credit, options, study.chapters, warnings)
     return write_results(folder, report, study.files, file.inputs())
 
 

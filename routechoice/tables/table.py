@@ -211,8 +211,13 @@ class Table:
         self.raise_for_rows(ids.duplicated(), f"an earlier row has the same {column}. Remove one.")
         return ids
 
-    def lookup(self, column: str, known: pd.Index, where: str, *, optional: bool = False) -> I64:
-        """Return the place of each id among the known ones, and -1 for an optional blank."""
+    def lookup(
+        self, column: str, known: pd.Index, where: str, *, optional: bool = False, hint: str = ""
+    ) -> I64:
+        """Return the place of each id among the known ones, and -1 for an optional blank.
+
+        ``hint`` is a further remedy for an unknown id.
+        """
         ids = self.ids(column, optional=optional)
         found = index_of_ids(known, ids)
         is_unknown = (found < 0) & ids.notna().to_numpy()
@@ -226,7 +231,7 @@ class Table:
             self.raise_for_rows(
                 is_unknown,
                 f"{column} {first} is not {where}.{spreadsheet_hint(first, known)}{nor} "
-                "Correct the id, or remove the row.",
+                f"Correct the id, or remove the row. {hint}".rstrip(),
             )
         return found
 

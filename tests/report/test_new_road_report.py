@@ -73,3 +73,12 @@ def test_the_date_is_that_of_the_run(path):
 def test_the_date_can_be_set_or_left_out(path, given, shown):
     edit(path, "report.units", f"report.date = {given}\nreport.units")
     assert f"Route choice study {shown}This study asks" in run(path)[1]
+
+
+def test_listed_routes_are_not_passed_off_as_those_of_wardrops_flows(path):
+    edit(path, "report.units", "generators.k_shortest.k = 2\nreport.units")
+    summary, text = run(path)
+    assert "flows do not rest on these lists" in text and "OpenStreetMap" not in text
+    assert not any("plausible route" in line for line in summary["headlines"])
+    edit(path, "report.units", "model = {terms = [], fixed = {time = -9}}\nreport.units")
+    assert "do not rest on these lists" not in run(path)[1]

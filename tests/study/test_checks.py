@@ -8,6 +8,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import all_pairs, grid, links_of, random_links
+from studies import command
 from texts import write
 from towns import at, layer, town
 from typer.testing import CliRunner
@@ -225,3 +226,14 @@ def test_long_connectors_and_zones_cut_off_are_named():
     assert "1 zone to the roads: Refugi (4.0 km)." in warning
     gaps = network_gaps(network.edit(close={"link_id": 24, "from_node": "Vila"}), None)
     assert Gap("the links table has 1 zone with no way out: Vila.", is_harmless=False) in gaps
+
+
+@pytest.mark.parametrize("zones", ["", ", zones = [1, 2]"])
+def test_a_demand_that_names_zones_asks_for_them_if_the_network_has_none(tmp_path, zones):
+    (tmp_path / "links.csv").write_text("from_node,to_node,time\n1,2,3\n")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\nPort,Plaza,5\n")
+    network = f"network = {{source = 'links.csv', cost = 'time'{zones}}}"
+    (tmp_path / "s.toml").write_text(f"format = 1\n{network}\ndemand.source = 'demand.csv'\n")
+    said = " ".join(command("check", tmp_path / "s.toml").stderr.split())
+    assert "origin Port is not a node" in said
+    assert ('add zones = "FILE" to [network]' in said) == (not zones)

@@ -161,3 +161,4 @@ def test_an_extract_named_places_and_a_drawn_line_lead_to_a_schemes_report(data,
     assert command("run", path, "--out", tmp_path / "out").exit_code == 0
     first = pages(tmp_path / "out")[0]
     assert "“bypass” saves travellers" in first and "capacities are set by a rule" in first
+    assert "© OpenStreetMap contributors" in first

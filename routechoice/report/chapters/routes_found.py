@@ -205,3 +205,12 @@ def routes_chapter(
                 )
     _list_unrouted(chapter, routes)
     return chapter
+
+
+def note_unused_by_flows(chapter: Chapter) -> None:
+    """Wardrop's equilibrium finds its own routes, so the lists are no finding for page one."""
+    chapter.findings[:0] = [
+        *(headline.text for headline in chapter.headlines),
+        "This report's flows do not rest on these lists: there, everybody takes a cheapest route.",
+    ]
+    chapter.headlines.clear()

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...choicesets.pooling import pool
 from ...errors import InputError, pluralise, warn
-from ...report.chapters.routes_found import routes_chapter
+from ...report.chapters.routes_found import note_unused_by_flows, routes_chapter
 from ...scenario.scenario import Scenario, restrict_pairs
 from ...utils.progress import log
 from ...utils.validation import check_int
@@ -50,4 +50,7 @@ def run(study: Study) -> None:
         study.files["routes.parquet"] = routes.save
     complete = [] if study.routes_folder else own
     chapter = routes_chapter(scenario, complete, routes, study.report_options, study.base_map)
+    equilibrium = study.file.sections.get("equilibrium")
+    if equilibrium is not None and (study.model is None or equilibrium.get("routes") == "cheapest"):
+        note_unused_by_flows(chapter)
     study.chapters.append(chapter)
