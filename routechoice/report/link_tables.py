@@ -70,6 +70,11 @@ def road_in_words(frame: pd.DataFrame, network: Network) -> str:
     return road if 2 * len(links) >= whole.nunique() else f"a stretch of {road}"
 
 
+def largest_first(frame: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Sort by size in single precision, so that rounding errors do not part equal figures."""
+    return frame.sort_values(by, key=lambda size: -size.abs().astype("float32"), kind="stable")
+
+
 def _stretches(frame: pd.DataFrame, figures: Iterable[str]) -> tuple[pd.DataFrame, pd.Series]:
     """Count the rows that are ``alike`` in their figures, and mark the first of each such set."""
     keys = [frame[name].map("{:.9g}".format) for name in figures]
@@ -98,7 +103,7 @@ def add_sheet(
     chapter: Chapter, name: str, frame: pd.DataFrame, by: str, most: int = MOST_ROWS
 ) -> None:
     """Put a table in the workbook, largest first, and say so if it is cut short."""
-    ranked = frame.sort_values(by, key=abs, ascending=False, kind="stable")
+    ranked = largest_first(frame, by)
     chapter.sheets[name] = ranked.head(most)
     if len(frame) > most:
         rest = ", and the layer of that name has all" if name in chapter.layers else ""

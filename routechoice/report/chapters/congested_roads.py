@@ -20,6 +20,7 @@ from ..labels import Labels
 from ..link_tables import (
     TOP,
     add_sheet,
+    largest_first,
     one_per_road,
     road_in_words,
     with_road_names,
@@ -86,7 +87,7 @@ def _add_method(chapter: Chapter, flows: Equilibrium, delay: Delay) -> None:
 
 
 def _add_fullest(chapter: Chapter, flows: Equilibrium, roads: pd.DataFrame, labels: Labels) -> None:
-    ranked = roads.sort_values("saturation", ascending=False, kind="stable")
+    ranked = largest_first(roads, "saturation")
     fullest = one_per_road(ranked.head(5000), "flow", "saturation").head(TOP)
     chapter.summary["equilibrium"]["fullest"] = fullest
     road = road_in_words(fullest.head(1), flows.scenario.network)

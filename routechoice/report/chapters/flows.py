@@ -32,6 +32,7 @@ from ..link_tables import (
     TOP,
     add_sheet,
     describe_links,
+    largest_first,
     legend_label,
     one_per_road,
     road_in_words,
@@ -125,7 +126,7 @@ def flows_chapter(
     is_used = assignment.flow > 0
     is_road = ~is_connector(network) & is_used
     ranked = links[is_road if is_road.any() else is_used]
-    ranked = ranked.sort_values("flow", ascending=False, kind="stable")
+    ranked = largest_first(ranked, "flow")
     busiest = one_per_road(ranked, "flow").head(TOP)
     mean = assignment.cost / assignment.trips
     cost_unit = labels.unit("cost") or "(in the network's units)"

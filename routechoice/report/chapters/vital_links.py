@@ -19,6 +19,7 @@ from ..link_tables import (
     SIDE_BY_SIDE,
     TOP,
     add_sheet,
+    largest_first,
     one_per_stretch,
     road_in_words,
     with_road_names,
@@ -48,7 +49,7 @@ def _draw(base: BaseMap, tables: dict[str, pd.DataFrame], ax: Axes) -> str | Non
 
 
 def _top(roads: pd.DataFrame, figure: str, letter: str) -> pd.DataFrame:
-    ranked = roads[roads[figure] > 0].sort_values(figure, ascending=False, kind="stable")
+    ranked = largest_first(roads[roads[figure] > 0], figure)
     top = one_per_stretch(ranked, "trips", "cut_off", "extra_cost").head(TOP)
     return top.assign(mark=[f"{letter}{rank + 1}" for rank in range(len(top))])
 

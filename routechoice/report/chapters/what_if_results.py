@@ -33,6 +33,7 @@ from ..link_tables import (
     TOP,
     add_sheet,
     describe_links,
+    largest_first,
     legend_label,
     one_per_road,
     road_in_words,
@@ -78,10 +79,7 @@ def list_changes(
 ) -> pd.DataFrame:
     changed = links[(links["change"] != 0) & ~is_connector(result.network)[links.index]]
     edited_first = changed.sort_values(["closed", "changed", "added"], ascending=False)
-    # Single precision, so that rounding errors do not part equal changes.
-    ranked = edited_first.sort_values(
-        "change", key=lambda change: -change.abs().astype(np.float32), kind="stable"
-    )
+    ranked = largest_first(edited_first, "change")
     gains = ranked[ranked["change"] > 0]
     losses = ranked[ranked["change"] < 0]
     largest = pd.concat(one_per_road(each, "before", "change").head(5) for each in (gains, losses))
