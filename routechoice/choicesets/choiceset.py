@@ -15,6 +15,7 @@ from ..network.network import Network
 from ..network.routes import are_illegal, link_lists, node_lists, route_costs, route_lines
 from ..search.arrays import I64, NONE, TOLERANCE, Flags, offsets
 from ..search.routes.forest import Forest, relabel, select
+from ..utils.ids import is_among
 from ..utils.validation import check_float, check_int
 from .parquet import RouteRows, save_routes
 
@@ -298,8 +299,9 @@ class ChoiceSet:
 
     def of_pairs(self, keys: I64) -> "ChoiceSet":
         """Return what the set holds of some pairs."""
-        part = self.take(np.flatnonzero(np.isin(self.od_keys, keys)[self.pair_of_route]))
-        return replace(part, unrouted_keys=np.intersect1d(self.unrouted_keys, keys))
+        part = self.take(np.flatnonzero(is_among(self.od_keys, keys)[self.pair_of_route]))
+        unrouted = self.unrouted_keys[is_among(self.unrouted_keys, keys)]
+        return replace(part, unrouted_keys=np.sort(unrouted))
 
     def blocks(self) -> Iterator["ChoiceSet"]:
         """Give the set in parts that fit in memory, each with all the routes of its pairs.

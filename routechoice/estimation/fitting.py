@@ -149,7 +149,7 @@ def _telling_clusters(sample: Sample[Alternatives], has_free: bool) -> int:
         sample.clusters(part)[part.is_telling[part.rows.group] | (not has_free)]
         for part in sample.parts
     ]
-    return len(np.unique(np.concatenate(clusters)))
+    return len(pd.unique(np.concatenate(clusters)))
 
 
 def fit_sample(

@@ -163,10 +163,14 @@ class _PartPoint(PartLikelihood):
         return hessian
 
 
-def _sums(scores: F64, *keys: I64) -> F64:
-    """Add up the columns that have the same keys, into a row each."""
-    distinct, cluster = np.unique(keys[0] if len(keys) == 1 else keys, axis=-1, return_inverse=True)
-    return np.array([np.bincount(cluster, row, distinct.shape[-1]) for row in scores], float).T
+def _numbered(*keys: I64) -> I64:
+    """Number the distinct keys, or combinations of keys, from 0."""
+    return np.unique(keys[0] if len(keys) == 1 else keys, axis=-1, return_inverse=True)[1]
+
+
+def _sums(scores: F64, cluster: I64) -> F64:
+    """Add up the columns of each numbered cluster, into a row each."""
+    return np.array([np.bincount(cluster, row) for row in scores], float).T
 
 
 class SampleLikelihood(Likelihood):
@@ -219,10 +223,11 @@ class SampleLikelihood(Likelihood):
 
     @cached_property
     def _clusters(self) -> I64:
-        return np.concatenate(list(map(self.sample.clusters, self.sample.parts)))
+        return _numbered(np.concatenate(list(map(self.sample.clusters, self.sample.parts))))
 
     def score_obs(self, params: F64) -> F64:
-        return _sums(np.hstack([point.scores for point in self.points(params)]), self._clusters)
+        scores = np.hstack([point.scores for point in self.points(params)])
+        return _sums(scores, self._clusters)
 
     def information_obs(self, params: F64) -> F64 | None:
         """A survey's pairs differ in size far more than the persons of a panel do."""
@@ -245,6 +250,6 @@ class SampleLikelihood(Likelihood):
         if not (twins := np.isin(route, added[(drivers == 2) & (added != NONE)])).any():
             return 0.0
         scores = np.hstack([point.scores for point in points])[:, twins]
-        together = _sums(scores, route[twins])
-        apart = _sums(scores, route[twins], person[twins])
+        together = _sums(scores, _numbered(route[twins]))
+        apart = _sums(scores, _numbered(route[twins], person[twins]))
         return np.asarray(together.T @ together - apart.T @ apart)

@@ -170,10 +170,12 @@ def _jackknife(scores: F64, information: F64, hessian: F64) -> F64:
     """
     sizes, axes = np.linalg.eigh(-hessian)
     whitening = axes / np.sqrt(np.abs(sizes))
-    leverage, directions = np.linalg.eigh(whitening.T @ information @ whitening)
-    along = np.einsum("ck,ckd->cd", scores @ whitening, directions)
-    along /= 1 - leverage.clip(max=_MOST_LEVERAGE)
-    shifts = np.einsum("cd,ckd->ck", along, directions) @ whitening.T
+    leverage = whitening.T @ information @ whitening
+    is_high = np.trace(leverage, axis1=1, axis2=2) > _MOST_LEVERAGE  # which bounds each eigenvalue
+    values, directions = np.linalg.eigh(leverage[is_high])
+    leverage[is_high] = directions * values.clip(max=_MOST_LEVERAGE)[:, None] @ directions.mT
+    whitened = np.linalg.solve(np.eye(len(sizes)) - leverage, (scores @ whitening)[..., None])
+    shifts = whitened[..., 0] @ whitening.T
     return np.asarray(shifts.T @ shifts * (len(scores) - 1) / len(scores))
 
 

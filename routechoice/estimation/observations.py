@@ -16,6 +16,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.survey import SurveyCounts
 from ..scenario.trips import ObservedRoutes
 from ..search.arrays import F64, I64, NONE, offsets
+from ..utils.ids import is_among
 from ..utils.validation import check_option, check_type
 from .added_trips import UNREPRODUCED, ChoiceData, observe_trips
 from .listed_logit import ListedRoutes, survey_part, trip_part
@@ -77,7 +78,7 @@ def segments_for(
 
 def warn_of_lost(counts: SurveyCounts, kept: I64, reason: str) -> None:
     travellers: F64 = counts.seen.sum(axis=1)
-    lost = travellers[~np.isin(counts.od_keys, kept) & (travellers > 0)]
+    lost = travellers[~is_among(counts.od_keys, kept) & (travellers > 0)]
     if len(lost):
         warn(
             f"The fit leaves out {pluralise(lost.sum(), 'traveller')} of "
@@ -104,7 +105,7 @@ def segment_counts(
     for segment in segments or (None,):
         own = counts.of_segment(segment)
         if matrix is None:
-            is_usable = np.isin(own.od_keys, routed) & (own.weighted.sum(axis=1) > 0)
+            is_usable = is_among(own.od_keys, routed) & (own.weighted.sum(axis=1) > 0)
             yield own.of_pairs(is_usable), segment, None
         else:
             demand = matrix.of_segment(segment)

@@ -40,6 +40,11 @@ def digest_arrays(arrays: Iterable[NDArray[Any]]) -> str:
     return digest.hexdigest()
 
 
+def is_among(keys: I64, among: I64) -> NDArray[np.bool_]:
+    """Do as ``np.isin`` by hashing, which is far faster on keys that lie wide apart."""
+    return pd.Index(keys).isin(among)
+
+
 def index_of(keys: I64, among: I64) -> I64:
     """Return the position of each key among rising ones, or ``NONE``."""
     found = np.searchsorted(among, keys)
