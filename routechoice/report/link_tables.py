@@ -1,7 +1,5 @@
 """How the chapters for planners name links and lay out their tables."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from ..errors import join_names, pluralise
@@ -75,20 +73,20 @@ def largest_first(frame: pd.DataFrame, by: str) -> pd.DataFrame:
     return frame.sort_values(by, key=lambda size: -size.abs().astype("float32"), kind="stable")
 
 
-def _stretches(frame: pd.DataFrame, figures: Iterable[str]) -> tuple[pd.DataFrame, pd.Series]:
+def _stretches(frame: pd.DataFrame, figures: list[str]) -> tuple[pd.DataFrame, pd.Series]:
     """Count the rows that are ``alike`` in their figures, and mark the first of each such set."""
     keys = [frame[name].map("{:.9g}".format) for name in figures]
     same = frame.groupby(keys, sort=False)
     return frame.assign(alike=same["link_id"].transform("size")), same.cumcount() == 0
 
 
-def one_per_stretch(frame: pd.DataFrame, *figures: str) -> pd.DataFrame:
+def one_per_stretch(frame: pd.DataFrame, figures: list[str]) -> pd.DataFrame:
     """Keep one row of those with the same figures, as on a road with no turning, and count them."""
     counted, is_first = _stretches(frame, figures)
     return counted[is_first]
 
 
-def one_per_road(ranked: pd.DataFrame, *figures: str) -> pd.DataFrame:
+def one_per_road(ranked: pd.DataFrame, figures: list[str]) -> pd.DataFrame:
     """Keep the first row of each named road, or one road would fill a whole table.
 
     A link with no name is kept only if no earlier row has its figures.

@@ -88,7 +88,7 @@ def _add_method(chapter: Chapter, flows: Equilibrium, delay: Delay) -> None:
 
 def _add_fullest(chapter: Chapter, flows: Equilibrium, roads: pd.DataFrame, labels: Labels) -> None:
     ranked = largest_first(roads, "saturation")
-    fullest = one_per_road(ranked.head(5000), "flow", "saturation").head(TOP)
+    fullest = one_per_road(ranked.head(5000), ["flow", "saturation"]).head(TOP)
     chapter.summary["equilibrium"]["fullest"] = fullest
     road = road_in_words(fullest.head(1), flows.scenario.network)
     share = fullest["saturation"].iloc[0]

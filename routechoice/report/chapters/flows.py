@@ -127,7 +127,7 @@ def flows_chapter(
     is_road = ~is_connector(network) & is_used
     ranked = links[is_road if is_road.any() else is_used]
     ranked = largest_first(ranked, "flow")
-    busiest = one_per_road(ranked, "flow").head(TOP)
+    busiest = one_per_road(ranked, ["flow"]).head(TOP)
     mean = assignment.cost / assignment.trips
     cost_unit = labels.unit("cost") or "(in the network's units)"
     text = (

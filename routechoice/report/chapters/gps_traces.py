@@ -79,7 +79,8 @@ def _add_travel_times(chapter: Chapter, matched: MatchedTraces) -> None:
     long = times[times["length"] >= _TIMED_METRES].sort_values("passes", ascending=False)
     if len(long):
         caption = f"Observed times on the most driven links of at least {_TIMED_METRES} m."
-        chapter.add_table(one_per_road(long).head(6), caption, _TIME_COLUMNS)
+        most_driven = one_per_road(long, ["passes", "mean_seconds"]).head(6)
+        chapter.add_table(most_driven, caption, _TIME_COLUMNS)
     lines = network.with_lines(network.directions.to_frame())
     chapter.layers["link_times"] = lines.merge(times, on=["link_id", "from_node", "to_node"])
 

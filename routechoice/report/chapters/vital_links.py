@@ -50,7 +50,7 @@ def _draw(base: BaseMap, tables: dict[str, pd.DataFrame], ax: Axes) -> str | Non
 
 def _top(roads: pd.DataFrame, figure: str, letter: str) -> pd.DataFrame:
     ranked = largest_first(roads[roads[figure] > 0], figure)
-    top = one_per_stretch(ranked, "trips", "cut_off", "extra_cost").head(TOP)
+    top = one_per_stretch(ranked, ["trips", "cut_off", "extra_cost"]).head(TOP)
     return top.assign(mark=[f"{letter}{rank + 1}" for rank in range(len(top))])
 
 

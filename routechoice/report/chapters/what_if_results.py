@@ -82,7 +82,9 @@ def list_changes(
     ranked = largest_first(edited_first, "change")
     gains = ranked[ranked["change"] > 0]
     losses = ranked[ranked["change"] < 0]
-    largest = pd.concat(one_per_road(each, "before", "change").head(5) for each in (gains, losses))
+    largest = pd.concat(
+        one_per_road(each, ["before", "change"]).head(5) for each in (gains, losses)
+    )
     if largest.empty:
         return largest
     unit = result.before.unit
