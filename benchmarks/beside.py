@@ -106,6 +106,20 @@ def time_reading(checkout: Path, *, city: str) -> Trial:
     return Trial(measured.wall, measured.cpu)
 
 
+def time_fit(checkout: Path) -> Trial:
+    """Time the case of that name in generation.py."""
+    rc = import_from(checkout)
+    from benchmarks import networks
+    from benchmarks.measure import measure, median_of
+
+    scenario = networks.between_random(networks.borlange(), 142)
+    routes = rc.generate(scenario, networks.REVC)
+    surveyed = networks.simulated_survey(scenario, routes)
+    fit = partial(rc.fit, surveyed, routes, rc.Logit(["time", "log_path_size"]))
+    measured = median_of(9, partial(measure, fit))
+    return Trial(measured.wall, measured.cpu, len(routes))
+
+
 def time_example(checkout: Path, *, compiles: bool) -> Trial:
     """Time the other checkout's example, from the import to the PDF."""
     with TemporaryDirectory(prefix="routechoice-") as folder:
@@ -146,6 +160,7 @@ CASES: dict[str, Callable[[Path], Trial]] = {
     "turns": time_turns,
     "list_revc": partial(time_list, name="REVC"),
     "list_cvp": partial(time_list, name="CVP"),
+    "fit": time_fit,
     "example": partial(time_example, compiles=False),
     "first_run": partial(time_example, compiles=True),
     "calibration": time_calibration,

@@ -151,20 +151,11 @@ def flat() -> None:
 
 def fit() -> None:
     """Borlänge, a fit to a survey simulated at the 50 busiest links."""
-    from scenarios.simulation import driven_links, simulate, watch, with_probabilities
-
     warm_up(REVC)
-    scenario, model = between_random(networks.borlange(), 142), rc.Logit(["time", "log_path_size"])
-    network, routes = scenario.network, rc.generate(scenario, REVC)
-    table = with_probabilities(
-        network, routes, scenario.pairs.assign(trips=20), time=-1, log_path_size=1
-    )
-    busiest = driven_links(table)["link_id"].value_counts().index[:50]
-    stations = pd.DataFrame({"station_id": range(50), "link_id": busiest, "shifts": 10})
-    counts = simulate(
-        watch(table, stations), per_shift=0.01, stray=0.002, random=np.random.default_rng(0)
-    )
-    surveyed = rc.Scenario(network, survey=rc.read_survey(counts, stations=stations))
+    scenario = between_random(networks.borlange(), 142)
+    routes = rc.generate(scenario, REVC)
+    surveyed = networks.simulated_survey(scenario, routes)
+    model = rc.Logit(["time", "log_path_size"])
     search = show("REVC, search", median_of(9, lambda: _generate(scenario)))
     fitted = show("fit", median_of(9, lambda: measure(lambda: rc.fit(surveyed, routes, model))))
     show_ratio("time over the search's", fitted.wall / search.wall, "1 or less")

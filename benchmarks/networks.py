@@ -56,6 +56,22 @@ def grid(side: int) -> rc.Network:
     return rc.read_network(links, cost="time", two_way=True)
 
 
+def simulated_survey(scenario: rc.Scenario, routes: rc.ChoiceSet) -> rc.Scenario:
+    """Return a scenario with a survey that is simulated at the 50 busiest links."""
+    from scenarios.simulation import driven_links, simulate, watch, with_probabilities
+
+    network = scenario.network
+    table = with_probabilities(
+        network, routes, scenario.pairs.assign(trips=20), time=-1, log_path_size=1
+    )
+    busiest = driven_links(table)["link_id"].value_counts().index[:50]
+    stations = pd.DataFrame({"station_id": range(50), "link_id": busiest, "shifts": 10})
+    counts = simulate(
+        watch(table, stations), per_shift=0.01, stray=0.002, random=np.random.default_rng(0)
+    )
+    return rc.Scenario(network, survey=rc.read_survey(counts, stations=stations))
+
+
 def warm_up(*generators: rc.REVC | rc.CVP) -> None:
     """Compile or load the kernels, on a network that takes no time."""
     rc.generate(between_random(grid(12), 8), generators)

@@ -6,17 +6,17 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.survey_routes import SurveyRoutes
 from ..models.logit import logit_log_probabilities, per_pair
 from ..models.terms import term_matrix
 from ..scenario.survey import Sparse
-from ..search.arrays import F64, I64, NONE, Flags, offsets, ranges
+from ..search.arrays import F64, I32, I64, NONE, Flags, offsets, ranges
 from ..search.routes.forest import Forest, select
 from .added_trips import ChoiceData
-from .sample import Part, survey_rows, trip_rows
+from .sample import Part, Rows, survey_rows, trip_rows
 
 # A first guess: a route that costs a tenth more is taken about half as often.
 _UTILITY_PER_STRETCH, _WILDEST_STRETCH = -7.0, 10.0
@@ -111,19 +111,36 @@ class LogitPrediction:
         return np.asarray((self._log_gradient * by_route) @ self._log_gradient.T)
 
 
+def _cell_members(survey: SurveyRoutes, rows: Rows, cells: I64, route: I32, case: I64) -> Sparse:
+    """Return each route's part in each cell, given the cells' cases and those of the passes."""
+    row_of_case = np.full(np.prod(survey.counts.seen.shape), NONE, np.int32)
+    row_of_case[cells] = np.arange(len(cells))
+    row = row_of_case[case]
+    row, route = row[row != NONE], route[row != NONE]
+    members = csr_array((rows.exposure[row], (row, route)), (len(cells), len(survey.routes)))
+    if len(rows.group) == len(cells):
+        return members
+    effort: F64 = np.asarray(survey.passes @ survey.counts.effort)
+    first = survey.routes.route_offsets.astype(np.int32)  # narrow indices multiply faster
+    totals = csr_array((effort, np.arange(len(effort), dtype=np.int32), first))
+    return vstack([members, totals], format="csr")
+
+
 def survey_part(
     survey: SurveyRoutes, terms: Sequence[str], segment: str | None, demand: F64 | None = None
 ) -> Part[ListedRoutes]:
     """Every pair must have routes, and either a ``demand`` or travellers."""
     routes = survey.routes
-    rows, cells = survey_rows(survey.counts, demand)
-    route, station = survey.passes.nonzero()
-    case = survey.pair_of_route[route] * len(survey.counts.stations) + station
-    passes = csr_array((np.ones(len(case)), (case, route)), (cells.shape[1], len(routes)))
-    passing = np.diff(passes.indptr).reshape(survey.counts.seen.shape)[:, survey.counts.effort > 0]
+    rows, cell_cases = survey_rows(survey.counts, demand)
+    route = np.arange(len(routes), dtype=np.int32).repeat(np.diff(survey.passes.indptr))
+    case = survey.pair_of_route[route] * len(survey.counts.stations) + survey.passes.indices
+    shape = survey.counts.seen.shape
+    passing = np.bincount(case, minlength=np.prod(shape)).reshape(shape)
+    passing = passing[:, survey.counts.effort > 0]
     is_split = (passing > 0) & (passing < np.diff(routes.route_offsets)[:, None])
     is_telling = np.asarray(is_split.any(axis=1)) & (demand is not None or passing.shape[1] > 1)
-    listed = ListedRoutes.of(routes, terms, csr_array(cells @ passes), sums_logs=False)
+    members = _cell_members(survey, rows, cell_cases, route, case)
+    listed = ListedRoutes.of(routes, terms, members, sums_logs=False)
     return Part(True, segment, routes.od_keys, is_telling, rows, listed)
 
 

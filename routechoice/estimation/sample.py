@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
-from ..scenario.survey import Sparse, SurveyCounts
+from ..scenario.survey import SurveyCounts
 from ..search.arrays import F64, I64, NONE, Flags
 from .prediction import Prediction
 
@@ -46,11 +45,11 @@ def trip_rows(group: I64, weight: F64, person: I64, added_route: I64 | None = No
     return Rows(group, weight, 0 * weight, 0 * weight, person, added)
 
 
-def survey_rows(counts: SurveyCounts, demand: F64 | None) -> tuple[Rows, Sparse]:
-    """Return a survey's cells, and the matrix that gives their values from the flattened passes.
+def survey_rows(counts: SurveyCounts, demand: F64 | None) -> tuple[Rows, I64]:
+    """Return a survey's cells, and the case of each that is for one station of one pair.
 
     With a ``demand`` for each pair, every pair and station is a cell. Without, each count above
-    zero is, and a further cell of negative weight conditions on each pair's total.
+    zero is, and after those a cell of negative weight conditions on each pair's total.
     """
     pairs, stations = counts.weighted.shape
     if demand is None:
@@ -63,17 +62,13 @@ def survey_rows(counts: SurveyCounts, demand: F64 | None) -> tuple[Rows, Sparse]
         case = np.arange(pairs * stations)
     group, station = np.divmod(case, stations)
     exposure = counts.effort[station]
-    cells = csr_array((exposure, case, np.arange(len(case) + 1)), (len(case), pairs * stations))
     if demand is None:
-        whole = np.tile(counts.effort, pairs), np.arange(pairs * stations)
-        totals = csr_array((*whole, stations * np.arange(pairs + 1)), (pairs, pairs * stations))
-        cells = vstack([cells, totals], format="csr")
         group = np.append(group, np.arange(pairs))
         weight = np.append(weight, -counts.weighted.sum(axis=1))
         exposure = np.append(exposure, np.full(pairs, counts.effort.sum()))
     nobody = np.full(len(group), NONE)
     known = np.zeros(len(group)) if demand is None else demand[group]
-    return Rows(group, weight, exposure, known, nobody, nobody), cells
+    return Rows(group, weight, exposure, known, nobody, nobody), case
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..choicesets.all_routes import AllRoutes
 from ..choicesets.survey_routes import asked_counts
@@ -25,7 +26,7 @@ from .maximisation import constant_term_error
 from .observations import Observed, sample_of, segment_counts, segments_for, warn_of_lost
 from .parameters import Parameters
 from .prediction import Prediction, Predictor
-from .sample import Part, Sample, survey_rows, trip_rows
+from .sample import Part, Rows, Sample, survey_rows, trip_rows
 
 # Each step is dear, and sparse solves are less exact than sums over a list.
 _TOLERANCE = 1e-6
@@ -96,6 +97,16 @@ class UnlistedTrips(Unlisted):
 UnlistedRoutes = UnlistedSurvey | UnlistedTrips
 
 
+def _cells_from_passes(counts: SurveyCounts, rows: Rows, case: I64) -> Sparse:
+    """Return the matrix that gives the values of ``survey_rows`` from the flattened passes."""
+    pairs, stations = counts.weighted.shape
+    totals = len(rows.group) - len(case)
+    effort = np.append(rows.exposure[: len(case)], np.tile(counts.effort, totals))
+    columns = np.append(case, np.arange(totals * stations))
+    first = np.append(np.arange(len(case)), len(case) + stations * np.arange(totals + 1))
+    return csr_array((effort, columns, first), (len(rows.group), pairs * stations))
+
+
 def _survey_parts(
     scenario: Scenario,
     routes: AllRoutes,
@@ -111,7 +122,8 @@ def _survey_parts(
     parts: list[Part[UnlistedRoutes]] = []
     with_demand = None if counts == "shares" else scenario
     for own, segment, demand in segment_counts(seen, routed, segments, with_demand):
-        rows, cells = survey_rows(own, demand)
+        rows, case = survey_rows(own, demand)
+        cells = _cells_from_passes(own, rows, case)
         unlisted = UnlistedSurvey(
             network, routes, model.terms, own.od_keys, own.station_links, cells
         )

@@ -91,6 +91,8 @@ class SurveyCounts:
         return replace(self, seen=seen, weighted=weighted, by_segment=parts, **fields)
 
     def of_pairs(self, kept: Flags) -> "SurveyCounts":
+        if kept.all():
+            return self
         return self._changed(lambda table: table[np.flatnonzero(kept)], od_keys=self.od_keys[kept])
 
     def on_pairs(self, od_keys: I64) -> "SurveyCounts":
