@@ -1,10 +1,10 @@
-"""Hashes and sums of the turns along each route. Steps that no route uses cost nothing."""
+"""Hashes and sums of the turns along each route."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import F64, I32, I64, NONE
+from ..arrays import F64, I32, I64, NONE, Flags
 from ..jit import inlined, kernel
 from .forest import Forest
 
@@ -41,25 +41,20 @@ def route_hashes(forest: Forest) -> I64:
     return hashes
 
 
-@kernel
-def _sum_turns(forest: Forest, start: I64, rank: I32, table: F64, total: F64) -> None:
-    for route in range(len(total)):
-        down, up = forest.outbound[route], forest.inbound[route]
-        after = NONE if up == NONE else forest.label[up]
-        while down != NONE:
-            if after != NONE:
-                total[route] += table[start[forest.label[down]] + rank[after]]
-            after, down = forest.label[down], forest.parent[down]
-        while up != NONE and forest.parent[up] != NONE:
-            before, up = forest.label[up], forest.parent[up]
-            total[route] += table[start[before] + rank[forest.label[up]]]
-
-
 class TurnPlaces(NamedTuple):
     """In the list of ``possible_turns``, a turn is at ``start[before] + rank[after]``."""
 
     start: I64
     rank: I32
+
+
+class _Legs(NamedTuple):
+    """By step: which legs of the routes it serves, and the sums along them."""
+
+    is_outbound: Flags
+    is_inbound: Flags
+    from_origin: F64
+    to_destination: F64
 
 
 def turn_places(labels: int, before: I32, after: I32) -> TurnPlaces:
@@ -68,11 +63,35 @@ def turn_places(labels: int, before: I32, after: I32) -> TurnPlaces:
     return TurnPlaces(start, rank)
 
 
+@kernel
+def _sum_turns(forest: Forest, places: TurnPlaces, value: F64, legs: _Legs, total: F64) -> None:
+    """Sum once along each stretch that routes share. ``NONE`` picks a spare entry of the legs."""
+    label, parent, outbound, inbound = forest
+    for route in range(len(total)):
+        legs.is_outbound[outbound[route]] = legs.is_inbound[inbound[route]] = True
+    for step in range(len(label) - 1, -1, -1):
+        legs.is_outbound[parent[step]] |= legs.is_outbound[step]
+        legs.is_inbound[parent[step]] |= legs.is_inbound[step]
+    for step, above in enumerate(parent):
+        if above != NONE and legs.is_outbound[step]:
+            turn = places.start[label[above]] + places.rank[label[step]]
+            legs.from_origin[step] = legs.from_origin[above] + value[turn]
+        if above != NONE and legs.is_inbound[step]:
+            turn = places.start[label[step]] + places.rank[label[above]]
+            legs.to_destination[step] = legs.to_destination[above] + value[turn]
+    for route in range(len(total)):
+        down, up = outbound[route], inbound[route]
+        total[route] = legs.from_origin[down] + legs.to_destination[up]
+        if down != NONE and up != NONE:
+            total[route] += value[places.start[label[down]] + places.rank[label[up]]]
+
+
 def sum_listed_turns(forest: Forest, places: TurnPlaces, value: F64) -> F64:
     """Sum a value along each route, given for all turns as ``possible_turns`` lists them.
 
     Every turn of the routes must be in that list, which is not checked.
     """
     total = np.zeros(len(forest.outbound))
-    _sum_turns(forest, *places, value, total)
+    shape = 2, len(forest.label) + 1
+    _sum_turns(forest, places, value, _Legs(*np.zeros(shape, np.bool_), *np.zeros(shape)), total)
     return total
