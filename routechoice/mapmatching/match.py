@@ -4,20 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, join_names, pluralise, warn
+from ..errors import InputError
 from ..network.network import Network
 from ..scenario.traces import Traces
 from ..search.arrays import F64, Flags
 from ..utils.geodesy import is_on_earth, transformed
 from ..utils.validation import check_float, check_type
 from .batches import match_batches
-from .decoding import Matcher, Matching, Status
+from .decoding import Matcher, Matching
 from .error_model import Points, Settings
+from .match_warnings import warn_of_doubts
 from .matched_traces import MatchedTraces
 from .road_map import RoadMap, road_map
 
-SPARSE_SECONDS = 45.0
-"""Beyond this interval, filling gaps with shortest paths changes many routes, and then a model."""
 _FIRST_GUESS = 10.0
 _WORST_ACCURACY = 200.0
 _PILOT_STEP = 10.0
@@ -86,46 +85,6 @@ def _estimate_accuracy(roads: RoadMap, points: Points, settings: Settings) -> fl
         if accuracy <= 1.1 * settings.accuracy:
             return accuracy
         settings = settings._replace(accuracy=accuracy)
-
-
-def _warn_of_undrawn_links(network: Network, roads: RoadMap) -> None:
-    if roads.undrawn:
-        warn(
-            f"No trace can be matched to {pluralise(roads.undrawn, 'link')} of "
-            f"{network.table.name}, for want of a line. Draw them, or give it a table of nodes."
-        )
-
-
-def _warn_of_losses(matched: MatchedTraces) -> None:
-    status = matched.matching.status
-    on_trips = np.bincount(matched.source.trace, status == Status.MATCHED, len(matched.source))
-    if on_trips.all() and not (status == Status.OFF_NETWORK).any():
-        return  # the table of traces takes longer to make than a short trace to match
-    table = matched.traces
-    name = matched.source.name
-    if (is_left_out := table["trips"].to_numpy() == 0).any():
-        reasons = table["reason"].value_counts().items()
-        warn(
-            f"{is_left_out.sum():,} of {pluralise(len(table), 'GPS trace')} gave no trip "
-            f"({'; '.join(f'{reason}: {count:,}' for reason, count in reasons)}). In {name}, "
-            f"see {join_names(table['trace_id'][is_left_out])}."
-        )
-    if (is_partial := ~is_left_out & (table["off_network"].to_numpy() > 0)).any():
-        warn(
-            f"Only the parts on the network were kept of {pluralise(is_partial.sum(), 'GPS trace')}"
-            f". In {name}, see {join_names(table['trace_id'][is_partial])}."
-        )
-
-
-def _warn_if_sparse(matched: MatchedTraces) -> None:
-    intervals = matched.intervals[~np.isnan(matched.intervals)]
-    if (unseen := intervals[intervals > SPARSE_SECONDS].sum()) > intervals.sum() / 4:
-        warn(
-            "The GPS points are sparse, so drivers will look keener on short routes than they are. "
-            f"{unseen / intervals.sum():.0%} of the driving falls in gaps of over "
-            f"{SPARSE_SECONDS:.0f} s, which are filled with the shortest way. Fit models on denser "
-            "traces if you can."
-        )
 
 
 def checked_settings(accuracy: float | None, max_gap: float, max_stop: float) -> Settings:
@@ -223,7 +182,5 @@ def match_traces(
     matching = match_batches(roads, points, settings, threads, client)
     is_swapped = _swapped_traces(traces, crs, roads, matching)
     matched = MatchedTraces(network, traces, roads, points, settings, matching, is_swapped)
-    _warn_of_undrawn_links(network, roads)
-    _warn_of_losses(matched)
-    _warn_if_sparse(matched)
+    warn_of_doubts(matched, is_accuracy_estimated=accuracy is None)
     return matched

@@ -1,6 +1,8 @@
 """Matching on a small town whose roads and traces are made here."""
 
+import re
 import warnings
+from contextlib import nullcontext
 from itertools import pairwise
 
 import geopandas as gpd
@@ -105,7 +107,9 @@ def test_a_plan_with_no_coordinate_system_is_in_metres():
 @pytest.mark.parametrize("error", [2, 8, 25])
 def test_estimates_the_error(error):
     points = pd.concat(trace(WAY, 2, error, seed, seed) for seed in range(60))
-    assert match(points).accuracy == pytest.approx(error, rel=0.15)
+    poor = pytest.warns(rc.RouteChoiceWarning, match="off by about 25 m")
+    with poor if error > 20 else nullcontext():
+        assert match(points).accuracy == pytest.approx(error, rel=0.15)
 
 
 @pytest.mark.parametrize("at", [10, 20, 40, 41])
@@ -200,6 +204,37 @@ def test_every_trip_is_continuous_and_legal_whatever_was_driven(seed):
     assert not {33, 44} & {node for path in paths(matched) for node in path}
     fates = matched.traces[["matched", "outliers", "stopped", "off_network", "too_short"]]
     assert list(fates.sum(axis=1)) == list(map(len, tables))
+
+
+def messages(points, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        match(points, **options)
+    return " ".join(str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("seconds_per_unit", [10, 60, 3600])
+def test_times_in_another_unit_are_named(seconds_per_unit):
+    wrong = trace(WAY, 5, trace_id=2)
+    points = pd.concat([trace(WAY, 5), wrong.assign(time=wrong["time"] / seconds_per_unit)])
+    assert re.search(r"1 of 2 GPS traces mostly went at over 180 km/h.* see 2\.", messages(points))
+
+
+def test_vehicles_that_share_a_trace_are_named():
+    others = [trace([10 * row + step for step in range(8)], 3) for row in (0, 3, 7)]
+    points = pd.concat(it.assign(time=it["time"] + lag) for lag, it in enumerate(others))
+    points = points.drop(columns="trace_id").sort_values("time")
+    assert "each vehicle has its own trace_id" in messages(points)
+
+
+def test_the_error_of_a_quick_logger_is_not_taken_for_speed():
+    assert messages(trace(WAY, every=0.1, error=8)) == ""
+
+
+def test_a_shifted_datum_is_named_unless_the_accuracy_is_given():
+    points = trace(WAY, 5)
+    shifted = points.assign(x=points["x"] + 30, y=points["y"] + 30)
+    assert re.search(r"off by about 4\d m", messages(shifted))
+    assert messages(shifted, accuracy=40) == ""
 
 
 def test_says_why_each_trace_was_left_out():
