@@ -1,10 +1,11 @@
 """The errors and warnings that routechoice raises, and the wording that they share."""
 
+import contextlib
 import difflib
+import functools
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -36,16 +37,17 @@ class RouteChoiceWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a warning that points at the caller's script rather than at this package."""
-    package = str(Path(__file__).parent)
+    # Decorators and cached properties put the standard library between this package's frames.
+    passed = str(Path(__file__).parent), contextlib.__file__, functools.__file__
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(passed):
         frame = frame.f_back
         level += 1
     warnings.warn(message, RouteChoiceWarning, stacklevel=level)
 
 
-@contextmanager
+@contextlib.contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Collect this package's warnings for a report, and pass each on once."""
     notes: list[str] = []

@@ -56,3 +56,15 @@ def test_the_period_is_given_or_said_to_be_unknown(path):
     edit(path, "report.units", "report.period = 'the morning peak'\nreport.units")
     first = run(path)[1][0]
     assert "1,000 trips in the morning peak" in first and "not stated" not in first
+
+
+def test_a_lone_scheme_is_not_called_a_comparison(path):
+    edit(path, "what_if.close", "schemes.Closure.close")
+    text = " ".join(run(path)[1])
+    assert "What the scheme “Closure” would do" in text and "Schemes compared" not in text
+
+
+def test_a_study_s_warnings_point_at_the_user_s_script(path):
+    with pytest.warns(rc.RouteChoiceWarning) as caught:
+        rc.run(path, path.parent / "out")
+    assert {warning.filename for warning in caught} == {__file__}

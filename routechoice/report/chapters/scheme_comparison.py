@@ -10,7 +10,7 @@ from ...appraisal.toll_ranges import SchemeResult
 from ...plotting.base_map import BaseMap
 from ...plotting.congestion_plots import plot_bars, plot_toll_range
 from ..document import Chapter, Columns, Interval, Part
-from ..formatting import format_rounded, heading_with_unit
+from ..formatting import format_rounded, heading_with_unit, title_of
 from ..labels import Labels
 from ..link_tables import FEW_ROWS, MOST_ROWS, add_sheet
 from .what_if_results import (
@@ -84,10 +84,17 @@ def _add_details(chapter: Chapter, shown: list[SchemeResult], base: BaseMap | No
         add_sheet(chapter, f"{name}_od", pairs[pairs["benefit"] != 0], "benefit")
 
 
+def _new_chapter(schemes: Sequence[SchemeResult]) -> Chapter:
+    if len({each.name for each in schemes}) > 1:
+        return Chapter("Schemes compared", Part.SCHEMES, "what the schemes would do")
+    question = f"what the scheme “{schemes[0].name}” would do"
+    return Chapter(title_of(question, "What the scheme would do"), Part.SCHEMES, question)
+
+
 def schemes_chapter(
     schemes: Sequence[SchemeResult], labels: Labels, base: BaseMap | None
 ) -> Chapter:
-    chapter = Chapter("Schemes compared", Part.SCHEMES, "what the schemes would do")
+    chapter = _new_chapter(schemes)
     table = pd.DataFrame([each.figures() for each in schemes]).astype({"toll": float})
     chapter.keep("schemes", table)
     by_segment = [each.result.benefits.assign(scheme=each.label) for each in schemes]
