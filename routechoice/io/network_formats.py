@@ -44,7 +44,7 @@ NETWORK_FORMATS = [
     (is_graphml, read_graphml),
 ]
 _OTHER_ENDS = {"from_node_id": "to_node_id", "a_node": "b_node", "init_node": "term_node", "u": "v"}
-_LIKELY_ENDS = [("a", "b"), ("anode", "bnode"), ("from", "to"), ("source", "target")]
+LIKELY_ENDS = [("a", "b"), ("anode", "bnode"), ("from", "to"), ("source", "target")]
 
 
 def _with_ends(table: Table, join_within: float) -> Table:
@@ -57,7 +57,7 @@ def _with_ends(table: Table, join_within: float) -> Table:
             return table.renamed({ours: theirs[ours] for ours in missing})
     if not has_shapes(table) or len(table) == 0 or len(missing) == 1:
         return table
-    for start, end in _LIKELY_ENDS:
+    for start, end in LIKELY_ENDS:
         if table.has(start) and table.has(end):
             warn(
                 f"{table.name}: nodes were made from the ends of its lines. If "
@@ -68,7 +68,7 @@ def _with_ends(table: Table, join_within: float) -> Table:
 
 def _warn_of_swapped_ends(table: Table) -> None:
     """Warn where other columns hold the same ends in another order, which may be the true one."""
-    for start, end in _LIKELY_ENDS:
+    for start, end in LIKELY_ENDS:
         if all(map(table.has, (start, end, "from_node", "to_node"))):
             is_swapped = table.text(start) == table.text("to_node")
             is_swapped &= table.text(end) == table.text("from_node")

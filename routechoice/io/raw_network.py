@@ -14,7 +14,7 @@ from ..tables.table import Table
 from ..utils.ids import as_ids, concat_ids, index_of_ids
 
 TurnMaker = Callable[[DirectedLinks], Turns | None]
-_LIKE_LINK_ID = ("id", "link", "link_no", "no", "edge_id", "arc_id")
+LIKE_LINK_ID = ("id", "link", "link_no", "no", "edge_id", "arc_id")
 
 
 class ReadOptions(NamedTuple):
@@ -84,7 +84,7 @@ def with_link_ids(table: Table) -> Table:
     if table.has("link_id"):
         return table
     numbers = np.arange(1, len(table) + 1)
-    present = filter(table.has, _LIKE_LINK_ID)
+    present = filter(table.has, LIKE_LINK_ID)
     alike = [name for name in present if as_ids(table.column(name)).tolist() != numbers.tolist()]
     table.warn_if_misnamed("link_id", alike, "its links are numbered by row from 1")
     return table.with_columns(link_id=numbers)

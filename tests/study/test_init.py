@@ -162,3 +162,27 @@ def test_an_extract_named_places_and_a_drawn_line_lead_to_a_schemes_report(data,
     first = pages(tmp_path / "out")[0]
     assert "“bypass” saves travellers" in first and "capacities are set by a rule" in first
     assert "© OpenStreetMap contributors" in first
+
+
+def test_links_with_a_b_and_id_keep_their_own_ids(town):
+    links = pd.read_csv(town / "links.csv")
+    own = {"from_node": "A", "to_node": "B", "link_id": "ID"}
+    links.rename(columns=own).to_csv(town / "links.csv", index=False)
+    content, said = drafted(town)
+    assert content["network"]["columns"] == own
+    assert lines_to_fill(town, said) == []
+    assert is_accepted(town)
+
+
+def test_a_length_is_not_offered_in_minutes_or_as_a_delay(tmp_path):
+    (tmp_path / "links.csv").write_text("from_node,to_node,length,capacity\n1,2,3,900\n")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\n1,2,10\n")
+    assert drafted(tmp_path)[0]["network"]["cost"] == "length"
+    text = (tmp_path / "scenario.toml").read_text("utf-8")
+    assert '"length" = "km"' in text and "[equilibrium]" not in text
+
+
+def test_streets_named_as_from_and_to_are_not_taken_for_nodes(tmp_path):
+    line = '"LINESTRING (-8.6 41.1, -8.59 41.1)"'
+    (tmp_path / "roads.csv").write_text(f"from,to,wkt\nHigh St,Mill Rd,{line}\n")
+    assert "columns" not in drafted(tmp_path)[0]["network"]

@@ -75,6 +75,9 @@ class _Lines:
         self.used.add(name)
         file = self.files[name]
         self.guess(key, name, file.reason + (f"; or else {join_names(others)}" if others else ""))
+        if file.likely:
+            mapping = ", ".join(f"{standard} = {_toml(own)}" for standard, own in file.likely)
+            self.add(f"{columns_key} = {{ {mapping} }}  # {GUESS}: the columns' names say so")
         if file.lacking and columns_key:
             mapping = ", ".join(f'{column} = ""' for column in file.lacking)
             self.gap(f"{columns_key} = {{ {mapping} }}", f"which of {join_names(file.columns, 20)}")
@@ -96,7 +99,7 @@ def _try_network(source: Path, file: Recognised) -> tuple[Network | None, str]:
     own = sorted(filter(_LIKE_TIME.search, file.columns), key=len)
     for cost in dict.fromkeys([_USUAL_COSTS[0], *own, *_USUAL_COSTS]):
         try:
-            return read_network(source, cost=cost), cost
+            return read_network(source, cost=cost, columns=dict(file.likely) or None), cost
         except RouteChoiceError as error:
             problems.append(str(error))
     return None, problems[0]
@@ -187,7 +190,7 @@ def _add_congestion(lines: _Lines, cost: str, network: Network) -> None:
 
 
 def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
-    if lines.names("demand") and network:
+    if lines.names("demand") and network and _LIKE_TIME.search(cost):  # only a time is delayed
         _add_congestion(lines, cost, network)
     if lines.names("demand") or lines.names("survey"):
         lines.section("compare_counts", "counts")
@@ -202,7 +205,8 @@ def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
         lines.add("", "# Where should the next stations stand?", "# [place_stations]", "# n = 5")
         lines.add(f"# candidates = {_toml(name)}")
         lines.used.add(name)
-    lines.add("", "[report]", f'# units = {{ {_toml(cost)} = "min" }}')
+    unit = _toml("min" if _LIKE_TIME.search(cost) else "km" if cost == "length" else "")
+    lines.add("", "[report]", f"# units = {{ {_toml(cost)} = {unit} }}  # the column's own unit")
     lines.add('# period = "the morning peak"', '# client = ""', '# author = ""')
     if data := list(filter(lines.names, ("survey", "trips", "traces", "demand", "counts"))):
         lines.add(f"# simulated = {_toml(data)}  # keep only what is not real")

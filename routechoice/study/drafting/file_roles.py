@@ -5,14 +5,18 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import RouteChoiceError, join_names
 from ...io.matrix_files import is_matrix
-from ...io.network_formats import NETWORK_FORMATS
+from ...io.network_formats import LIKELY_ENDS, NETWORK_FORMATS
+from ...io.raw_network import LIKE_LINK_ID
 from ...io.visum_matrices import is_visum_matrix
 from ...tables.archives import File, find_file, unpacked
 from ...tables.geometry import has_shapes, shapes_of, with_geometry
 from ...tables.sources import read_table
 from ...tables.table import Table
+from ...utils.ids import as_ids
 
 UNREADABLE = "it cannot be read"
 _ORIGIN = "origin o_zone_id orig_taz origin_zone"
@@ -62,6 +66,8 @@ class Recognised(NamedTuple):
     """The standard columns that the user has to find among ``columns``."""
     rows: float = math.inf
     """Infinite for what is not one table."""
+    likely: tuple[tuple[str, str], ...] = ()
+    """Standard columns, each with the column of another name that seems to stand for it."""
 
 
 def _found(table: Table, spellings: str) -> str | None:
@@ -92,6 +98,27 @@ def _by_content(table: Table, stem: str) -> Recognised:
     return Recognised(None, f"nothing is known to have the columns {join_names(columns)}")
 
 
+def _is_numbered(table: Table, column: str) -> bool:
+    """A road inventory's FROM and TO hold streets or mileposts, which are no nodes."""
+    return table.has(column) and as_ids(table.column(column)).dtype == np.int64
+
+
+def _with_likely_columns(network: Recognised, table: Table) -> Recognised:
+    """Take up the names of a link's ends and id that ``read_network`` would only warn of."""
+    likely = {}
+    if not any(_found(table, spellings) for spellings in _COLUMNS["network"]):
+        pairs = (pair for pair in LIKELY_ENDS if all(_is_numbered(table, end) for end in pair))
+        ends = next(pairs, ())
+        likely = dict(zip(("from_node", "to_node"), ends, strict=False))
+    if any(column not in likely for column in network.lacking):
+        return network
+    if not table.has("link_id"):
+        ids = (name for name in filter(table.has, LIKE_LINK_ID) if table.column(name).is_unique)
+        likely |= {"link_id": name} if (name := next(ids, None)) else {}
+    own = tuple((standard, str(table.find(name))) for standard, name in likely.items())
+    return network._replace(lacking=(), likely=own)
+
+
 def _is_network_format(file: File) -> bool:
     is_gmns = file.path.is_dir() and file.beside("link.csv") and file.beside("node.csv")
     return bool(is_gmns) or any(fits(file) for fits, _ in NETWORK_FORMATS)
@@ -113,7 +140,8 @@ def _recognise(path: Path) -> Recognised:
             return Recognised("traces", "it holds GPX files")
         known = [name for each in _COLUMNS.values() for names in each for name in names.split()]
         table = with_geometry(read_table(file, "data", (), known), None)
-        return _by_content(table, stem)._replace(rows=len(table))
+        found = _by_content(table, stem)._replace(rows=len(table))
+        return _with_likely_columns(found, table) if found.role == "network" else found
 
 
 def _with_new_links(files: dict[str, Recognised]) -> dict[str, Recognised]:
