@@ -186,3 +186,10 @@ def test_streets_named_as_from_and_to_are_not_taken_for_nodes(tmp_path):
     line = '"LINESTRING (-8.6 41.1, -8.59 41.1)"'
     (tmp_path / "roads.csv").write_text(f"from,to,wkt\nHigh St,Mill Rd,{line}\n")
     assert "columns" not in drafted(tmp_path)[0]["network"]
+
+
+def test_a_column_named_cost_is_the_cost(tmp_path):
+    (tmp_path / "edges.csv").write_text("id,source,target,cost,reverse_cost\n7,1,2,1,5\n")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\n2,1,10\n")
+    assert drafted(tmp_path)[0]["network"]["cost"] == "cost"
+    assert is_accepted(tmp_path)

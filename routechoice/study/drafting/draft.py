@@ -22,7 +22,7 @@ _HEAD = f"""\
 # Drafted by routechoice init. Look over each {GUESS}, complete each line that says what to fill in,
 # and remove the # before it. Then run routechoice check on this file, and routechoice run.
 format = {FORMAT}"""
-_USUAL_COSTS = ("time", "free_flow_time", "length")
+_USUAL_COSTS = ("time", "free_flow_time", "cost", "length")
 _LIKE_TIME = re.compile("time|minutes|seconds|^fft|^t0|^tt$", re.IGNORECASE)
 # With fewer links that have a twin the other way, each must stand for both directions.
 _FEWEST_TWINS = 0.1
