@@ -20,6 +20,7 @@ from ..search.workers import Workers
 from ..tables.versioned_json import save_json
 
 FORMAT = 1
+_SORTED_AT_ONCE = 8192
 
 
 class Request(NamedTuple):
@@ -83,11 +84,27 @@ class Generator(ABC):
         self.__dict__.update(checked)
 
 
+def _cheapest_first(routes: Routes, workers: Workers | None) -> I64:
+    """Order the routes by pair, cost and weight. Short pieces sort faster, and on any threads."""
+
+    def sort(rows: I64) -> I64:
+        return rows[np.lexsort((routes.weight[rows], routes.cost[rows], routes.pair[rows]))]
+
+    by_pair = np.argsort(routes.pair, kind="stable")
+    pair = routes.pair[by_pair]
+    pieces = np.split(by_pair, np.searchsorted(pair, pair[_SORTED_AT_ONCE::_SORTED_AT_ONCE]))
+    return np.concatenate(list((workers.stream if workers else map)(sort, pieces)))
+
+
 def make_batch(
-    routes: Routes, scores: tuple[str, ...], mapping: GraphMapping, arcs: I32 | None = None
+    routes: Routes,
+    scores: tuple[str, ...],
+    mapping: GraphMapping,
+    arcs: I32 | None = None,
+    workers: Workers | None = None,
 ) -> Batch:
     """Put a search's routes in the network's terms. ``arcs`` are those of the region searched."""
-    order = np.lexsort((routes.weight, routes.cost, routes.pair))
+    order = _cheapest_first(routes, workers)
     pair = routes.pair[order]
     cost = routes.cost[order]
     starts = np.flatnonzero(np.diff(pair, prepend=-1))

@@ -73,7 +73,7 @@ class REVC(Generator):
             workers=request.workers,
             watch=request.watch,
         ):
-            batch = make_batch(routes, self.scores, mapping, region.arcs)
+            batch = make_batch(routes, self.scores, mapping, region.arcs, request.workers)
             kept = within(batch.columns["stretch"], most=self.beta)
             kept = kept & within(batch.columns["local_optimality"], least=self.alpha)
             yield batch.take(np.flatnonzero(kept))
@@ -132,4 +132,4 @@ class CVP(Generator):
         for routes in search_cvp(
             mapping.graph, mapping.junctions, request.pairs, rules, request.workers, request.watch
         ):
-            yield make_batch(routes, self.scores, mapping)
+            yield make_batch(routes, self.scores, mapping, workers=request.workers)
