@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ..errors import InputError, pluralise, warn
 from ..scenario.scenario import Scenario
 from ..scenario.survey import SurveyCounts
-from ..search.arrays import F64, I64, NONE, Flags
+from ..search.arrays import F64, I32, I64, NONE, Flags
 from ..search.routes.forest import Forest, as_lists, relabel
 from ..utils.validation import check_float, check_type
 from .choiceset import ChoiceSet
@@ -45,15 +45,20 @@ class SurveyRoutes:
         """Each route's row in the counts."""
         return np.searchsorted(self.counts.od_keys, self.routes.od_keys)[self.routes.pair_of_route]
 
+    @cached_property
+    def pass_cases(self) -> tuple[I32, I64]:
+        """Each pass's route, and its case: its place in a flattened table by pair and station."""
+        route = np.arange(len(self.routes), dtype=np.int32).repeat(np.diff(self.passes.indptr))
+        return route, self.pair_of_route[route] * len(self.counts.stations) + self.passes.indices
+
     def of_pairs(self, kept: Flags) -> "SurveyRoutes":
         counts = self.counts.of_pairs(kept)
         return SurveyRoutes(counts, self.routes.of_pairs(counts.od_keys))
 
     def by_case(self, reduce: np.ufunc, values: F64) -> F64:
         """Reduce, by pair and station, the values of the routes that pass. No route gives 0."""
-        route, station = self.passes.nonzero()
+        route, case = self.pass_cases
         table = np.zeros(self.counts.seen.shape)
-        case = self.pair_of_route[route] * table.shape[1] + station
         reduce.at(table.ravel(), case, values[route])
         return table
 

@@ -133,13 +133,6 @@ class _PartPoint(PartLikelihood):
         return scores
 
     @property
-    def score(self) -> F64:
-        score = self.jacobian @ self.by_log_value
-        if DISPERSION in self.place:
-            score[self.place[DISPERSION]] = np.sum(self.density.dispersion_gradient)
-        return np.asarray(score)
-
-    @property
     def information_roots(self) -> F64:
         """By parameter and row. A column's outer product estimates that row's information."""
         rows = self.part.rows
@@ -223,7 +216,7 @@ class SampleLikelihood(Likelihood):
         return sum(point.llf for point in points) if points else -np.inf
 
     def score(self, params: F64) -> F64:
-        return np.asarray(sum(point.score for point in self.points(params)))
+        return np.asarray(sum(point.scores.sum(axis=1) for point in self.points(params)))
 
     def hessian(self, params: F64) -> F64:
         return np.asarray(sum(point.hessian for point in self.points(params)))

@@ -13,7 +13,7 @@ from ..choicesets.survey_routes import SurveyRoutes
 from ..models.logit import logit_log_probabilities, per_pair
 from ..models.terms import term_matrix
 from ..scenario.survey import Sparse
-from ..search.arrays import F64, I32, I64, NONE, Flags, offsets, ranges
+from ..search.arrays import F64, I64, NONE, Flags, offsets, ranges
 from ..search.routes.forest import Forest, select
 from .added_trips import ChoiceData
 from .sample import Part, Rows, survey_rows, trip_rows
@@ -111,8 +111,9 @@ class LogitPrediction:
         return np.asarray((self._log_gradient * by_route) @ self._log_gradient.T)
 
 
-def _cell_members(survey: SurveyRoutes, rows: Rows, cells: I64, route: I32, case: I64) -> Sparse:
-    """Return each route's part in each cell, given the cells' cases and those of the passes."""
+def _cell_members(survey: SurveyRoutes, rows: Rows, cells: I64) -> Sparse:
+    """Return each route's part in each cell, given the cells' cases."""
+    route, case = survey.pass_cases
     row_of_case = np.full(np.prod(survey.counts.seen.shape), NONE, np.int32)
     row_of_case[cells] = np.arange(len(cells))
     row = row_of_case[case]
@@ -132,14 +133,10 @@ def survey_part(
     """Every pair must have routes, and either a ``demand`` or travellers."""
     routes = survey.routes
     rows, cell_cases = survey_rows(survey.counts, demand)
-    route = np.arange(len(routes), dtype=np.int32).repeat(np.diff(survey.passes.indptr))
-    case = survey.pair_of_route[route] * len(survey.counts.stations) + survey.passes.indices
-    shape = survey.counts.seen.shape
-    passing = np.bincount(case, minlength=np.prod(shape)).reshape(shape)
-    passing = passing[:, survey.counts.effort > 0]
+    passing = survey.by_case(np.add, np.ones(len(routes)))[:, survey.counts.effort > 0]
     is_split = (passing > 0) & (passing < np.diff(routes.route_offsets)[:, None])
     is_telling = np.asarray(is_split.any(axis=1)) & (demand is not None or passing.shape[1] > 1)
-    members = _cell_members(survey, rows, cell_cases, route, case)
+    members = _cell_members(survey, rows, cell_cases)
     listed = ListedRoutes.of(routes, terms, members, sums_logs=False)
     return Part(True, segment, routes.od_keys, is_telling, rows, listed)
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..errors import join_names, pluralise, warn
 from ..network.network import Network
+from ..scenario.traces import Traces
+from ..search.arrays import Flags
 from .decoding import Status
 from .matched_traces import MatchedTraces
 from .road_map import RoadMap
@@ -56,24 +58,24 @@ def _warn_if_sparse(matched: MatchedTraces) -> None:
         )
 
 
-def _warn_if_too_fast(matched: MatchedTraces) -> bool:
-    """Name the traces that are impossibly fast for most of their steps, and tell if any is."""
+def _are_too_fast(matched: MatchedTraces) -> Flags:
+    """Mark the traces that are impossibly fast for most of their steps."""
     x, y, time, is_first = matched.positions
     is_timed = is_first | np.roll(is_first, -1)
     is_timed[1:] |= np.diff(np.floor(time / _TIMED_SECONDS)) > 0
     metres = np.hypot(np.diff(x[is_timed]), np.diff(y[is_timed]))
     is_fast = metres > _FASTEST_KMH / 3.6 * np.diff(time[is_timed])
     votes = np.where(is_fast, 1, -1) * ~is_first[is_timed][1:]
-    source = matched.source
-    is_too_fast = np.bincount(source.trace[is_timed][1:], votes, len(source)) > 0
-    if is_too_fast.any():
-        warn(
-            f"{is_too_fast.sum():,} of {pluralise(len(source), 'GPS trace')} mostly went at over "
-            f"{_FASTEST_KMH} km/h, so routes and travel times are in doubt. Check that times are "
-            "dates or seconds, and that each vehicle has its own trace_id. In "
-            f"{source.name}, see {join_names(source.summary['trace_id'][is_too_fast])}."
-        )
-    return bool(is_too_fast.any())
+    return np.bincount(matched.source.trace[is_timed][1:], votes, len(matched.source)) > 0
+
+
+def _warn_of_speed(source: Traces, is_too_fast: Flags) -> None:
+    warn(
+        f"{is_too_fast.sum():,} of {pluralise(len(source), 'GPS trace')} mostly went at over "
+        f"{_FASTEST_KMH} km/h, so routes and travel times are in doubt. Check that times are "
+        "dates or seconds, and that each vehicle has its own trace_id. In "
+        f"{source.name}, see {join_names(source.summary['trace_id'][is_too_fast])}."
+    )
 
 
 def _warn_if_inaccurate(matched: MatchedTraces) -> None:
@@ -90,5 +92,7 @@ def warn_of_doubts(matched: MatchedTraces, *, is_accuracy_estimated: bool) -> No
     _warn_of_undrawn_links(matched.network, matched.roads)
     _warn_of_losses(matched)
     _warn_if_sparse(matched)
-    if not _warn_if_too_fast(matched) and is_accuracy_estimated:
+    if (is_too_fast := _are_too_fast(matched)).any():
+        _warn_of_speed(matched.source, is_too_fast)
+    elif is_accuracy_estimated:  # wrong times or mixed vehicles also inflate the estimate
         _warn_if_inaccurate(matched)

@@ -63,6 +63,11 @@ def turn_places(labels: int, before: I32, after: I32) -> TurnPlaces:
     return TurnPlaces(start, rank)
 
 
+@inlined
+def _place_of(places: TurnPlaces, before: int, after: int) -> int:
+    return int(places.start[before] + places.rank[after])
+
+
 @kernel
 def _sum_turns(forest: Forest, places: TurnPlaces, value: F64, legs: _Legs, total: F64) -> None:
     """Sum once along each stretch that routes share. ``NONE`` picks a spare entry of the legs."""
@@ -74,16 +79,16 @@ def _sum_turns(forest: Forest, places: TurnPlaces, value: F64, legs: _Legs, tota
         legs.is_inbound[parent[step]] |= legs.is_inbound[step]
     for step, above in enumerate(parent):
         if above != NONE and legs.is_outbound[step]:
-            turn = places.start[label[above]] + places.rank[label[step]]
+            turn = _place_of(places, label[above], label[step])
             legs.from_origin[step] = legs.from_origin[above] + value[turn]
         if above != NONE and legs.is_inbound[step]:
-            turn = places.start[label[step]] + places.rank[label[above]]
+            turn = _place_of(places, label[step], label[above])
             legs.to_destination[step] = legs.to_destination[above] + value[turn]
     for route in range(len(total)):
         down, up = outbound[route], inbound[route]
         total[route] = legs.from_origin[down] + legs.to_destination[up]
         if down != NONE and up != NONE:
-            total[route] += value[places.start[label[down]] + places.rank[label[up]]]
+            total[route] += value[_place_of(places, label[down], label[up])]
 
 
 def sum_listed_turns(forest: Forest, places: TurnPlaces, value: F64) -> F64:

@@ -113,8 +113,9 @@ def _with_likely_columns(network: Recognised, table: Table) -> Recognised:
     if any(column not in likely for column in network.lacking):
         return network
     if not table.has("link_id"):
-        ids = (name for name in filter(table.has, LIKE_LINK_ID) if table.column(name).is_unique)
-        likely |= {"link_id": name} if (name := next(ids, None)) else {}
+        ids = [name for name in filter(table.has, LIKE_LINK_ID) if table.column(name).is_unique]
+        if ids:
+            likely["link_id"] = ids[0]
     own = tuple((standard, str(table.find(name))) for standard, name in likely.items())
     return network._replace(lacking=(), likely=own)
 
