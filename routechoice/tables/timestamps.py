@@ -13,10 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError, warn
-from ..search.arrays import F64, I64
+from ..search.arrays import F64, I64, Flags
 from ..utils.ids import MISSING, as_text
 from .table import Table
 
+_HOUR = 3600.0
 _DAY = 86_400.0
 _SPREADSHEET_1970 = 25_569
 _CLOCK = (
@@ -28,6 +29,7 @@ _PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
 _ENOUGH_STEPS = 20  # so many seconds do not all look like a clock by chance
+_LONGEST_STEP = 600.0  # in seconds, between two points of one drive
 _REMEDY = "Write times as 2024-03-31 17:05:09, or as seconds."
 
 
@@ -66,7 +68,7 @@ def _packed_clock(numbers: F64, series: I64) -> F64 | None:
     hour, minute, second = numbers // 10_000, numbers // 100 % 100, numbers % 100
     if ((numbers < 0) | (hour > 23) | (minute > 59) | (second >= 60)).any():
         return None
-    clock = 3600 * hour + 60 * minute + second
+    clock = _HOUR * hour + 60 * minute + second
     steps = _steps(clock, series), _steps(numbers, series)
     if len(steps[0]) < _ENOUGH_STEPS:
         return None
@@ -148,7 +150,7 @@ def _from_text(table: Table, text: pd.Series, series: I64) -> Times:
     half = part("half").str.upper()
     hour = np.where(half.isin(["A", "P"]), hour % 12 + 12 * (half == "P"), hour)
     zone = np.where(part("sign") == "-", -60, 60) * (60 * number("hours") + number("minutes"))
-    clock = np.where(is_valid, 3600 * hour + 60 * minute + second - zone, np.nan)
+    clock = np.where(is_valid, _HOUR * hour + 60 * minute + second - zone, np.nan)
     dates = part("date").replace("", np.nan)
     if dates.notna().any():
         return Times(_dates(table, dates, series) + np.where(hour <= 24, clock, np.nan), True)
@@ -177,8 +179,7 @@ def _days_begin(table: Table, column: str, series: I64) -> F64:
     return midnights
 
 
-def read_times(table: Table, column: str, series: I64, date_column: str | None = None) -> Times:
-    """Read a column of times. Rows with the same number in ``series`` come from one clock."""
+def _from_column(table: Table, column: str, series: I64, date_column: str | None) -> Times:
     values = table.column(column).reset_index(drop=True)
     if values.dtype.kind == "M":
         return _since_1970(values)
@@ -199,5 +200,29 @@ def read_times(table: Table, column: str, series: I64, date_column: str | None =
     table.raise_for_rows(
         np.isnan(times.seconds) & text.notna().to_numpy(),
         lambda row: f"{column} is {text.iloc[row]!r}, which is no time. {_REMEDY}",
+    )
+    return times
+
+
+def _wraps_at_one(seconds: F64, series: I64) -> Flags:
+    """Mark the rows at which a 12-hour clock with no AM or PM goes from 12:59 to 1:00."""
+    since_one = (seconds - _HOUR) % _DAY
+    if (since_one >= _DAY / 2).any():
+        return np.zeros(len(seconds), np.bool_)
+    step = pd.Series(seconds).groupby(series).ffill().groupby(series).diff().to_numpy()
+    # Rows may run either way in time. In shuffled ones, any step comes about by chance.
+    is_short = np.abs(step) <= _LONGEST_STEP
+    is_wrap = (np.abs(step) < _DAY / 2) & (np.abs(step) >= _DAY / 2 - _LONGEST_STEP)
+    is_in_order = 2 * is_short.sum() > np.isfinite(step).sum()
+    return np.asarray(is_wrap & is_in_order)
+
+
+def read_times(table: Table, column: str, series: I64, date_column: str | None = None) -> Times:
+    """Read a column of times. Rows with the same number in ``series`` come from one clock."""
+    times = _from_column(table, column, series, date_column)
+    table.raise_for_rows(
+        _wraps_at_one(times.seconds, series),
+        f"{column} jumps by twelve hours at one o'clock, and no hour is above 12. This seems to be "
+        f"a 12-hour clock that has lost its AM and PM. {_REMEDY}",
     )
     return times

@@ -100,6 +100,31 @@ def test_tells_a_clock_from_a_count_of_seconds(columns, step):
     assert set(np.diff(night_times(**columns))) == {step}
 
 
+def driven(stamps, layout):
+    return pd.DataFrame({"time": stamps.strftime(layout), "x": np.arange(len(stamps)), "y": 1})
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("start", ["12:58", "00:58"])
+@pytest.mark.parametrize(
+    "layout", ["%Y-%m-%d %I:%M:%S", "%d.%m.%Y %I:%M:%S", "%I:%M:%S", "%I%M%S", "%Y%m%d%I%M%S"]
+)
+def test_refuses_a_twelve_hour_clock_with_no_am_or_pm(layout, start, order, tmp_path):
+    stamps = pd.date_range(f"2024-03-30 {start}", periods=60, freq="5s")
+    driven(stamps[::order], layout).to_csv(tmp_path / "gps.csv", index=False)
+    with pytest.raises(rc.InputError, match=rf"gps.csv.* {26 if order == 1 else 38}\b.*AM and PM"):
+        rc.read_traces(tmp_path / "gps.csv")
+
+
+@pytest.mark.parametrize("rows", ["in order", "shuffled"])
+def test_takes_a_true_shift_from_one_to_one(rows):
+    stamps = pd.date_range("2024-03-30 01:00", "2024-03-30 12:59:59", freq="5s")
+    log = driven(stamps, "%Y-%m-%d %H:%M:%S")
+    if rows == "shuffled":
+        log = log.iloc[[0, -1, *np.random.default_rng(0).permutation(range(1, len(log) - 1))]]
+    assert rc.read_traces(log).to_frame()["time"].tolist() == stamps.tz_localize("UTC").tolist()
+
+
 def test_a_folder_with_namesakes_and_failed_exports(tmp_path):
     points = POINTS.drop(columns="trace_id")
     points.to_csv(tmp_path / "van.csv", index=False)
