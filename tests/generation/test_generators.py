@@ -31,6 +31,7 @@ cvps = st.builds(
     st.sampled_from(["cost", "plateau_share", "via_node_share"]),
     loops=st.booleans(),
 )
+growths = st.sampled_from(["asked", "swept", "scanned"])
 either = pytest.mark.parametrize("generators", [revcs, cvps], ids=["REVC", "CVP"])
 
 
@@ -83,14 +84,15 @@ def test_turns_on_the_graph_of_links(generators, seed, drawn):
 
 
 @either
-@given(seed=seeds, alone=st.booleans(), sweeps=st.booleans(), tied=st.booleans(), drawn=st.data())
-def test_every_way_of_growing_the_trees(generators, seed, alone, sweeps, tied, drawn):
+@given(seed=seeds, alone=st.booleans(), way=growths, tied=st.booleans(), drawn=st.data())
+def test_every_way_of_growing_the_trees(generators, seed, alone, way, tied, drawn):
     links = random_links(seed, 14, tied=tied)
     network = rc.read_network(links, cost="time", turns=random_turns(seed, links, tied=tied))
     with pytest.MonkeyPatch.context() as patch:
         for module in revc, cvp:
             patch.setattr(module, "is_sparse", lambda *_: alone)
-        patch.setattr(revc, "_NODES_SWEPT_PER_STEP", 10**9 * sweeps)
+        patch.setattr(revc, "_NODES_SWEPT_PER_STEP", 10**9 * (way != "asked"))
+        patch.setattr(revc, "_NODES_SCANNED_PER_STEP", 10**9 * (way == "scanned"))
         check(some_pairs(network, seed, 40), drawn.draw(generators), Oracle.of_network(network))
 
 

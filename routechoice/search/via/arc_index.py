@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import I32, I64
-from ..graph import Graph
 from ..jit import kernel
 from ..many_to_many import Destinations
-from ..shortest_tree import Tree
 from ..workers import Workers
 
 # Each share of the work has a counter for every arc.
@@ -64,21 +62,3 @@ def index_by_arc(trees: Destinations, arc_count: int, workers: Workers) -> ArcIn
     index = ArcIndex(first[:-1], first[1:], *entries)
     workers.map(lambda share: _fill(trees, slots[share], counts[share], index), shares)
     return index
-
-
-class LoneTreeIndex:
-    """Indexes one tree after another, at the cost of its steps rather than of all arcs."""
-
-    def __init__(self, graph: Graph) -> None:
-        self._first, self._stop = np.zeros((2, len(graph.tail)), np.int32)
-        self._slot = np.zeros(graph.node_count, np.uint8)
-        self._step = np.arange(graph.node_count + 1, dtype=np.int32)
-        self._arcs = np.empty(0, np.intp)
-
-    def of(self, tree: Tree) -> ArcIndex:
-        """Return the tree's index, which holds until the next call. Its entries are its steps."""
-        self._stop[self._arcs] = 0
-        self._arcs, size = tree.arc[1:].astype(np.intp), len(tree.arc)
-        self._first[self._arcs] = self._step[1:size]
-        self._stop[self._arcs] = self._step[2 : size + 1]
-        return ArcIndex(self._first, self._stop, self._slot, self._step, tree.weight)

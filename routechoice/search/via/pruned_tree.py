@@ -69,8 +69,14 @@ def _distance(distances: Distances, node: int) -> int:
 
 
 @inlined
-def _has_reach(pruning: Pruning, reach: int, so_far: int, route_weight: float) -> bool:
-    return reach >= so_far or reach >= pruning.reach_per_weight * (route_weight - pruning.slack)
+def has_reach(pruning: Pruning, reach: int, so_far: int, route_weight: float) -> bool:
+    return (reach >= so_far) | (reach >= pruning.reach_per_weight * (route_weight - pruning.slack))
+
+
+@inlined
+def lightest_through(pruning: Pruning, weight: int) -> float:
+    """Return the least weight of a route that needs the children of a step of this weight."""
+    return max(pruning.min_weight, (weight - pruning.slack) / pruning.leg_share)
 
 
 @inlined
@@ -86,19 +92,19 @@ def _queue_children(
     """Queue the tree arcs out of a step whose reach is enough for a locally optimal route."""
     tree = pruned.tree
     node, came_from = tree.node[step], tree.node[max(tree.parent[step], 0)]
-    lightest = max(pruning.min_weight, (tree.weight[step] - pruning.slack) / pruning.leg_share)
+    lightest = lightest_through(pruning, tree.weight[step])
     for slot in range(graph.first[node], graph.first[node + 1]):
         weight, reach = tree.weight[step] + graph.weight[slot], graph.reach[slot]
         neighbour = graph.neighbour[slot]
         if neighbour == came_from:
             continue
-        if not _has_reach(pruning, reach, weight, max(weight, lightest)):
+        if not has_reach(pruning, reach, weight, max(weight, lightest)):
             continue
         if _distance(own, neighbour) != weight:
             continue
         if pruning.max_weight != NONE:
             via = weight + _distance(opposite, neighbour)
-            if via > pruning.max_weight or not _has_reach(pruning, reach, weight, via):
+            if via > pruning.max_weight or not has_reach(pruning, reach, weight, via):
                 continue
         pruned.waiting[waiting, 0], pruned.waiting[waiting, 1] = step, slot
         waiting += 1

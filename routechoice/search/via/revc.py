@@ -22,9 +22,11 @@ from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, slice_tree
 from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
-from .arc_index import LoneTreeIndex, index_by_arc
+from .arc_index import index_by_arc
 from .local_optimality import make_leg
+from .lone_exits import LoneExits
 from .pruned_tree import Distances, PrunedTree, Pruning, grow_pruned_tree, make_pruned_tree
+from .scanned_tree import Ellipse, grow_scanned_tree, list_ellipse, make_family
 from .via_candidates import (
     OriginQuery,
     Scratch,
@@ -37,6 +39,8 @@ from .via_candidates import (
 _TREES_PER_LONE_PAIR = 0.7
 # To ask the oracle about a tree's step takes about as long as to sweep this many nodes.
 _NODES_SWEPT_PER_STEP = 50
+# To grow a step by walking takes about as long as to scan this many nodes of an ellipse.
+_NODES_SCANNED_PER_STEP = 3
 _UNSWEPT = np.empty(0, np.int64)
 
 
@@ -67,7 +71,9 @@ class _Revc:
         self.reach_per_weight = self.alpha / 2 if rules.pruned else 0.0
         self.scratch = PerThread(self._make_scratch)
         self.inbound = PerThread(self._make_tree)
-        self.lone_index = PerThread(lambda: LoneTreeIndex(self.graph))
+        self.lone_exits = PerThread(lambda: LoneExits(self.graph))
+        self.family = PerThread(lambda: make_family(self.graph.node_count))
+        self.ellipse = PerThread(lambda: np.empty(self.graph.node_count, np.int32))
         self.junctions = junctions = None if rules.loops else rules.junctions
         self.loop_test = PerThread(lambda: junctions and make_loop_test(self.graph, junctions))
         self.min_weight = np.empty(len(pairs.source), np.int64)
@@ -126,7 +132,9 @@ class _Revc:
     def _grow(
         self, graph: ReachGraph, own: Distances, other: Distances, rule: Pruning, room: PrunedTree
     ) -> Tree:
-        size = grow_pruned_tree(graph, own, other, rule, room)
+        return self._grown(room, grow_pruned_tree(graph, own, other, rule, room))
+
+    def _grown(self, room: PrunedTree, size: int) -> Tree:
         self.usual_steps += (size - self.usual_steps) / 8
         return slice_tree(room.tree, 0, size)
 
@@ -143,10 +151,11 @@ class _Revc:
         return TreeBlock(trees, index_by_arc(trees, len(self.graph.tail), workers))
 
     def meet(self, block: TreeBlock, pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
-        return self._meet(self._shared_tree(pairs, inward=False), block, pairs, slots)
+        tree = self._shared_tree(pairs, inward=False)
+        return self._meet(tree, np.arange(len(tree.node), dtype=np.int32), block, pairs, slots)
 
     def _meet(
-        self, tree: Tree, block: TreeBlock, pairs: I64, slots: I32
+        self, tree: Tree, joints: I32, block: TreeBlock, pairs: I64, slots: I32
     ) -> tuple[ViaRoutes, Branches]:
         scratch, size = self.scratch.get(), len(tree.node)
         min_weight, max_weight = np.full((2, len(block.trees.span)), NONE)
@@ -154,21 +163,44 @@ class _Revc:
         per_weight = self.alpha / self.graph.units.scale, self.reach_per_weight
         query = OriginQuery(min_weight, max_weight, self.alpha, *per_weight, self.slack, self.loops)
         state = self.prepared.out, scratch, self.loop_test.get()
-        fill = partial(find_routes, *state, size, block, query, make_candidates(len(min_weight)))
+        candidates = make_candidates(len(min_weight))
+        fill = partial(find_routes, *state, size, joints, block, query, candidates)
         found = collect(fill, self.capacity)
         self.capacity = max(self.capacity, 2 * len(found.slot))
         return found, tree_branches(tree, size, found.outbound)
 
-    def search_pair(self, pair: int) -> PairRoutes:
-        pairs = np.array([pair])
-        prepared, pruning = self.prepared, self._pruning(pairs)
+    def _small_ellipse(self, ahead: I64, behind: I64, max_weight: int) -> I32 | None:
+        """Return the nodes of a pair's ellipse, if to scan them is quicker than to walk."""
+        if max_weight == NONE or not len(ahead) or not len(behind):
+            return None
+        nodes = self.ellipse.get()
+        count = list_ellipse(ahead, behind, max_weight, nodes)
+        return nodes[:count] if count < self.usual_steps * _NODES_SCANNED_PER_STEP else None
+
+    def _lone_trees(self, pair: int) -> tuple[Tree, Tree]:
+        prepared, pruning = self.prepared, self._pruning(np.array([pair]))
         ahead, behind = self._distances(pair, inward=False), self._distances(pair, inward=True)
-        outbound = self._grow(prepared.out, ahead, behind, pruning, self.scratch.get().pruned)
-        inbound = self._grow(prepared.into, behind, ahead, pruning, self.inbound.get())
-        size = len(inbound.node)
-        trees = Destinations(inbound, np.array([[0, size]], np.int64))
-        block = TreeBlock(trees, self.lone_index.get().of(inbound))
-        found, first_legs = self._meet(outbound, block, pairs, np.zeros(1, np.int32))
+        nodes = self._small_ellipse(ahead.swept, behind.swept, pruning.max_weight)
+
+        def grow(
+            graph: ReachGraph, back: ReachGraph, own: Distances, other: Distances, room: PrunedTree
+        ) -> Tree:
+            if nodes is None:
+                return self._grow(graph, own, other, pruning, room)
+            ellipse, family = Ellipse(nodes, own.swept, other.swept), self.family.get()
+            size = grow_scanned_tree(back, ellipse, own.end, pruning, family, room)
+            return self._grown(room, size)
+
+        outbound = grow(prepared.out, prepared.into, ahead, behind, self.scratch.get().pruned)
+        return outbound, grow(prepared.into, prepared.out, behind, ahead, self.inbound.get())
+
+    def search_pair(self, pair: int) -> PairRoutes:
+        outbound, inbound = self._lone_trees(pair)
+        size, room = len(inbound.node), self.scratch.get().pruned
+        exits, joints = self.lone_exits.get().of(room, len(outbound.node), inbound)
+        block = TreeBlock(Destinations(inbound, np.array([[0, size]], np.int64)), exits)
+        pairs, slots = np.array([pair]), np.zeros(1, np.int32)
+        found, first_legs = self._meet(outbound, joints, block, pairs, slots)
         return PairRoutes(found, first_legs, tree_branches(inbound, size, found.inbound))
 
 

@@ -304,12 +304,30 @@ def _find_subtrees(parent: I32, size: int, last_below: I32) -> None:
         last_below[parent[step]] = max(last_below[parent[step]], last_below[step])
 
 
+@inlined
+def _move_first_leg(
+    path: ViaPath, test: LoopTest | None, visits: I32, previous: int, step: int
+) -> None:
+    """Make the first leg end at ``step``, which in preorder is not before its ``previous`` end."""
+    tree, first = path.outbound, path.first
+    shared = step
+    while shared > previous:
+        shared = tree.parent[np.uint32(shared)]
+    counted = _count_visits(path, test, visits, tree.depth[previous], tree.depth[shared])
+    above = step
+    for place in range(tree.depth[step], counted, -1):
+        first.step[place], first.cost[place] = above, tree.cost[above]
+        above = tree.parent[np.uint32(above)]
+    _count_visits(path, test, visits, counted, tree.depth[step])
+
+
 @kernel
 def find_routes(
     out: ReachGraph,
     scratch: Scratch,
     test: LoopTest | None,
     size: int,
+    joints: I32,
     block: TreeBlock,
     query: OriginQuery,
     candidates: Candidates,
@@ -317,7 +335,8 @@ def find_routes(
 ) -> int:
     """Record the routes from the root of the tree in ``scratch``, and return their number.
 
-    With a ``test``, those that have a needless loop are left out.
+    Only the steps in ``joints``, in ascending order, are tried for exits. With a ``test``, routes
+    that have a needless loop are left out.
     """
     tree = scratch.pruned.tree
     steps, span = block.trees
@@ -340,12 +359,11 @@ def find_routes(
         if step != NONE and query.max_weight[slot] != NONE:
             cost, weight = tree.cost[step], tree.weight[step]
             count = record(found, count, slot, (step, NONE), cost, weight, (1.0, 0.0))
-    # In preorder, the first leg needs one new entry per step.
-    counted = 0
-    for step in range(size):
+    previous = path.first.step[0] = path.first.cost[0] = 0
+    for step in joints:
         node, joint = tree.node[step], tree.depth[step]
-        counted = _count_visits(path, loop_test, scratch.visits, counted, joint)
-        path.first.step[joint], path.first.cost[joint] = step, tree.cost[step]
+        _move_first_leg(path, loop_test, scratch.visits, previous, step)
+        previous = step
         came_from = tree.node[max(tree.parent[step], 0)]
         for slot in range(out.first[node], out.first[node + 1]):
             arc, neighbour = out.arc[slot], out.neighbour[slot]
@@ -355,5 +373,5 @@ def find_routes(
             if child == NONE or tree.arc[child] != arc:
                 leaving = _Exit(joint, arc, out.weight[slot], out.reach[slot])
                 count = _try_exit(path, scratch.visits, loop_test, *meeting, leaving, found, count)
-    _count_visits(path, loop_test, scratch.visits, counted, 0)
+    _count_visits(path, loop_test, scratch.visits, tree.depth[previous], 0)
     return count
