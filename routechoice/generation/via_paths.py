@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..choicesets.choiceset import within
-from ..search.via.cvp import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, CvpRules, search_cvp
+from ..search.via.cvp import search_cvp
+from ..search.via.plateaus import BY_COST, BY_PLATEAU_SHARE, BY_VIA_NODE_SHARE, CvpRules
 from ..search.via.revc import search_revc
 from ..utils.memory import return_freed_memory
 from ..utils.validation import check_bool, check_float, check_int, check_option

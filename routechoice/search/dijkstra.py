@@ -11,7 +11,7 @@ from .jit import inlined, kernel
 
 NO_NODES = np.empty(0, np.int32)
 CLOSED = -1  # a distance that no arc can improve on
-_QUEUED, REACHED = 0, 1
+QUEUED, REACHED = 0, 1
 
 
 class Search(NamedTuple):
@@ -42,7 +42,7 @@ def start(search: Search, source: int) -> None:
         search.distance[search.reached[index]] = INFINITE
     search.distance[source], search.parent_arc[source], search.reached[0] = 0, NONE, source
     search.heap.key[0], search.heap.item[0] = 0, source
-    search.counts[_QUEUED] = search.counts[REACHED] = 1
+    search.counts[QUEUED] = search.counts[REACHED] = 1
 
 
 def reached_nodes(search: Search) -> I32:
@@ -51,9 +51,18 @@ def reached_nodes(search: Search) -> I32:
 
 
 @inlined
+def reach(search: Search, node: int, distance: int, arc: int) -> None:
+    """Note a lighter way to a node."""
+    if search.distance[node] == INFINITE:
+        search.reached[search.counts[REACHED]] = node
+        search.counts[REACHED] += 1
+    search.distance[node], search.parent_arc[node] = distance, arc
+
+
+@inlined
 def settle(search: Search, adjacency: Adjacency, limit: int) -> int:
     """Settle and return the nearest open node, or ``NONE`` if none lies within ``limit``."""
-    queued, settled = search.counts[_QUEUED], NONE
+    queued, settled = search.counts[QUEUED], NONE
     while queued > 0 and settled == NONE and search.heap.key[0] <= limit:
         distance, node = search.heap.key[0], search.heap.item[0]
         queued = pop(search.heap, queued)
@@ -63,13 +72,9 @@ def settle(search: Search, adjacency: Adjacency, limit: int) -> int:
         for slot in range(adjacency.first[node], adjacency.first[node + 1]):
             neighbour, through = adjacency.neighbour[slot], distance + adjacency.weight[slot]
             if through < search.distance[neighbour]:
-                if search.distance[neighbour] == INFINITE:
-                    search.reached[search.counts[REACHED]] = neighbour
-                    search.counts[REACHED] += 1
-                search.distance[neighbour] = through
-                search.parent_arc[neighbour] = adjacency.arc[slot]
+                reach(search, neighbour, through, adjacency.arc[slot])
                 queued = push(search.heap, queued, through, neighbour)
-    search.counts[_QUEUED] = queued
+    search.counts[QUEUED] = queued
     return settled
 
 

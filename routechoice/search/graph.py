@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import F64, I32, I64, MAX_WEIGHT, TOLERANCE, Flags, owned
-from .jit import kernel
+from .bisection import first_at_least
+from .jit import inlined, kernel
 
 
 class Adjacency(NamedTuple):
@@ -99,3 +100,12 @@ def max_weight_within(graph: Graph, min_weight: I64, beta: float) -> I64:
     """Return weights that no via-path exceeds if it costs at most ``beta`` times the lightest."""
     bound = np.asarray(min_weight * (min(beta, MAX_WEIGHT) * (1 + 2 * TOLERANCE)), np.float64)
     return np.minimum(bound + tie_slack(graph, bound), 2.0 * MAX_WEIGHT).astype(np.int64)
+
+
+@inlined
+def max_weight_of_pair(graph: Graph, min_weight: int, beta: float) -> int:
+    """Do as ``max_weight_within``, in a kernel."""
+    scale, noise, least_costs = graph.units
+    bound = min_weight * (min(beta, MAX_WEIGHT) * (1 + 2 * TOLERANCE))
+    arcs = first_at_least(least_costs, 0, len(least_costs), bound / scale + 1) + 1
+    return int(min(bound + 2.0 * noise * arcs, 2.0 * MAX_WEIGHT))

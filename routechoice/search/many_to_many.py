@@ -50,7 +50,7 @@ class ViaRoutes(NamedTuple):
     scores: F64
 
 
-def _make_via_routes(capacity: int) -> ViaRoutes:
+def make_via_routes(capacity: int) -> ViaRoutes:
     slot, outbound, inbound = np.empty((3, capacity), np.int32)
     cost, weight = np.empty((2, capacity), np.int64)
     return ViaRoutes(slot, outbound, inbound, cost, weight, np.empty((capacity, 2)))
@@ -76,9 +76,9 @@ def record(
 
 def collect(fill: Callable[[ViaRoutes], int], capacity: int) -> ViaRoutes:
     """Run a kernel that records routes, and run it again if they did not all fit."""
-    found = _make_via_routes(capacity)
+    found = make_via_routes(capacity)
     while (count := fill(found)) > len(found.slot):
-        found = _make_via_routes(count)
+        found = make_via_routes(count)
     if count == len(found.slot):
         return found
     return ViaRoutes._make(column[:count].copy() for column in found)

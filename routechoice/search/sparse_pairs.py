@@ -14,9 +14,13 @@ from .routes.forest import Branches, make_forest
 from .workers import Workers
 
 _PAIRS_AT_ONCE = 4096
+_PAIRS_A_BATCH = 16
 
 
 class PairRoutes(NamedTuple):
+    """The routes of one or more pairs."""
+
+    pair: I64
     found: ViaRoutes
     outbound: Branches
     inbound: Branches
@@ -29,28 +33,23 @@ def is_sparse(pairs: Pairs, trees_per_pair: float) -> bool:
 
 
 def search_each_pair(
-    search_pair: Callable[[int], PairRoutes],
+    search_batch: Callable[[I64], list[PairRoutes]],
     wanted: I64,
     workers: Workers,
     watch: Callable[[I64], None],
 ) -> Iterator[Routes]:
     """Yield the wanted pairs' routes. ``watch`` sees each route's pair early."""
-
-    def search_batch(pairs: I64) -> list[PairRoutes]:
-        return [search_pair(pair) for pair in pairs.tolist()]
-
     workers.report(STAGE, 0, len(wanted))
     for begin in range(0, len(wanted), _PAIRS_AT_ONCE):
         pairs = wanted[begin : begin + _PAIRS_AT_ONCE]
-        batches = [pairs[cut] for cut in workers.batches(len(pairs), 1, 8)]
+        cuts = workers.batches(len(pairs), 1, _PAIRS_A_BATCH)
+        searched = workers.stream(search_batch, [pairs[cut] for cut in cuts])
         parts: list[PairRoutes] = []
-        pair_of_route = []
-        for batch, results in zip(batches, workers.stream(search_batch, batches), strict=True):
-            pair_of_route.append(np.repeat(batch, [len(each.found.slot) for each in results]))
-            watch(pair_of_route[-1])
+        for cut, results in zip(cuts, searched, strict=True):
+            watch(np.concatenate([each.pair for each in results]))
             parts += results
-            workers.report(STAGE, begin + len(parts), len(wanted))
-        each_found, outbound, inbound = zip(*parts, strict=True)
+            workers.report(STAGE, begin + cut.stop, len(wanted))
+        pair_of_route, each_found, outbound, inbound = zip(*parts, strict=True)
         found = ViaRoutes._make(map(np.concatenate, zip(*each_found, strict=True)))
         forest = make_forest(outbound, inbound)
         yield Routes(np.concatenate(pair_of_route), found.cost, found.weight, found.scores, forest)

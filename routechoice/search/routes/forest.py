@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import F64, I32, I64, NONE, offsets, owned
-from ..jit import kernel
+from ..jit import inlined, kernel
 from ..shortest_tree import Tree
 
 
@@ -30,10 +30,11 @@ class Branches(NamedTuple):
     ends: I32
 
 
-@kernel
-def _copy_branches(label: I32, parent: I32, ends: I32, number: I32, kept: Branches) -> int:
-    """Copy the steps above each end that are not yet copied, and return how many there are."""
-    count = 0
+@inlined
+def copy_branches(
+    label: I32, parent: I32, ends: I32, number: I32, kept: Branches, count: int
+) -> int:
+    """Add the steps above each end to the ``count`` that are kept, and return the new count."""
     for index, end in enumerate(ends):
         step, new = end, 0
         while step != NONE and number[step] == NONE:
@@ -53,6 +54,11 @@ def _copy_branches(label: I32, parent: I32, ends: I32, number: I32, kept: Branch
             kept.parent[count] = above
         count += new
     return count
+
+
+@kernel
+def _copy_branches(label: I32, parent: I32, ends: I32, number: I32, kept: Branches) -> int:
+    return copy_branches(label, parent, ends, number, kept, 0)
 
 
 def branches(label: I32, parent: I32, ends: I32) -> Branches:

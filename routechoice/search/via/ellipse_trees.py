@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import I32, I64, INFINITE, NONE
-from ..dijkstra import Search, make_search, settle, start
-from ..graph import Graph
-from ..heap import pop
-from ..jit import inlined, kernel
+from ..dijkstra import QUEUED, Search, make_search, reach, start
+from ..graph import Adjacency, Graph
+from ..heap import pop, push
+from ..jit import called, inlined
 from ..shortest_tree import Tree, attach, make_tree
 
 _NODES_PER_TURN = 64
@@ -38,7 +38,7 @@ def make_side(graph: Graph) -> Side:
 @inlined
 def _radius(side: Side) -> int:
     """Return a weight below which every node is settled."""
-    return side.search.heap.key[0] if side.search.counts[0] else INFINITE
+    return side.search.heap.key[0] if side.search.counts[QUEUED] else INFINITE
 
 
 @inlined
@@ -51,27 +51,56 @@ def _restart(side: Side, root: int) -> None:
 
 
 @inlined
-def _take_turn(graph: Graph, inward: bool, side: Side, other: Side, limit: int) -> int:
+def _degree(adjacency: Adjacency, node: np.uint32) -> int:
+    return int(adjacency.first[node + 1] - adjacency.first[node])
+
+
+@inlined
+def _relax_arcs(side: Side, ahead: Adjacency, behind: Adjacency, node: int, goal: int) -> int:
+    """Queue a settled node's neighbours, or return one that can be settled at once.
+
+    That is so across an arc that is the only way out and the only way in, as with turns every link
+    is. A node with no way on, such as a zone, lies on no via-path but as its end.
+    """
+    search, here = side.search, np.uint32(node)
+    for slot in range(np.uint32(ahead.first[here]), np.uint32(ahead.first[here + 1])):
+        neighbour = np.uint32(ahead.neighbour[slot])
+        through = search.distance[here] + ahead.weight[slot]
+        if _degree(ahead, neighbour) == 0 and neighbour != goal:
+            continue
+        if through < search.distance[neighbour]:
+            reach(search, ahead.neighbour[slot], through, ahead.arc[slot])
+            if _degree(ahead, here) == 1 and _degree(behind, neighbour) == 1:
+                return int(ahead.neighbour[slot])
+            queued = search.counts[QUEUED]
+            search.counts[QUEUED] = push(search.heap, queued, through, ahead.neighbour[slot])
+    return NONE
+
+
+@inlined
+def _take_turn(graph: Graph, inward: bool, side: Side, other: Side, goal: int, limit: int) -> int:
     """Settle a few nodes that may lie in the ellipse, and return the lightest path seen."""
-    adjacency, near = (graph.into, graph.head) if inward else (graph.out, graph.tail)
+    ahead, behind = (graph.into, graph.out) if inward else (graph.out, graph.into)
+    near = graph.head if inward else graph.tail
     search, beyond = side.search, _radius(other)
     lightest = INFINITE
     for _ in range(_NODES_PER_TURN):
-        if search.counts[0] == 0:
+        if search.counts[QUEUED] == 0:
             break
-        weight, node = search.heap.key[0], search.heap.item[0]
+        weight, node = search.heap.key[0], int(search.heap.item[0])
+        search.counts[QUEUED] = pop(search.heap, search.counts[QUEUED])
         if weight > search.distance[node] or weight + min(other.tree.weight[node], beyond) > limit:
-            search.counts[0] = pop(search.heap, search.counts[0])
             continue
-        settle(search, adjacency, INFINITE)
-        attach(graph, near, search, side.tree, node)
-        side.members[side.size[0]] = node
-        side.size[0] += 1
-        lightest = min(lightest, weight + other.search.distance[node])
+        while node != NONE:
+            attach(graph, near, search, side.tree, node)
+            side.members[side.size[0]] = node
+            side.size[0] += 1
+            lightest = min(lightest, search.distance[node] + other.search.distance[node])
+            node = _relax_arcs(side, ahead, behind, node, goal)
     return lightest
 
 
-@kernel
+@called
 def grow_sides(
     graph: Graph, outbound: Side, inbound: Side, source: int, target: int, limit: int
 ) -> int:
@@ -86,7 +115,8 @@ def grow_sides(
     lightest, inward = INFINITE, False
     while min(_radius(outbound), _radius(inbound)) < INFINITE:
         side, other = (inbound, outbound) if inward else (outbound, inbound)
-        lightest = min(lightest, _take_turn(graph, inward, side, other, limit))
+        goal = source if inward else target
+        lightest = min(lightest, _take_turn(graph, inward, side, other, goal, limit))
         if limit == INFINITE and _radius(outbound) + _radius(inbound) >= lightest:
             break
         inward = not inward

@@ -194,14 +194,18 @@ class _Revc:
         outbound = grow(prepared.out, prepared.into, ahead, behind, self.scratch.get().pruned)
         return outbound, grow(prepared.into, prepared.out, behind, ahead, self.inbound.get())
 
-    def search_pair(self, pair: int) -> PairRoutes:
+    def _search_pair(self, pair: int) -> PairRoutes:
         outbound, inbound = self._lone_trees(pair)
         size, room = len(inbound.node), self.scratch.get().pruned
         exits, joints = self.lone_exits.get().of(room, len(outbound.node), inbound)
         block = TreeBlock(Destinations(inbound, np.array([[0, size]], np.int64)), exits)
         pairs, slots = np.array([pair]), np.zeros(1, np.int32)
         found, first_legs = self._meet(outbound, joints, block, pairs, slots)
-        return PairRoutes(found, first_legs, tree_branches(inbound, size, found.inbound))
+        second_legs = tree_branches(inbound, size, found.inbound)
+        return PairRoutes(pairs[found.slot], found, first_legs, second_legs)
+
+    def search_batch(self, pairs: I64) -> list[PairRoutes]:
+        return [self._search_pair(pair) for pair in pairs.tolist()]
 
 
 def search_revc(
@@ -225,5 +229,5 @@ def search_revc(
     method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned, junctions), workers)
     joined = np.flatnonzero(method.min_weight < INFINITE)
     if is_sparse(pairs, _TREES_PER_LONE_PAIR):
-        return search_each_pair(method.search_pair, joined, workers, watch)
+        return search_each_pair(method.search_batch, joined, workers, watch)
     return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)
