@@ -119,8 +119,11 @@ class CrossValidator:
         return pool.learned[task]
 
     def _learn_anew(self, pool: Pool, model: Logit, spread: float, keys: I64) -> Logit:
-        observe = partial(self.observed.sample, pool.routes, model, self.observed.od_keys)
-        whole = pool.once(("sample", model.terms), partial(observe, near=True))
+        def observe() -> Sample[ListedRoutes]:
+            routes = pool.with_terms(model.terms)
+            return self.observed.sample(routes, model, self.observed.od_keys, near=True)
+
+        whole = pool.once(("sample", model.terms), observe)
         if spread:
             add_links = partial(with_link_differences, whole, self.network)
             whole = pool.once(("sample with links", model.terms), add_links)

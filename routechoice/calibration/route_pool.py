@@ -59,7 +59,7 @@ def gather(network: Network, keys: I64, searches: Sequence[Search], workers: Wor
 
 
 def merge(sets: Sequence[ChoiceSet], keys: I64) -> ChoiceSet:
-    whole = union(sets) if len(sets) > 1 else sets[0]
+    whole = union(sets).compact() if len(sets) > 1 else sets[0]
     whole = as_choice_set(whole.od_keys[whole.pair_of_route], whole.forest, whole.known_network())
     return replace(whole, unrouted_keys=np.setdiff1d(keys, whole.od_keys))
 
@@ -73,11 +73,11 @@ class Pool:
     learned: dict[tuple[Logit, float, bytes], Logit] = field(default_factory=dict)
     """The fits on these routes, by model, spread and the pairs learned from."""
     _made: dict[Hashable, Any] = field(default_factory=dict)
-    _lock: Lock = field(default_factory=Lock)
+    _locks: dict[Hashable, Lock] = field(default_factory=dict)
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """Work something out for these routes, unless another trial or thread has."""
-        with self._lock:
+        with self._locks.setdefault(key, Lock()):
             if key not in self._made:
                 self._made[key] = make()
             return cast(Made, self._made[key])
@@ -100,6 +100,10 @@ class Pool:
         is_learned_anew = isinstance(term, LinkPreference)
         return values() if is_learned_anew else self.once(("term", term), values)
 
+    def with_terms(self, terms: Sequence[str]) -> ChoiceSet:
+        """Return the routes, and spare whatever uses them the sums along them."""
+        return with_known_terms(self.routes, {term: self._values(term) for term in terms})
+
     def best(self, model: Logit, k: int) -> ChoiceSet:
         """Keep each pair's cheapest route, and the others of greatest expected coverage."""
         return without_known_terms(self._best(model, k)) if self._has_over(k) else self.routes
@@ -107,7 +111,7 @@ class Pool:
     def best_with_terms(self, model: Logit, k: int) -> ChoiceSet:
         """Do as ``best``, and spare every fit and score of those routes the sums along them."""
         if not self._has_over(k):
-            return with_known_terms(self.routes, {term: self._values(term) for term in model.terms})
+            return self.with_terms(model.terms)
         best = self._best(model, k)
         overlaps = [term for term in model.terms if term in OVERLAP_TERMS]
         return with_known_terms(best, {term: term_matrix(best, [term])[:, 0] for term in overlaps})

@@ -13,7 +13,7 @@ from ..errors import InputError, pluralise
 from ..network.directed_links import DirectedLinks
 from ..network.network import Network
 from ..network.routes import are_illegal, link_lists, node_lists, route_costs, route_lines
-from ..search.arrays import I64, NONE, TOLERANCE, Flags, offsets
+from ..search.arrays import F64, I64, NONE, TOLERANCE, Flags, offsets
 from ..search.routes.forest import Forest, relabel, select
 from ..utils.ids import is_among
 from ..utils.validation import check_float, check_int
@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 Settings = dict[str, Any]
 
 
-def within(values: pd.Series, *, least: float = 0.0, most: float = np.inf) -> Flags:
+def within(values: pd.Series | F64, *, least: float = 0.0, most: float = np.inf) -> Flags:
     """Apply inclusive bounds, in such a way that rounding cannot push a value off its bound."""
-    return values.between(least * (1 - TOLERANCE), most * (1 + TOLERANCE)).to_numpy()
+    numbers = np.asarray(values, np.float64)
+    return (numbers >= least * (1 - TOLERANCE)) & (numbers <= most * (1 + TOLERANCE))
 
 
 def _tighten(generators: list[Settings], name: str, bound: float) -> None:

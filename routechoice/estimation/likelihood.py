@@ -190,6 +190,7 @@ class SampleLikelihood(Likelihood):
         self.sample = sample
         self.parameters = parameters
         self.stray = stray
+        self.is_concave = not sample.surveys
         self._last: tuple[bytes, list[_PartPoint]] | None = None
 
     def _evaluate(self, params: F64) -> list[_PartPoint]:

@@ -6,16 +6,17 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csc_array, csr_array, vstack
 
 from ..choicesets.choiceset import ChoiceSet
 from ..choicesets.survey_routes import SurveyRoutes
-from ..models.logit import logit_log_probabilities, per_pair
 from ..models.terms import term_matrix
 from ..scenario.survey import Sparse
 from ..search.arrays import F64, I64, NONE, Flags, offsets, ranges
 from ..search.routes.forest import Forest, select
+from ..search.routes.logit_sums import pair_totals, probabilities_and_logs
 from .added_trips import ChoiceData
+from .link_differences import LinkDifferences
 from .sample import Part, Rows, survey_rows, trip_rows
 
 # A first guess: a route that costs a tenth more is taken about half as often.
@@ -34,8 +35,8 @@ class ListedRoutes:
     members: Sparse
     """By row and route, what a row's value sums: probabilities or, for trips, their logs."""
     sums_logs: bool
-    link_differences: "Sparse | None" = None
-    """By route and direction, its uses less those of its group's first route, if worked out."""
+    link_differences: LinkDifferences | None = None
+    """If they are worked out."""
 
     @classmethod
     def of(cls, routes: ChoiceSet, terms: Sequence[str], members: Sparse, sums_logs: bool) -> Self:
@@ -50,8 +51,13 @@ class ListedRoutes:
     @cached_property
     def centred(self) -> F64:
         """The terms less their group's mean, stored by column, on which NumPy is faster."""
-        totals = per_pair(np.add, self.terms, self.route_offsets)
-        return np.asfortranarray(self.terms - totals / self.sizes.repeat(self.sizes)[:, None])
+        by_term = np.ascontiguousarray(self.terms.T)
+        totals = pair_totals(by_term, self.route_offsets)
+        return np.asarray((by_term - totals / self.sizes.repeat(self.sizes)).T)
+
+    @cached_property
+    def members_by_route(self) -> "csc_array[np.float64]":
+        return self.members.T
 
     @property
     def plausible_utility(self) -> F64:
@@ -67,7 +73,7 @@ class ListedRoutes:
         kept = self.regrouped(routes, self.sizes[groups], members)
         if self.link_differences is None:
             return kept
-        return replace(kept, link_differences=self.link_differences[routes])
+        return replace(kept, link_differences=self.link_differences.take(routes))
 
     def predict(self, coefficients: F64) -> "LogitPrediction":
         return LogitPrediction(self, self.centred @ coefficients)
@@ -78,36 +84,38 @@ class LogitPrediction:
 
     def __init__(self, routes: ListedRoutes, utility: F64) -> None:
         self.routes = routes
-        log_probability = logit_log_probabilities(utility, routes.route_offsets)
-        self.probability = np.exp(log_probability)
+        self.probability, log_probability = probabilities_and_logs(utility, routes.route_offsets)
         summed = log_probability if routes.sums_logs else self.probability
         self.value = np.asarray(routes.members @ summed)
-        self._by_log_probability = 1.0 if routes.sums_logs else self.probability
-
-    def _shared_out(self, by_route: F64) -> F64:
-        return self.probability * per_pair(np.add, by_route, self.routes.route_offsets)
 
     @cached_property
     def _log_gradient(self) -> F64:
         """By term and route, x - E[x]."""
-        route_offsets = self.routes.route_offsets
         terms = self.routes.centred.T
-        return np.array([x - per_pair(np.add, self.probability * x, route_offsets) for x in terms])
+        return np.asarray(terms - pair_totals(self.probability * terms, self.routes.route_offsets))
 
     @cached_property
     def jacobian(self) -> F64:
-        members = self.routes.members
-        return np.array([members @ (self._by_log_probability * x) for x in self._log_gradient])
+        by_route = self._log_gradient
+        if not self.routes.sums_logs:
+            by_route = self.probability * by_route
+        return np.array([self.routes.members @ row for row in by_route])
+
+    def _implied(self, weights: F64) -> tuple[F64, F64]:
+        """Return the derivative of Σ weight × value by each log probability, and its share-out."""
+        implied = np.asarray(self.routes.members_by_route @ weights)
+        if not self.routes.sums_logs:
+            implied *= self.probability
+        return implied, self.probability * pair_totals(implied, self.routes.route_offsets)
 
     def utility_gradient(self, weights: F64) -> F64:
         """Return the derivative of Σ weight × value by each route's utility."""
-        implied = self._by_log_probability * np.asarray(self.routes.members.T @ weights)
-        return np.asarray(implied - self._shared_out(implied))
+        implied, shared_out = self._implied(weights)
+        return implied - shared_out
 
     def curvature(self, weights: F64) -> F64:
-        by_route = self.utility_gradient(weights)
-        if self.routes.sums_logs:
-            by_route -= np.asarray(self.routes.members.T @ weights)
+        implied, shared_out = self._implied(weights)
+        by_route = -shared_out if self.routes.sums_logs else implied - shared_out
         return np.asarray((self._log_gradient * by_route) @ self._log_gradient.T)
 
 

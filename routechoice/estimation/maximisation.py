@@ -37,6 +37,9 @@ class Likelihood(ABC):
     ``nobs`` counts the travellers. A parameter named ``stray`` is the root of that share.
     """
 
+    is_concave = False
+    """If it is, wherever it is level is as high as it gets."""
+
     def __init__(self, names: list[str], nobs: float, *, is_clustered: bool) -> None:
         self.names = names
         self.place = {name: at for at, name in enumerate(names)}
@@ -126,6 +129,12 @@ def _maximise(likelihood: Likelihood, start: F64, tolerance: float) -> F64:
             options={"maxiter": MOST_ITERATIONS, "gtol": tolerance},
         )
     return np.asarray(result.x)
+
+
+def _is_level(likelihood: Likelihood, params: F64, tolerance: float) -> bool:
+    if not np.isfinite(likelihood.loglike(params)):
+        return False
+    return bool(np.linalg.norm(likelihood.score(params)) <= tolerance * likelihood.nobs)
 
 
 def _check_bounded(likelihood: Likelihood, params: F64, llf: float, step: F64) -> None:
@@ -224,5 +233,7 @@ def maximum_likelihood(
     try:
         return _estimates(likelihood, params)
     except EstimationError:
+        if likelihood.is_concave and _is_level(likelihood, params, tolerance):
+            raise
         ends = [params, *(_maximise(likelihood, start, tolerance) for start in starts[1:])]
         return _estimates(likelihood, max(ends, key=likelihood.loglike))

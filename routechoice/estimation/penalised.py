@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.sparse import csr_array, get_index_dtype, vstack
 
 from ..models.logit import STRAY, Logit
 from ..models.terms import LinkPreference
 from ..network.network import Network
-from ..scenario.survey import Sparse
 from ..search.arrays import F64, offsets
-from ..search.routes.forest import as_lists, select, sum_steps
 from .likelihood import PartLikelihood
+from .link_differences import LinkDifferences
 from .listed_logit import ListedRoutes, LogitPrediction
 from .sample import Sample
 
@@ -24,44 +22,40 @@ _LOG_STRAY_BOUNDS = -16.0, 0.0
 _STOPPING = {"ftol": 1e-5, "maxiter": 100}
 
 
-def _link_differences(routes: ListedRoutes, directions: int) -> Sparse:
-    """Return each route's directions less those of its group's first, which leaves few entries."""
+def _link_differences(routes: ListedRoutes, network: Network) -> LinkDifferences:
     if routes.link_differences is not None:
         return routes.link_differences
-    first, steps = as_lists(routes.forest)
-    first = first.astype(get_index_dtype(maxval=first[-1]))  # narrow indices multiply faster
-    drives = csr_array((np.ones(len(steps)), steps, first), (len(first) - 1, directions))
-    differences = csr_array(drives - drives[routes.route_offsets[:-1].repeat(routes.sizes)])
-    differences.sort_indices()
-    return differences
+    return LinkDifferences.of(routes.forest, routes.route_offsets, network.cost)
 
 
 def with_link_differences(sample: Sample[ListedRoutes], network: Network) -> Sample[ListedRoutes]:
     """Work out once what ``fit_penalised`` would for each part of the sample that it is given."""
     parts = []
     for part in sample.parts:
-        differences = _link_differences(part.routes, len(network.directions))
+        differences = _link_differences(part.routes, network)
         parts.append(replace(part, routes=replace(part.routes, link_differences=differences)))
     return replace(sample, parts=parts)
 
 
-def _link_spreads(listed: list[ListedRoutes], network: Network, spread: float) -> F64:
+def _link_spreads(links: LinkDifferences, network: Network, spread: float) -> F64:
     """Give each link its share of a typical route's variance, so that splitting one is harmless."""
-    shortest = [select(routes.forest, routes.route_offsets[:-1]) for routes in listed]
-    typical = np.concatenate([sum_steps(it, network.cost[it.label]) for it in shortest]).mean()
+    typical = links.cost[links.back == 0].mean()
     return np.asarray(spread * np.sqrt(network.cost / (typical or 1.0)))
 
 
 def _loss(
-    sample: Sample[ListedRoutes], offset: F64, terms: F64, links: Sparse
+    sample: Sample[ListedRoutes], offset: F64, terms: F64, links: LinkDifferences | None
 ) -> Callable[[F64], tuple[float, F64]]:
     """The parameters are the log of the stray share, then those of the terms and of the links."""
     count = terms.shape[1]
-    precision = np.concatenate([[0], np.full(count, _TERM_SPREAD**-2), np.ones(links.shape[1])])
+    link_count = 0 if links is None else links.from_likest.shape[1]
+    precision = np.concatenate([[0], np.full(count, _TERM_SPREAD**-2), np.ones(link_count)])
     ends = offsets([len(part.routes.terms) for part in sample.parts])[1:-1]
 
     def loss(params: F64) -> tuple[float, F64]:
-        utility = offset + terms @ params[1 : count + 1] + links @ params[count + 1 :]
+        utility = offset + terms @ params[1 : count + 1]
+        if links is not None:
+            utility += links.by_route(params[count + 1 :])
         llf = by_stray = 0.0
         by_part = []
         for part, own in zip(sample.parts, np.split(utility, ends), strict=True):
@@ -71,7 +65,8 @@ def _loss(
             by_stray += point.by_stray
             by_part.append(prediction.utility_gradient(point.by_value))
         by_utility = np.concatenate(by_part)
-        gradient = np.r_[np.exp(params[0]) * by_stray, by_utility @ terms, links.T @ by_utility]
+        by_link = np.empty(0) if links is None else links.by_link(by_utility)
+        gradient = np.hstack([np.exp(params[0]) * by_stray, by_utility @ terms, by_link])
         return (precision * params) @ params / 2 - llf, precision * params - gradient
 
     return loss
@@ -94,15 +89,11 @@ def fit_penalised(
     varies = (np.abs(terms) > 1e-10 * largest[is_free]).sum(axis=0)
     scale = np.where(varies > 0, np.sqrt((terms**2).sum(axis=0) / np.maximum(varies, 1)), np.inf)
     terms = terms / scale
-    spreads = _link_spreads(listed, network, spread)
-    links: Sparse = csr_array((len(terms), 0))
+    links, used = None, np.empty(0, np.int64)
     if spread:
-        links = vstack([_link_differences(routes, len(spreads)) for routes in listed], "csr")
-    used = np.flatnonzero(np.bincount(links.indices))
-    column = np.zeros(len(spreads), links.indices.dtype)
-    column[used] = np.arange(len(used))
-    scaled = links.data * spreads[links.indices], column[links.indices], links.indptr
-    links = csr_array(scaled, (len(terms), len(used)))
+        links = LinkDifferences.join([_link_differences(routes, network) for routes in listed])
+        spreads = _link_spreads(links, network, spread)
+        links, used = links.narrowed(spreads)
 
     wanted = np.concatenate([routes.plausible_utility for routes in listed]) - offset
     guess = np.linalg.lstsq(terms.T @ terms, terms.T @ wanted)[0]

@@ -13,7 +13,7 @@ from ..utils.validation import check_float
 
 def is_covered(best: F64, overlap: float) -> F64:
     """Return 1 for each trip whose best route shares enough of it, and else 0."""
-    return within(pd.Series(best), least=overlap).astype(np.float64)
+    return within(best, least=overlap).astype(np.float64)
 
 
 def trip_overlaps(scenario: Scenario, routes: ChoiceSet) -> tuple[F64, I64, F64]:

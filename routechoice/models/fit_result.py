@@ -375,6 +375,17 @@ def _as_fit(model: Logit) -> Fit:
     return Fit(model, pd.Series(params, dtype=float).fillna(0), pd.DataFrame(), np.nan, 0, 0, 0)
 
 
+def _known_covariance(covariance: pd.DataFrame, names: list[str]) -> F64:
+    """Return it in the order of the names, with 0 for what was not estimated."""
+    padded = np.pad(covariance.to_numpy(np.float64), (0, 1))  # an absent name picks the padding
+    rows, columns = (
+        [axis.index(name) if name in axis else -1 for name in names]
+        for axis in (covariance.index.tolist(), covariance.columns.tolist())
+    )
+    known = padded[np.ix_(rows, columns)]
+    return np.where(np.isnan(known), 0.0, known)
+
+
 def resolve(model: Fit | Logit, segment: str | None = None) -> ResolvedModel:
     """Return the numbers of a model that is ready to be applied, or refuse one that is not."""
     fit = _as_fit(model) if isinstance(model, Logit) else model
@@ -383,7 +394,8 @@ def resolve(model: Fit | Logit, segment: str | None = None) -> ResolvedModel:
             f"model is a {type(model).__name__}. Pass a Fit, or a Logit with every term fixed."
         )
     # A term that is fixed as a whole holds for segments that have no value of their own.
-    values = fit.params[fit.names].to_dict()
+    params = dict(zip(fit.params.index.tolist(), fit.params.tolist(), strict=True))
+    values = {name: params[name] for name in fit.names}
     values |= {
         term: fit.model.fixed[term] for term in fit.model.by_segment if term in fit.model.fixed
     }
@@ -392,8 +404,8 @@ def resolve(model: Fit | Logit, segment: str | None = None) -> ResolvedModel:
     return ResolvedModel(
         terms=fit.model.terms,
         values=np.array(list(values.values()), np.float64),
-        stray=float(fit.params.get(STRAY, 0.0)),
-        covariance=fit.covariance.reindex(index=names, columns=names).fillna(0).to_numpy(float),
+        stray=float(params.get(STRAY, 0.0)),
+        covariance=_known_covariance(fit.covariance, names),
         df_resid=fit.df_resid,
         free=fit.free,
         names=tuple(map(str, values)),

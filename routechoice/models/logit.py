@@ -212,10 +212,3 @@ def logit_probabilities(utility: F64, route_offsets: I64) -> F64:
     """Return each route's probability within its pair, exp(V_i) / Σ exp(V_j)."""
     odds = np.exp(utility - per_pair(np.maximum, utility, route_offsets))
     return odds / per_pair(np.add, odds, route_offsets)
-
-
-def logit_log_probabilities(utility: F64, route_offsets: I64) -> F64:
-    """Return the log of each route's probability, which stays exact where that underflows."""
-    behind = utility - per_pair(np.maximum, utility, route_offsets)
-    logsum = np.log(np.add.reduceat(np.exp(behind), route_offsets[:-1]))
-    return behind - logsum.repeat(np.diff(route_offsets))

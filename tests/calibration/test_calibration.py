@@ -24,6 +24,7 @@ from routechoice.calibration.fold_scores import Observations
 from routechoice.calibration.route_pool import Pool
 from routechoice.estimation import penalised
 from routechoice.estimation.fitting import observe
+from routechoice.estimation.link_differences import LinkDifferences
 from routechoice.evaluation.folds import Folds
 from routechoice.models.fit_result import probabilities, resolve
 from routechoice.models.terms import term_matrix
@@ -220,7 +221,9 @@ def test_the_penalised_gradient_equals_finite_differences():
     whole = observe(scenario, town().routes, MODEL).sample
     sample = whole.of_pairs(whole.od_keys[:25])
     terms = np.vstack([part.routes.centred for part in sample.parts])
-    links = random_array((len(terms), 9), density=0.3, rng=0).tocsr()
+    matrix = random_array((len(terms), 9), density=0.3, rng=0).tocsr()
+    back = np.arange(len(terms), dtype=np.int32) % 3
+    links = LinkDifferences(matrix, back, np.ones(len(terms)))
     loss = penalised._loss(sample, np.sin(terms[:, 0]), terms, links)
     at = np.append(-4, np.random.default_rng(0).normal(size=11))
     numerical = approx_fprime(at, lambda x: loss(x)[0], 1e-6, centered=True)

@@ -17,7 +17,7 @@ class LabelLists(NamedTuple):
 
 
 @inlined
-def _tally(lists: LabelLists, route: int, uses: I32, change: int) -> None:
+def tally(lists: LabelLists, route: int, uses: I32, change: int) -> None:
     for place in range(lists.first[route], lists.first[route + 1]):
         uses[lists.label[place]] += change
 
@@ -30,7 +30,7 @@ def _shared_cost(lists: LabelLists, route: int, cost: F64, uses: I32) -> float:
         label = lists.label[place]
         uses[label] -= 1
         total += cost[label] * (uses[label] >= 0)
-    _tally(lists, route, uses, 1)
+    tally(lists, route, uses, 1)
     return total
 
 
@@ -40,11 +40,11 @@ def _fill_shared_costs(
 ) -> None:
     count = 0
     for one in range(len(low)):
-        _tally(ones, one, uses, 1)
+        tally(ones, one, uses, 1)
         for other in range(low[one], high[one]):
             shared[count] = _shared_cost(others, other, cost, uses)
             count += 1
-        _tally(ones, one, uses, -1)
+        tally(ones, one, uses, -1)
 
 
 def shared_costs(ones: Forest, others: Forest, low: I64, high: I64, cost: F64) -> F64:
@@ -202,7 +202,7 @@ def _mark_covers(
     for pair in range(len(first) - 1):
         low, size = first[pair], first[pair + 1] - first[pair]
         for one in range(size):
-            _tally(lists, low + one, uses, 1)
+            tally(lists, low + one, uses, 1)
             for other in range(one + 1):
                 if repeats[low + other]:
                     shared = _shared_cost(lists, low + other, cost, uses)
@@ -210,7 +210,7 @@ def _mark_covers(
                     shared = _shared_by_simple_route(lists, low + other, cost, uses)
                 covers[start + one * size + other] = shared >= needed[low + one]
                 covers[start + other * size + one] = shared >= needed[low + other]
-            _tally(lists, low + one, uses, -1)
+            tally(lists, low + one, uses, -1)
         start += size * size
 
 
