@@ -26,6 +26,15 @@ def lines_to_fill(folder, said):
     return [lines[int(at) - 1] for at in re.findall(r"line (\d+): .*FILL IN", said)]
 
 
+def with_offer_taken(folder, section):
+    """Remove the # before each line of a section that the draft offers."""
+    path = folder / "scenario.toml"
+    offer = rf"# \[{section}\]\n(# .*\n)+"
+    text = re.sub(offer, lambda found: found[0].replace("# ", ""), path.read_text("utf-8"))
+    path.write_text(text, "utf-8")
+    return tomllib.loads(text)
+
+
 @pytest.fixture
 def town(tmp_path):
     write_study(tmp_path).unlink()
@@ -180,6 +189,16 @@ def test_a_length_is_not_offered_in_minutes_or_as_a_delay(tmp_path):
     assert drafted(tmp_path)[0]["network"]["cost"] == "length"
     text = (tmp_path / "scenario.toml").read_text("utf-8")
     assert '"length" = "km"' in text and "[equilibrium]" not in text
+
+
+def test_congestion_is_offered_with_the_links_own_delay_parameters(tmp_path):
+    links = "from_node,to_node,time,capacity,b,power\n1,2,3,10,0.5,2\n"
+    (tmp_path / "links.csv").write_text(links)
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\n1,2,10\n")
+    drafted(tmp_path)
+    content = with_offer_taken(tmp_path, "equilibrium")
+    assert (content["equilibrium"]["alpha"], content["equilibrium"]["beta"]) == ("b", "power")
+    assert is_accepted(tmp_path)
 
 
 def test_streets_named_as_from_and_to_are_not_taken_for_nodes(tmp_path):

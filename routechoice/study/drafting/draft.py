@@ -187,6 +187,8 @@ def _add_congestion(lines: _Lines, cost: str, network: Network) -> None:
     lines.add("", "# Congestion. The demand and the capacities must cover the same period.")
     lines.add("# Without a [model], everybody takes a cheapest route, and no generator is needed.")
     lines.add("# [equilibrium]", f"# column = {_toml(cost)}", f"# {capacity}")
+    if network.table.has("b") and network.table.has("power"):  # TNTP's delay function
+        lines.add('# alpha = "b"', '# beta = "power"')
 
 
 def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
