@@ -201,6 +201,14 @@ def test_congestion_is_offered_with_the_links_own_delay_parameters(tmp_path):
     assert is_accepted(tmp_path)
 
 
+@pytest.mark.parametrize("link", ["4711_2", 70])
+def test_the_offered_closure_spells_a_link_as_the_network_does(tmp_path, link):
+    (tmp_path / "links.csv").write_text(f"link_id,from_node,to_node,time\n{link},1,2,3\n")
+    (tmp_path / "demand.csv").write_text("origin,destination,trips\n1,2,10\n")
+    drafted(tmp_path)
+    assert with_offer_taken(tmp_path, "what_if")["what_if"] == {"close": link}
+
+
 def test_streets_named_as_from_and_to_are_not_taken_for_nodes(tmp_path):
     line = '"LINESTRING (-8.6 41.1, -8.59 41.1)"'
     (tmp_path / "roads.csv").write_text(f"from,to,wkt\nHigh St,Mill Rd,{line}\n")

@@ -196,9 +196,9 @@ def _add_questions(lines: _Lines, cost: str, network: Network | None) -> None:
         _add_congestion(lines, cost, network)
     if lines.names("demand") or lines.names("survey"):
         lines.section("compare_counts", "counts")
-    lines.add(
-        "", "# What would closing a link do? Name it by its id.", "# [what_if]", "# close = 1"
-    )
+    link = 1 if network is None else network.directions.link_ids[:1].tolist()[0]
+    lines.add("", "# What would closing a link do? Name it by its id, written like this one.")
+    lines.add("# [what_if]", f"# close = {_toml(link)}")
     for name in lines.names("new links"):
         lines.add("", "# What would these new links do? It needs a [model] or an [equilibrium].")
         lines.add(f"# [schemes.{_toml(Path(name).stem)}]", f"# add = {_toml(name)}")
