@@ -35,6 +35,8 @@ def _passes(length: F64, matching: Matching, seconds: F64, error: float) -> pd.D
     place = (np.maximum.accumulate(place) + np.minimum.accumulate(place[::-1])[::-1]) / 2
     spans = pd.Series(place).groupby(trip[step]).agg(["min", "max"]).reindex(trip).to_numpy()
     is_whole = (start >= spans[:, 0]) & (end <= spans[:, 1])
+    # A trip's outer links also hold the points from beyond it: of parking, or of a missing road.
+    is_whole &= ~(matching.starts_trip | np.roll(matching.starts_trip, -1))
     jumps = np.cumsum(_are_jumps(place, seconds, trip[step], error))
     taken, jumped = (
         np.interp(end, place, total) - np.interp(start, place, total) for total in (seconds, jumps)

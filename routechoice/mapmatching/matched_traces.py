@@ -204,6 +204,7 @@ class MatchedTraces:
         number of ``passes``, their ``mean_seconds``, ``median_seconds`` and ``std_seconds``, and
         ``speed_kmh``, which is the length over the mean time. Passes are not weighted. Speed is
         taken to be even between two points, so sparse traces spread a delay over nearby links.
+        A trip's first and last link are not timed.
 
         ``untimed`` counts further passes, on which the trace went 72 km/h faster than just before
         and after, as where a logger's clock loses time in a tunnel. If most of a link's passes do

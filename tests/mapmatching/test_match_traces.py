@@ -304,6 +304,19 @@ def test_link_times_count_whole_passes_and_place_a_wait():
     assert times["speed_kmh"].drop((12, 13)).to_numpy() == pytest.approx(36, abs=1)
 
 
+@pytest.mark.filterwarnings("ignore:Only the parts on the network")
+@pytest.mark.parametrize("ends", ["at a missing road", "by parking"])
+def test_time_spent_beyond_a_trips_end_is_no_travel_time(ends):
+    if ends == "by parking":
+        matched = match(with_wait(trace(WAY), 60, 400))
+    else:
+        matched = match(trace(WAY), town(streets(without=[(23, 33)])))
+    assert paths(matched)[0] == WAY[:4]
+    times = matched.link_times.set_index("link_id")["mean_seconds"]
+    assert {1213, 3435, 3545, 4555} <= set(times.index)
+    assert times.to_numpy() == pytest.approx(20, abs=1.5)
+
+
 def in_a_tunnel(trace_id):
     """The logger has no fix from node 12 to node 15, and numbers the points that it has."""
     points = trace(range(10, 18), 10, error=1, trace_id=trace_id).drop(range(5, 10))
