@@ -77,6 +77,11 @@ def _mark_stray_ends(status: I64, is_first: Flags) -> None:
     status[is_end & (status == Status.OFF_NETWORK)] = Status.OUTLIER
 
 
+def _tip(length: F64, settings: Settings) -> F64:
+    """Return how far along each link the GPS error alone can put a vehicle that is at its end."""
+    return np.minimum(length / 2, 3 * settings.sigma)
+
+
 class Matcher:
     """One thread's scratch space on some roads."""
 
@@ -107,6 +112,7 @@ class Matcher:
         is_placed = decoded.segment != NONE
         anchors = spaced[is_placed]
         decoded = Decoded._make(column[is_placed] for column in decoded)
+        decoded.move[self._feigned_u_turns(decoded, route, settings)] = STARTS
         status = np.where(is_first & np.roll(is_first, -1), Status.TOO_SHORT, Status.OFF_NETWORK)
         is_trip, is_driven = self._driven(decoded, route, settings)
         status[anchors[~is_trip]] = Status.TOO_SHORT
@@ -130,6 +136,18 @@ class Matcher:
             route[is_driven], starts_trip, status.astype(np.int32), step, offset, distance
         )
 
+    def _feigned_u_turns(self, decoded: Decoded, route: I32, settings: Settings) -> I64:
+        """Return the places that follow a U-turn on the very tip of a link.
+
+        That is how a banned turn is decoded, though no point shows the vehicle on the link.
+        """
+        after = np.flatnonzero(decoded.turns & (np.diff(decoded.step, prepend=0) == 1))
+        link = route[decoded.step[after - 1]]
+        length = self.roads.graph.length[link]
+        depth = np.maximum(decoded.offset[after - 1], length - decoded.offset[after])
+        follows_ban = self.roads.graph.idle_u_turn[link] == NONE
+        return np.asarray(after[follows_ban & (depth < _tip(length, settings))])
+
     def _driven(self, decoded: Decoded, route: I32, settings: Settings) -> tuple[Flags, Flags]:
         """Mark the places on trips that go somewhere, and the steps that those trips drove.
 
@@ -143,7 +161,7 @@ class Matcher:
         metres = before[end] + decoded.offset[last] - before[start] - decoded.offset[first]
         is_trip = metres >= settings.radius
         is_driven = np.repeat(is_trip, end - start + 1)
-        tip = np.minimum(length / 2, 3 * settings.sigma)
+        tip = _tip(length, settings)
         is_driven[start] &= (start == end) | (length[start] - decoded.offset[first] >= tip[start])
         is_driven[end] &= (start == end) | (decoded.offset[last] >= tip[end])
         is_trip &= np.logical_or.reduceat(is_driven, start)  # two tips leave no link to stand on

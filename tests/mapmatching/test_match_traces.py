@@ -178,6 +178,14 @@ def test_sparse_points_go_round_one_way_streets_and_banned_turns():
         assert paths(match(points, town(against))) == [[10, 11, 21, 22, 32]]
 
 
+@pytest.mark.parametrize("every", [1, 2, 5])
+def test_a_banned_turn_that_was_taken_is_a_break_and_no_u_turn(every):
+    turn = pd.DataFrame({"from_link": [1213], "to_link": [1323], "banned": [True]})
+    assert paths(match(trace(WAY, every), town(turns=turn))) == [WAY[:3], WAY[2:]]
+    lawful = [11, 12, 13, 14, 13, 23, 33]
+    assert paths(match(trace(lawful, every), town(turns=turn))) == [lawful]
+
+
 def test_an_unseen_u_turn_gets_round_a_ban():
     links = streets().query("link_id in [1011, 1112, 1121, 2131]")
     turn = pd.DataFrame({"from_link": [1011], "to_link": [1121], "banned": [True]})
