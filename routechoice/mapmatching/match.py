@@ -28,7 +28,9 @@ _NOWHERE = 1e8  # stands for coordinates that cannot be projected
 
 
 def _in_metres(x: F64, y: F64, crs: Any, roads: RoadMap) -> tuple[F64, F64]:
-    if roads.plane is not None:
+    if roads.plane is None:
+        x, y = x * roads.unit, y * roads.unit
+    else:
         x, y = transformed(x, y, crs, roads.plane)
     return np.fmax(np.fmin(x, _NOWHERE), -_NOWHERE), np.fmax(np.fmin(y, _NOWHERE), -_NOWHERE)
 

@@ -233,7 +233,7 @@ class MatchedTraces:
                 f"{self.source.name} has no points of a trace {trace_id}."
                 f"{did_you_mean(trace_id, ids[:1000]) if trace == NONE else ''} Correct the id."
             )
-        points = shapely.points(self.positions.x[is_own], self.positions.y[is_own])
+        points = shapely.points(*(axis[is_own] / self.roads.unit for axis in self.positions[:2]))
         if self.roads.plane is not None:
             points = projected(points, self.roads.plane, self.network.crs)
         trips = [

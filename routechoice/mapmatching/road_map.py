@@ -44,6 +44,8 @@ class RoadMap:
     """The network's direction for each link of ``roads``."""
     plane: Any
     """The coordinate system in metres, or ``None`` if the network states none."""
+    unit: float
+    """The metres in a unit of the network's coordinates, if there is no ``plane``."""
     undrawn: int
     """The number of links that have no line."""
 
@@ -144,6 +146,11 @@ def _plane(network: Network) -> Any:
     return pyproj.CRS(proj="tmerc", lat_0=lat, lon_0=lon, datum="WGS84")
 
 
+def _unit_of_plan(crs: Any) -> float:
+    """A local grid has no place on Earth, but may state that it is in feet."""
+    return float(crs.axis_info[0].unit_conversion_factor) if crs and crs.axis_info else 1.0
+
+
 def _build(network: Network) -> RoadMap:
     name = network.table.name
     lines = network.lines()
@@ -158,7 +165,12 @@ def _build(network: Network) -> RoadMap:
             "its crs, such as 'EPSG:4326'."
         )
     direction, before, after = _legal_turns(network, np.flatnonzero(is_road & is_drawn))
-    points, along, first = _vertices(projected(lines[direction], network.crs, plane), name)
+    if plane is None:
+        unit = _unit_of_plan(network.crs)
+        in_metres = shapely.transform(lines[direction], lambda points: points * unit)
+    else:
+        unit, in_metres = 1.0, projected(lines[direction], network.crs, plane)
+    points, along, first = _vertices(in_metres, name)
     x, y = (owned(axis, np.float64) for axis in points.T)
     length = along[first[1:] - 1]
     back = _ways_back(network, direction, length, before, after)
@@ -175,7 +187,7 @@ def _build(network: Network) -> RoadMap:
     link = np.repeat(np.arange(len(direction), dtype=np.int32), np.diff(first))
     undrawn = len(np.unique(network.directions.link[is_road & ~is_drawn]))
     grid = make_grid(x, y, along, link, _twins(points, first, back))
-    return RoadMap(Roads(grid, graph, first), direction, plane, undrawn)
+    return RoadMap(Roads(grid, graph, first), direction, plane, unit, undrawn)
 
 
 _MAPS = WeakKeyDictionary[Network, RoadMap]()

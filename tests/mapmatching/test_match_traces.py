@@ -94,6 +94,17 @@ def test_measures_in_metres_in_any_system(crs):
     assert points["distance"].to_numpy() == pytest.approx(expected["distance"], abs=0.02)
 
 
+def test_a_local_grid_in_feet_is_measured_in_metres():
+    links = streets().set_crs('LOCAL_CS["plan",UNIT["foot",0.3048]]', allow_override=True)
+    links = links.set_geometry(links.scale(1 / 0.3048, 1 / 0.3048, origin=(0, 0)))
+    points = trace(WAY)
+    points[["x", "y"]] /= 0.3048
+    matched = rc.match_traces(town(links), rc.read_traces(points))
+    assert matched.traces["length"][0] == pytest.approx(1800)
+    assert matched.link_times["speed_kmh"].to_numpy() == pytest.approx(36, abs=1)
+    assert matched.plot(1, ax=Figure().subplots()).dataLim.width < 2000 / 0.3048
+
+
 def test_a_plan_with_no_coordinate_system_is_in_metres():
     links = streets()
     links = links.set_geometry(links.translate(*-CORNER)).set_crs(None, allow_override=True)
