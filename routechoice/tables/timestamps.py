@@ -30,6 +30,13 @@ _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
 _ENOUGH_STEPS = 20  # so many seconds do not all look like a clock by chance
 _LONGEST_STEP = 600.0  # in seconds, between two points of one drive
+_UNIT = re.compile(r"(?i)[(\[]\s*(ms|msec|millisecond|min|minute|h|hr|hour|d|day)s?\s*[)\]]")
+_UNIT_SECONDS = {
+    **dict.fromkeys(("ms", "msec", "millisecond"), 0.001),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), _HOUR),
+    **dict.fromkeys(("d", "day"), _DAY),
+}
 _REMEDY = "Write times as 2024-03-31 17:05:09, or as seconds."
 
 
@@ -76,8 +83,23 @@ def _packed_clock(numbers: F64, series: I64) -> F64 | None:
     return clock if as_clock < as_seconds - 1 else None
 
 
-def _from_numbers(numbers: F64, series: I64, midnights: Callable[[], F64] | None) -> Times:
-    """Numbers are seconds, unless their size or their steps show another unit."""
+def _from_seconds(seconds: F64, series: I64, midnights: Callable[[], F64] | None) -> Times:
+    if midnights is not None and np.nanmax(seconds) < _DAY and _falls(seconds, series):
+        return Times(midnights() + seconds, True)
+    return Times(seconds, False)
+
+
+def _from_clock(clock: F64, series: I64, midnights: Callable[[], F64] | None) -> Times:
+    if midnights is None:
+        return Times(_past_midnight(clock, series), False)
+    return Times(midnights() + clock, True)
+
+
+def _from_numbers(
+    table: Table, column: str, series: I64, midnights: Callable[[], F64] | None
+) -> Times:
+    """Numbers are seconds, unless their heading, their size or their steps show another unit."""
+    numbers = table.numbers(column, default=np.nan)
     if np.isnan(numbers).all():
         return Times(numbers, False)
     size = float(np.nanmedian(numbers))
@@ -86,22 +108,28 @@ def _from_numbers(numbers: F64, series: I64, midnights: Callable[[], F64] | None
         return _since_1970(pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce"))
     if size > 1e11:  # milliseconds, microseconds or nanoseconds
         return Times(numbers / 1000 ** np.ceil(np.log10(size / 1e11) / 3), True)
+    if unit := _UNIT.search(column):
+        scale = _UNIT_SECONDS[unit[1].lower()]
+        if scale != _DAY or size <= _SPREADSHEET_1970:
+            return _from_seconds(np.round(numbers * scale, 3), series, midnights)
     steps = _steps(numbers, series)
     # No receiver gives 200 points a second, so such steps are a spreadsheet's days.
-    if len(steps) and np.median(steps) < 0.005:
+    if unit or (len(steps) and np.median(steps) < 0.005):
         is_dated = size > _SPREADSHEET_1970
         clock = np.round((numbers - is_dated * _SPREADSHEET_1970) * _DAY, 3)
+        starts_at_zero = (pd.Series(numbers).groupby(series).first() == 0).all()
+        if not is_dated and (starts_at_zero or np.nanmax(numbers) >= 2):
+            warn(
+                f"{table.name}: {column} has steps too small for seconds, and is no time of day. "
+                "It was taken as days, so travel times are wrong if it is not. Give the unit in "
+                "the heading, as 'time (h)', 'time (min)' or 'time (days)'."
+            )
         if np.nanmax(numbers) >= 1:
             return Times(clock, is_dated)
-    elif (packed := _packed_clock(numbers, series)) is not None:
-        clock = packed
-    elif midnights is not None and np.nanmax(numbers) < _DAY and _falls(numbers, series):
-        clock = numbers
-    else:
-        return Times(numbers, False)
-    if midnights is None:
-        return Times(_past_midnight(clock, series), False)
-    return Times(midnights() + clock, True)
+        return _from_clock(clock, series, midnights)
+    if (packed := _packed_clock(numbers, series)) is not None:
+        return _from_clock(packed, series, midnights)
+    return _from_seconds(numbers, series, midnights)
 
 
 def _midnights(dates: pd.Series, formats: tuple[str, ...]) -> F64:
@@ -188,7 +216,7 @@ def _from_column(table: Table, column: str, series: I64, date_column: str | None
     text = None if values.dtype.kind in "iuf" else as_text(values)
     if text is None or not text.str.contains(r":|\dT\d|\d[-/]\d").any():
         midnights = partial(_days_begin, table, date_column, series) if date_column else None
-        return _from_numbers(table.numbers(column, default=np.nan), series, midnights)
+        return _from_numbers(table, column, series, midnights)
     text = text.mask(text.str.lower().isin(MISSING))
     if date_column is not None and text.dropna().str.match(r"\d{1,2}:").all():
         text = _date_texts(table, date_column) + " " + text

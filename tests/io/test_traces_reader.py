@@ -100,6 +100,20 @@ def test_tells_a_clock_from_a_count_of_seconds(columns, step):
     assert set(np.diff(night_times(**columns))) == {step}
 
 
+@pytest.mark.parametrize(
+    ("unit", "seconds"), [("ms", 1e-3), ("min", 60), ("h", 3600), ("days", 86400)]
+)
+def test_a_heading_gives_the_unit_of_time(unit, seconds):
+    times = night_times(**{f"Time ({unit})": np.arange(50) / seconds})
+    assert list(times) == list(range(50))
+
+
+@pytest.mark.parametrize("start", [0, 17])
+def test_hours_are_not_taken_for_days_in_silence(start):
+    with pytest.warns(rc.RouteChoiceWarning, match=r"taken as days.*time \(h\)"):
+        night_times(time=start + np.arange(50) / 3600)
+
+
 def driven(stamps, layout):
     return pd.DataFrame({"time": stamps.strftime(layout), "x": np.arange(len(stamps)), "y": 1})
 
