@@ -37,6 +37,8 @@ _UNIT_SECONDS = {
     **dict.fromkeys(("h", "hr", "hour"), _HOUR),
     **dict.fromkeys(("d", "day"), _DAY),
 }
+_NO_DATES = (-25_569, -25_568, -25_567, -24_107)
+"""The days that programs give a bare time, at the turn of 1900 or 1904, counted from 1970."""
 _REMEDY = "Write times as 2024-03-31 17:05:09, or as seconds."
 
 
@@ -84,7 +86,7 @@ def _packed_clock(numbers: F64, series: I64) -> F64 | None:
 
 
 def _from_seconds(seconds: F64, series: I64, midnights: Callable[[], F64] | None) -> Times:
-    if midnights is not None and np.nanmax(seconds) < _DAY and _falls(seconds, series):
+    if midnights is not None and _falls(seconds, series) and np.nanmax(seconds) < _DAY:
         return Times(midnights() + seconds, True)
     return Times(seconds, False)
 
@@ -93,6 +95,14 @@ def _from_clock(clock: F64, series: I64, midnights: Callable[[], F64] | None) ->
     if midnights is None:
         return Times(_past_midnight(clock, series), False)
     return Times(midnights() + clock, True)
+
+
+def _with_true_dates(times: Times, series: I64, midnights: Callable[[], F64] | None) -> Times:
+    """Read times that all have a program's stand-in for a date as times of day."""
+    days = times.seconds[~np.isnan(times.seconds)] // _DAY
+    if times.is_dated and len(days) and days[0] in _NO_DATES and (days == days[0]).all():
+        return _from_clock(times.seconds % _DAY, series, midnights)
+    return times
 
 
 def _from_numbers(
@@ -136,7 +146,7 @@ def _midnights(dates: pd.Series, formats: tuple[str, ...]) -> F64:
     """Return the seconds at which each date begins, or NaN if none of the formats fits it."""
 
     def parse(date: str) -> float:
-        words = " ".join(re.findall(r"[^\W_]+", date))
+        words = " ".join(re.findall(r"\d\d" if re.fullmatch(r"\d{6}", date) else r"[^\W_]+", date))
         for each in formats:
             with suppress(ValueError):
                 return (datetime.strptime(words, each) - datetime(1970, 1, 1)).total_seconds()
@@ -151,6 +161,15 @@ def _dates(table: Table, dates: pd.Series, series: I64) -> F64:
     by_day, by_month = (
         _midnights(dates, each + _PLAIN_DATES) for each in (_DAY_FIRST, _MONTH_FIRST)
     )
+    by_year = _midnights(dates, ("%y %m %d",))
+    if np.isnan(by_year).sum() == dates.isna().sum():
+        spans = pd.DataFrame({"year": by_year, "day": by_day, "month": by_month}).groupby(series)
+        span = (spans.max() - spans.min()) / _DAY
+        if ((span["year"] < 28) & (span[["day", "month"]].min(axis=1) > 300)).any():
+            raise InputError(
+                f"{table.name}: in dates such as {dates.dropna().iloc[0]}, the year seems to come "
+                f"first, with two digits. {_REMEDY}"
+            )
     if np.isnan(by_month).sum() < np.isnan(by_day).sum():
         return by_month
     differs = (by_day != by_month) & ~np.isnan(by_day)
@@ -209,13 +228,13 @@ def _days_begin(table: Table, column: str, series: I64) -> F64:
 
 def _from_column(table: Table, column: str, series: I64, date_column: str | None) -> Times:
     values = table.column(column).reset_index(drop=True)
+    midnights = partial(_days_begin, table, date_column, series) if date_column else None
     if values.dtype.kind == "M":
-        return _since_1970(values)
+        return _with_true_dates(_since_1970(values), series, midnights)
     if values.dtype.kind == "m":
-        return Times(values.dt.total_seconds().to_numpy(np.float64), False)
+        return _from_seconds(values.dt.total_seconds().to_numpy(np.float64), series, midnights)
     text = None if values.dtype.kind in "iuf" else as_text(values)
     if text is None or not text.str.contains(r":|\dT\d|\d[-/]\d").any():
-        midnights = partial(_days_begin, table, date_column, series) if date_column else None
         return _from_numbers(table, column, series, midnights)
     text = text.mask(text.str.lower().isin(MISSING))
     if date_column is not None and text.dropna().str.match(r"\d{1,2}:").all():
@@ -229,7 +248,7 @@ def _from_column(table: Table, column: str, series: I64, date_column: str | None
         np.isnan(times.seconds) & text.notna().to_numpy(),
         lambda row: f"{column} is {text.iloc[row]!r}, which is no time. {_REMEDY}",
     )
-    return times
+    return _with_true_dates(times, series, midnights)
 
 
 def _wraps_at_one(seconds: F64, series: I64) -> Flags:

@@ -75,12 +75,22 @@ def night_times(**columns):
 
 
 @pytest.mark.parametrize(
-    "date", [NIGHT.strftime("%d.%m.%Y"), 45381 + (NIGHT.day - 30)], ids=["text", "serial"]
+    "date",
+    [NIGHT.strftime("%d.%m.%Y"), 45381 + (NIGHT.day - 30), NIGHT.strftime("%d%m%y")],
+    ids=["text", "serial", "nmea"],
 )
 @pytest.mark.parametrize(
     "time",
-    [NIGHT.time, NIGHT.strftime("%H%M%S"), SINCE_MIDNIGHT, SINCE_MIDNIGHT / 86400],
-    ids=["clock", "packed", "seconds", "fraction"],
+    [
+        NIGHT.time,
+        NIGHT.strftime("%H%M%S"),
+        SINCE_MIDNIGHT,
+        SINCE_MIDNIGHT / 86400,
+        NIGHT - NIGHT.normalize(),
+        pd.to_datetime(NIGHT.strftime("%H:%M:%S"), format="%H:%M:%S"),
+        NIGHT.strftime("1899-12-30 %H:%M:%S"),
+    ],
+    ids=["clock", "packed", "seconds", "fraction", "duration", "in 1900", "in 1899"],
 )
 def test_a_time_of_day_takes_its_date(date, time):
     assert list(night_times(date=date, time=time)) == list(NIGHT.tz_localize("UTC"))
@@ -112,6 +122,11 @@ def test_a_heading_gives_the_unit_of_time(unit, seconds):
 def test_hours_are_not_taken_for_days_in_silence(start):
     with pytest.warns(rc.RouteChoiceWarning, match=r"taken as days.*time \(h\)"):
         night_times(time=start + np.arange(50) / 3600)
+
+
+def test_refuses_a_short_year_in_front_that_would_split_a_trace():
+    with pytest.raises(rc.InputError, match="24-03-30, the year seems to come first"):
+        night_times(time=NIGHT.strftime("%y-%m-%d %H:%M:%S"))
 
 
 def driven(stamps, layout):
