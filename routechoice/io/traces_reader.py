@@ -45,6 +45,7 @@ _COMPANIONS = re.compile(
     r"(?i)\.(shx|dbf|prj|cpg|sb[nx]|shp\.xml|qmd|qix|md|ini)$|(^|/)(\.|~\$|readme|thumbs\.db)"
 )
 _MANY_REPEATS = 0.2
+_FEW_OUT_OF_ORDER = 0.1
 
 
 class _Log(NamedTuple):
@@ -201,6 +202,17 @@ def _check_repeats(name: str, seconds: F64, is_elsewhere: Flags) -> None:
     warn(f"{problem} If several vehicles share a trace, give each its own trace_id.")
 
 
+def _warn_if_interleaved(name: str, summary: pd.DataFrame, as_given: F64, in_order: F64) -> None:
+    """Sorting straightens one drive, but makes a zigzag of several that share their times."""
+    is_orderly = summary["out_of_order"] <= _FEW_OUT_OF_ORDER * summary["points"]
+    if (is_mixed := is_orderly & (in_order > 2 * as_given)).any():
+        warn(
+            f"{name}: in {pluralise(is_mixed.sum(), 'trace')}, the time starts again, and several "
+            "drives are shuffled into one. Give each drive its own trace_id, or give the times "
+            f"their date and time zone. See {join_names(summary['trace_id'][is_mixed])}."
+        )
+
+
 def _warn_of_changes(name: str, summary: pd.DataFrame) -> None:
     changes = {
         "unusable": "with no time or position, or at (0, 0), dropped",
@@ -233,13 +245,17 @@ def _cleaned(points: pd.DataFrame, name: str, crs: Any, is_dated: bool) -> Trace
     def count(rows: I64 | Flags) -> I64:
         return np.bincount(trace[rows], minlength=len(ids))
 
+    def length(rows: I64) -> F64:
+        steps = np.hypot(np.diff(x[rows]), np.diff(y[rows])) * (np.diff(trace[rows]) == 0)
+        return np.asarray(np.bincount(trace[rows[1:]], steps, len(ids)), np.float64)
+
     is_usable = np.isfinite(seconds + x + y) & ~_are_null(x, y, crs)
     if not is_usable.any():
         raise InputError(f"{name} has no point with both a time and a position. Add them.")
     rows = np.flatnonzero(is_usable)[np.argsort(trace[is_usable], kind="stable")]
     is_same_trace = np.diff(trace[rows], prepend=-1) == 0
     out_of_order = count(rows[is_same_trace & (np.diff(seconds[rows], prepend=0) < 0)])
-    rows = rows[np.lexsort((seconds[rows], trace[rows]))]
+    as_given, rows = rows, rows[np.lexsort((seconds[rows], trace[rows]))]
     is_repeat = is_same_trace & (np.diff(seconds[rows], prepend=0) == 0)
     has_moved = np.diff([x[rows], y[rows]], prepend=0).any(axis=0)
     _check_repeats(name, seconds[rows], is_repeat & has_moved)
@@ -254,6 +270,8 @@ def _cleaned(points: pd.DataFrame, name: str, crs: Any, is_dated: bool) -> Trace
         unusable=count(~is_usable),
     )
     _warn_of_changes(name, summary)
+    if out_of_order.any():
+        _warn_if_interleaved(name, summary, length(as_given), length(kept))
     return Traces(name, summary, crs, trace[kept], seconds[kept], x[kept], y[kept], is_dated)
 
 

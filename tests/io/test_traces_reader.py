@@ -129,6 +129,15 @@ def test_refuses_a_short_year_in_front_that_would_split_a_trace():
         night_times(time=NIGHT.strftime("%y-%m-%d %H:%M:%S"))
 
 
+def test_warns_of_drives_that_sorting_shuffles_into_one():
+    drives = pd.DataFrame({"trace_id": 7, "x": np.arange(100.0), "y": 1})
+    clock = 5 * np.arange(50)
+    with pytest.warns(rc.RouteChoiceWarning, match="time starts again.*See 7"):
+        rc.read_traces(drives.assign(time=[*clock, *(clock + 202)]))
+    late_upload = drives.assign(time=5 * drives.index).iloc[np.r_[50:100, :50]]
+    assert list(rc.read_traces(late_upload).x) == list(range(100))
+
+
 def driven(stamps, layout):
     return pd.DataFrame({"time": stamps.strftime(layout), "x": np.arange(len(stamps)), "y": 1})
 
