@@ -89,6 +89,16 @@ def _groups(one: I64, other: I64, count: int) -> I64:
     return connected_components(joins, directed=False)[1].astype(np.int64)
 
 
+def _warn_of_connectors(table: Table, is_at_zone: Flags) -> None:
+    """A road that is drawn from town to town ends on their points, and was not meant to."""
+    if rows := np.flatnonzero(is_at_zone.reshape(2, -1).any(axis=0)).tolist():
+        warn(
+            f"A new link that ends on a zone's point serves only that zone's own trips: "
+            f"{join_names(map(table.describe_row, rows), 4)}. For a road that all may use, draw "
+            "it up to a junction. For a connector, give the zone as from_node or to_node."
+        )
+
+
 def _snap_ends(table: Table, lines: Shapes, nodes: pd.Series, snapper: Snapper) -> pd.Series:
     """Fill in the nodes of all tails and then all heads, from where their lines end."""
     network = snapper.network
@@ -121,6 +131,7 @@ def _snap_ends(table: Table, lines: Shapes, nodes: pd.Series, snapper: Snapper) 
             f"{gap.max():,.0f}{snapper.unit} to the nearest node, as links join only at nodes: "
             f"{join_names(map(table.describe_row, wide), 4)}."
         )
+    _warn_of_connectors(table, is_snapped & is_at_zone)
     nodes = nodes.mask(is_snapped, pd.Series(network.nodes[node], dtype=object))
     nodes = nodes.where(nodes.notna(), nodes.groupby(spot).transform("first"))
     return _filled(nodes, network.nodes, spot)

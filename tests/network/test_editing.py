@@ -76,6 +76,14 @@ def test_two_carriageways_drawn_short_of_their_nodes_join_them():
     assert [least_cost(network, 0, 15), least_cost(network, 15, 0)] == [1, 1]
 
 
+def test_a_road_drawn_to_a_zones_point_is_not_made_a_connector_in_silence():
+    network = town(zones=[0, 15])
+    with pytest.warns(rc.RouteChoiceWarning, match="serves only that zone's own trips"):
+        drawn = network.edit(add=layer([line((0, 0), (2, 2))], time=1))
+    named = network.edit(add=layer([line((0, 0), (2, 2))], from_node=0, time=1))
+    assert least_cost(drawn, 0, 10) == least_cost(named, 0, 10) == 1
+
+
 def test_a_line_drawn_backwards_follows_its_nodes():
     drawn = layer([line((3, 3), (2, 0.5), (0, 0))], from_node=0, to_node=15, time=1)
     new = town().edit(add=drawn).links.geometry.iloc[-1]
