@@ -95,7 +95,9 @@ def plot_toll_range(levels: pd.DataFrame, heading: str, ax: Axes | None) -> Axes
     lines += traffic.plot(levels["toll"], levels["paying"], "s--", color=BLUE, label=label)
     for each, name in (ax, "Revenue"), (traffic, "Paying traffic"):
         each.set_ylabel(name)
-        each.set_ylim(bottom=min(0, each.dataLim.y0))
+        each.update_datalim([(levels["toll"].iloc[0], 0)])
+        each.autoscale_view()
+        each.set_ylim(bottom=each.dataLim.y0)
         each.yaxis.set_major_formatter(_AMOUNT)
     traffic.spines["right"].set_visible(True)
     ax.set_xlabel(heading, parse_math=False)
