@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -57,6 +58,13 @@ def _cell_text(value: object) -> str | None:
     return None if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
+def _composed(cells: pa.Array) -> pa.Array:
+    """Spell accented letters one way (NFC), going through each distinct text once."""
+    distinct = pc.unique(cells)
+    composed = [text and unicodedata.normalize("NFC", text) for text in distinct.to_pylist()]
+    return pc.take(pa.array(composed, distinct.type), pc.index_in(cells, distinct))
+
+
 def as_text(values: pd.Series) -> pd.Series:
     """Return each value as trimmed text. Blanks are missing, and whole floats lose their point."""
     if values.dtype == np.bool_:
@@ -71,8 +79,8 @@ def as_text(values: pd.Series) -> pd.Series:
         cells = pc.utf8_trim(pc.replace_substring(cells, "\u00a0", " "), _INVISIBLE)
     if pc.any(is_blank := pc.equal(cells, "")).as_py():
         cells = pc.if_else(is_blank, None, cells)
-    text = pd.Series(pd.array(cells, "str"), values.index, name=values.name)
-    return text if is_ascii else text.str.normalize("NFC")
+    text = pd.array(cells if is_ascii else _composed(cells), "str")
+    return pd.Series(text, values.index, name=values.name)
 
 
 def as_ids(values: pd.Series | Iterable[object]) -> pd.Series:

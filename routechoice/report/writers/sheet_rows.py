@@ -48,6 +48,9 @@ def _contents(values: pd.Series) -> pa.Array:
         is_plain = values.between(-_LONGEST_NUMBER, _LONGEST_NUMBER, "neither") | values.isna()
         if is_plain.all():
             return _join("><v>", pa.array(values), "</v>")
+    if isinstance(values.dtype, pd.StringDtype):  # such as roads' names, which repeat
+        place, distinct = pd.factorize(values, use_na_sentinel=False)
+        return _contents(pd.Series(distinct, dtype=object)).take(place)
     cells = values.astype(object).where(values.notna(), None)
     return pa.array(list(map(_content, cells.tolist())), pa.large_string())
 
