@@ -121,6 +121,11 @@ def _describe_fit(fit: Fit, routes: str) -> str:
             f"Of the trips that no route reproduces, {fit.trips_added:,} were added to their "
             f"pairs' routes and {fit.trips_left_out:,} were left out."
         )
+    if fit.trips_added:
+        told.append(
+            "Unless a warning says otherwise, an added trip counts in the likelihood only if "
+            "somebody else drove its route."
+        )
     if "survey" in fit.on:
         told.append(
             "The stray share is the chance of being seen at a station regardless of these routes."
