@@ -69,6 +69,8 @@ def _effect(coefficient: str, figures: pd.Series, labels: Labels) -> str:
     step = 1.0
     if estimate and not 0.02 < abs(estimate) < 4:
         step = 10.0 ** np.floor(-np.log10(abs(estimate)))
+    if term in _COUNTED:
+        step = max(step, 1.0)
     difference = f"an extra {_quantity(step, term, labels)}"
     if term in _COUNTED and step == 1:
         difference = f"one more {_COUNTED[term]}"

@@ -24,8 +24,8 @@ _METHODS = {
     ),
 }
 _PURPOSES = {
-    "travellers": "The sites N meet most travellers: take them to learn who travels where.",
-    "precision": "The sites P sharpen the model most: take them to learn how routes are chosen.",
+    "travellers": "Sites marked N meet most travellers: take them to learn who travels where.",
+    "precision": "Sites marked P sharpen the model most: take them to learn how routes are chosen.",
 }
 
 
@@ -52,7 +52,7 @@ def _add_findings(chapter: Chapter, placement: Placement, labels: Labels) -> Non
     if placement.gap:
         bound = f"No choice of as many could intercept over {last['share'] + placement.gap:.1%}."
     chapter.findings.append(
-        f"The sites N bring the trips that pass a station to {last['share']:.1%}, where simply "
+        f"With sites N, the trips that pass a station come to {last['share']:.1%}, where simply "
         f"taking the busiest roads gives {last['busiest']:.1%}. {bound}"
     )
 
