@@ -11,7 +11,7 @@ from ..utils.ids import MISSING, as_text
 from .clocks import DAY, HOUR, REMEDY, Midnights, Times, from_clock, from_seconds, since_1970
 from .numeric_times import from_numbers
 from .table import Table
-from .written_times import date_texts, days_begin, from_text
+from .written_times import check_zones, date_texts, days_begin, from_text
 
 _LONGEST_STEP = 600.0  # in seconds, between two points of one drive
 _NO_DATES = (-25_569, -25_568, -25_567, -24_107)
@@ -48,6 +48,7 @@ def _from_column(table: Table, column: str, series: I64, date_column: str | None
         np.isnan(times.seconds) & text.notna().to_numpy(),
         lambda row: f"{column} is {text.iloc[row]!r}, which is no time. {REMEDY}",
     )
+    check_zones(table, column, text, series)
     return _with_true_dates(times, series, midnights)
 
 

@@ -27,6 +27,7 @@ _CLOCK = (
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))?[\s\x{202f}]*(?P<half>[AP]?)\.?M?\.?\s*(?:Z|UTC|GMT)?"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
+_ZONE = r"(?i)(?:Z|UTC|GMT|[+-]\d\d?:?(?:\d\d)?)$"
 _PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
@@ -96,6 +97,26 @@ def from_text(table: Table, text: pd.Series, series: I64) -> Times:
         f"the time could be hours and minutes, or minutes and seconds. {REMEDY}",
     )
     return Times(past_midnight(clock, series), False)
+
+
+def check_zones(table: Table, column: str, text: pd.Series, series: I64) -> None:
+    """Beside times with a zone, one with none may be local or UTC."""
+    has_zone = text.str.contains(_ZONE).to_numpy()
+    has_none = ~has_zone & text.notna().to_numpy()
+    if not (has_zone.any() and has_none.any()):
+        return
+    remedy = "Give all times a zone, or all the same clock and no zone."
+
+    def problem(row: int) -> str:
+        return f"{column} is {text.iloc[row]!r}, with no time zone, though other rows have one."
+
+    is_in_mixed_trace = has_none & np.isin(series, series[has_zone])
+    table.raise_for_rows(is_in_mixed_trace, lambda row: f"{problem(row)} {remedy}")
+    first = int(has_none.argmax())
+    warn(
+        f"{table.describe_row(first)}: {problem(first)} Such times were taken as UTC, which "
+        f"changes no match. {remedy}"
+    )
 
 
 def date_texts(table: Table, column: str) -> pd.Series:

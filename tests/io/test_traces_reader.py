@@ -245,6 +245,17 @@ def test_warns_of_vehicles_that_share_a_trace():
     assert "several vehicles share a trace" in str(caught[0].message)
 
 
+@pytest.mark.parametrize("layout", ["%Y-%m-%dT%H:%M:%S", "%d.%m.%Y %H:%M:%S", "%H:%M:%S"])
+@pytest.mark.parametrize("zone", ["Z", "+02:00", " -0330", " UTC"])
+def test_times_with_and_without_a_zone(layout, zone):
+    points = POINTS.assign(time=STAMPS.strftime(layout) + np.array([zone, zone, "", ""]))
+    with pytest.raises(rc.InputError, match=r"row 2 .*no time zone.*Give all"):
+        rc.read_traces(points)
+    with pytest.warns(rc.RouteChoiceWarning, match=r"row 2 .*no time zone.*changes no match"):
+        traces = rc.read_traces(points.assign(trace_id=[1, 1, 2, 2]))
+    assert list(np.diff(traces.seconds)[::2]) == [5, 5]
+
+
 def test_reads_seattles_log_as_published(data):
     frame = rc.read_traces(data / "gps" / "seattle" / "gps_data.txt.gz").to_frame()
     assert (len(frame), str(frame["time"][0])) == (7531, "2009-01-17 20:27:37+00:00")
