@@ -29,6 +29,13 @@ def since_1970(stamps: pd.Series) -> Times:
     return Times(np.asarray(elapsed.dt.total_seconds(), np.float64), True)
 
 
+def unpacked_clock(numbers: F64) -> F64:
+    """Return the seconds from midnight to 170509 as 17:05:09, and NaN for what is no clock."""
+    hour, minute, second = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    is_clock = (numbers >= 0) & (hour < 24) & (minute < 60) & (second < 60)
+    return np.where(is_clock, HOUR * hour + 60 * minute + second, np.nan)
+
+
 def _falls(numbers: F64, series: I64) -> bool:
     """Tell whether a count of seconds starts again, as one from midnight does."""
     return bool((pd.Series(numbers).groupby(series).diff() < 0).any())

@@ -5,22 +5,24 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import warn
+from ..errors import InputError, warn
 from ..search.arrays import F64, I64
-from ..utils.ids import as_text
 from .clocks import (
     DAY,
     HOUR,
+    REMEDY,
     SPREADSHEET_1970,
     Midnights,
     Times,
     from_clock,
     from_seconds,
-    since_1970,
+    unpacked_clock,
 )
+from .compact_stamps import read_compact_stamps
 from .table import Table
 
 _ENOUGH_STEPS = 20  # so many seconds do not all look like a clock by chance
+_YEAR_2100 = 4.1e9
 _UNIT = re.compile(r"(?i)[(\[]\s*(ms|msec|millisecond|min|minute|h|hr|hour|d|day)s?\s*[)\]]")
 _UNIT_SECONDS = {
     **dict.fromkeys(("ms", "msec", "millisecond"), 0.001),
@@ -38,10 +40,9 @@ def _steps(numbers: F64, series: I64) -> F64:
 
 def _packed_clock(numbers: F64, series: I64) -> F64 | None:
     """Read 170509 as 17:05:09, as NMEA writes it, if all can be and that evens out the steps."""
-    hour, minute, second = numbers // 10_000, numbers // 100 % 100, numbers % 100
-    if ((numbers < 0) | (hour > 23) | (minute > 59) | (second >= 60)).any():
+    clock = unpacked_clock(numbers)
+    if (np.isnan(clock) != np.isnan(numbers)).any():
         return None
-    clock = HOUR * hour + 60 * minute + second
     steps = _steps(clock, series), _steps(numbers, series)
     if len(steps[0]) < _ENOUGH_STEPS:
         return None
@@ -55,11 +56,16 @@ def from_numbers(table: Table, column: str, series: I64, midnights: Midnights) -
     if np.isnan(numbers).all():
         return Times(numbers, False)
     size = float(np.nanmedian(numbers))
-    if 1.97e13 < size < 2.1e13:
-        digits = as_text(pd.Series(numbers))
-        return since_1970(pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce"))
+    if size > 1e10 and (stamps := read_compact_stamps(table, column, numbers)) is not None:
+        return Times(stamps, True)
     if size > 1e11:  # milliseconds, microseconds or nanoseconds
-        return Times(numbers / 1000 ** np.ceil(np.log10(size / 1e11) / 3), True)
+        seconds = numbers / 1000 ** np.ceil(np.log10(size / 1e11) / 3)
+        if np.nanmedian(seconds) > _YEAR_2100:
+            raise InputError(
+                f"{table.name}: a {column} such as {size:.0f} is neither a date and time, nor a "
+                f"count of milliseconds or finer since 1970. {REMEDY}"
+            )
+        return Times(seconds, True)
     if unit := _UNIT.search(column):
         scale = _UNIT_SECONDS[unit[1].lower()]
         if scale != DAY or size <= SPREADSHEET_1970:

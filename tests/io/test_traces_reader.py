@@ -230,6 +230,7 @@ def test_sorts_drops_and_counts():
         ({"time": ["59:50.0", "59:55.0", "00:00", "00:05"]}, "minutes and seconds"),
         ({"time": STAMPS.strftime("%d/%m/%Y %H:%M")}, "lost their seconds"),
         ({"time": (STAMPS - pd.Timedelta("25D")).strftime("%d/%m/%Y %X")}, "the day or the month"),
+        ({"time": 20241331170500 + np.arange(4)}, "neither a date and time, nor a count"),
         ({"lon": np.nan}, "no point with both"),
     ],
 )
@@ -254,6 +255,33 @@ def test_times_with_and_without_a_zone(layout, zone):
     with pytest.warns(rc.RouteChoiceWarning, match=r"row 2 .*no time zone.*changes no match"):
         traces = rc.read_traces(points.assign(trace_id=[1, 1, 2, 2]))
     assert list(np.diff(traces.seconds)[::2]) == [5, 5]
+
+
+@pytest.mark.parametrize("year", [2009, 2024])
+@pytest.mark.parametrize("as_number", [False, True])
+@pytest.mark.parametrize(
+    ("layout", "digits", "step"),
+    [
+        ("%y%m%d%H%M%S", 12, "5s"),
+        ("%d%m%y%H%M%S", 12, "5s"),
+        ("%Y%m%d%H%M", 12, "1min"),
+        ("%d%m%Y%H%M%S", 14, "5s"),
+        ("%y%m%d%H%M%S%f", 15, "4999ms"),
+        ("%Y%m%d%H%M%S%f", 17, "4999ms"),
+    ],
+)
+def test_reads_compact_stamps(layout, digits, step, as_number, year):
+    stamps = pd.date_range(f"{year}-03-30 23:58", periods=50, freq=step, tz="UTC")
+    time = stamps.strftime(layout).str[:digits]
+    times = night_times(time=time.astype(np.int64) if as_number else time)
+    assert list(times.dt.round("us")) == list(stamps)
+
+
+def test_twelve_digits_may_be_milliseconds_or_in_doubt():
+    start = 240331170000
+    assert set(np.diff(night_times(time=start + 1000 * np.arange(50)))) == {pd.Timedelta("1s")}
+    with pytest.raises(rc.InputError, match="201201051724 could end in minutes or in seconds"):
+        night_times(time=201201051700 + np.arange(50))
 
 
 def test_reads_seattles_log_as_published(data):
