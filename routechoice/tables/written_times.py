@@ -29,6 +29,8 @@ _CLOCK = (
 )
 _ZONE = r"(?i)(?:Z|UTC|GMT|[+-]\d\d?:?(?:\d\d)?)$"
 _PLAIN_DATES = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+_YEARS = range(1899, 2100)
+_LIKELY_SERIALS = (36_526, 50_000)  # a spreadsheet's day numbers, from 2000 to 2036
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
 
@@ -40,7 +42,8 @@ def _midnights(dates: pd.Series, formats: tuple[str, ...]) -> F64:
         words = " ".join(re.findall(r"\d\d" if re.fullmatch(r"\d{6}", date) else r"[^\W_]+", date))
         for each in formats:
             with suppress(ValueError):
-                return (datetime.strptime(words, each) - datetime(1970, 1, 1)).total_seconds()
+                if (day := datetime.strptime(words, each)).year in _YEARS:
+                    return (day - datetime(1970, 1, 1)).total_seconds()
         return np.nan
 
     codes, distinct = pd.factorize(dates)
@@ -119,12 +122,39 @@ def check_zones(table: Table, column: str, text: pd.Series, series: I64) -> None
     )
 
 
+def _have_lost_a_zero(table: Table, column: str, dates: pd.Series) -> bool:
+    """Tell dates such as 010424, with the zero gone, from a spreadsheet's day numbers."""
+    digits = dates[dates.str.fullmatch(r"\d{5,6}")]
+    if not (digits.str.len() == 5).any():
+        return False
+    numbers = digits.astype(int)
+    by_day, by_month = (
+        np.isfinite(_midnights(digits.str.zfill(6), each)).all()
+        for each in (_DAY_FIRST, _MONTH_FIRST)
+    )
+    if not numbers.between(*_LIKELY_SERIALS).all():
+        return bool(by_day or by_month or (digits.str.len() == 6).any())
+    has_next_day = (numbers + 1).isin(numbers).any()
+    if by_day and not has_next_day:
+        warn(
+            f"{table.name}: a {column} such as {digits.iloc[0]} could be a spreadsheet's day "
+            "number, or ddmmyy that has lost its leading zero. The day number was taken, which "
+            "changes no match. Write dates as 2024-03-31."
+        )
+    return False
+
+
 def date_texts(table: Table, column: str) -> pd.Series:
-    """Return a column of dates as text, with a spreadsheet's day numbers written out."""
-    dates = as_text(table.column(column)).reset_index(drop=True)
-    serial = dates.where(dates.str.fullmatch(r"\d{5}")).astype(float)
-    written = pd.to_datetime(serial - SPREADSHEET_1970, unit="D").dt.strftime("%Y-%m-%d")
-    return dates.str.replace(r"[ T]00:00:00.*", "", regex=True).mask(serial.notna(), written)
+    """Return a column of dates as text, with what a spreadsheet made of them undone."""
+    codes, distinct = pd.factorize(table.column(column), use_na_sentinel=False)
+    dates = as_text(pd.Series(distinct)).str.replace(r"[ T]00:00:00.*", "", regex=True)
+    short = dates.where(dates.str.fullmatch(r"\d{5}"))
+    if _have_lost_a_zero(table, column, dates):
+        written = "0" + short
+    else:
+        days = pd.to_datetime(short.astype(float) - SPREADSHEET_1970, unit="D")
+        written = days.dt.strftime("%Y-%m-%d")
+    return dates.mask(short.notna(), written).iloc[codes].reset_index(drop=True)
 
 
 def days_begin(table: Table, column: str, series: I64) -> F64:

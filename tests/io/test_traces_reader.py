@@ -284,6 +284,28 @@ def test_twelve_digits_may_be_milliseconds_or_in_doubt():
         night_times(time=201201051700 + np.arange(50))
 
 
+@pytest.mark.parametrize("time", [NIGHT.time, SINCE_MIDNIGHT], ids=["clock", "seconds"])
+def test_a_date_that_lost_its_leading_zero(time):
+    night = NIGHT + pd.Timedelta("1D")
+    times = night_times(date=night.strftime("%d%m%y").astype(int), time=time)
+    assert list(times) == list(night.tz_localize("UTC"))
+
+
+@pytest.mark.parametrize(("date", "day"), [(50524, "2024-05-05"), (20224, "2024-02-02")])
+def test_five_digits_that_are_no_likely_day_number(date, day):
+    times = night_times(date=date, time=(NIGHT + pd.Timedelta("9h")).time)
+    assert set(times.dt.strftime("%F")) == {day}
+
+
+def test_dates_that_a_lost_zero_leaves_in_doubt():
+    with pytest.warns(rc.RouteChoiceWarning, match="40324.*lost its leading zero"):
+        night_times(date=40324, time=(NIGHT + pd.Timedelta("9h")).time)
+    with pytest.raises(rc.InputError, match="'1042024', which is no date"):
+        night_times(date=1042024, time=NIGHT.strftime("%H%M%S"))
+    times = night_times(date=40324 + (NIGHT.day - 30), time=NIGHT.time)
+    assert str(times[0]) == "2010-05-26 23:58:00+00:00"
+
+
 def test_reads_seattles_log_as_published(data):
     frame = rc.read_traces(data / "gps" / "seattle" / "gps_data.txt.gz").to_frame()
     assert (len(frame), str(frame["time"][0])) == (7531, "2009-01-17 20:27:37+00:00")
