@@ -25,18 +25,17 @@ from ..tables.geometry import (
     shapes_of,
 )
 from ..tables.sources import Source, read_table
-from ..tables.table import Table, header_key
-from ..tables.timestamps import read_times
+from ..tables.table import Table
 from ..tables.xml_files import xml_root
 from ..utils.geodesy import transformed
 from ..utils.ids import as_ids, concat_ids
 from .gpx import read_gpx
+from .trace_columns import first_column, trace_times
 from .trips_reader import trip_attributes
 
 _IDS = ("trace_id", "track_id", "trip_id", "trajectory_id", "trace", "track_fid")
 _OWNERS = ("vehicle_id", "device_id", "person_id")
 _LIKE_ID = ("id", "trip", "track", "vehicle", "device", "name", "taxi_id", "user_id", "driver_id")
-_TIMES = ("time", "timestamp", "datetime", "time_utc", "utc", "seconds")
 _COLUMNS = ("trace_id", "time", "date", *np.ravel(AXES).tolist(), *TRIP_ATTRIBUTES)
 _READ = re.compile(
     r"(?i)\.(gpx|csv|tsv|txt|parquet|pq|xlsx|xls|ods|gpkg|shp|geojson|fgb|zip)(\.(gz|bz2|xz))?$"
@@ -57,18 +56,12 @@ class _Log(NamedTuple):
     is_dated: bool
 
 
-def _first_column(table: Table, names: tuple[str, ...]) -> str | None:
-    """Find a column by any of its names, also with a unit after it, as in "Time (UTC)"."""
-    bare = {header_key(re.sub(r"[(\[].*", "", each)): each for each in table.frame.columns}
-    return next(filter(None, (table.find(it) or bare.get(header_key(it)) for it in names)), None)
-
-
 def _coordinates(table: Table, crs: Any) -> tuple[F64, F64, Any]:
     if has_shapes(table):
         shapes, crs = shapes_of(table), table.frame.crs or crs
     else:
         for axes in AXES:
-            east, north = (_first_column(table, (name,)) for name in axes)
+            east, north = (first_column(table, (name,)) for name in axes)
             if east and north:
                 if axes in DEGREE_AXES and not (crs and crs.is_geographic):
                     crs = coordinate_system(4326)
@@ -77,7 +70,7 @@ def _coordinates(table: Table, crs: Any) -> tuple[F64, F64, Any]:
                     table.numbers(north, default=np.nan),
                     crs,
                 )
-        if (text := _first_column(table, ("geometry", "wkt"))) is None:
+        if (text := first_column(table, ("geometry", "wkt"))) is None:
             raise InputError(
                 f"{table.name} has no columns 'lon' and 'lat', or 'x' and 'y'. Its columns are "
                 f"{join_names(map(repr, table.frame.columns), 20)}. Rename those of the position."
@@ -108,16 +101,15 @@ def _check_degrees(table: Table, lon: F64, lat: F64) -> None:
     )
 
 
-def _read_log(table: Table, stem: str, crs: Any) -> _Log:
-    if (id_column := _first_column(table, _IDS + _OWNERS)) is None:
+def _read_log(table: Table, stem: str, crs: Any, is_time_named: bool) -> _Log:
+    if (id_column := first_column(table, _IDS + _OWNERS)) is None:
         alike = [name for name in _LIKE_ID if table.has(name) and not table.column(name).is_unique]
         table.warn_if_misnamed("trace_id", alike, "all its points are one trace")
         ids = as_ids([stem]).repeat(len(table)).reset_index(drop=True)
     else:
         table = table.labelled_by(id_column)
         ids = table.ids(id_column)
-    time = _first_column(table, _TIMES) or str(table.column("time").name)
-    times = read_times(table, time, pd.factorize(ids)[0], _first_column(table, ("date",)))
+    times = trace_times(table, pd.factorize(ids)[0], is_time_named)
     x, y, crs = _coordinates(table, crs)
     if crs and crs.is_geographic:
         _check_degrees(table, x, y)
@@ -321,7 +313,8 @@ def read_traces(
     name = file.name if isinstance(file, File) else "the traces table"
     own_stem = _READ.sub("", PurePath(name).name) if isinstance(file, File) else "1"
     tables = _tables(file, own_stem, columns)
-    logs = [_read_log(table, stem, given) for table, stem in tables if len(table)]
+    is_time_named = isinstance(columns, Mapping) and "time" in columns
+    logs = [_read_log(table, stem, given, is_time_named) for table, stem in tables if len(table)]
     if not logs:
         raise InputError(f"{name} has no GPS points. Give a table or a GPX track of them.")
     is_dated = all(log.is_dated or log.points["seconds"].isna().all() for log in logs)

@@ -65,6 +65,14 @@ def _wraps_at_one(seconds: F64, series: I64) -> Flags:
     return np.asarray(is_wrap & is_in_order)
 
 
+def _misses_midnight(seconds: F64, series: I64) -> Flags:
+    """Mark the rows at which the clock passes midnight, and the date does not."""
+    step = pd.Series(seconds).groupby(series).diff().to_numpy()
+    is_back = (step > -DAY) & (step <= _LONGEST_STEP - DAY) & (seconds % DAY < _LONGEST_STEP)
+    is_in_order = 2 * (np.abs(step) <= _LONGEST_STEP).sum() > np.isfinite(step).sum()
+    return np.asarray(is_back & is_in_order)
+
+
 def read_times(table: Table, column: str, series: I64, date_column: str | None = None) -> Times:
     """Read a column of times. Rows with the same number in ``series`` come from one clock."""
     times = _from_column(table, column, series, date_column)
@@ -73,4 +81,10 @@ def read_times(table: Table, column: str, series: I64, date_column: str | None =
         f"{column} jumps by twelve hours at one o'clock, and no hour is above 12. This seems to be "
         f"a 12-hour clock that has lost its AM and PM. {REMEDY}",
     )
+    if date_column is not None and times.is_dated:
+        table.raise_for_rows(
+            _misses_midnight(times.seconds, series),
+            f"{column} passes midnight, but {date_column} stays. Give each point its own date, by "
+            "the same clock as its time.",
+        )
     return times

@@ -306,6 +306,38 @@ def test_dates_that_a_lost_zero_leaves_in_doubt():
     assert str(times[0]) == "2010-05-26 23:58:00+00:00"
 
 
+@pytest.mark.parametrize("time", [NIGHT.time, SINCE_MIDNIGHT], ids=["clock", "seconds"])
+@pytest.mark.parametrize(
+    "other",
+    [
+        *({name: NIGHT.date} for name in ("day", "gps_date", "Date (UTC)", "UTC Date", "Datum")),
+        {"timestamp": NIGHT},
+        {"timestamp": NIGHT.strftime("%d.%m.%Y %H:%M:%S"), "day": "Saturday"},
+        {"date": NIGHT.strftime("%Y-%m-%dT%H:%M:%SZ")},
+        {"timestamp": NIGHT[0], "date": NIGHT.date},
+    ],
+    ids=" ".join,
+)
+def test_a_time_of_day_finds_its_date_in_another_column(other, time):
+    assert list(night_times(time=time, **other)) == list(NIGHT.tz_localize("UTC"))
+
+
+def test_a_column_named_as_the_time_is_the_time():
+    points = POINTS.assign(timestamp=STAMPS + pd.Timedelta("1h"), at=[0, 1, 2, 3])
+    assert list(rc.read_traces(points, columns={"time": "at"}).seconds) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("other", [{"day": NIGHT.day}, {"fix_date": NIGHT.date}], ids=" ".join)
+def test_warns_of_days_that_are_not_used(other):
+    with pytest.warns(rc.RouteChoiceWarning, match=f"'{next(iter(other))}' changes within a trace"):
+        night_times(time=NIGHT.time, **other)
+
+
+def test_refuses_a_date_that_stays_at_midnight():
+    with pytest.raises(rc.InputError, match=r"row 24.*passes midnight, but day stays"):
+        night_times(time=NIGHT.time, day="2024-03-30")
+
+
 def test_reads_seattles_log_as_published(data):
     frame = rc.read_traces(data / "gps" / "seattle" / "gps_data.txt.gz").to_frame()
     assert (len(frame), str(frame["time"][0])) == (7531, "2009-01-17 20:27:37+00:00")
