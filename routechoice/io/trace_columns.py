@@ -1,4 +1,4 @@
-"""Which columns of a GPS log say when a point was taken."""
+"""Which columns of a GPS log say whose a point is, and when it was taken."""
 
 import re
 
@@ -10,8 +10,12 @@ from ..search.arrays import I64
 from ..tables.clocks import DAY, Times
 from ..tables.table import Table, header_key
 from ..tables.timestamps import read_times
-from ..utils.ids import as_text
+from ..utils.ids import as_ids, as_text
 
+_IDS = ("trace_id", "track_id", "trip_id", "trajectory_id", "trace", "track_fid")
+_OWNERS = ("vehicle_id", "device_id", "person_id")
+_LIKE_ID = ("id", "trip", "track", "vehicle", "device", "name", "taxi_id", "user_id", "driver_id")
+_OTHER_OWNERS = ("user_id", "driver_id", "taxi_id", "respondent_id", "person", "vehicle", "device")
 _TIMES = ("time", "timestamp", "datetime", "time_utc", "utc", "seconds")
 _DATES = ("day", "gps_date", "utc_date", "date_utc", "local_date", "date_local", "datum", "fecha")
 _LIKE_DATE = re.compile(r"(?i)(?<!up)date|day|stamp")
@@ -29,6 +33,48 @@ def first_column(table: Table, names: tuple[str, ...]) -> str | None:
 
 def _present(table: Table, names: tuple[str, ...]) -> list[str]:
     return [found for name in names if (found := first_column(table, (name,)))]
+
+
+def id_column(table: Table) -> str | None:
+    return first_column(table, _IDS + _OWNERS)
+
+
+def _varies(values: pd.Series, trace: I64) -> bool:
+    """Say whether any trace has two values, blanks aside."""
+    codes = pd.factorize(values)[0]
+    codes, trace = codes[codes >= 0], trace[codes >= 0]
+    one_of_each = np.zeros(len(values), np.int64)
+    one_of_each[trace] = codes
+    return bool((one_of_each[trace] != codes).any())
+
+
+def _with_owner(table: Table, ids: pd.Series, column: str, owner: str) -> pd.Series:
+    """Put the owner in front of ids that several owners use, as in ann/1 and bo/1."""
+    trace = pd.factorize(ids)[0]
+    if not _varies(table.column(owner), trace):  # the cells as they stand are quicker to compare
+        return ids
+    owners = table.ids(owner, optional=True)
+    if not _varies(owners, trace):
+        return ids
+    table.raise_for_rows(
+        owners.isna(),
+        f"{owner} is empty, and is needed to tell apart traces that share a {column}. Fill it in, "
+        f"or give each trace its own {column}.",
+    )
+    return as_text(owners) + "/" + as_text(ids)
+
+
+def trace_ids(table: Table, stem: str) -> pd.Series:
+    """Return each point's trace. With no column of ids, all are in the trace ``stem``."""
+    if (column := id_column(table)) is None:
+        alike = [name for name in _LIKE_ID if table.has(name) and not table.column(name).is_unique]
+        table.warn_if_misnamed("trace_id", alike, "all its points are one trace")
+        return as_ids([stem]).repeat(len(table)).reset_index(drop=True)
+    ids = table.ids(column)
+    for owner in _present(table, _OWNERS + _OTHER_OWNERS):
+        if owner != column:
+            ids = _with_owner(table, ids, column, owner)
+    return ids
 
 
 def _holds(table: Table, column: str, pattern: re.Pattern[str]) -> bool:

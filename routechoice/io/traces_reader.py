@@ -28,14 +28,11 @@ from ..tables.sources import Source, read_table
 from ..tables.table import Table
 from ..tables.xml_files import xml_root
 from ..utils.geodesy import transformed
-from ..utils.ids import as_ids, concat_ids
+from ..utils.ids import concat_ids
 from .gpx import read_gpx
-from .trace_columns import first_column, trace_times
+from .trace_columns import first_column, id_column, trace_ids, trace_times
 from .trips_reader import trip_attributes
 
-_IDS = ("trace_id", "track_id", "trip_id", "trajectory_id", "trace", "track_fid")
-_OWNERS = ("vehicle_id", "device_id", "person_id")
-_LIKE_ID = ("id", "trip", "track", "vehicle", "device", "name", "taxi_id", "user_id", "driver_id")
 _COLUMNS = ("trace_id", "time", "date", *np.ravel(AXES).tolist(), *TRIP_ATTRIBUTES)
 _READ = re.compile(
     r"(?i)\.(gpx|csv|tsv|txt|parquet|pq|xlsx|xls|ods|gpkg|shp|geojson|fgb|zip)(\.(gz|bz2|xz))?$"
@@ -102,13 +99,8 @@ def _check_degrees(table: Table, lon: F64, lat: F64) -> None:
 
 
 def _read_log(table: Table, stem: str, crs: Any, is_time_named: bool) -> _Log:
-    if (id_column := first_column(table, _IDS + _OWNERS)) is None:
-        alike = [name for name in _LIKE_ID if table.has(name) and not table.column(name).is_unique]
-        table.warn_if_misnamed("trace_id", alike, "all its points are one trace")
-        ids = as_ids([stem]).repeat(len(table)).reset_index(drop=True)
-    else:
-        table = table.labelled_by(id_column)
-        ids = table.ids(id_column)
+    table = table.labelled_by(id_column(table) or "trace_id")
+    ids = trace_ids(table, stem)
     times = trace_times(table, pd.factorize(ids)[0], is_time_named)
     x, y, crs = _coordinates(table, crs)
     if crs and crs.is_geographic:

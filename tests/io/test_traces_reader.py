@@ -338,6 +338,25 @@ def test_refuses_a_date_that_stays_at_midnight():
         night_times(time=NIGHT.time, day="2024-03-30")
 
 
+@pytest.mark.parametrize("owner", ["person_id", "vehicle_id", "Device ID", "user_id"])
+def test_trip_numbers_that_each_owner_reuses(owner, recwarn):
+    trips = [("ann", 1), ("ann", 2), ("bo", 1)]
+    points = pd.concat(POINTS.assign(**{owner: who, "trace_id": trip}) for who, trip in trips)
+    summary = rc.read_traces(points.rename(columns={"trace_id": "trip_id"})).summary
+    assert list(summary["trace_id"]) == ["ann/1", "ann/2", "bo/1"]
+    assert list(summary["points"]) == [4, 4, 4]
+    assert len(recwarn) == (owner == "user_id")  # which could be meant as person_id
+    if owner == "person_id":
+        assert list(summary["person_id"]) == ["ann", "ann", "bo"]
+
+
+def test_an_owner_may_be_blank_only_if_ids_are_not_reused():
+    summary = rc.read_traces(POINTS.assign(person_id=["ann", None, None, None])).summary
+    assert summary[["trace_id", "person_id"]].to_numpy().tolist() == [[7, "ann"]]
+    with pytest.raises(rc.InputError, match=r"row 1 .*person_id is empty.*share.*Fill"):
+        rc.read_traces(POINTS.assign(person_id=["ann", None, "bo", None]))
+
+
 def test_reads_seattles_log_as_published(data):
     frame = rc.read_traces(data / "gps" / "seattle" / "gps_data.txt.gz").to_frame()
     assert (len(frame), str(frame["time"][0])) == (7531, "2009-01-17 20:27:37+00:00")
