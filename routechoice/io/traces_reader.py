@@ -25,10 +25,10 @@ from ..tables.geometry import (
     shapes_of,
 )
 from ..tables.sources import Source, read_table
-from ..tables.table import Table
+from ..tables.table import TOTALS, Table
 from ..tables.xml_files import xml_root
 from ..utils.geodesy import transformed
-from ..utils.ids import concat_ids
+from ..utils.ids import as_text, concat_ids
 from .gpx import read_gpx
 from .trace_columns import first_column, id_column, trace_ids, trace_times
 from .trips_reader import trip_attributes
@@ -98,8 +98,17 @@ def _check_degrees(table: Table, lon: F64, lat: F64) -> None:
     )
 
 
+def _without_total_row(table: Table) -> Table:
+    """Drop a last row with Total in its first cell or its id, unless a whole trace is so named."""
+    for column in filter(None, (*table.frame.columns[:1], id_column(table))):
+        is_total = as_text(table.column(column).tail(2)).str.casefold().isin(TOTALS)
+        if is_total.tolist() == [False, True]:
+            return table.rows(np.arange(len(table)) < len(table) - 1)
+    return table
+
+
 def _read_log(table: Table, stem: str, crs: Any, is_time_named: bool) -> _Log:
-    table = table.labelled_by(id_column(table) or "trace_id")
+    table = _without_total_row(table).labelled_by(id_column(table) or "trace_id")
     ids = trace_ids(table, stem)
     times = trace_times(table, pd.factorize(ids)[0], is_time_named)
     x, y, crs = _coordinates(table, crs)

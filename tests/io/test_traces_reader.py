@@ -357,6 +357,25 @@ def test_an_owner_may_be_blank_only_if_ids_are_not_reused():
         rc.read_traces(POINTS.assign(person_id=["ann", None, "bo", None]))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "trace_id,time,x,y\n7,0,1,1\n7,5,2,1\nTotal,5,3,2\n",
+        "trace_id,time,x,y\n7,0,1,1\n7,5,2,1\nGrand Total,5,,\n",
+        "time,x,y,trip_id\n0,1,1,7\n5,2,1,7\n5,3,2,TOTAL\n",
+        "time,x,y\n0,1,1\n5,2,1\nSum,3,2\n",
+    ],
+)
+def test_skips_a_total_row(text, tmp_path):
+    (tmp_path / "7.csv").write_text(text)
+    points = rc.read_traces(tmp_path / "7.csv").to_frame()
+    assert points.to_numpy().tolist() == [[7, 0, 1, 1], [7, 5, 2, 1]]
+
+
+def test_a_trace_may_be_called_total():
+    assert list(rc.read_traces(POINTS.assign(trace_id="Total")).summary["points"]) == [4]
+
+
 def test_reads_seattles_log_as_published(data):
     frame = rc.read_traces(data / "gps" / "seattle" / "gps_data.txt.gz").to_frame()
     assert (len(frame), str(frame["time"][0])) == (7531, "2009-01-17 20:27:37+00:00")
