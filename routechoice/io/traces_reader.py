@@ -288,7 +288,8 @@ def read_traces(
         ``x`` and ``y``, or a point. It may also be a GPX file, or a folder of such files. A file
         with no ``trace_id`` is one trace. ``time`` is a date and time, or seconds; the date may
         have a column ``date`` of its own. A trace may have a sampling ``weight``, a ``person_id``
-        and a ``segment``, which its trips keep.
+        and a ``segment``, which its trips keep. If several people or vehicles use one id, ids get
+        theirs in front, as in ``ann/1``.
     columns
         The source's own names for standard columns, such as ``{"trace_id": "journey"}``.
     crs
