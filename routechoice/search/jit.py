@@ -91,3 +91,8 @@ def inlined(function: Function) -> Function:
 def called(function: Function) -> Function:
     """Compile a long step that kernels call from many places, which would be slow to merge in."""
     return _step(function, is_inlined=False)
+
+
+def as_kernel(step: Function) -> Function:
+    """Let Python call a step too. A kernel cannot call another kernel."""
+    return cast(Function, kernel(getattr(step, "py_func", step)))

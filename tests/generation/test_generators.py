@@ -13,10 +13,10 @@ from samples import all_pairs, grid, links_of, pairs_of, random_links, random_tu
 
 import routechoice as rc
 from routechoice.generation import via_paths
-from routechoice.search import many_to_many
+from routechoice.search import many_to_many, sparse_pairs
 from routechoice.search.hierarchy import corridor, hub_labels
 from routechoice.search.hierarchy.reach_bounds import prepare
-from routechoice.search.via import cvp, lone_cvp, revc
+from routechoice.search.via import cvp, revc
 
 seeds = st.integers(0, 10**6)
 betas = st.sampled_from([1, 1.2, 1.5, 2, 4])
@@ -107,10 +107,11 @@ def test_a_pair_has_the_same_routes_alone_as_in_a_table(generator, seed):
     pd.testing.assert_frame_equal(rc.generate(listed, generator).to_frame(), expected)
 
 
-def test_a_batch_of_lone_pairs_that_overflows_is_searched_in_parts(monkeypatch):
-    monkeypatch.setattr(lone_cvp, "_SPARE_ROOM", 40)
+@pytest.mark.parametrize("generator", [rc.CVP(None), rc.REVC(0.05, 2)])
+def test_a_batch_of_lone_pairs_that_overflows_is_searched_in_parts(monkeypatch, generator):
+    monkeypatch.setattr(sparse_pairs, "_SPARE_ROOM", 40)
     network = rc.read_network(grid(12, seed=1), cost="time", two_way=True)
-    check(some_pairs(network, 1, 40), rc.CVP(None), Oracle.of_network(network))
+    check(some_pairs(network, 1, 40), generator, Oracle.of_network(network))
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.2, 0.45, 0.6])

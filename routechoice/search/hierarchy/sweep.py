@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import I32, I64, ranges
 from ..graph import Adjacency
-from ..jit import kernel
+from ..jit import inlined
 
 
 class Sweep(NamedTuple):
@@ -27,7 +27,7 @@ def make_sweep(up: Adjacency, rounds: list[I32]) -> Sweep:
     return Sweep(up.neighbour[slots], np.repeat(downward, sizes), up.weight[slots])
 
 
-@kernel
+@inlined
 def sweep_down(sweep: Sweep, distance: I64) -> None:
     """Turn the distances up to a source's hubs into those to every node."""
     for arc in range(len(sweep.weight)):

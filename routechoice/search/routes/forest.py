@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import F64, I32, I64, NONE, offsets, owned
-from ..jit import inlined, kernel
+from ..jit import as_kernel, inlined, kernel
 from ..shortest_tree import Tree
 
 
@@ -56,15 +56,14 @@ def copy_branches(
     return count
 
 
-@kernel
-def _copy_branches(label: I32, parent: I32, ends: I32, number: I32, kept: Branches) -> int:
-    return copy_branches(label, parent, ends, number, kept, 0)
+_copy_branches = as_kernel(copy_branches)
 
 
 def branches(label: I32, parent: I32, ends: I32) -> Branches:
     """Keep the steps that lead to ``ends``, passing over those labelled ``NONE``."""
     kept = Branches(np.empty_like(label), np.empty_like(label), np.empty(len(ends), np.int32))
-    count = _copy_branches(label, parent, owned(ends, np.int32), np.full_like(label, NONE), kept)
+    number = np.full_like(label, NONE)
+    count = _copy_branches(label, parent, owned(ends, np.int32), number, kept, 0)
     return Branches(kept.label[:count].copy(), kept.parent[:count].copy(), kept.ends)
 
 

@@ -7,32 +7,22 @@ import numpy as np
 from ..arrays import I32, I64, INFINITE, TOLERANCE
 from ..dijkstra import Search, make_search
 from ..graph import Graph, max_weight_within
-from ..jit import kernel
-from ..loops import Junctions, LoopTest, make_loop_test
+from ..jit import as_kernel
+from ..loops import Junctions, make_loop_test
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, search_pairs
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, shortest_tree
 from ..sparse_pairs import is_sparse, search_each_pair
 from ..workers import PerThread, Workers
-from .lone_cvp import LoneCvp
-from .plateaus import CvpRules, PlateauScratch, TreePair, make_plateau_scratch, record_paths
+from .lone_cvp import lone_cvp
+from .plateaus import CvpRules, TreePair, make_plateau_scratch, record_paths
 
 _MOST_IN_NARROW_PAIR = 30
 # A pair that is searched alone takes about as long as this many trees of a block.
 _TREES_PER_NARROW_PAIR = 0.6
 _TREES_PER_WIDE_PAIR = 1.3
 
-
-@kernel
-def _record_pair(
-    trees: TreePair,
-    rules: CvpRules,
-    scratch: PlateauScratch,
-    test: LoopTest | None,
-    count: int,
-    found: ViaRoutes,
-) -> int:
-    return record_paths(trees, rules, scratch, test, count, found)
+_record_paths = as_kernel(record_paths)
 
 
 class _Cvp:
@@ -74,7 +64,7 @@ class _Cvp:
             count = 0
             for target, slot, limit in rows.tolist():
                 trees = TreePair(tree, block[slot], self.graph.is_via, source, target, slot, limit)
-                count = _record_pair(trees, self.rules, scratch, test, count, found)
+                count = _record_paths(trees, self.rules, scratch, test, count, found)
             return count
 
         found = collect(fill, self.capacity)
@@ -95,7 +85,7 @@ def search_cvp(
     rules = rules._replace(min_plateau_share=rules.min_plateau_share * (1 - TOLERANCE))
     is_narrow = rules.takes_cheapest and rules.most <= _MOST_IN_NARROW_PAIR
     if is_sparse(pairs, _TREES_PER_NARROW_PAIR if is_narrow else _TREES_PER_WIDE_PAIR):
-        lone = PerThread(lambda: LoneCvp(graph, junctions, pairs, rules))
-        return search_each_pair(lambda batch: lone.get().search(batch), wanted, workers, watch)
+        lone = PerThread(lambda: lone_cvp(graph, junctions, pairs, rules))
+        return search_each_pair(lambda batch: lone.get()(batch), wanted, workers, watch)
     method = _Cvp(graph, junctions, pairs, rules)
     return search_pairs(method, pairs, wanted, graph.node_count, workers, watch)

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import I32, I64, NONE
 from ..hierarchy.distance_oracle import DistanceOracle, query_distance
 from ..hierarchy.reach_bounds import ReachGraph
-from ..jit import inlined, kernel
+from ..jit import inlined
 from ..references import by_reference
 from ..shortest_tree import Tree, make_tree, set_root
 
@@ -111,7 +111,7 @@ def _queue_children(
     return waiting
 
 
-@kernel
+@inlined
 def grow_pruned_tree(
     graph: ReachGraph, own: Distances, opposite: Distances, pruning: Pruning, pruned: PrunedTree
 ) -> int:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, TOLERANCE
+from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, TOLERANCE, owned
 from ..graph import max_weight_within, tie_slack
 from ..hierarchy.distance_oracle import DistanceOracle, make_oracle, query_distance
-from ..hierarchy.reach_bounds import Prepared, ReachGraph
+from ..hierarchy.reach_bounds import Prepared
 from ..hierarchy.sweep import sweep_down
-from ..jit import kernel
+from ..jit import as_kernel, kernel
 from ..loops import Junctions, make_loop_test
 from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, search_pairs
 from ..references import by_reference
@@ -24,9 +24,8 @@ from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
 from .arc_index import index_by_arc
 from .local_optimality import make_leg
-from .lone_exits import LoneExits
-from .pruned_tree import Distances, PrunedTree, Pruning, grow_pruned_tree, make_pruned_tree
-from .scanned_tree import Ellipse, grow_scanned_tree, list_ellipse, make_family
+from .lone_revc import LonePairs, Prices, lone_revc
+from .pruned_tree import Distances, Pruning, grow_pruned_tree, make_pruned_tree
 from .via_candidates import (
     OriginQuery,
     Scratch,
@@ -42,6 +41,10 @@ _NODES_SWEPT_PER_STEP = 50
 # To grow a step by walking takes about as long as to scan this many nodes of an ellipse.
 _NODES_SCANNED_PER_STEP = 3
 _UNSWEPT = np.empty(0, np.int64)
+
+_sweep_down = as_kernel(sweep_down)
+_grow_pruned_tree = as_kernel(grow_pruned_tree)
+_find_routes = as_kernel(find_routes)
 
 
 @kernel
@@ -69,11 +72,8 @@ class _Revc:
         self.alpha = rules.alpha * (1 - 2 * TOLERANCE)
         # A middle arc must reach half the cost over which its route is locally optimal.
         self.reach_per_weight = self.alpha / 2 if rules.pruned else 0.0
+        self.leg_share = max(1 - self.alpha, 0.5 + TOLERANCE)
         self.scratch = PerThread(self._make_scratch)
-        self.inbound = PerThread(self._make_tree)
-        self.lone_exits = PerThread(lambda: LoneExits(self.graph))
-        self.family = PerThread(lambda: make_family(self.graph.node_count))
-        self.ellipse = PerThread(lambda: np.empty(self.graph.node_count, np.int32))
         self.junctions = junctions = None if rules.loops else rules.junctions
         self.loop_test = PerThread(lambda: junctions and make_loop_test(self.graph, junctions))
         self.min_weight = np.empty(len(pairs.source), np.int64)
@@ -85,15 +85,12 @@ class _Revc:
         self.swept = PerThread(lambda: np.empty((2, self.graph.node_count), np.int64))
         self.usual_steps = 0.0
 
-    def _make_tree(self) -> PrunedTree:
-        return make_pruned_tree(self.graph.node_count, len(self.graph.tail))
-
     def _make_scratch(self) -> Scratch:
         graph, forward, backward, *_ = self.prepared
         nodes = graph.node_count
         junction_count = self.junctions.junction.max() + 1 if self.junctions else nodes
         return Scratch(
-            self._make_tree(),
+            make_pruned_tree(nodes, len(graph.tail)),
             make_leg(nodes),
             make_leg(nodes),
             make_oracle(forward, backward),
@@ -106,15 +103,25 @@ class _Revc:
         source, target = self.pairs.source[batch], self.pairs.target[batch]
         _measure_pairs(self.scratch.get().forward, source, target, self.min_weight[batch])
 
+    def _radius(self, max_weight: I64) -> I64:
+        return np.asarray(
+            np.minimum(self.leg_share * max_weight + self.slack, MAX_WEIGHT), np.int64
+        )
+
+    def _query(self, slots: int) -> OriginQuery:
+        min_weight, max_weight = np.full((2, slots), NONE)
+        per_weight = self.alpha / self.graph.units.scale, self.reach_per_weight
+        return OriginQuery(min_weight, max_weight, self.alpha, *per_weight, self.slack, self.loops)
+
     def _pruning(self, pairs: I64) -> Pruning:
         if not self.pruned:
             return Pruning(0.0, self.slack, 0, 1.0, MAX_WEIGHT, NONE)
         min_weight = int(self.min_weight[pairs].min())
         max_weight = int(self.max_weight[pairs].max())
-        leg_share = max(1 - self.alpha, 0.5 + TOLERANCE)
-        radius = min(int(leg_share * max_weight + self.slack), MAX_WEIGHT)
+        radius = int(self._radius(np.array(max_weight)))
         ellipse = max_weight if len(pairs) == 1 else NONE
-        return Pruning(self.reach_per_weight, self.slack, min_weight, leg_share, radius, ellipse)
+        shared = self.reach_per_weight, self.slack
+        return Pruning(*shared, min_weight, self.leg_share, radius, ellipse)
 
     def _distances(self, pair: int, *, inward: bool, is_wanted: bool = True) -> Distances:
         """Return the distances of a pair's origin or destination: swept, if trees are large."""
@@ -126,23 +133,17 @@ class _Revc:
         swept = self.swept.get()[int(inward)]
         _measure_pairs(oracle, ends, ends, swept)  # which makes the oracle climb from this end
         swept[:] = oracle.bound
-        sweep_down(prepared.sweep_into if inward else prepared.sweep_out, swept)
+        _sweep_down(prepared.sweep_into if inward else prepared.sweep_out, swept)
         return Distances(int(ends[0]), oracle, swept)
-
-    def _grow(
-        self, graph: ReachGraph, own: Distances, other: Distances, rule: Pruning, room: PrunedTree
-    ) -> Tree:
-        return self._grown(room, grow_pruned_tree(graph, own, other, rule, room))
-
-    def _grown(self, room: PrunedTree, size: int) -> Tree:
-        self.usual_steps += (size - self.usual_steps) / 8
-        return slice_tree(room.tree, 0, size)
 
     def _shared_tree(self, pairs: I64, *, inward: bool) -> Tree:
         own = self._distances(pairs[0], inward=inward)
         other = self._distances(pairs[0], inward=not inward, is_wanted=len(pairs) == 1)
         graph = self.prepared.into if inward else self.prepared.out
-        return self._grow(graph, own, other, self._pruning(pairs), self.scratch.get().pruned)
+        room = self.scratch.get().pruned
+        size = _grow_pruned_tree(graph, own, other, self._pruning(pairs), room)
+        self.usual_steps += (size - self.usual_steps) / 8
+        return slice_tree(room.tree, 0, size)
 
     def tree_into(self, pairs: I64) -> Tree:
         return self._shared_tree(pairs, inward=True)
@@ -152,60 +153,30 @@ class _Revc:
 
     def meet(self, block: TreeBlock, pairs: I64, slots: I32) -> tuple[ViaRoutes, Branches]:
         tree = self._shared_tree(pairs, inward=False)
-        return self._meet(tree, np.arange(len(tree.node), dtype=np.int32), block, pairs, slots)
-
-    def _meet(
-        self, tree: Tree, joints: I32, block: TreeBlock, pairs: I64, slots: I32
-    ) -> tuple[ViaRoutes, Branches]:
-        scratch, size = self.scratch.get(), len(tree.node)
-        min_weight, max_weight = np.full((2, len(block.trees.span)), NONE)
-        min_weight[slots], max_weight[slots] = self.min_weight[pairs], self.max_weight[pairs]
-        per_weight = self.alpha / self.graph.units.scale, self.reach_per_weight
-        query = OriginQuery(min_weight, max_weight, self.alpha, *per_weight, self.slack, self.loops)
-        state = self.prepared.out, scratch, self.loop_test.get()
-        candidates = make_candidates(len(min_weight))
-        fill = partial(find_routes, *state, size, joints, block, query, candidates)
+        size, query = len(tree.node), self._query(len(block.trees.span))
+        query.min_weight[slots] = self.min_weight[pairs]
+        query.max_weight[slots] = self.max_weight[pairs]
+        state = self.prepared.out, self.scratch.get(), self.loop_test.get()
+        joints, candidates = np.arange(size, dtype=np.int32), make_candidates(len(query.min_weight))
+        fill = partial(_find_routes, *state, size, joints, block, query, candidates, 0)
         found = collect(fill, self.capacity)
         self.capacity = max(self.capacity, 2 * len(found.slot))
         return found, tree_branches(tree, size, found.outbound)
 
-    def _small_ellipse(self, ahead: I64, behind: I64, max_weight: int) -> I32 | None:
-        """Return the nodes of a pair's ellipse, if to scan them is quicker than to walk."""
-        if max_weight == NONE or not len(ahead) or not len(behind):
-            return None
-        nodes = self.ellipse.get()
-        count = list_ellipse(ahead, behind, max_weight, nodes)
-        return nodes[:count] if count < self.usual_steps * _NODES_SCANNED_PER_STEP else None
-
-    def _lone_trees(self, pair: int) -> tuple[Tree, Tree]:
-        prepared, pruning = self.prepared, self._pruning(np.array([pair]))
-        ahead, behind = self._distances(pair, inward=False), self._distances(pair, inward=True)
-        nodes = self._small_ellipse(ahead.swept, behind.swept, pruning.max_weight)
-
-        def grow(
-            graph: ReachGraph, back: ReachGraph, own: Distances, other: Distances, room: PrunedTree
-        ) -> Tree:
-            if nodes is None:
-                return self._grow(graph, own, other, pruning, room)
-            ellipse, family = Ellipse(nodes, own.swept, other.swept), self.family.get()
-            size = grow_scanned_tree(back, ellipse, own.end, pruning, family, room)
-            return self._grown(room, size)
-
-        outbound = grow(prepared.out, prepared.into, ahead, behind, self.scratch.get().pruned)
-        return outbound, grow(prepared.into, prepared.out, behind, ahead, self.inbound.get())
-
-    def _search_pair(self, pair: int) -> PairRoutes:
-        outbound, inbound = self._lone_trees(pair)
-        size, room = len(inbound.node), self.scratch.get().pruned
-        exits, joints = self.lone_exits.get().of(room, len(outbound.node), inbound)
-        block = TreeBlock(Destinations(inbound, np.array([[0, size]], np.int64)), exits)
-        pairs, slots = np.array([pair]), np.zeros(1, np.int32)
-        found, first_legs = self._meet(outbound, joints, block, pairs, slots)
-        second_legs = tree_branches(inbound, size, found.inbound)
-        return PairRoutes(pairs[found.slot], found, first_legs, second_legs)
-
-    def search_batch(self, pairs: I64) -> list[PairRoutes]:
-        return [self._search_pair(pair) for pair in pairs.tolist()]
+    def lone_search(self) -> Callable[[I64], list[PairRoutes]]:
+        """Return the calling thread's search for a batch of pairs, each by itself."""
+        source, target = (owned(ends, np.int32) for ends in self.pairs)
+        weights = self.min_weight, self.max_weight, self._radius(self.max_weight)
+        rule = Pruning(self.reach_per_weight, self.slack, 0, self.leg_share, 0, 0)
+        return lone_revc(
+            self.prepared,
+            LonePairs(source, target, *weights),
+            rule,
+            self._query(1),
+            Prices(_NODES_SWEPT_PER_STEP, _NODES_SCANNED_PER_STEP),
+            self.scratch.get(),
+            self.loop_test.get(),
+        )
 
 
 def search_revc(
@@ -228,6 +199,7 @@ def search_revc(
     """
     method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned, junctions), workers)
     joined = np.flatnonzero(method.min_weight < INFINITE)
-    if is_sparse(pairs, _TREES_PER_LONE_PAIR):
-        return search_each_pair(method.search_batch, joined, workers, watch)
+    if pruned and is_sparse(pairs, _TREES_PER_LONE_PAIR):
+        lone = PerThread(method.lone_search)
+        return search_each_pair(lambda batch: lone.get()(batch), joined, workers, watch)
     return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)

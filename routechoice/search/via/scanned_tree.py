@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import I32, I64, NONE
 from ..hierarchy.reach_bounds import ReachGraph
-from ..jit import inlined, kernel
+from ..jit import inlined
 from ..shortest_tree import set_root
 from .pruned_tree import PrunedTree, Pruning, has_reach, lightest_through
 
@@ -37,7 +37,7 @@ def make_family(node_count: int) -> Family:
     return Family(*np.empty((4, node_count + 1), np.int32))
 
 
-@kernel
+@inlined
 def list_ellipse(ahead: I64, behind: I64, max_weight: int, nodes: I32) -> int:
     """Write the ellipse's nodes, and return their number."""
     count = 0
@@ -79,7 +79,7 @@ def _list_children(
         family.first_child[parent] = node
 
 
-@kernel
+@inlined
 def grow_scanned_tree(
     back: ReachGraph,
     ellipse: Ellipse,

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import I32, I64, INFINITE, MAX_WEIGHT, NONE, Flags
 from ..hierarchy.distance_oracle import DistanceOracle
 from ..hierarchy.reach_bounds import ReachGraph
-from ..jit import inlined, kernel
+from ..jit import inlined
 from ..loops import NEAR, NEAR_ARCS, WHOLE, LoopTest, via_loop_arcs
 from ..many_to_many import Destinations, ViaRoutes, record
 from ..references import by_reference
@@ -321,7 +321,7 @@ def _move_first_leg(
     _count_visits(path, test, visits, counted, tree.depth[step])
 
 
-@kernel
+@inlined
 def find_routes(
     out: ReachGraph,
     scratch: Scratch,
@@ -331,16 +331,16 @@ def find_routes(
     block: TreeBlock,
     query: OriginQuery,
     candidates: Candidates,
+    count: int,
     found: ViaRoutes,
 ) -> int:
-    """Record the routes from the root of the tree in ``scratch``, and return their number.
+    """Record the routes of the tree in ``scratch`` after the first ``count``; return the new count.
 
     Only the steps in ``joints``, in ascending order, are tried for exits. With a ``test``, routes
     that have a needless loop are left out.
     """
     tree = scratch.pruned.tree
     steps, span = block.trees
-    count = 0
     legs = ViaPath(
         by_reference(tree),
         by_reference(steps),
