@@ -193,13 +193,13 @@ def _add_worst_band(chapter: Chapter, bands: pd.DataFrame) -> None:
     miss = (bands["observed"] - bands["predicted"]).abs()
     worst = bands.iloc[miss.argmax()]
     chapter.findings.append(
-        f"At its worst, the model predicts a share of {worst['predicted']:.0%} where "
-        f"{worst['observed']:.0%} was seen."
+        f"In the worst group of like predictions, the model gives a share of "
+        f"{worst['predicted']:.0%} where {worst['observed']:.0%} was seen."
     )
     is_beyond_chance = ~bands["predicted"].between(bands["lower"], bands["upper"])
     tell = chapter.caution if (miss * is_beyond_chance).max() > _CLEAR_MISS else chapter.assure
     points = pluralise(max(round(100 * miss.max()), 1), "percentage point")
-    tell("Prediction", f"The shares that it predicts are out by up to {points}.")
+    tell("Prediction", f"Averaged in groups, its shares are out by up to {points}.")
 
 
 def held_out_chapter(score: HeldOutScore) -> Chapter:

@@ -88,7 +88,7 @@ def critical_chapter(
         road = road_in_words(detours[:1], network)
         dearest = (
             f"In a rough screening of every link, losing {road} forces the worst detours: {added} "
-            f"more {cost} in all, if everybody takes the best route."
+            f"more {cost} in all. That ranks roads, but is no figure to set beside a full test."
         )
         first = detours.iloc[0]
         diverted = first["trips"] - first["cut_off"]
@@ -107,7 +107,7 @@ def critical_chapter(
         chapter.caution("Critical links", cut + _AT_ZONES)
     chapter.add_headline(dearest, 38)
     chapter.findings.append(vital)
-    chapter.blocks.append(_OPENING)
+    chapter.blocks.append(f"{_OPENING} {_AT_ZONES}" if len(network.zones) else _OPENING)
     chapter.appendix.blocks.append(_METHOD)
     tables = {"Worst detours": detours, "Most trips cut off": cuts}
     if base is not None and (len(detours) or len(cuts)):

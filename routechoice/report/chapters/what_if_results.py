@@ -205,7 +205,7 @@ def _explain_base(chapter: Chapter, result: WhatIf) -> None:
             chapter.caution(
                 "Today's traffic",
                 f"Today's flow on {road_in_words(edited, network)} is unsure: {there} on the "
-                f"routes first listed, or {here} with the scheme's further routes. The scheme is "
+                f"routes first listed, or {here} with those that the change brings into use. It is "
                 "judged from the second.",
             )
     chapter.blocks.append(text)
