@@ -225,6 +225,5 @@ def lone_revc(
     graph = prepared.graph
     room, harvest = _make_room(graph.node_count, len(graph.tail)), make_harvest(graph.node_count)
     state = scratch, test, room, harvest
-    return partial(
-        reap, harvest, partial(_search_batch, prepared, pairs, rule, query, prices, *state)
-    )
+    search = partial(_search_batch, prepared, pairs, rule, query, prices, *state)
+    return partial(reap, harvest, search)

@@ -104,9 +104,8 @@ class _Revc:
         _measure_pairs(self.scratch.get().forward, source, target, self.min_weight[batch])
 
     def _radius(self, max_weight: I64) -> I64:
-        return np.asarray(
-            np.minimum(self.leg_share * max_weight + self.slack, MAX_WEIGHT), np.int64
-        )
+        radius = np.minimum(self.leg_share * max_weight + self.slack, MAX_WEIGHT)
+        return np.asarray(radius, np.int64)
 
     def _query(self, slots: int) -> OriginQuery:
         min_weight, max_weight = np.full((2, slots), NONE)
