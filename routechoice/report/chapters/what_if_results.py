@@ -205,8 +205,8 @@ def _explain_base(chapter: Chapter, result: WhatIf) -> None:
             chapter.caution(
                 "Today's traffic",
                 f"Today's flow on {road_in_words(edited, network)} is unsure: {there} on the "
-                f"routes first listed, or {here} with those that the change brings into use. It is "
-                "judged from the second.",
+                f"routes first listed, or {here} with those that the change brings into use, on "
+                "which it is judged.",
             )
     chapter.blocks.append(text)
 
