@@ -51,7 +51,7 @@ def reached_nodes(search: Search) -> I32:
 
 
 @inlined
-def reach(search: Search, node: int, distance: int, arc: int) -> None:
+def set_distance(search: Search, node: int, distance: int, arc: int) -> None:
     """Note a lighter way to a node."""
     if search.distance[node] == INFINITE:
         search.reached[search.counts[REACHED]] = node
@@ -72,7 +72,7 @@ def settle(search: Search, adjacency: Adjacency, limit: int) -> int:
         for slot in range(adjacency.first[node], adjacency.first[node + 1]):
             neighbour, through = adjacency.neighbour[slot], distance + adjacency.weight[slot]
             if through < search.distance[neighbour]:
-                reach(search, neighbour, through, adjacency.arc[slot])
+                set_distance(search, neighbour, through, adjacency.arc[slot])
                 queued = push(search.heap, queued, through, neighbour)
     search.counts[QUEUED] = queued
     return settled

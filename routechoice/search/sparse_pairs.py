@@ -14,7 +14,7 @@ from .jit import inlined
 from .many_to_many import STAGE, Pairs, Routes, ViaRoutes, make_via_routes
 from .routes.forest import Branches, copy_branches, make_forest
 from .shortest_tree import Tree
-from .workers import Workers
+from .workers import PerThread, Workers
 
 _PAIRS_AT_ONCE = 4096
 _PAIRS_A_BATCH = 16
@@ -22,7 +22,7 @@ _SPARE_ROOM = 50_000
 ROUTES, _OUTBOUND_STEPS, _INBOUND_STEPS = range(3)
 
 
-class PairRoutes(NamedTuple):
+class _Reaped(NamedTuple):
     """The routes of one or more pairs."""
 
     pair: I64
@@ -42,7 +42,11 @@ class Harvest(NamedTuple):
     """Scratch space for copying branches. A kernel fills it with ``NONE`` again after each tree."""
 
 
-def make_harvest(node_count: int) -> Harvest:
+BatchSearch = Callable[[Harvest, I64], int]
+"""One thread's kernel. It searches pairs while the harvest has room, and returns how many."""
+
+
+def _make_harvest(node_count: int) -> Harvest:
     room = node_count + _SPARE_ROOM  # no pair has more routes, or steps in a tree, than nodes
     outbound, inbound = (Branches(*np.empty((3, room), np.int32)) for _ in range(2))
     used = np.zeros(16, np.int64)  # padded, so that two threads' counts share no cache line
@@ -75,18 +79,18 @@ def _copied(legs: Branches, steps: int, routes: int) -> Branches:
     return Branches(label, parent, legs.ends[:routes].copy())
 
 
-def reap(harvest: Harvest, search: Callable[[I64], int], batch: I64) -> list[PairRoutes]:
-    """Gather a batch's routes. ``search`` takes pairs while it has room, and counts them."""
+def _reap(harvest: Harvest, search: BatchSearch, batch: I64) -> list[_Reaped]:
+    """Gather a batch's routes, in as many parts as they need."""
     found, outbound, inbound, used, _ = harvest
     parts = []
     while len(batch):
         used[:] = 0
-        searched = search(batch)
+        searched = search(harvest, batch)
         count = used[ROUTES]
         routes = ViaRoutes._make(column[:count].copy() for column in found)
         first_legs = _copied(outbound, used[_OUTBOUND_STEPS], count)
         second_legs = _copied(inbound, used[_INBOUND_STEPS], count)
-        parts.append(PairRoutes(batch[routes.slot], routes, first_legs, second_legs))
+        parts.append(_Reaped(batch[routes.slot], routes, first_legs, second_legs))
         batch = batch[searched:]
     return parts
 
@@ -98,18 +102,24 @@ def is_sparse(pairs: Pairs, trees_per_pair: float) -> bool:
 
 
 def search_each_pair(
-    search_batch: Callable[[I64], list[PairRoutes]],
+    make_search: Callable[[], BatchSearch],
     wanted: I64,
+    node_count: int,
     workers: Workers,
     watch: Callable[[I64], None],
 ) -> Iterator[Routes]:
     """Yield the wanted pairs' routes. ``watch`` sees each route's pair early."""
+    harvest, search = PerThread(lambda: _make_harvest(node_count)), PerThread(make_search)
+
+    def search_batch(batch: I64) -> list[_Reaped]:
+        return _reap(harvest.get(), search.get(), batch)
+
     workers.report(STAGE, 0, len(wanted))
     for begin in range(0, len(wanted), _PAIRS_AT_ONCE):
         pairs = wanted[begin : begin + _PAIRS_AT_ONCE]
         cuts = workers.batches(len(pairs), 1, _PAIRS_A_BATCH)
         searched = workers.stream(search_batch, [pairs[cut] for cut in cuts])
-        parts: list[PairRoutes] = []
+        parts: list[_Reaped] = []
         for cut, results in zip(cuts, searched, strict=True):
             watch(np.concatenate([each.pair for each in results]))
             parts += results

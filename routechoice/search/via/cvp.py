@@ -1,6 +1,7 @@
 """Cascading via-paths by reciprocal pointer chains, or plateaus."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def search_cvp(
     rules = rules._replace(min_plateau_share=rules.min_plateau_share * (1 - TOLERANCE))
     is_narrow = rules.takes_cheapest and rules.most <= _MOST_IN_NARROW_PAIR
     if is_sparse(pairs, _TREES_PER_NARROW_PAIR if is_narrow else _TREES_PER_WIDE_PAIR):
-        lone = PerThread(lambda: lone_cvp(graph, junctions, pairs, rules))
-        return search_each_pair(lambda batch: lone.get()(batch), wanted, workers, watch)
+        make_lone = partial(lone_cvp, graph, junctions, pairs, rules)
+        return search_each_pair(make_lone, wanted, graph.node_count, workers, watch)
     method = _Cvp(graph, junctions, pairs, rules)
     return search_pairs(method, pairs, wanted, graph.node_count, workers, watch)

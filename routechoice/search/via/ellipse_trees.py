@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import I32, I64, INFINITE, NONE
-from ..dijkstra import QUEUED, Search, make_search, reach, start
+from ..dijkstra import QUEUED, Search, make_search, set_distance, start
 from ..graph import Adjacency, Graph
 from ..heap import pop, push
 from ..jit import called, inlined
@@ -69,7 +69,7 @@ def _relax_arcs(side: Side, ahead: Adjacency, behind: Adjacency, node: int, goal
         if _degree(ahead, neighbour) == 0 and neighbour != goal:
             continue
         if through < search.distance[neighbour]:
-            reach(search, ahead.neighbour[slot], through, ahead.arc[slot])
+            set_distance(search, ahead.neighbour[slot], through, ahead.arc[slot])
             if _degree(ahead, here) == 1 and _degree(behind, neighbour) == 1:
                 return int(ahead.neighbour[slot])
             queued = search.counts[QUEUED]

@@ -1,6 +1,5 @@
 """CVP for pairs that are searched alone, a batch of them in each call of the kernel."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..jit import inlined, kernel
 from ..loops import Junctions, LoopTest, make_loop_test
 from ..many_to_many import Pairs
 from ..references import by_reference
-from ..sparse_pairs import ROUTES, Harvest, PairRoutes, has_room, keep_legs, make_harvest, reap
+from ..sparse_pairs import ROUTES, BatchSearch, Harvest, has_room, keep_legs
 from .ellipse_trees import Side, grow_sides, make_side
 from .plateaus import CvpRules, PlateauScratch, TreePair, make_plateau_scratch, record_paths
 
@@ -86,7 +85,7 @@ def _search_batch(
 
 def lone_cvp(
     graph: Graph, junctions: Junctions | None, pairs: Pairs, rules: CvpRules
-) -> Callable[[I64], list[PairRoutes]]:
+) -> BatchSearch:
     """Return one thread's search for a batch of pairs."""
     nodes = graph.node_count
     sides = make_side(graph), make_side(graph)
@@ -94,6 +93,4 @@ def lone_cvp(
     attempts = _NARROW_ATTEMPTS if rules.takes_cheapest else 0
     scratch = make_plateau_scratch(np.empty(nodes, np.uint32), nodes)
     test = junctions and make_loop_test(graph, junctions)
-    harvest = make_harvest(nodes)
-    search = partial(_search_batch, graph, sides, ends, rules, attempts, scratch, test, harvest)
-    return partial(reap, harvest, search)
+    return partial(_search_batch, graph, sides, ends, rules, attempts, scratch, test)

@@ -1,7 +1,5 @@
 """REVC for pairs that are searched alone, a batch of them in each call of the kernel."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +12,7 @@ from ..jit import inlined, kernel
 from ..loops import LoopTest
 from ..many_to_many import Destinations
 from ..references import by_reference
-from ..sparse_pairs import ROUTES, Harvest, PairRoutes, has_room, keep_legs, make_harvest, reap
+from ..sparse_pairs import ROUTES, Harvest, has_room, keep_legs
 from .arc_index import ArcIndex
 from .pruned_tree import (
     Distances,
@@ -62,7 +60,7 @@ class _Exits(NamedTuple):
     """The steps of the outbound tree that exits leave."""
 
 
-class _Room(NamedTuple):
+class Room(NamedTuple):
     inbound: PrunedTree
     span: I64
     swept: I64
@@ -121,7 +119,7 @@ def _grow_trees(
     pruning: Pruning,
     prices: Prices,
     scratch: Scratch,
-    room: _Room,
+    room: Room,
 ) -> tuple[int, int]:
     """Grow a pair's two trees in whichever way is quickest, and count the steps of each."""
     usual, nodes = room.usual_steps[0], len(room.ellipse)
@@ -150,7 +148,7 @@ def _grow_trees(
 
 
 @kernel
-def _search_batch(
+def search_batch(
     prepared: Prepared,
     pairs: LonePairs,
     rule: Pruning,
@@ -158,11 +156,14 @@ def _search_batch(
     prices: Prices,
     scratch: Scratch,
     test: LoopTest | None,
-    room: _Room,
+    room: Room,
     harvest: Harvest,
     batch: I64,
 ) -> int:
-    """Search pairs for as long as one more is sure to fit, and return how many were searched."""
+    """Search pairs for as long as one more is sure to fit, and return how many were searched.
+
+    The weights of ``rule`` and of ``query``, which has one slot, give way to each pair's own.
+    """
     state = by_reference(scratch), by_reference(room)
     outbound, inbound = by_reference(scratch.pruned), by_reference(room.inbound)
     kept, exits, graphs = by_reference(harvest), by_reference(room.exits), by_reference(prepared)
@@ -192,12 +193,12 @@ def _search_batch(
     return len(batch)
 
 
-def _make_room(node_count: int, arc_count: int) -> _Room:
+def make_room(node_count: int, arc_count: int) -> Room:
     inbound = make_pruned_tree(node_count, arc_count)
     first, stop = np.zeros((2, arc_count), np.int32)
     steps = np.arange(node_count, dtype=np.int32)
     index = ArcIndex(first, stop, np.zeros(node_count, np.uint8), steps, inbound.tree.weight)
-    return _Room(
+    return Room(
         inbound,
         span=np.zeros((1, 2), np.int64),
         swept=np.empty((2, node_count), np.int64),
@@ -207,23 +208,3 @@ def _make_room(node_count: int, arc_count: int) -> _Room:
         candidates=make_candidates(1),
         usual_steps=np.zeros(16),  # padded, so that two threads' means share no cache line
     )
-
-
-def lone_revc(
-    prepared: Prepared,
-    pairs: LonePairs,
-    rule: Pruning,
-    query: OriginQuery,
-    prices: Prices,
-    scratch: Scratch,
-    test: LoopTest | None,
-) -> Callable[[I64], list[PairRoutes]]:
-    """Return one thread's search for a batch of pairs.
-
-    The weights of ``rule`` and of ``query``, which has one slot, give way to each pair's own.
-    """
-    graph = prepared.graph
-    room, harvest = _make_room(graph.node_count, len(graph.tail)), make_harvest(graph.node_count)
-    state = scratch, test, room, harvest
-    search = partial(_search_batch, prepared, pairs, rule, query, prices, *state)
-    return partial(reap, harvest, search)

@@ -20,11 +20,11 @@ from ..many_to_many import Destinations, Pairs, Routes, ViaRoutes, collect, sear
 from ..references import by_reference
 from ..routes.forest import Branches, tree_branches
 from ..shortest_tree import Tree, slice_tree
-from ..sparse_pairs import PairRoutes, is_sparse, search_each_pair
+from ..sparse_pairs import BatchSearch, is_sparse, search_each_pair
 from ..workers import PerThread, Workers
 from .arc_index import index_by_arc
 from .local_optimality import make_leg
-from .lone_revc import LonePairs, Prices, lone_revc
+from .lone_revc import LonePairs, Prices, make_room, search_batch
 from .pruned_tree import Distances, Pruning, grow_pruned_tree, make_pruned_tree
 from .via_candidates import (
     OriginQuery,
@@ -81,6 +81,8 @@ class _Revc:
         self.max_weight = max_weight_within(self.graph, self.min_weight, rules.beta)
         heaviest = self.max_weight.max(initial=0, where=self.min_weight < INFINITE)
         self.slack = float(tie_slack(self.graph, heaviest))
+        radius = np.minimum(self.leg_share * self.max_weight + self.slack, MAX_WEIGHT)
+        self.radius: I64 = radius.astype(np.int64)
         self.capacity = 4096
         self.swept = PerThread(lambda: np.empty((2, self.graph.node_count), np.int64))
         self.usual_steps = 0.0
@@ -103,10 +105,6 @@ class _Revc:
         source, target = self.pairs.source[batch], self.pairs.target[batch]
         _measure_pairs(self.scratch.get().forward, source, target, self.min_weight[batch])
 
-    def _radius(self, max_weight: I64) -> I64:
-        radius = np.minimum(self.leg_share * max_weight + self.slack, MAX_WEIGHT)
-        return np.asarray(radius, np.int64)
-
     def _query(self, slots: int) -> OriginQuery:
         min_weight, max_weight = np.full((2, slots), NONE)
         per_weight = self.alpha / self.graph.units.scale, self.reach_per_weight
@@ -117,7 +115,7 @@ class _Revc:
             return Pruning(0.0, self.slack, 0, 1.0, MAX_WEIGHT, NONE)
         min_weight = int(self.min_weight[pairs].min())
         max_weight = int(self.max_weight[pairs].max())
-        radius = int(self._radius(np.array(max_weight)))
+        radius = int(self.radius[pairs].max())
         ellipse = max_weight if len(pairs) == 1 else NONE
         shared = self.reach_per_weight, self.slack
         return Pruning(*shared, min_weight, self.leg_share, radius, ellipse)
@@ -162,19 +160,20 @@ class _Revc:
         self.capacity = max(self.capacity, 2 * len(found.slot))
         return found, tree_branches(tree, size, found.outbound)
 
-    def lone_search(self) -> Callable[[I64], list[PairRoutes]]:
+    def lone_search(self) -> BatchSearch:
         """Return the calling thread's search for a batch of pairs, each by itself."""
         source, target = (owned(ends, np.int32) for ends in self.pairs)
-        weights = self.min_weight, self.max_weight, self._radius(self.max_weight)
         rule = Pruning(self.reach_per_weight, self.slack, 0, self.leg_share, 0, 0)
-        return lone_revc(
+        return partial(
+            search_batch,
             self.prepared,
-            LonePairs(source, target, *weights),
+            LonePairs(source, target, self.min_weight, self.max_weight, self.radius),
             rule,
             self._query(1),
             Prices(_NODES_SWEPT_PER_STEP, _NODES_SCANNED_PER_STEP),
             self.scratch.get(),
             self.loop_test.get(),
+            make_room(self.graph.node_count, len(self.graph.tail)),
         )
 
 
@@ -198,7 +197,7 @@ def search_revc(
     """
     method = _Revc(prepared, pairs, _Rules(alpha, beta, loops, pruned, junctions), workers)
     joined = np.flatnonzero(method.min_weight < INFINITE)
+    node_count = prepared.graph.node_count
     if pruned and is_sparse(pairs, _TREES_PER_LONE_PAIR):
-        lone = PerThread(method.lone_search)
-        return search_each_pair(lambda batch: lone.get()(batch), joined, workers, watch)
-    return search_pairs(method, pairs, joined, prepared.graph.node_count, workers, watch)
+        return search_each_pair(method.lone_search, joined, node_count, workers, watch)
+    return search_pairs(method, pairs, joined, node_count, workers, watch)
