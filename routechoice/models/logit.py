@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, did_you_mean, join_names
 from ..search.arrays import F64, I64
+from ..search.routes.logit_sums import probabilities_and_logs
 from ..utils.validation import check_float
 
 STRAY, RATE, DISPERSION = EXTRAS = "stray", "sampling_rate", "dispersion"
@@ -210,5 +211,4 @@ def per_pair(reduce: np.ufunc, values: F64, route_offsets: I64) -> F64:
 
 def logit_probabilities(utility: F64, route_offsets: I64) -> F64:
     """Return each route's probability within its pair, exp(V_i) / Σ exp(V_j)."""
-    odds = np.exp(utility - per_pair(np.maximum, utility, route_offsets))
-    return odds / per_pair(np.add, odds, route_offsets)
+    return probabilities_and_logs(utility, route_offsets)[0]
