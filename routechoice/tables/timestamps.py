@@ -52,25 +52,26 @@ def _from_column(table: Table, column: str, series: I64, date_column: str | None
     return _with_true_dates(times, series, midnights)
 
 
+def _are_in_order(step: F64) -> bool:
+    """Rows may run either way in time. In shuffled ones, any step comes about by chance."""
+    return bool(2 * (np.abs(step) <= _LONGEST_STEP).sum() > np.isfinite(step).sum())
+
+
 def _wraps_at_one(seconds: F64, series: I64) -> Flags:
     """Mark the rows at which a 12-hour clock with no AM or PM goes from 12:59 to 1:00."""
     since_one = (seconds - HOUR) % DAY
     if (since_one >= DAY / 2).any():
         return np.zeros(len(seconds), np.bool_)
-    step = pd.Series(seconds).groupby(series).ffill().groupby(series).diff().to_numpy()
-    # Rows may run either way in time. In shuffled ones, any step comes about by chance.
-    is_short = np.abs(step) <= _LONGEST_STEP
+    step = np.asarray(pd.Series(seconds).groupby(series).ffill().groupby(series).diff(), np.float64)
     is_wrap = (np.abs(step) < DAY / 2) & (np.abs(step) >= DAY / 2 - _LONGEST_STEP)
-    is_in_order = 2 * is_short.sum() > np.isfinite(step).sum()
-    return np.asarray(is_wrap & is_in_order)
+    return np.asarray(is_wrap & _are_in_order(step))
 
 
 def _misses_midnight(seconds: F64, series: I64) -> Flags:
     """Mark the rows at which the clock passes midnight, and the date does not."""
-    step = pd.Series(seconds).groupby(series).diff().to_numpy()
+    step = np.asarray(pd.Series(seconds).groupby(series).diff(), np.float64)
     is_back = (step > -DAY) & (step <= _LONGEST_STEP - DAY) & (seconds % DAY < _LONGEST_STEP)
-    is_in_order = 2 * (np.abs(step) <= _LONGEST_STEP).sum() > np.isfinite(step).sum()
-    return np.asarray(is_back & is_in_order)
+    return np.asarray(is_back & _are_in_order(step))
 
 
 def read_times(table: Table, column: str, series: I64, date_column: str | None = None) -> Times:
